@@ -1,0 +1,3 @@
+from sleepnet.cli import main
+
+raise SystemExit(main())

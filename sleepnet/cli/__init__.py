@@ -1,0 +1,56 @@
+"""The `sleepnet` command. A subcommand is a module here with `main(argv)`, imported on demand."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sleepnet.errors import SleepNetError, unknown_choice
+
+COMMANDS = {
+    "inspect": "show what is in recordings and how it was read",
+    "label": "mark apneas in nights that nobody scored",
+    "train": "train a detector and test it on unseen people",
+    "export": "write a run as ONNX and time it",
+    "predict": "score nights with an exported model",
+    "evaluate": "measure an exported model against scorers",
+    "sensors": "show what each sensor is worth to a run",
+    "compare": "rank runs and write a report",
+    "explore": "draw PCA, t-SNE and decision boundaries",
+    "phone": "write a page that runs a model on a phone",
+    "simulate": "write simulated nights as example files",
+    "download": "fetch an open database from PhysioNet",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(_usage())
+        return 0
+    if arguments[0] == "--version":
+        print(import_module("importlib.metadata").version("sleepnet"))
+        return 0
+    command, *rest = arguments
+    try:
+        if command not in COMMANDS:
+            raise unknown_choice("command", command, COMMANDS)
+        return import_module(f"sleepnet.cli.{command}").main(rest) or 0
+    except SleepNetError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        remedy = "Check the path, its permissions and the free space."
+        print(f"error: {where}{error.strerror or error}. {remedy}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
+    return (
+        f"usage: sleepnet COMMAND [--help]\n\n{commands}\n\n"
+        "SleepNet is research software, not a diagnostic device."
+    )

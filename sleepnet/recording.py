@@ -1,0 +1,186 @@
+"""A night as plain typed data. Time is seconds from the recording's start; NaN is invalid."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum, StrEnum
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepnet.errors import unknown_choice
+
+Floats = NDArray[np.floating]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What a channel means, its one unit, the rate models take it at, and its plausible range."""
+
+    name: str
+    unit: str
+    rate_hz: int
+    lowest: float = -math.inf
+    highest: float = math.inf
+
+
+SENSORS = {
+    sensor.name: sensor
+    for sensor in (
+        Sensor("spo2", "%", 1, 30, 100),
+        Sensor("pulse", "bpm", 1, 20, 250),
+        Sensor("rr", "ms", 1, 240, 3000),
+        Sensor("co2", "mmHg", 4, -5, 150),
+        Sensor("airflow", "a.u.", 8),
+        Sensor("thorax", "a.u.", 8),
+        Sensor("abdomen", "a.u.", 8),
+        Sensor("rip_sum", "a.u.", 8),
+        Sensor("snore", "a.u.", 250),
+        Sensor("ecg", "mV", 100),
+        Sensor("audio", "full scale", 4000),
+        Sensor("edr", "a.u.", 4),  # respiration derived from the ECG
+    )
+}
+
+
+def sensor_named(name: str) -> Sensor:
+    if name not in SENSORS:
+        raise unknown_choice("sensor", name, SENSORS)
+    return SENSORS[name]
+
+
+class Samples(Protocol):
+    """A float32 array, or a view of a file that reads only the slice that is asked for."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, span: slice, /) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One channel at its native rate, in its sensor's unit if it has a sensor."""
+
+    label: str
+    sensor: str | None
+    rate_hz: float
+    unit: str
+    samples: Samples
+    start_s: float = 0.0
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + (len(self.samples) / self.rate_hz if self.rate_hz else 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Heartbeats: the time of each, and the interval that ends at it (NaN where unknown)."""
+
+    time_s: Floats
+    rr_ms: Floats
+
+
+class EventKind(StrEnum):
+    OBSTRUCTIVE = "obstructive"
+    CENTRAL = "central"
+    MIXED = "mixed"
+    APNEA = "apnea"  # of unstated type
+    HYPOPNEA = "hypopnea"
+    DESATURATION = "desaturation"
+    AROUSAL = "arousal"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Event:
+    onset_s: float
+    duration_s: float
+    kind: EventKind = EventKind.APNEA
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+    @property
+    def is_respiratory(self) -> bool:
+        """Whether it counts towards the AHI."""
+        return self.kind not in (EventKind.DESATURATION, EventKind.AROUSAL, EventKind.OTHER)
+
+
+UNSCORED = -1
+
+
+class Stage(IntEnum):
+    WAKE = 0
+    N1 = 1
+    N2 = 2
+    N3 = 3
+    REM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """A code for each stretch of `epoch_s` seconds, `UNSCORED` where there is none."""
+
+    values: NDArray[np.int8]
+    epoch_s: float
+    start_s: float = 0.0
+
+    def per_second(self, seconds: int) -> NDArray[np.int8]:
+        """The code in the middle of each of a recording's seconds."""
+        index = np.floor((np.arange(seconds) + 0.5 - self.start_s) / self.epoch_s).astype(int)
+        index[(index < 0) | (index >= len(self.values))] = -1
+        return np.append(self.values, np.int8(UNSCORED))[index]
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """What was marked in a night. None means not scored; no events means scored and clear."""
+
+    events: tuple[Event, ...] | None = None
+    minutes: Epochs | None = None  # 1 for an apnea minute, 0 for a normal one
+    stages: Epochs | None = None
+
+    @property
+    def respiratory_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events or () if event.is_respiratory)
+
+    @property
+    def has_apnea_labels(self) -> bool:
+        return self.events is not None or self.minutes is not None
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a manifest or a database's own table says of a night."""
+
+    person: str | None = None
+    age: float | None = None
+    events: int | None = None
+    ahi: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One night. `signals` holds every channel, and at most one of them has each sensor."""
+
+    id: str
+    duration_s: float
+    signals: tuple[Signal, ...] = ()
+    beats: Beats | None = None
+    scoring: Scoring = field(default_factory=Scoring)
+    facts: Facts = field(default_factory=Facts)
+    start: datetime | None = None
+    simulated: bool = False
+    files: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def seconds(self) -> int:
+        """How many one-second steps cover the night."""
+        return math.ceil(self.duration_s - 1e-6)
+
+    def signal(self, sensor: str) -> Signal | None:
+        return next((signal for signal in self.signals if signal.sensor == sensor), None)
