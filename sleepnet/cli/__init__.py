@@ -24,17 +24,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if not arguments or arguments[0] in ("-h", "--help"):
-        print(_usage())
-        return 0
-    if arguments[0] == "--version":
-        print(import_module("importlib.metadata").version("sleepnet"))
-        return 0
-    command, *rest = arguments
     try:
-        if command not in COMMANDS:
-            raise unknown_choice("command", command, COMMANDS)
-        return import_module(f"sleepnet.cli.{command}").main(rest) or 0
+        return _dispatch(*arguments)
     except SleepNetError as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:
@@ -46,6 +37,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 1
+
+
+def _dispatch(command: str = "--help", *rest: str) -> int:
+    if command in ("-h", "--help"):
+        print(_usage())
+    elif command == "--version":
+        print(import_module("importlib.metadata").version("sleepnet"))
+    elif command in COMMANDS:
+        return import_module(f"sleepnet.cli.{command}").main(list(rest)) or 0
+    else:
+        raise unknown_choice("command", command, COMMANDS)
+    return 0
 
 
 def _usage() -> str:
