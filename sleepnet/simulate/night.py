@@ -1,0 +1,160 @@
+"""A whole simulated night as a Recording."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.recording import (
+    SENSORS,
+    Epochs,
+    Event,
+    Facts,
+    Floats,
+    Recording,
+    Scoring,
+    Signal,
+    Stage,
+)
+from sleepnet.simulate import heart, instruments
+from sleepnet.simulate.body import Body
+from sleepnet.simulate.chance import stream
+from sleepnet.simulate.sleeper import (
+    EPOCH_S,
+    KINDS,
+    NEAR_MISS,
+    draw_course,
+    draw_sleeper,
+    splice,
+)
+from sleepnet.simulate.sound import Sound
+
+# Each sensor's channel label and what measures it. Sounds make their own samples.
+_CHANNELS: dict[str, tuple[str, Callable[[Body], Floats] | None]] = {
+    "spo2": ("SpO2", instruments.spo2),
+    "pulse": ("Pulse", instruments.pulse),
+    "co2": ("CO2", instruments.co2),
+    "airflow": ("Airflow", instruments.airflow),
+    "thorax": ("Thorax", instruments.thorax),
+    "abdomen": ("Abdomen", instruments.abdomen),
+    "rip_sum": ("RIP Sum", instruments.rip_sum),
+    "snore": ("Snore", None),
+    "ecg": ("ECG", heart.ecg),
+    "audio": ("Audio", None),
+}
+SIMULATED_SENSORS = tuple(name for name in SENSORS if name in _CHANNELS or name == "rr")
+_START = datetime(2000, 1, 1, 22, 30)
+
+
+def simulate_night(
+    seed: int,
+    *,
+    hours: float = 8,
+    sensors: Sequence[str] | None = None,
+    noise: Mapping[str, float] | None = None,
+    age: float | None = None,
+    ahi: float | None = None,
+) -> Recording:
+    """One person's night, with its true events and sleep stages.
+
+    The seed fixes the person and the events, whichever sensors are asked for; `age` and `ahi`
+    replace what it would draw. Samples are made when first sliced. `rr` comes as
+    `Recording.beats`, and `edr` as the ECG that it is derived from.
+
+    `noise` gives, for a sensor, the share of the night from 0 to 1 in which it follows an
+    unrelated night instead of this one. At 1 it looks as real as ever and tells nothing.
+    """
+    wanted = {_source_of(name) for name in (SIMULATED_SENSORS if sensors is None else sensors)}
+    shares = {_source_of(name): share for name, share in (noise or {}).items()}
+    _check(seed, hours, shares, {"age": age, "ahi": ahi})
+    seconds = round(hours * 3600)
+    random = stream(seed, "night")
+    sleeper = draw_sleeper(random, age=age, ahi=ahi)
+    body = Body(seed, sleeper, draw_course(random, sleeper, seconds))
+    seen_by = {name: _misled(body, name, shares.get(name, 0)) for name in wanted}
+
+    scored = body.course.disturbances[body.course.disturbances["kind"] != NEAR_MISS]
+    events = tuple(
+        Event(onset_s, duration_s, KINDS[kind])
+        for onset_s, duration_s, kind in scored[["onset_s", "duration_s", "kind"]].tolist()
+    )
+    sleep_hours = np.count_nonzero(body.course.stages != Stage.WAKE) * EPOCH_S / 3600
+    name = f"simulated-{seed:04d}"
+    return Recording(
+        id=name,
+        duration_s=float(seconds),
+        signals=tuple(_signal(seen_by[name], name) for name in _CHANNELS if name in wanted),
+        beats=heart.beats(seen_by["rr"]) if "rr" in wanted else None,
+        scoring=Scoring(events=events, stages=Epochs(body.course.stages, EPOCH_S)),
+        facts=Facts(
+            person=name,
+            age=sleeper.age,
+            events=len(events),
+            ahi=float(len(events) / sleep_hours) if sleep_hours else None,
+        ),
+        start=_START,
+        simulated=True,
+    )
+
+
+def _source_of(sensor: str) -> str:
+    if sensor not in (*SIMULATED_SENSORS, "edr"):
+        raise unknown_choice("sensor", sensor, SENSORS)
+    return "ecg" if sensor == "edr" else sensor
+
+
+def _check(
+    seed: int, hours: float, shares: Mapping[str, float], traits: Mapping[str, float | None]
+) -> None:
+    if seed < 0:
+        raise SleepNetError(f"The seed is {seed}. Give 0 or more.")
+    if not 1 / 60 <= hours <= 48:
+        raise SleepNetError(f"Cannot simulate {hours} hours. Give between a minute and 48 hours.")
+    for sensor, share in shares.items():
+        if not 0 <= share <= 1:
+            raise SleepNetError(f"The noise of {sensor} is {share}. Give a share from 0 to 1.")
+    for trait, value in traits.items():
+        if value is not None and not 0 <= value < math.inf:
+            raise SleepNetError(f"The {trait} is {value}. Give 0 or more.")
+
+
+def _misled(body: Body, sensor: str, share: float) -> Body:
+    """The body as one sensor sees it, when `share` of what it sees is someone else's night."""
+    if share == 0:
+        return body
+    random = stream(body.seed, sensor, "noise")
+    stranger = draw_sleeper(random, age=None, ahi=None)
+    course = splice(random, body.course, draw_course(random, stranger, body.seconds), share)
+    # A person's traits hint at their severity, so those are replaced as often as the events.
+    sleeper = stranger if random.random() < share else body.sleeper
+    return Body(int(random.integers(2**62)), sleeper, course)
+
+
+def _signal(body: Body, sensor: str) -> Signal:
+    label, measure = _CHANNELS[sensor]
+    rate_hz = SENSORS[sensor].rate_hz
+    samples = _Deferred(measure, body, rate_hz) if measure else Sound(body, sensor)
+    return Signal(label, sensor, rate_hz, SENSORS[sensor].unit, samples)
+
+
+@dataclass(frozen=True, eq=False)
+class _Deferred:
+    """Samples that cost nothing until they are sliced."""
+
+    measure: Callable[[Body], Floats]
+    body: Body
+    rate_hz: int
+
+    def __len__(self) -> int:
+        return self.body.seconds * self.rate_hz
+
+    def __getitem__(self, span: slice, /) -> Floats:
+        return self._samples[span].copy()
+
+    @cached_property
+    def _samples(self) -> Floats:
+        return self.measure(self.body).astype(np.float32)
