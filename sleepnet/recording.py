@@ -29,7 +29,7 @@ class Sensor:
 SENSORS = {
     sensor.name: sensor
     for sensor in (
-        Sensor("spo2", "%", 1, 30, 100),
+        Sensor("spo2", "%", 1, 30, 100.5),  # digital scaling can put a true 100 just above it
         Sensor("pulse", "bpm", 1, 20, 250),
         Sensor("rr", "ms", 1, 240, 3000),
         Sensor("co2", "mmHg", 4, -5, 150),

@@ -1,0 +1,209 @@
+"""Front ends: one sensor's samples in, a few levels a second out.
+
+They have no trained weights, look a bounded way back and never ahead, and ship inside the exported
+graph. NaN passes through them, so a level is invalid whenever a sample under it is.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sleepnet.recording import Floats, Recording, Sensor, sensor_named
+from sleepnet.signals.night import Night
+from sleepnet.signals.sampling import BLOCK_SAMPLES, sample
+
+# Part of the cache key: raise it whenever a front end's output changes.
+FRONT_END_VERSION = 1
+LARGEST = 1e30  # stands in for an unbounded range, so that infinity is still invalid
+
+
+@dataclass(frozen=True)
+class Level:
+    """One output of a front end. A relative one has an unknown gain: only its ratios count."""
+
+    name: str
+    lowest: float = 0.0
+    highest: float = LARGEST
+    relative: bool = True
+
+
+class FrontEnd(nn.Module):
+    """Maps [batch, seconds, rate_hz] to [batch, seconds - past_s, levels]."""
+
+    def __init__(self, sensor: Sensor, levels: Sequence[Level], rate_hz: int, past_s: int) -> None:
+        super().__init__()
+        self.sensor, self.levels, self.rate_hz, self.past_s = sensor, tuple(levels), rate_hz, past_s
+
+    def cached(self, night: Night) -> Floats:
+        """This front end's output for a prepared night, as [seconds, levels]."""
+        return night.levels(self.sensor.name)
+
+    def whole_night(self, recording: Recording) -> Floats:
+        """Run on a recording a block at a time, so that hours of audio need little memory."""
+        step = BLOCK_SAMPLES // self.rate_hz
+        blocks = [np.empty((0, len(self.levels)), np.float32)]
+        for start in range(0, recording.seconds, step):
+            samples = sample(
+                recording,
+                self.sensor.name,
+                rate_hz=self.rate_hz,
+                start_s=start - self.past_s,
+                stop_s=min(start + step, recording.seconds),
+            )
+            blocks.append(self(torch.from_numpy(samples)[None])[0].numpy())
+        return np.concatenate(blocks)
+
+    def windows(self, samples: Tensor) -> Tensor:
+        """Each second's samples, preceded by those of the `past_s` seconds before it."""
+        if not self.past_s:
+            return samples
+        shifts = [samples[:, lag : lag - self.past_s or None] for lag in range(self.past_s + 1)]
+        return torch.cat(shifts, dim=-1)
+
+
+def _absolute(name: str, sensor: Sensor) -> Level:
+    return Level(name, max(sensor.lowest, -LARGEST), min(sensor.highest, LARGEST), relative=False)
+
+
+class Mean(FrontEnd):
+    """The sensor as it is, averaged to 1 Hz by whoever supplies it."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        super().__init__(sensor, [_absolute("mean", sensor)], rate_hz=1, past_s=0)
+
+    def cached(self, night: Night) -> Floats:
+        return night.means(self.sensor.name)[:, None]
+
+    def forward(self, samples: Tensor) -> Tensor:
+        return samples
+
+
+class EndTidal(FrontEnd):
+    """The peak and the mean over a breath. They differ on a capnogram and agree on a trend."""
+
+    def __init__(self, sensor: Sensor, *, window_s: int = 6) -> None:
+        levels = [_absolute("end_tidal", sensor), _absolute("mean", sensor)]
+        super().__init__(sensor, levels, sensor.rate_hz, window_s - 1)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        windows = self.windows(samples)
+        mean = windows.mean(-1, keepdim=True)
+        # Runtimes disagree on whether a maximum passes NaN on; a mean always does.
+        peak = torch.where(mean.isnan(), mean, windows.amax(-1, keepdim=True))
+        return torch.cat([peak, mean], dim=-1)
+
+
+class Bands(FrontEnd):
+    """The square root of the amplitude in each frequency band, over the last `window_s` seconds.
+
+    The root keeps a burst of movement from swamping the baseline and, unlike a logarithm, is
+    defined for silence. With `loudness`, the first level is that of the unfiltered signal.
+    """
+
+    basis: Tensor
+    membership: Tensor
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        *,
+        bands_hz: dict[str, tuple[float, float]],
+        frame_s: float,
+        window_s: int = 1,
+        loudness: bool = False,
+    ) -> None:
+        names = ["loudness", *bands_hz] if loudness else list(bands_hz)
+        super().__init__(sensor, [Level(name) for name in names], sensor.rate_hz, window_s - 1)
+        self.loudness = loudness
+        self.frame = round(frame_s * sensor.rate_hz)
+        self.frames = window_s * sensor.rate_hz // self.frame
+
+        bins_hz = np.fft.rfftfreq(self.frame, 1 / sensor.rate_hz)
+        inside = np.array([(bins_hz >= low) & (bins_hz < high) for low, high in bands_hz.values()])
+        used = inside.any(axis=0)
+        taper = np.hanning(self.frame + 2)[1:-1, None]
+        phase = 2 * np.pi * np.outer(np.arange(self.frame) / sensor.rate_hz, bins_hz[used])
+        waves = taper * np.hstack([np.cos(phase), np.sin(phase)])
+        waves -= taper * waves.sum(axis=0) / taper.sum()
+        # Summing by parts lets the basis act on differences, which drop any offset exactly.
+        basis = -np.cumsum(waves, axis=0)[:-1]
+        membership = np.tile(inside[:, used].T, (2, 1)) * 2 / (self.frame * (taper**2).sum())
+        for name, table in {"basis": basis, "membership": membership}.items():
+            self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        windows = self.windows(samples)
+        frames = windows if self.frames == 1 else windows.unflatten(-1, (self.frames, self.frame))
+        spectrum = (frames[..., 1:] - frames[..., :-1]) @ self.basis
+        power = spectrum * spectrum
+        power = (power if self.frames == 1 else power.mean(-2)) @ self.membership
+        if self.loudness:
+            power = torch.cat([(windows * windows).mean(-1, keepdim=True), power], dim=-1)
+        return power.sqrt().sqrt()
+
+
+_breathing = partial(
+    Bands, bands_hz={"breath": (0.1, 0.9), "ripple": (1.1, 2.0)}, frame_s=6, window_s=6
+)
+
+FRONT_ENDS: dict[str, Callable[[Sensor], FrontEnd]] = {
+    "spo2": Mean,
+    "pulse": Mean,
+    "rr": Mean,
+    "co2": EndTidal,
+    "airflow": _breathing,
+    "thorax": _breathing,
+    "abdomen": _breathing,
+    "rip_sum": _breathing,
+    "edr": _breathing,
+    "snore": partial(Bands, bands_hz={"vibration": (20, 125)}, frame_s=0.2, loudness=True),
+    "ecg": partial(Bands, bands_hz={"qrs": (10, 30), "muscle": (35, 50)}, frame_s=0.2, window_s=4),
+    "audio": partial(
+        Bands,
+        bands_hz={"low": (50, 250), "middle": (250, 600), "high": (600, 1200), "top": (1200, 2000)},
+        frame_s=0.02,
+        loudness=True,
+    ),
+}
+# A second's mean of these is zero whatever happens, so they keep their own front end.
+WITHOUT_MEAN = ("ecg", "audio")
+
+
+def front_end(sensor: str, *, averaged: bool = False) -> FrontEnd:
+    """A sensor's own front end or, if `averaged`, the thesis's plain mean of each second."""
+    declared = sensor_named(sensor)
+    return (Mean if averaged and sensor not in WITHOUT_MEAN else FRONT_ENDS[sensor])(declared)
+
+
+class FrontEnds(nn.Module):
+    """Several side by side: [batch, seconds, width] to [batch, seconds - past_s, levels]."""
+
+    def __init__(self, sensors: Sequence[str], *, averaged: bool = False) -> None:
+        super().__init__()
+        self.sensors = tuple(sensors)
+        self.parts = [front_end(sensor, averaged=averaged) for sensor in sensors]
+        self.registered = nn.ModuleList(self.parts)
+        self.levels = tuple(level for part in self.parts for level in part.levels)
+        self.owners = tuple(index for index, part in enumerate(self.parts) for _ in part.levels)
+        self.width = sum(part.rate_hz for part in self.parts)
+        self.past_s = max(part.past_s for part in self.parts)
+
+    def cached(self, night: Night, span: slice = slice(None)) -> Floats:
+        """Some seconds of a prepared night's levels, as [seconds, levels]."""
+        return np.hstack([part.cached(night)[span] for part in self.parts])
+
+    def forward(self, samples: Tensor) -> Tensor:
+        outputs, column = [], 0
+        # Neighbouring means pass through as one slice, which saves nodes in the exported graph.
+        for _, group in groupby(self.parts, key=lambda part: isinstance(part, Mean) or part):
+            parts = list(group)
+            width = sum(part.rate_hz for part in parts)
+            own = samples[:, self.past_s - parts[0].past_s :, column : column + width]
+            outputs.append(parts[0](own))
+            column += width
+        return torch.cat(outputs, dim=-1)
