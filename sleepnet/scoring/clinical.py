@@ -1,0 +1,28 @@
+"""Clinical conventions that depend on age. An unknown age is taken as an adult's."""
+
+from bisect import bisect_right
+
+ADULT_AGE = 18
+ADULT_SHORTEST_EVENT_S = 10.0
+SEVERITIES = ("normal", "mild", "moderate", "severe")
+CANNOT_SAY = "cannot say"
+
+# A child's event lasts two breaths. These are typical rates in sleep, by the age they hold until.
+_BREATHS_A_MINUTE = ((1, 30), (6, 24), (13, 20), (ADULT_AGE, 15))
+
+
+def is_child(age: float | None) -> bool:
+    return age is not None and age < ADULT_AGE
+
+
+def shortest_event_s(age: float | None) -> float:
+    for until_age, breaths in _BREATHS_A_MINUTE:
+        if age is not None and age < until_age:
+            return 2 * 60 / breaths
+    return ADULT_SHORTEST_EVENT_S
+
+
+def severity(index: float | None, age: float | None) -> str:
+    if index is None:
+        return CANNOT_SAY
+    return SEVERITIES[bisect_right((1, 5, 10) if is_child(age) else (5, 15, 30), index)]

@@ -1,0 +1,130 @@
+"""Turn nights' tallies into the report by minute, second, event and night."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.files import json_ready
+from sleepnet.scoring import metrics
+from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
+from sleepnet.scoring.tally import Counts, Tally
+
+LEVELS = ("minutes", "seconds", "events", "events_asleep", "index", "apnea_minutes_per_hour")
+
+
+def evaluate(
+    tallies: Iterable[Tally], *, reference: str, resamples: int = 1000, seed: int = 0
+) -> dict[str, Any]:
+    """The JSON-able report. Pass the tallies of several folds together to pool them.
+
+    `reference` is "scorers", "simulator" or "pseudo-labels"; against the last, "accuracy" is named
+    "agreement". A level that no night's reference allows is None, as is an undefined measure.
+    """
+    nights = list(tallies)
+    if not nights:
+        raise SleepNetError("There is no scored night to evaluate on. Add nights with scoring.")
+    people: dict[str, dict[str, Counts]] = defaultdict(dict)
+    for night in nights:
+        for level, counts in night.counts.items():
+            people[night.person][level] = _added(people[night.person].get(level, {}), counts)
+
+    report: dict[str, Any] = {"reference": reference, "nights": len(nights), "people": len(people)}
+    for level in LEVELS:
+        tables = [levels[level] for levels in people.values() if level in levels]
+        report[level] = _level(tables, reference, resamples, seed) if tables else None
+    report["severity"] = _severity(nights)
+    report["per_person"] = {
+        person: {level: _person(counts, reference) for level, counts in levels.items()}
+        for person, levels in people.items()
+    }
+    report["per_night"] = [
+        {"night": night.night, "person": night.person, **night.figures} for night in nights
+    ]
+    return json_ready(report)
+
+
+def _added(total: Counts, counts: Counts) -> Counts:
+    return {name: total[name] + table for name, table in counts.items()} if total else counts
+
+
+def _measures(counts: Counts, reference: str) -> metrics.Measures:
+    if "events" in counts:
+        return metrics.event_metrics(counts["events"])
+    if "sums" in counts:
+        return metrics.paired_metrics(counts["sums"])
+    measures = metrics.decision_metrics(counts["confusion"])
+    if reference == "pseudo-labels":
+        measures = {"agreement": measures.pop("accuracy"), **measures}
+    return measures | metrics.ranking_metrics(counts["histogram"])
+
+
+def _sizes(counts: Counts) -> dict[str, Any]:
+    if "events" in counts:
+        return dict(zip(("matched", "found", "marked"), counts["events"].astype(int), strict=True))
+    if "sums" in counts:
+        return {"count": int(counts["sums"][0])}
+    return {
+        "count": int(counts["confusion"].sum()),
+        "confusion": counts["confusion"].astype(int),
+        "unscored": int(counts["unscored"].sum()),
+        "unscored_apnea": int(counts["unscored"][1]),
+    }
+
+
+def _person(counts: Counts, reference: str) -> dict[str, Any]:
+    measures = _measures(counts, reference)
+    if "sums" in counts:
+        measures = {name: measures[name] for name in ("mean_absolute_error", "bias")}
+    return measures | _sizes(counts)
+
+
+def _level(people: Sequence[Counts], reference: str, resamples: int, seed: int) -> dict[str, Any]:
+    stacked = {name: np.array([counts[name] for counts in people], float) for name in people[0]}
+    total = {name: table.sum(axis=0) for name, table in stacked.items()}
+    level = _measures(total, reference) | _sizes(total)
+    if "calibration" in total:
+        count, predicted, observed = total["calibration"]
+        level["calibration"] = {
+            "count": count.astype(int),
+            "predicted": metrics.ratio(predicted, count),
+            "observed": metrics.ratio(observed, count),
+            "error": metrics.ratio(np.abs(predicted - observed).sum(), count.sum()),
+        }
+    level["intervals"] = _intervals(stacked, len(people), reference, resamples, seed)
+    return level
+
+
+def _intervals(
+    stacked: Counts, people: int, reference: str, resamples: int, seed: int
+) -> dict[str, Any]:
+    """95% percentile intervals from drawing whole people with replacement; none for one person."""
+    if people < 2 or resamples < 1:
+        return {}
+    draws = np.random.default_rng(seed).multinomial(people, np.full(people, 1 / people), resamples)
+    resampled = {name: np.tensordot(draws, table, axes=1) for name, table in stacked.items()}
+    return {
+        name: np.nanpercentile(values, (2.5, 97.5))
+        for name, values in _measures(resampled, reference).items()
+        if np.isfinite(values).any()
+    }
+
+
+def _severity(nights: Sequence[Tally]) -> dict[str, Any] | None:
+    """Rows are the reference's class and columns the model's."""
+    judged = [night.figures for night in nights if "reference_severity" in night.figures]
+    if not judged:
+        return None
+    confusion = np.zeros((len(SEVERITIES), len(SEVERITIES)), dtype=int)
+    for figures in judged:
+        if figures["severity"] != CANNOT_SAY:
+            row = SEVERITIES.index(figures["reference_severity"])
+            confusion[row, SEVERITIES.index(figures["severity"])] += 1
+    return {
+        "classes": SEVERITIES,
+        "confusion": confusion,
+        "agreement": np.trace(confusion) / len(judged),
+        "cannot_say": len(judged) - confusion.sum(),
+    }

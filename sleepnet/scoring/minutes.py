@@ -1,0 +1,88 @@
+"""Between seconds and minutes, for probabilities and for labels."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sleepnet.recording import UNSCORED, Epochs, Floats, Scoring, Stage
+from sleepnet.scoring.spans import covered, spans_of_events
+
+Labels = NDArray[np.int8]
+
+# Half of an adult's shortest event, so that one across two minutes still marks one of them.
+APNEA_SECONDS_A_MINUTE = 5
+_SUREST = 1e-6
+
+
+def logit(probability: ArrayLike) -> Floats:
+    bounded = np.clip(np.asarray(probability, dtype=float), _SUREST, 1 - _SUREST)
+    return np.log(bounded / (1 - bounded))
+
+
+def sigmoid(log_odds: ArrayLike) -> Floats:
+    return 0.5 + 0.5 * np.tanh(0.5 * np.asarray(log_odds, dtype=float))
+
+
+def by_minute(values: ArrayLike) -> Floats:
+    """A value a second as [minutes, 60], the last minute filled up with NaN."""
+    seconds = np.asarray(values, dtype=float)
+    return np.pad(seconds, (0, -len(seconds) % 60), constant_values=np.nan).reshape(-1, 60)
+
+
+def minute_means(values: ArrayLike) -> Floats:
+    """The mean of each minute's valid seconds; NaN where it has none."""
+    rows = by_minute(values)
+    valid = np.isfinite(rows).sum(axis=1)
+    return np.nansum(rows, axis=1) / np.where(valid > 0, valid, np.nan)
+
+
+def pool_minutes(probability: Floats, learned_from: str) -> Floats:
+    """A probability a minute, NaN where no second was valid.
+
+    A model that learned from minutes is pooled as in training, by the mean of its logits. One that
+    learned from events gets its fifth highest second, since five seconds make an apnea minute.
+    """
+    if learned_from == "minutes":
+        return sigmoid(minute_means(logit(probability)))
+    rows = by_minute(probability)
+    rank = np.clip(np.isfinite(rows).sum(axis=1), 1, APNEA_SECONDS_A_MINUTE) - 1
+    return -np.sort(-rows, axis=1)[np.arange(len(rows)), rank]
+
+
+def labels_of(scoring: Scoring, seconds: int) -> Epochs | None:
+    """The scorers' labels: by the second if they marked events, else by the minute.
+
+    Where there are sleep stages, time that has neither a stage nor an event was not scored.
+    """
+    if scoring.events is None:
+        return scoring.minutes
+    apnea = covered(spans_of_events(scoring.respiratory_events), seconds)
+    values = apnea.astype(np.int8)
+    if scoring.stages is not None:
+        staged = scoring.stages.per_second(seconds) >= Stage.WAKE
+        if staged.any():
+            values[~staged & ~apnea] = UNSCORED
+    return Epochs(values, 1)
+
+
+def is_by_minute(labels: Epochs) -> bool:
+    """Whether the labels are too coarse to give the bounds of events."""
+    return labels.epoch_s > 1
+
+
+def minute_labels(labels: Epochs, seconds: int) -> Labels:
+    """Labels of any epoch as 1, 0 or `UNSCORED` for each minute from the recording's start."""
+    per_second = labels.per_second(seconds)
+    if is_by_minute(labels):
+        middles = np.minimum(np.arange(math.ceil(seconds / 60)) * 60 + 30, seconds - 1)
+        return per_second[middles]
+    rows = by_minute(per_second)
+    apnea = (rows == 1).sum(axis=1) >= APNEA_SECONDS_A_MINUTE
+    return np.where((rows >= 0).any(axis=1), apnea, UNSCORED).astype(np.int8)
+
+
+def as_probability(labels: Epochs, seconds: int) -> Floats:
+    """Labels as a probability a second: 1, 0 or NaN."""
+    per_second = labels.per_second(seconds)
+    return np.where(per_second == UNSCORED, np.nan, per_second).astype(np.float32)

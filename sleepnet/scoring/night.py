@@ -1,0 +1,93 @@
+"""Score one night from its probability a second, and write the result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepnet import files
+from sleepnet.recording import UNSCORED, Epochs, Event, Floats
+from sleepnet.scoring import clinical, summary
+from sleepnet.scoring.locating import locate_events
+from sleepnet.scoring.minutes import Labels, pool_minutes
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.spans import events_of_spans
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class NightScore:
+    """Probabilities are NaN, and `minutes` is `UNSCORED`, where nothing was valid."""
+
+    probability: Floats
+    minute_probability: Floats
+    minutes: Labels
+    events: tuple[Event, ...]
+    summary: dict[str, Any]
+    rules: Rules
+
+
+def score_night(
+    probability: Floats,
+    rules: Rules,
+    *,
+    spo2: Floats | None = None,
+    co2: Floats | None = None,
+    pulse: Floats | None = None,
+    stages: Epochs | None = None,
+    age: float | None = None,
+) -> NightScore:
+    """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
+
+    Sleep stages change the summary only: minutes and events are the detector's alone.
+    """
+    valid = np.isfinite(probability)
+    minute_probability = pool_minutes(probability, rules.learned_from)
+    scored = np.isfinite(minute_probability)
+    apnea = rules.decide_minutes(minute_probability)
+    for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
+    shortest_s = rules.shortest_event_s * for_age
+    if rules.learned_from == "events":
+        apnea_seconds = rules.decide_seconds(probability)
+        events = replace(rules, shortest_event_s=shortest_s).join_seconds(apnea_seconds)
+    else:
+        apnea_seconds = np.repeat(apnea, 60)[: len(valid)] & valid
+        events = locate_events(apnea_seconds, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+    asleep = summary.asleep_seconds(stages, len(valid))
+    figures = {
+        **summary.summarise_breathing(events, valid, asleep, age),
+        "event_bounds": "detected" if rules.learned_from == "events" else "estimated",
+        "scored_minutes": int(scored.sum()),
+        "apnea_minutes": int(apnea.sum()),
+        "spo2": summary.summarise_oxygen(spo2, asleep),
+        "co2": summary.summarise_co2(co2, asleep, age),
+    }
+    minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
+    return NightScore(
+        probability, minute_probability, minutes, events_of_spans(events), figures, rules
+    )
+
+
+def write_night(folder: Path, score: NightScore, *, extra: Mapping[str, Any] | None = None) -> None:
+    """Write minutes.csv, events.csv and, last, summary.json, which also gets `extra`."""
+    pairs = zip(score.minute_probability.tolist(), score.minutes.tolist(), strict=True)
+    files.write_csv(
+        folder / "minutes.csv",
+        ("start_s", "probability", "apnea"),
+        (
+            (60 * minute, None, None)
+            if apnea == UNSCORED
+            else (60 * minute, round(chance, 6), apnea)
+            for minute, (chance, apnea) in enumerate(pairs)
+        ),
+    )
+    files.write_csv(
+        folder / "events.csv",
+        ("onset_s", "duration_s"),
+        ((event.onset_s, event.duration_s) for event in score.events),
+    )
+    content = {"format_version": FORMAT_VERSION, **(extra or {}), **score.summary}
+    files.write_json(folder / "summary.json", content)

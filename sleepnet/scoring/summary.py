@@ -1,0 +1,93 @@
+"""The figures of a night's report."""
+
+from typing import Any
+
+import numpy as np
+
+from sleepnet.recording import Epochs, Floats, Stage
+from sleepnet.scoring import clinical
+from sleepnet.scoring.spans import Flags, Spans, as_spans, touching
+from sleepnet.scoring.swings import find_desaturations
+
+LEAST_HOURS = 2.0
+_HIGH_CO2_MMHG = 50
+_HYPOVENTILATION_PERCENT = 25
+
+
+def asleep_seconds(stages: Epochs | None, seconds: int) -> Flags | None:
+    """Which seconds were spent asleep; None if the night was not staged."""
+    if stages is None:
+        return None
+    codes = stages.per_second(seconds)
+    return codes > Stage.WAKE if (codes >= Stage.WAKE).any() else None
+
+
+def per_hour(spans: Spans, counted: Flags) -> float | None:
+    """Spans an hour of the counted seconds; None if those are too few to tell."""
+    hours = counted.sum() / 3600
+    return float(len(touching(spans, counted)) / hours) if hours >= LEAST_HOURS else None
+
+
+def summarise_breathing(
+    events: Spans, valid: Flags, asleep: Flags | None, age: float | None
+) -> dict[str, Any]:
+    """The AHI over valid sleep if stages are known, else the REI over valid recording."""
+    counted = valid if asleep is None else valid & asleep
+    index = _rounded(per_hour(events, counted))
+    lengths = events[:, 1] - events[:, 0]
+    return {
+        "recording_hours": _rounded(len(valid) / 3600),
+        "valid_hours": _rounded(valid.sum() / 3600),
+        "sleep_hours": None if asleep is None else _rounded(counted.sum() / 3600),
+        "events": len(events),
+        "mean_event_s": _rounded(lengths.mean()) if len(events) else None,
+        "longest_event_s": _rounded(lengths.max()) if len(events) else None,
+        "index_name": "REI" if asleep is None else "AHI",
+        "index": index,
+        "severity": clinical.severity(index, age),
+        "severity_rules": "child" if clinical.is_child(age) else "adult",
+    }
+
+
+def summarise_oxygen(spo2: Floats | None, asleep: Flags | None) -> dict[str, Any] | None:
+    if spo2 is None or not (counted := _counted(spo2, asleep)).any():
+        return None
+    falls = find_desaturations(spo2)
+
+    def desaturation_index(least: float) -> float | None:
+        deep = as_spans((fall.start_s, fall.extreme_s) for fall in falls if fall.size >= least)
+        return _rounded(per_hour(deep, counted))
+
+    values = spo2[counted]
+    return {
+        "odi_3": desaturation_index(3),
+        "odi_4": desaturation_index(4),
+        "mean": _rounded(values.mean()),
+        "lowest": _rounded(values.min()),
+        "minutes_below_90": _rounded((values < 90).sum() / 60),
+        "percent_below_90": _rounded(100 * (values < 90).mean()),
+    }
+
+
+def summarise_co2(
+    co2: Floats | None, asleep: Flags | None, age: float | None
+) -> dict[str, Any] | None:
+    """`hypoventilation` is the children's rule, and None for adults or too little signal."""
+    if co2 is None or not (counted := _counted(co2, asleep)).any():
+        return None
+    high = co2[counted] > _HIGH_CO2_MMHG
+    can_say = clinical.is_child(age) and len(high) >= LEAST_HOURS * 3600
+    return {
+        "highest": _rounded(co2[counted].max()),
+        "minutes_above_50": _rounded(high.sum() / 60),
+        "percent_above_50": _rounded(100 * high.mean()),
+        "hypoventilation": bool(100 * high.mean() > _HYPOVENTILATION_PERCENT) if can_say else None,
+    }
+
+
+def _counted(track: Floats, asleep: Flags | None) -> Flags:
+    return np.isfinite(track) if asleep is None else np.isfinite(track) & asleep
+
+
+def _rounded(value: float | np.floating | None) -> float | None:
+    return None if value is None else round(float(value), 2)

@@ -1,0 +1,69 @@
+"""The marks that an event leaves afterwards: a fall in SpO2, and a surge in heart rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sleepnet.recording import Floats
+
+# Whole-percent oximeters flicker by 1, which must not cut one fall in two.
+_SPO2_REVERSAL = 1.5
+_PULSE_REVERSAL = 3.0
+# A slower change is a drift of the baseline.
+_LONGEST_FALL_S = 120
+_LONGEST_SURGE_S = 30
+
+
+@dataclass(frozen=True)
+class Swing:
+    """A change of `size` that begins at `start_s` and is complete at `extreme_s`."""
+
+    start_s: int
+    extreme_s: int
+    size: float
+
+
+def find_desaturations(spo2: Floats) -> list[Swing]:
+    """Each fall from a peak to the next low, in percentage points, from a value a second."""
+    return _falls(running_mean(spo2, 3), _SPO2_REVERSAL, _LONGEST_FALL_S)
+
+
+def find_surges(pulse: Floats) -> list[Swing]:
+    """Each rise from a low to the next peak, in beats a minute, smoothed over single breaths."""
+    return _falls(-running_mean(pulse, 9), _PULSE_REVERSAL, _LONGEST_SURGE_S)
+
+
+def running_mean(values: Floats, width: int) -> Floats:
+    """The mean of the valid values among the `width` (odd) around each. NaN stays NaN."""
+    valid = np.isfinite(values)
+    if not valid.any():
+        return np.full(len(values), np.nan)
+    window, centred = np.ones(width), slice(width // 2, width // 2 + len(values))
+    totals = np.convolve(np.where(valid, values, 0), window)[centred]
+    # Rounded, so that the order of summing never decides between equal values.
+    return (totals / np.where(valid, np.convolve(valid, window)[centred], np.nan)).round(4)
+
+
+def _falls(track: Floats, reversal: float, longest_s: int) -> list[Swing]:
+    """A fall counts once `reversal` deep, and ends at a rise as large or at invalid signal."""
+    values = [*track.tolist(), np.nan]
+    falls = []
+    peak = low = 0
+    for second, value in enumerate(values):
+        has_fallen = values[peak] - values[low] >= reversal
+        if has_fallen and not value - values[low] < reversal:
+            falls.append(_measure(track, max(peak, low - longest_s), low))
+            peak = low = second
+        elif not value < values[peak]:
+            peak = low = second
+        elif value < values[low]:
+            low = second
+    return [fall for fall in falls if fall.size >= reversal]
+
+
+def _measure(track: Floats, earliest: int, low: int) -> Swing:
+    """The fall starts when the track last stood in the top quarter of its range."""
+    stretch = track[earliest : low + 1]
+    size = float(stretch.max() - stretch[-1])
+    start = earliest + int(np.flatnonzero(stretch >= stretch.max() - size / 4)[-1])
+    return Swing(start, low, round(size, 4))
