@@ -1,0 +1,130 @@
+"""What an exported file says about itself: all that is needed to run it."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from sleepnet.errors import SleepNetError
+from sleepnet.files import check_version, json_ready
+from sleepnet.recording import Sensor, sensor_named
+from sleepnet.scoring.rules import Rules
+
+FORMAT_VERSION = 1
+METADATA_KEY = "sleepnet"
+GRAPHS = ("night", "step", "classifier")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainedOn:
+    """`reference` is "scorers", "pseudo-labels" or "simulator"; `labels` names the labeller."""
+
+    databases: tuple[str, ...] = ()
+    labels: str = ""
+    reference: str = ""
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """The work around a classifier that cannot sit in a graph, named in `runtime.procedures`."""
+
+    name: str
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """Stored as JSON under `METADATA_KEY` in every exported file.
+
+    `graph` is "night" (samples of any length in, a probability a second out), "step" (one second
+    and a state in) or "classifier" (whatever its `procedure` feeds it). The files of one export
+    share `model_id`. A decision covers `stride_s` seconds, on a grid from the start, and depends
+    on `past_s` seconds before them and `delay_s` after. `delay_s` is None if it depends on the
+    whole night. A step graph answers for the second `step_delay_s` ago.
+    """
+
+    model: str
+    model_id: str
+    sensors: tuple[Sensor, ...]
+    past_s: int
+    delay_s: int | None
+    graph: str = "night"
+    precision: str = "fp32"
+    stride_s: int = 1
+    step_delay_s: int | None = None
+    rules: Rules = field(default_factory=Rules)
+    tolerates_missing: bool = False
+    sensor_weights: dict[str, float] | None = None
+    parameters: int = 0
+    trained_on: TrainedOn = field(default_factory=TrainedOn)
+    procedure: Procedure | None = None
+
+    def __post_init__(self) -> None:
+        if self.graph not in GRAPHS:
+            raise ValueError(f"graph must be one of {', '.join(GRAPHS)}")
+        if (self.graph == "classifier") != (self.procedure is not None):
+            raise ValueError("a classifier, and no other graph, names a procedure")
+        if self.graph != "classifier" and self.delay_s is None:
+            raise ValueError("delay_s is missing")
+        if self.graph == "step" and self.step_delay_s is None:
+            raise ValueError("step_delay_s is missing")
+        if not self.sensors or len(set(self.sensor_names)) < len(self.sensors):
+            raise ValueError("sensors must be listed, each once")
+        if not _whole(0, self.past_s, self.delay_s or 0, self.step_delay_s or 0):
+            raise ValueError("past and delay must be whole seconds")
+        if not _whole(1, self.stride_s, *(sensor.rate_hz for sensor in self.sensors)):
+            raise ValueError("stride and rates must be whole and positive")
+
+    @property
+    def sensor_names(self) -> tuple[str, ...]:
+        return tuple(sensor.name for sensor in self.sensors)
+
+    @property
+    def width(self) -> int:
+        """The length of a row: one second of every sensor's samples, side by side."""
+        return sum(sensor.rate_hz for sensor in self.sensors)
+
+    def to_json(self) -> str:
+        """Strict JSON, in which an unbounded end of a sensor's range is null."""
+        return json.dumps(json_ready({"format_version": FORMAT_VERSION, **asdict(self)}))
+
+    @classmethod
+    def from_json(cls, text: str, *, source: object) -> "Spec":
+        """Read a description, naming `source` in errors. Keys of later releases are ignored."""
+        try:
+            stored = json.loads(text)
+            check_version(source, stored["format_version"], FORMAT_VERSION)
+            known = _known(cls, stored)
+            known["sensors"] = tuple(map(_sensor, stored["sensors"]))
+            known["rules"] = Rules.from_dict(stored["rules"])
+            trained_on = _known(TrainedOn, stored["trained_on"])
+            trained_on["databases"] = tuple(trained_on["databases"])
+            known["trained_on"] = TrainedOn(**trained_on)
+            if stored.get("procedure") is not None:
+                known["procedure"] = Procedure(**_known(Procedure, stored["procedure"]))
+            return cls(**known)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise SleepNetError(
+                f"{source}: the model's description is damaged ({error}). Export it again."
+            ) from None
+        except SleepNetError as error:
+            named = str(error).startswith(f"{source}: ")
+            raise (error if named else SleepNetError(f"{source}: {error}")) from None
+
+
+def _whole(least: int, *values: object) -> bool:
+    return all(isinstance(value, int) and value >= least for value in values)
+
+
+def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
+
+
+def _sensor(stored: Mapping[str, Any]) -> Sensor:
+    if stored["unit"] != sensor_named(stored["name"]).unit:
+        raise ValueError(f"{stored['name']} is not measured in {stored['unit']}")
+    lowest = -math.inf if stored["lowest"] is None else float(stored["lowest"])
+    highest = math.inf if stored["highest"] is None else float(stored["highest"])
+    return Sensor(stored["name"], stored["unit"], stored["rate_hz"], lowest, highest)
