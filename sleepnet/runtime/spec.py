@@ -26,23 +26,15 @@ class TrainedOn:
     simulated: bool = False
 
 
-@dataclass(frozen=True)
-class Procedure:
-    """The work around a classifier that cannot sit in a graph, named in `runtime.procedures`."""
-
-    name: str
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Spec:
     """Stored as JSON under `METADATA_KEY` in every exported file.
 
     `graph` is "night" (samples of any length in, a probability a second out), "step" (one second
-    and a state in) or "classifier" (whatever its `procedure` feeds it). The files of one export
-    share `model_id`. A decision covers `stride_s` seconds, on a grid from the start, and depends
-    on `past_s` seconds before them and `delay_s` after. `delay_s` is None if it depends on the
-    whole night. A step graph answers for the second `step_delay_s` ago.
+    and a state in) or "classifier" (features in; `pipeline` names the steps outside the graph).
+    The files of one export share `model_id`. A decision depends on `past_s` seconds before it and
+    `delay_s` after; `delay_s` is None if it depends on the whole night. A step graph answers for
+    the second `step_delay_s` ago.
     """
 
     model: str
@@ -52,20 +44,19 @@ class Spec:
     delay_s: int | None
     graph: str = "night"
     precision: str = "fp32"
-    stride_s: int = 1
     step_delay_s: int | None = None
     rules: Rules = field(default_factory=Rules)
     tolerates_missing: bool = False
     sensor_weights: dict[str, float] | None = None
     parameters: int = 0
     trained_on: TrainedOn = field(default_factory=TrainedOn)
-    procedure: Procedure | None = None
+    pipeline: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.graph not in GRAPHS:
             raise ValueError(f"graph must be one of {', '.join(GRAPHS)}")
-        if (self.graph == "classifier") != (self.procedure is not None):
-            raise ValueError("a classifier, and no other graph, names a procedure")
+        if (self.graph == "classifier") != (self.pipeline is not None):
+            raise ValueError("a classifier, and no other graph, names a pipeline")
         if self.graph != "classifier" and self.delay_s is None:
             raise ValueError("delay_s is missing")
         if self.graph == "step" and self.step_delay_s is None:
@@ -74,8 +65,8 @@ class Spec:
             raise ValueError("sensors must be listed, each once")
         if not _whole(0, self.past_s, self.delay_s or 0, self.step_delay_s or 0):
             raise ValueError("past and delay must be whole seconds")
-        if not _whole(1, self.stride_s, *(sensor.rate_hz for sensor in self.sensors)):
-            raise ValueError("stride and rates must be whole and positive")
+        if not _whole(1, *(sensor.rate_hz for sensor in self.sensors)):
+            raise ValueError("rates must be whole and positive")
 
     @property
     def sensor_names(self) -> tuple[str, ...]:
@@ -102,8 +93,6 @@ class Spec:
             trained_on = _known(TrainedOn, stored["trained_on"])
             trained_on["databases"] = tuple(trained_on["databases"])
             known["trained_on"] = TrainedOn(**trained_on)
-            if stored.get("procedure") is not None:
-                known["procedure"] = Procedure(**_known(Procedure, stored["procedure"]))
             return cls(**known)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise SleepNetError(
