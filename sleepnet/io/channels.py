@@ -1,0 +1,84 @@
+"""Give each sensor its channel: the user's choice, else the best label that carries a signal."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io.labels import sensor_of
+from sleepnet.io.samples import blocks, excerpts
+from sleepnet.io.units import as_sensor
+from sleepnet.io.words import quoted, squeezed
+from sleepnet.recording import Signal, sensor_named
+
+NO_CHANNEL = "none"
+
+
+def assign_sensors(
+    night: object, signals: Sequence[Signal], overrides: Mapping[str, str]
+) -> tuple[list[Signal], list[str]]:
+    """All the channels, the chosen ones converted, and what the user should know of the choice."""
+    assigned, warnings = list(signals), []
+    for sensor, indices in _candidates(night, signals, overrides).items():
+        tried = []
+        for index in indices:
+            signal, doubt = as_sensor(signals[index], sensor)
+            tried.append((_quality(signal), index, signal, doubt))
+            if tried[-1][0] == _LIVE:
+                break
+        quality, index, assigned[index], doubt = max(tried, key=lambda attempt: attempt[0])
+        label = signals[index].label
+        if doubt:
+            warnings.append(doubt)
+        if others := [signals[other].label for other in indices if other != index]:
+            warnings.append(f"{sensor} is taken from '{label}', not from {quoted(others)}.")
+        if quality == _EMPTY:
+            warnings.append(f"'{label}' ({sensor}) has no valid samples.")
+    return assigned, warnings
+
+
+def _candidates(
+    night: object, signals: Sequence[Signal], overrides: Mapping[str, str]
+) -> dict[str, list[int]]:
+    chosen: dict[str, list[int]] = {}
+    for sensor, label in overrides.items():
+        sensor_named(sensor)
+        if str(label).lower() != NO_CHANNEL:
+            index = _find(night, signals, sensor, str(label))
+            if [index] in chosen.values():
+                raise SleepNetError(f"{night}: '{label}' is given to two sensors. Choose one.")
+            chosen[sensor] = [index]
+    ranked = defaultdict(list)
+    for index, signal in enumerate(signals):
+        match = sensor_of(signal.label, unit=signal.unit, rate_hz=signal.rate_hz)
+        if match and match[0] not in overrides and [index] not in chosen.values():
+            ranked[match[0]].append((match[1], index))
+    return chosen | {sensor: [i for _, i in sorted(found)] for sensor, found in ranked.items()}
+
+
+def _find(night: object, signals: Sequence[Signal], sensor: str, wanted: str) -> int:
+    """The channel with a label; `Flow#2` is the second of several called `Flow`."""
+    labels = [signal.label for signal in signals]
+    if wanted in labels:
+        return labels.index(wanted)
+    numbered = re.fullmatch(r"(.*)#([1-9]\d{0,2})", wanted)
+    name, number = (numbered[1], int(numbered[2])) if numbered else (wanted, 1)
+    matches = [index for index, label in enumerate(labels) if squeezed(label) == squeezed(name)]
+    if len(matches) < number:
+        raise SleepNetError(
+            f"{night}: no channel '{wanted}' to use as {sensor}. "
+            f"Choose from: {quoted(labels, most=100) or 'it has no channels'}."
+        )
+    return matches[number - 1]
+
+
+_EMPTY, _FLAT, _LIVE = range(3)
+
+
+def _quality(signal: Signal) -> int:
+    values = excerpts(signal.samples, count=8)
+    if len(values):
+        return _LIVE if values.min() < values.max() else _FLAT
+    return _FLAT if any(np.isfinite(block).any() for block in blocks(signal.samples)) else _EMPTY

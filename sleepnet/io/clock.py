@@ -1,0 +1,5 @@
+"""Clock times."""
+
+from datetime import date
+
+UNDATED = date(1985, 1, 1)

@@ -1,0 +1,60 @@
+"""The registry of formats. A new format is a module here and a line in `FORMATS`.
+
+The module has two functions. `glance(path)` returns an `Entry` if the file is its own and None if
+not, and reads little. `read(entry)` returns the `Part`, or raises `SleepNetError`.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io.part import Entry, Part
+from sleepnet.io.words import printable
+
+# Module to file suffixes. A file goes to the first module that claims it.
+FORMATS = {
+    "wfdb": (".hea", ".dat", ".qrs", ".atr", ".apn", ".ecg"),
+    "hugcdn": (".mat",),
+}
+
+
+def glance(path: Path) -> Entry | None:
+    """What a file is, or None for a stray file."""
+    for name, suffixes in FORMATS.items():
+        if path.suffix.lower() in suffixes:
+            try:
+                entry = import_module(f"{__name__}.{name}").glance(path)
+            except (SleepNetError, OSError):
+                # It stays a night, so that reading it reports the fault.
+                return Entry(name, path, path.stem, path.parent)
+            if entry:
+                return entry
+    return None
+
+
+def read(entry: Entry) -> Part:
+    try:
+        if entry.path.stat().st_size == 0:
+            raise SleepNetError(f"{entry.path}: the file is empty. Copy or export it again.")
+        return import_module(f"{__name__}.{entry.format}").read(entry)
+    except OSError as error:
+        raise SleepNetError(
+            f"{error.filename or entry.path}: {error.strerror or error}. "
+            "Check the path and its permissions."
+        ) from None
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """Around another library's parser, which may raise anything on a damaged file."""
+    try:
+        yield
+    except SleepNetError:
+        raise
+    except Exception as error:
+        cause = printable(str(error))[:100].rstrip(".") or type(error).__name__
+        raise SleepNetError(
+            f"{path}: not readable as {kind} ({cause}). Copy or export it again."
+        ) from None

@@ -1,0 +1,28 @@
+"""Bounds on what a file may claim, set well above real use."""
+
+from sleepnet.errors import SleepNetError
+
+LONGEST_S = 7 * 86_400
+MOST_CHANNELS = 512
+HIGHEST_RATE_HZ = 384_000
+MOST_MARKS = 200_000
+LARGEST_SCORING_BYTES = 32 * 2**20
+LARGEST_TEXT_BYTES = 2**30
+DEEPEST_XML = 64
+MOST_SAMPLES_FROM_TEXT = 2**26
+
+
+def check_duration(source: object, duration_s: float) -> None:
+    if not 0 <= duration_s <= LONGEST_S:
+        raise SleepNetError(
+            f"{source}: spans {duration_s / 86_400:.3g} days, and the limit is 7. "
+            "Check its times, or split it into nights."
+        )
+
+
+def check_count(source: object, count: float, limit: int, things: str) -> None:
+    if count > limit:
+        raise SleepNetError(
+            f"{source}: has {count:,.0f} {things}, and the limit is {limit:,}. "
+            "If it is not damaged, export a smaller part of it."
+        )

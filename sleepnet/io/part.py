@@ -1,0 +1,49 @@
+"""What a format tells about a file: a glance for discovery, and the content when it is read."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from sleepnet.recording import Beats, Epochs, Facts, Signal
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Enough about a file to tell which night it belongs to, found without reading its samples."""
+
+    format: str
+    path: Path
+    name: str  # files with the same name and folder are one night
+    folder: Path
+    is_scoring: bool = False
+    companions: tuple[Path, ...] = ()  # further files that reading `path` opens
+    start: datetime | None = None
+    duration_s: float = 0.0
+    sensors: frozenset[str] = frozenset()
+    subject: str = ""  # a digest of the header's patient code, where there is one
+
+
+class Mark(NamedTuple):
+    """An event, a sleep stage or a note, under the name that the file gives it."""
+
+    onset_s: float
+    duration_s: float
+    name: str
+
+
+@dataclass(eq=False)
+class Part:
+    """One file's share of a night, on its own clock, with channels as the file names them."""
+
+    signals: list[Signal] = field(default_factory=list)
+    beats: Beats | None = None
+    start: datetime | None = None
+    duration_s: float = 0.0
+    marks: list[Mark] = field(default_factory=list)
+    scores_breathing: bool = False  # so that no respiratory mark means a clear night
+    needs_clock: bool = False  # `start` is only the first mark's time, not the recording's
+    minutes: Epochs | None = None
+    facts: Facts = field(default_factory=Facts)
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)

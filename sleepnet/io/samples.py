@@ -1,0 +1,62 @@
+"""Samples that stay in their file until a slice is asked for."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sleepnet.recording import Floats, Samples
+
+
+@dataclass(frozen=True, eq=False)
+class LazySamples:
+    """`load(first, stop)` is called only for a span that is inside the signal and not empty."""
+
+    length: int
+    load: Callable[[int, int], Floats]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice, /) -> Floats:
+        wanted = range(self.length)[span]
+        if not wanted:
+            return np.empty(0, np.float32)
+        first, last = sorted((wanted[0], wanted[-1]))
+        return self.load(first, last + 1).astype(np.float32, copy=False)[:: wanted.step]
+
+
+Stretch = tuple[int, Samples]  # the index at which some samples begin
+
+
+def spliced(stretches: Sequence[Stretch]) -> Samples:
+    """Stretches at their places, with NaN between them. Where two overlap, the first counts."""
+    if len(stretches) == 1 and stretches[0][0] == 0:
+        return stretches[0][1]
+    length = max((at + len(samples) for at, samples in stretches), default=0)
+    return LazySamples(length, partial(_splice, stretches))
+
+
+def _splice(stretches: Sequence[Stretch], first: int, stop: int) -> Floats:
+    values = np.full(stop - first, np.nan, np.float32)
+    for at, samples in reversed(stretches):
+        low, high = max(first, at), min(stop, at + len(samples))
+        if low < high:
+            values[low - first : high - first] = samples[low - at : high - at]
+    return values
+
+
+def excerpts(samples: Samples, *, count: int = 24, length: int = 2048) -> Floats:
+    """The finite values of evenly spread slices: enough to judge a channel by."""
+    if len(samples) <= count * length:
+        values = samples[:]
+    else:
+        firsts = np.linspace(0, len(samples) - length, count).astype(int)
+        values = np.concatenate([samples[first : first + length] for first in firsts])
+    return values[np.isfinite(values)]
+
+
+def blocks(samples: Samples, *, length: int = 2**21) -> Iterator[Floats]:
+    """All the samples, in slices that fit in memory."""
+    return (samples[first : first + length] for first in range(0, len(samples), length))

@@ -1,0 +1,96 @@
+"""One unit a sensor. A declared unit is believed unless the values contradict it."""
+
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sleepnet.io.samples import LazySamples, excerpts
+from sleepnet.recording import SENSORS, Floats, Samples, Sensor, Signal
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """The units a sensor is written in, and where a statistic of real values falls."""
+
+    factors: dict[str, float]
+    statistic: Callable[[Floats], float]
+    usual: tuple[float, float]
+
+
+def _level(values: Floats, percentile: float = 50) -> float:
+    positive = values[values > 0]
+    return float(np.percentile(positive, percentile)) if len(positive) else 0.0
+
+
+def _swing(values: Floats) -> float:
+    return float(np.percentile(np.abs(values - np.median(values)), 99.5))
+
+
+_SCALES = {
+    "spo2": _Scale({"%": 1, "fraction": 100}, _level, (50, 100.5)),
+    "rr": _Scale({"ms": 1, "s": 1000}, _level, (240, 3000)),
+    # A percentage is of one atmosphere.
+    "co2": _Scale({"mmHg": 1, "kPa": 7.50062, "%": 7.6}, partial(_level, percentile=95), (14, 105)),
+    "ecg": _Scale({"mV": 1, "µV": 1e-3, "V": 1e3}, _swing, (0.02, 20)),
+}
+_SPELLINGS = {
+    **dict.fromkeys(("percent", "pct"), "%"),
+    **dict.fromkeys(("sec", "secs", "seconds"), "s"),
+    **dict.fromkeys(("msec", "milliseconds"), "ms"),
+    **dict.fromkeys(("1/min", "/min", "b/min", "beats/min", "lpm"), "bpm"),
+    **dict.fromkeys(("volt", "volts"), "v"),
+    "torr": "mmhg",
+    "vol%": "%",
+}
+_KNOWN = {"%", "fraction", "bpm", "ms", "s", "min", "mmhg", "kpa", "v", "mv", "uv", "cmh2o", "l/s"}
+_ROUNDING = 0.5  # an EDF's integer steps put an SpO2 of 100 a little above it
+
+
+def plain_unit(unit: str) -> str:
+    plain = unicodedata.normalize("NFKC", unit).lower().replace("\u03bc", "u").replace(" ", "")
+    return _SPELLINGS.get(plain, plain)
+
+
+def is_unit(text: str) -> bool:
+    return plain_unit(text) in _KNOWN
+
+
+def as_sensor(signal: Signal, name: str) -> tuple[Signal, str | None]:
+    """The channel in the sensor's unit with impossible values masked, and any doubt about it."""
+    sensor = SENSORS[name]
+    factor, doubt = 1.0, None
+    if name in _SCALES:
+        factor, doubt = _factor(_SCALES[name], signal.unit, excerpts(signal.samples))
+    samples = signal.samples
+    if factor != 1 or np.isfinite(sensor.highest):
+        samples = LazySamples(len(samples), partial(_convert, samples, factor, sensor))
+    converted = replace(signal, sensor=name, unit=sensor.unit, samples=samples)
+    return converted, doubt and f"'{signal.label}' {doubt}."
+
+
+def milliseconds_per_unit(intervals: Floats, unit: str) -> tuple[float, str | None]:
+    """The factor that brings beat intervals to ms, and any doubt about it."""
+    return _factor(_SCALES["rr"], unit, intervals[np.isfinite(intervals)])
+
+
+def _factor(scale: _Scale, declared: str, values: Floats) -> tuple[float, str | None]:
+    stated = next((u for u in scale.factors if plain_unit(u) == plain_unit(declared)), None)
+    assumed = stated or next(iter(scale.factors))
+    statistic = scale.statistic(values) if len(values) else 0.0
+    low, high = scale.usual
+    fitting = [unit for unit, factor in scale.factors.items() if low <= statistic * factor <= high]
+    if assumed in fitting or not statistic:
+        return scale.factors[assumed], None
+    if not fitting:
+        return scale.factors[assumed], f"has values that are unusual in {assumed}"
+    claim = f"is declared in {declared}" if declared else "has no unit"
+    return scale.factors[fitting[0]], f"{claim}, but its values fit {fitting[0]}: read as that"
+
+
+def _convert(samples: Samples, factor: float, sensor: Sensor, first: int, stop: int) -> Floats:
+    values = samples[first:stop] * np.float32(factor)
+    values[(values < sensor.lowest) | (values > sensor.highest + _ROUNDING)] = np.nan
+    return np.minimum(values, np.float32(sensor.highest), out=values)
