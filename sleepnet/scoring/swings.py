@@ -66,4 +66,4 @@ def _measure(track: Floats, earliest: int, low: int) -> Swing:
     stretch = track[earliest : low + 1]
     size = float(stretch.max() - stretch[-1])
     start = earliest + int(np.flatnonzero(stretch >= stretch.max() - size / 4)[-1])
-    return Swing(start, low, round(size, 4))
+    return Swing(start, low, round(size, 1))

@@ -1,0 +1,2 @@
+# The scorers' own events or minutes.
+name: expert

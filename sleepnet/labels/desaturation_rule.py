@@ -1,0 +1,26 @@
+"""The rule of thumb: an event came before every desaturation that is deep enough."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sleepnet.labels.checks import number_setting, required_spo2
+from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.scoring.locating import before_desaturations
+from sleepnet.scoring.spans import covered
+from sleepnet.signals.night import Night
+
+
+class DesaturationRule:
+    reference = "pseudo-labels"
+
+    def __init__(self, *, drop: float = 4) -> None:
+        self.drop = number_setting("drop", drop, 2, 50)
+
+    def fit(self, nights: Sequence[Night]) -> None:
+        """There is nothing to learn."""
+
+    def label(self, night: Night) -> Epochs:
+        spo2 = required_spo2(night, "desaturation_rule")
+        apnea = covered(before_desaturations(spo2, self.drop), night.seconds)
+        return Epochs(np.where(np.isfinite(spo2), apnea, UNSCORED).astype(np.int8), 1)

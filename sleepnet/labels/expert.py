@@ -1,0 +1,24 @@
+"""The scorers' own labels."""
+
+from collections.abc import Sequence
+
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import Epochs
+from sleepnet.scoring.minutes import labels_of
+from sleepnet.signals.night import Night
+
+
+class Expert:
+    reference = "scorers"
+
+    def fit(self, nights: Sequence[Night]) -> None:
+        """There is nothing to learn."""
+
+    def label(self, night: Night) -> Epochs:
+        labels = labels_of(night.scoring, night.seconds)
+        if labels is None:
+            raise SleepNetError(
+                f"{night.id}: no apneas are scored. Add its scoring file, or use "
+                "labels=isolation_forest."
+            )
+        return labels

@@ -1,0 +1,50 @@
+"""The labels of Ansaria's thesis (Sheffield, 2024): a forest a night on single SpO2 values.
+
+As published, it is two-sided, so an unusually high SpO2 is marked too, and it marks the
+desaturation rather than the pause in breathing before it. The thesis set each night's
+contamination by hand, from 0.001 to 0.05, until the count resembled the doctor's; `calibrate`
+searches that range and counts each unbroken run of marked seconds as one event.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.ensemble import IsolationForest
+
+from sleepnet.labels.calibration import doctors_count
+from sleepnet.labels.checks import number_setting, required_spo2, switch_setting
+from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.scoring.spans import Flags, runs
+from sleepnet.signals.night import Night
+
+_CONTAMINATIONS = np.geomspace(0.001, 0.05, 60).tolist()
+
+
+class RawForest:
+    reference = "pseudo-labels"
+
+    def __init__(self, *, seed: int, contamination: float = 0.003, calibrate: bool = False) -> None:
+        self.seed = seed
+        self.contamination = number_setting("contamination", contamination, 0.0001, 0.5)
+        self.calibrate = switch_setting("calibrate", calibrate)
+
+    def fit(self, nights: Sequence[Night]) -> None:
+        """Nothing is shared: each night gets its own forest."""
+
+    def label(self, night: Night) -> Epochs:
+        spo2 = required_spo2(night, "isolation_forest_raw")
+        valid = np.isfinite(spo2)
+        forest = IsolationForest(random_state=self.seed).fit(spo2[valid, None])
+        # A night has few distinct values, and scoring only those is many times quicker.
+        distinct, position = np.unique(spo2[valid], return_inverse=True)
+        normality = np.full(night.seconds, np.inf)
+        normality[valid] = forest.score_samples(distinct[:, None])[position]
+
+        def marked(contamination: float) -> Flags:
+            return normality < np.quantile(normality[valid], contamination)
+
+        contamination = self.contamination
+        if self.calibrate:
+            count = doctors_count(night, int(valid.sum()))
+            contamination = min(_CONTAMINATIONS, key=lambda c: abs(len(runs(marked(c))) - count))
+        return Epochs(np.where(valid, marked(contamination), UNSCORED).astype(np.int8), 1)
