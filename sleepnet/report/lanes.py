@@ -1,0 +1,153 @@
+"""The lanes of a night's plot: a signal, events, minute labels, sleep stages, a probability."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from sleepnet.recording import SENSORS, UNSCORED, Epochs, Event, EventKind, Floats, Signal, Stage
+from sleepnet.report import style
+from sleepnet.scoring.spans import Spans, runs, spans_of_events
+
+Span = tuple[float, float]
+
+_BLOCK_SAMPLES = 2_000_000
+_EVENT_COLOURS = {
+    EventKind.APNEA: style.VERMILION,
+    EventKind.OBSTRUCTIVE: style.VERMILION,
+    EventKind.CENTRAL: style.GREEN,
+    EventKind.MIXED: style.PURPLE,
+    EventKind.HYPOPNEA: style.SKY,
+    EventKind.DESATURATION: style.BLUE,
+    EventKind.AROUSAL: style.ORANGE,
+    EventKind.OTHER: style.GREY,
+}
+_STAGES_UPWARDS = {
+    Stage.N3: "N3",
+    Stage.N2: "N2",
+    Stage.N1: "N1",
+    Stage.REM: "REM",
+    Stage.WAKE: "Wake",
+}
+
+
+def envelope(signal: Signal, span: Span, columns: int) -> tuple[Floats, Floats, Floats]:
+    """The edges in seconds of at most `columns` stretches, and the extremes within each.
+
+    A peak of one sample survives, and hours of audio are read a block at a time.
+    """
+    first = max(0, math.floor((span[0] - signal.start_s) * signal.rate_hz))
+    last = min(len(signal.samples), math.ceil((span[1] - signal.start_s) * signal.rate_hz))
+    if last <= first:
+        return np.array([signal.start_s]), np.empty(0), np.empty(0)
+    step = math.ceil((last - first) / columns)
+    block = step * max(1, _BLOCK_SAMPLES // step)
+    lows, highs = [], []
+    for start in range(first, last, block):
+        values = np.asarray(signal.samples[start : min(start + block, last)], dtype=np.float32)
+        values = np.where(np.isfinite(values), values, np.nan)
+        lows.append(np.fmin.reduceat(values, np.arange(0, len(values), step)))
+        highs.append(np.fmax.reduceat(values, np.arange(0, len(values), step)))
+    edges = signal.start_s + np.append(np.arange(first, last, step), last) / signal.rate_hz
+    return edges, np.concatenate(lows), np.concatenate(highs)
+
+
+def draw_signal(axes: Axes, signal: Signal, span: Span, columns: int) -> None:
+    edges, low, high = envelope(signal, span, columns)
+    valid = np.isfinite(low)
+    _shade_gaps(axes, edges, valid, span)
+    if not valid.any():
+        _say(axes, "no valid signal")
+        return
+    middles = (edges[:-1] + edges[1:]) / 2
+    if np.array_equal(low, high, equal_nan=True):
+        axes.plot(middles, low, color=style.BLUE, linewidth=0.9)
+    else:
+        axes.fill_between(middles, low, high, color=style.BLUE, linewidth=0.5)
+    bottom, top = _range(signal, low[valid], high[valid])
+    margin = 0.06 * (top - bottom) or 0.05 * abs(top) or 1
+    axes.set_ylim(bottom - margin, top + margin)
+    if signal.unit == "a.u.":
+        axes.set_yticks([])
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    if signal.sensor == "spo2":
+        axes.axhline(90, color=style.GREY, linewidth=0.6, linestyle=":")
+
+
+def _range(signal: Signal, low: Floats, high: Floats) -> tuple[float, float]:
+    """All of a bounded sensor's values; in a waveform, a burst of movement may run off the lane."""
+    bottom, top = float(low.min()), float(high.max())
+    if signal.sensor == "spo2":
+        return min(bottom, 88), max(top, 100)
+    if signal.sensor in SENSORS and math.isfinite(SENSORS[signal.sensor].highest):
+        return bottom, top
+    usual_bottom, usual_top = float(np.percentile(low, 1)), float(np.percentile(high, 99))
+    slack = (usual_top - usual_bottom) / 2 or math.inf
+    return max(bottom, usual_bottom - slack), min(top, usual_top + slack)
+
+
+def draw_probability(
+    axes: Axes, probability: Floats, threshold: float | None, span: Span, columns: int
+) -> None:
+    edges, _, high = envelope(Signal("", None, 1, "", probability), span, columns)
+    _shade_gaps(axes, edges, np.isfinite(high), span)
+    heights = np.append(np.nan_to_num(high), 0)
+    axes.fill_between(edges, heights, step="post", color=style.GREY, linewidth=0)
+    if threshold is not None:
+        axes.axhline(threshold, color=style.VERMILION, linewidth=0.8, linestyle="--")
+    axes.set(ylim=(0, 1.03), yticks=(0, 1))
+
+
+def draw_events(axes: Axes, events: Sequence[Event], span: Span) -> None:
+    """Draw a bar an event, with a key if their kinds are known."""
+    events = [event for event in events if event.end_s >= span[0] and event.onset_s <= span[1]]
+    axes.set_yticks([])
+    kinds = [kind for kind in EventKind if any(event.kind == kind for event in events)]
+    for kind in kinds:
+        spans = spans_of_events(event for event in events if event.kind == kind)
+        bars(axes, spans, color=_EVENT_COLOURS[kind], linewidth=0.3, label=kind.value)
+    if set(kinds) - {EventKind.APNEA}:
+        spacing = {"borderpad": 0, "borderaxespad": 0.2, "handletextpad": 0.4, "columnspacing": 1}
+        axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=len(kinds), handlelength=0.8, **spacing
+        )
+    if not kinds:
+        _say(axes, "none")
+
+
+def draw_labels(axes: Axes, labels: Epochs, span: Span) -> None:
+    edges = labels.start_s + labels.epoch_s * np.arange(len(labels.values) + 1)
+    _shade_gaps(axes, edges, labels.values != UNSCORED, span)
+    bars(axes, edges[runs(labels.values == 1).astype(int)], color=style.VERMILION, linewidth=0.3)
+    axes.set_yticks([])
+
+
+def draw_stages(axes: Axes, stages: Epochs, span: Span) -> None:
+    edges = stages.start_s + stages.epoch_s * np.arange(len(stages.values) + 1)
+    heights = np.full(len(stages.values), np.nan)
+    for height, stage in enumerate(_STAGES_UPWARDS):
+        heights[stages.values == stage] = height
+    _shade_gaps(axes, edges, np.isfinite(heights), span)
+    axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), color=style.INK, linewidth=0.8)
+    axes.set_yticks(range(len(_STAGES_UPWARDS)), _STAGES_UPWARDS.values(), fontsize=7)
+    axes.set_ylim(-0.4, len(_STAGES_UPWARDS) - 0.6)
+
+
+def bars(axes: Axes, spans: Spans, **look: object) -> None:
+    """Fill the whole height of a lane over each span."""
+    stretches = [(start, stop - start) for start, stop in spans.tolist()]
+    axes.broken_barh(stretches, (0, 1), transform=axes.get_xaxis_transform(), **look)
+
+
+def _shade_gaps(axes: Axes, edges: Floats, valid: np.ndarray, span: Span) -> None:
+    edges = np.r_[min(span[0], edges[0]), edges, max(span[1], edges[-1])]
+    gaps = edges[runs(np.r_[True, ~valid, True]).astype(int)]
+    bars(axes, gaps, color=style.FAINT, linewidth=0, zorder=0)
+
+
+def _say(axes: Axes, text: str) -> None:
+    axes.set_yticks([])
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, color=style.GREY, ha="center", va="center")
