@@ -45,7 +45,7 @@ class Sound:
 
     @cached_property
     def _clatter(self) -> Floats:
-        """By the second, noise that is not breathing: bedclothes, and a room's traffic and doors."""
+        """By the second, noise that is not breathing: bedclothes, traffic and doors."""
         body, random = self.body, stream(self.body.seed, "room")
         if self.sensor != "audio":
             return 0.5 * body.movement

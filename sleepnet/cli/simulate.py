@@ -1,0 +1,28 @@
+"""`sleepnet simulate`: write simulated nights as example files."""
+
+import argparse
+from pathlib import Path
+
+from sleepnet.simulate.files import write_nights
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="sleepnet simulate",
+        description="Write simulated nights: EDF+ with events and stages, audio, and a manifest.",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder")
+    parser.add_argument("--nights", type=int, default=6, metavar="N", help="default: 6")
+    parser.add_argument("--hours", type=float, default=3, metavar="H", help="of each; default: 3")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the first; default: 0")
+    parser.add_argument("--sensors", nargs="+", metavar="NAME", help="default: all")
+    options = parser.parse_args(argv)
+    written = write_nights(
+        options.out,
+        nights=options.nights,
+        hours=options.hours,
+        seed=options.seed,
+        sensors=options.sensors,
+    )
+    print(f"Wrote {options.nights} simulated nights as {len(written)} files in {options.out}")
+    return 0
