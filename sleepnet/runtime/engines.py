@@ -1,0 +1,99 @@
+"""Two ways to turn rows of samples into a probability a second, with the same result.
+
+A row is one second of every sensor's samples side by side. An engine takes rows in pieces of any
+length, keeps a bounded past, and answers for each second as soon as its delay allows.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import Floats
+from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.spec import Spec
+from sleepnet.scoring.spans import Flags
+
+_BLOCK_SAMPLES = 3_000_000
+_LONGEST_BLOCK_S = 3600
+
+
+def block_seconds(spec: Spec) -> int:
+    """How many rows to hold at once, so that a night of audio needs little memory."""
+    return int(np.clip(_BLOCK_SAMPLES // spec.width, 1, _LONGEST_BLOCK_S))
+
+
+def valid_seconds(rows: Floats, spec: Spec) -> Flags:
+    """The rows in which some sensor has all its samples, and all within its range."""
+    valid, column = np.zeros(len(rows), bool), 0
+    for sensor in spec.sensors:
+        own = rows[:, column : column + sensor.rate_hz]
+        valid |= (np.isfinite(own) & (own >= sensor.lowest) & (own <= sensor.highest)).all(axis=1)
+        column += sensor.rate_hz
+    return valid
+
+
+class Engine(ABC):
+    """Its answers are NaN for the seconds in which no sensor was valid."""
+
+    def __init__(self, graph: Graph, delay_s: int) -> None:
+        self.graph, self.delay_s = graph, delay_s
+        self._unanswered = np.empty(0, bool)  # whether each of those seconds was valid
+
+    def push(self, rows: Floats) -> Floats:
+        self._unanswered = np.append(self._unanswered, valid_seconds(rows, self.graph.spec))
+        return self._masked(self._advance(rows))
+
+    def finish(self) -> Floats:
+        """The answers still owed, given that nothing valid follows."""
+        return self.push(np.full((self.delay_s, self.graph.spec.width), np.nan, np.float32))
+
+    @abstractmethod
+    def _advance(self, rows: Floats) -> Floats:
+        """For each row, the graph's answer for the second `delay_s` before it."""
+
+    def _masked(self, answers: Floats) -> Floats:
+        due = max(0, len(self._unanswered) - self.delay_s)
+        valid, self._unanswered = np.split(self._unanswered, [due])
+        answers = answers[len(answers) - due :]  # the others are for seconds before the start
+        if not np.isfinite(answers[valid]).all():
+            raise SleepNetError(
+                f"{self.graph.path}: gives no number for valid samples. Check their units."
+            )
+        return np.where(valid, answers, np.float32(np.nan))
+
+
+class Steps(Engine):
+    """Runs a step graph once a second, carrying its state."""
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph, graph.spec.step_delay_s or 0)
+        self._state: Floats = np.zeros(graph.shape_of("state"), np.float32)
+
+    def _advance(self, rows: Floats) -> Floats:
+        answers = np.empty(len(rows), np.float32)
+        for second, row in enumerate(rows[:, None]):
+            probability, self._state = self.graph.run(samples=row, state=self._state)
+            answers[second] = probability.item()
+        return answers
+
+
+class SlidingWindow(Engine):
+    """Runs a whole-night graph on each new piece, together with the rows that it depends on."""
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph, graph.spec.delay_s or 0)
+        reach = graph.spec.past_s + self.delay_s
+        self._kept = np.full((reach, graph.spec.width), np.nan, np.float32)
+
+    def _advance(self, rows: Floats) -> Floats:
+        if not len(rows):
+            return np.empty(0, np.float32)
+        window = np.concatenate([self._kept, rows])
+        self._kept = window[len(rows) :].copy()
+        (probability,) = self.graph.run(samples=window[None])
+        return probability[0, self.graph.spec.past_s :][: len(rows)]
+
+
+def engine_for(graph: Graph) -> Engine:
+    return Steps(graph) if graph.spec.graph == "step" else SlidingWindow(graph)

@@ -1,0 +1,122 @@
+"""Score samples as they arrive."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.recording import Floats
+from sleepnet.runtime.engines import block_seconds, engine_for
+from sleepnet.runtime.graph import Graph, find_model
+
+LONGEST_GAP_S = 24 * 3600
+LONGEST_LEAD_S = 600  # of one sensor over another, which bounds the samples that wait
+
+
+class Stream:
+    """A detector that is fed chunks of any size and holds a constant amount of memory.
+
+    The arrays that `push` and `finish` return, joined, are a probability for each second from the
+    start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples.
+    """
+
+    def __init__(self, model: str | Path | Graph) -> None:
+        graph = model if isinstance(model, Graph) else Graph(find_model(model))
+        if graph.spec.graph == "classifier":
+            raise SleepNetError(
+                f"{graph.path}: {graph.spec.model} works on features, not on a stream of samples. "
+                "Use a network, or `sleepnet predict --stream`."
+            )
+        self.spec = graph.spec
+        self._engine = engine_for(graph.step_beside() or graph)
+        self.delay_s = self._engine.delay_s
+        self._rates = {sensor.name: sensor.rate_hz for sensor in self.spec.sensors}
+        self._closed_s = 0  # the seconds before this have gone to the engine
+        self._waiting: dict[str, Floats] = dict.fromkeys(self._rates, np.empty(0, np.float32))
+        self._finished = False
+
+    def push(self, samples: Mapping[str, ArrayLike], *, start_s: float | None = None) -> Floats:
+        """Add samples by sensor, at the rates and in the units of `spec.sensors`. NaN is invalid.
+
+        Each sensor continues where it stopped or, after a gap, at `start_s` seconds from the
+        stream's start. A second is scored once every sensor named here has filled it, so name a
+        slow sensor with an empty list. One that is left out is absent, and comes back at the first
+        second not yet filled. A call that raises an error for its input changes nothing.
+        """
+        self._check_open()
+        chunks = {name: self._as_chunk(name, values) for name, values in samples.items()}
+        if start_s is not None:
+            self._check_start(start_s, chunks)
+        starts = {name: self._first_sample(name, start_s) for name in chunks}
+        ends_s = [(starts[name] + len(chunks[name])) / self._rates[name] for name in chunks]
+        if ends_s and max(ends_s) - min(ends_s) > LONGEST_LEAD_S:
+            rates = ", ".join(f"{name} at {rate} Hz" for name, rate in self._rates.items())
+            raise SleepNetError(
+                f"One sensor is over {LONGEST_LEAD_S} s ahead of another. The model takes {rates}; "
+                "leave out a sensor that is absent."
+            )
+        before_gap = self._close(math.floor(start_s or 0))
+        for name, chunk in chunks.items():
+            gap = np.full(starts[name] - self._first_sample(name), np.nan, np.float32)
+            self._waiting[name] = np.concatenate([self._waiting[name], gap, chunk])
+        return np.append(before_gap, self._close(math.floor(min(ends_s, default=0))))
+
+    def finish(self) -> Floats:
+        """End the stream, and return the probabilities of its last seconds."""
+        self._check_open()
+        self._finished = True
+        end_s = max(self._first_sample(name) / rate for name, rate in self._rates.items())
+        return np.append(self._close(math.ceil(end_s)), self._engine.finish())
+
+    def _first_sample(self, name: str, start_s: float | None = None) -> int:
+        """Where a sensor's next chunk goes, counted in its samples from the stream's start."""
+        if start_s is not None:
+            return round(start_s * self._rates[name])
+        return self._closed_s * self._rates[name] + len(self._waiting[name])
+
+    def _close(self, until_s: int) -> Floats:
+        answers: list[Floats] = [np.empty(0, np.float32)]
+        while (seconds := min(until_s - self._closed_s, block_seconds(self.spec))) > 0:
+            rows = np.hstack([self._take(name, seconds) for name in self._rates])
+            self._closed_s += seconds
+            answers.append(self._engine.push(rows))
+        return np.concatenate(answers)
+
+    def _take(self, name: str, seconds: int) -> Floats:
+        waiting, wanted = self._waiting[name], seconds * self._rates[name]
+        taken = np.full(wanted, np.nan, np.float32)
+        taken[: len(waiting)] = waiting[:wanted]
+        self._waiting[name] = waiting[wanted:]
+        return taken.reshape(seconds, -1)
+
+    def _as_chunk(self, name: str, values: ArrayLike) -> Floats:
+        if name not in self._rates:
+            raise unknown_choice("sensor for this model", name, self._rates)
+        try:
+            chunk = np.atleast_1d(np.asarray(values, dtype=np.float32))
+        except (TypeError, ValueError):
+            chunk = None
+        if chunk is None or chunk.ndim > 1:
+            raise SleepNetError(f"The samples of {name} must be a flat list of numbers.")
+        return chunk
+
+    def _check_start(self, start_s: float, chunks: Mapping[str, Floats]) -> None:
+        if not 0 <= start_s <= self._closed_s + LONGEST_GAP_S:
+            raise SleepNetError(
+                f"start_s={start_s} is not within a day of the samples so far. "
+                "Count seconds from the stream's start."
+            )
+        for name in chunks:
+            if self._first_sample(name, start_s) < self._first_sample(name):
+                reached_s = self._first_sample(name) / self._rates[name]
+                raise SleepNetError(
+                    f"{name} has reached {reached_s:g} s and cannot go back to {start_s:g} s. "
+                    "Push samples in order."
+                )
+
+    def _check_open(self) -> None:
+        if self._finished:
+            raise SleepNetError("This stream has finished. Start a new one.")
