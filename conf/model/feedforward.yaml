@@ -1,0 +1,11 @@
+# The thesis's feedforward network on balanced 11-second windows.
+name: feedforward
+training:
+  steps: 2100  # the thesis's 100 epochs of 21 batches
+  batch_size: 100
+  learning_rate: 0.001
+  weight_decay: 0.0
+  anneal: false
+  crop_s: 1
+  stride_s: 1
+  augment: false

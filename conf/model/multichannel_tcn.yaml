@@ -1,0 +1,20 @@
+# A weighted branch a sensor, then dilated convolutions over minutes of context.
+name: multichannel_tcn
+channels: 16
+branch_s: 8
+dilations: [4, 12, 12, 36, 36, 108]
+delay_s: 150  # look-ahead; the rest of the convolutions' span is past
+baseline_s: 120
+averaged: false  # true: take every sensor as its mean of each second
+fusion_noise: 0.2  # makes the sensor weights identifiable
+sensor_weights: null  # by hand, such as {spo2:0.7,pulse:0.3}
+freeze_weights: null  # null: frozen only if set by hand
+training:
+  steps: 1000
+  batch_size: 24
+  learning_rate: 0.006
+  weight_decay: 0.05
+  anneal: true
+  crop_s: 960  # seconds scored in one example; 1 gives balanced windows
+  stride_s: 12  # train on every so many of them
+  augment: true

@@ -1,0 +1,39 @@
+"""A night with the labels to learn from."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.signals.night import Night
+
+Seconds = NDArray[np.integer]
+
+
+class LabelledNight:
+    """Keeps the labels as runs of equal values, a few kilobytes a night."""
+
+    def __init__(self, night: Night, labels: Epochs) -> None:
+        self.night = night
+        self.epoch_s, self.start_s = labels.epoch_s, labels.start_s
+        per_second = np.concatenate([[UNSCORED], labels.per_second(night.seconds), [UNSCORED]])
+        self._changes = np.flatnonzero(np.diff(per_second)).astype(np.int32)
+        self._values = np.append(UNSCORED, per_second[self._changes + 1]).astype(np.int8)
+        self.counts = np.bincount(per_second[per_second >= 0], minlength=2)  # normal, apnea seconds
+
+    @property
+    def labels(self) -> Epochs:
+        count = int(np.ceil((self.night.seconds - self.start_s) / self.epoch_s))
+        middles = self.start_s + (np.arange(max(count, 0)) + 0.5) * self.epoch_s
+        seconds = np.minimum(middles.astype(int), self.night.seconds - 1)
+        return Epochs(self.at(seconds), self.epoch_s, self.start_s)
+
+    def at(self, seconds: Seconds) -> NDArray[np.int8]:
+        """The labels of some seconds, which may lie outside the night."""
+        return self._values[self._changes.searchsorted(seconds, side="right")]
+
+    def draw(self, label: int, count: int, random: np.random.Generator) -> Seconds:
+        """Seconds drawn evenly from those that have the label."""
+        ends = np.cumsum(np.diff(self._changes) * (self._values[1:-1] == label))
+        ranks = random.integers(ends[-1], size=count)
+        run = ends.searchsorted(ranks, side="right")
+        return self._changes[run + 1] - (ends[run] - ranks)

@@ -1,0 +1,138 @@
+"""The default network: a weighted branch a sensor, then dilated convolutions over minutes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from sleepnet.errors import SleepNetError
+from sleepnet.models.network import Network
+from sleepnet.models.sensor_weights import SensorWeights
+from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.signals.tracks import Tracks
+
+KERNEL = 3
+
+
+@dataclass(frozen=True)
+class Layer:
+    """An unpadded convolution along time, with `weight` [outputs, inputs, 1, taps], then ReLU."""
+
+    weight: Tensor
+    bias: Tensor
+    dilation: int
+
+
+class MultichannelTCN(Network):
+    """Once trained, it is nothing but `tracks`, the plain `layers()` and a linear `head`.
+
+    That is what lets it stream, quantise, and sit in one partition on a phone's accelerator.
+
+    A plain weight in front of a linear layer means nothing, since the layer absorbs any scale. Here
+    each branch is scaled to unit power, the weights are shares of 1, and noise is added to their
+    sum in training. Weight spent on a useless sensor then costs the others their margin over it.
+    """
+
+    tolerates_missing = True
+    block_s = 65_536
+    owns: Tensor
+    moments: Tensor
+    passes_through: Tensor
+
+    def __init__(
+        self,
+        sensors: Sequence[str],
+        *,
+        channels: int,
+        branch_s: int,
+        dilations: Sequence[int],
+        delay_s: int,
+        baseline_s: int,
+        averaged: bool,
+        fusion_noise: float,
+        sensor_weights: Mapping[str, float] | None = None,
+        freeze_weights: bool | None = None,
+    ) -> None:
+        super().__init__()
+        reach_s = branch_s - 1 + (KERNEL - 1) * sum(dilations)
+        if not 0 <= delay_s <= reach_s:
+            raise SleepNetError(
+                f"model.delay_s={delay_s} is outside the {reach_s} s that the convolutions span. "
+                "Lower it, or add to model.dilations."
+            )
+        self.front_ends = FrontEnds(sensors, averaged=averaged)
+        self.tracks = Tracks(self.front_ends.levels, baseline_s=baseline_s)
+        self.past_s, self.delay_s = self.tracks.past_s + reach_s - delay_s, delay_s
+        self.dilations, self.fusion_noise = tuple(dilations), fusion_noise
+
+        owners = torch.tensor(self.front_ends.owners).repeat(3)
+        self.branches = nn.Conv2d(len(owners), channels, (1, branch_s))
+        self.weights = SensorWeights(
+            sensors, shares=True, by_hand=sensor_weights, frozen=freeze_weights
+        )
+        self.trunk = nn.ModuleList(nn.Conv2d(channels, channels, (1, KERNEL)) for _ in dilations)
+        self.head = nn.Conv2d(channels, 1, 1)
+
+        owns = functional.one_hot(owners.repeat_interleave(branch_s)).float()
+        self.register_buffer("owns", owns, persistent=False)
+        self.register_buffer("moments", torch.eye(len(owns)))
+        self.register_buffer(
+            "passes_through", _identity_path(channels, dilations, delay_s), persistent=False
+        )
+
+    def fit_scalers(self, levels: Tensor) -> None:
+        """Also measures each sensor's tracks, from which a branch's power follows."""
+        self.tracks.fit(levels)
+        taps = self.branches.kernel_size[1]
+        windows = self.tracks(levels).unfold(1, taps, taps).flatten(2).flatten(0, 1)
+        present = ((windows != 0).float() @ self.owns > 0).sum(0).clamp(min=1)
+        moments = windows.T @ windows * (self.owns @ self.owns.T) / (self.owns @ present.float())
+        self.moments.copy_(moments + 1e-3 * torch.eye(len(moments)))
+
+    def sensor_weights(self) -> dict[str, float]:
+        return self.weights.by_sensor()
+
+    def layers(self) -> list[Layer]:
+        """The convolutions with scaling, sensor weights and residual paths folded into them."""
+        branches = self.branches.weight.flatten(1)
+        power = ((branches @ self.moments) * branches).mean(0) @ self.owns
+        fused = branches * (self.owns @ (self.weights() * power.rsqrt()))
+        weights = [fused.view_as(self.branches.weight)]
+        weights += [conv.weight + path for conv, path in zip(self.trunk, self.passes_through)]
+        biases = [conv.bias for conv in (self.branches, *self.trunk)]
+        return list(map(Layer, weights, biases, (1, *self.dilations)))
+
+    def forward(self, levels: Tensor, *, stride: int = 1) -> Tensor:
+        layers = self.layers()
+        # A layer's input is needed only at multiples of this spacing, which makes a stride cheap.
+        spacing = [math.gcd(stride, *self.dilations[depth:]) for depth in range(len(layers))]
+        hidden = self.tracks(levels)[:, None].permute(0, 3, 1, 2)
+        for depth, layer in enumerate(layers):
+            before = spacing[depth - 1] if depth else 1
+            hidden = functional.conv2d(
+                hidden,
+                layer.weight,
+                layer.bias,
+                stride=(1, spacing[depth] // before),
+                dilation=(1, layer.dilation // before),
+            )
+            if self.training and not depth:
+                noise = self.fusion_noise / math.sqrt(len(self.front_ends.sensors))
+                hidden = hidden + noise * torch.randn_like(hidden)
+            hidden = hidden.relu()
+        return self.head(hidden).flatten(1)
+
+
+def _identity_path(channels: int, dilations: Sequence[int], delay_s: int) -> Tensor:
+    """Each layer's residual path, on the taps that lead closest to the second being scored."""
+    paths = torch.zeros(len(dilations), channels, channels, 1, KERNEL)
+    remaining, middle = delay_s, sum(dilations)
+    for depth in sorted(range(len(dilations)), key=lambda depth: -dilations[depth]):
+        middle -= dilations[depth]
+        back = min(max(round((remaining - middle) / dilations[depth]), 0), KERNEL - 1)
+        remaining -= back * dilations[depth]
+        paths[depth, :, :, 0, KERNEL - 1 - back] = torch.eye(channels)
+    return paths
