@@ -8,7 +8,7 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.labels import sensor_of
-from sleepnet.io.samples import blocks, excerpts
+from sleepnet.io.samples import excerpts, valid_share
 from sleepnet.io.units import as_sensor
 from sleepnet.io.words import quoted, squeezed
 from sleepnet.recording import Signal, sensor_named
@@ -79,6 +79,6 @@ _EMPTY, _FLAT, _LIVE = range(3)
 
 def _quality(signal: Signal) -> int:
     values = excerpts(signal.samples, count=8)
-    if len(values):
+    if len(values := values[np.isfinite(values)]):
         return _LIVE if values.min() < values.max() else _FLAT
-    return _FLAT if any(np.isfinite(block).any() for block in blocks(signal.samples)) else _EMPTY
+    return _FLAT if valid_share(signal.samples) else _EMPTY

@@ -1,5 +1,32 @@
-"""Clock times."""
+"""Clock times of which only the time of day may be known, and the time between two of them."""
 
-from datetime import date
+import re
+from datetime import date, datetime
 
-UNDATED = date(1985, 1, 1)
+DAY_S = 86_400
+UNDATED = date(1985, 1, 1)  # as in EDF, this date stands for an unknown one
+STAMP = re.compile(
+    r"(?<!\d)(20\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_ T]?(\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)"
+)
+
+
+def is_dated(moment: datetime) -> bool:
+    return abs((moment.date() - UNDATED).days) > 1
+
+
+def seconds_between(origin: datetime, moment: datetime, *, lead_s: float = DAY_S / 2) -> float:
+    """Without both dates, `moment` is taken to be at most `lead_s` before `origin`."""
+    seconds = (moment - origin).total_seconds()
+    return seconds if is_dated(origin) and is_dated(moment) else within_a_day(seconds, lead_s)
+
+
+def within_a_day(seconds: float, lead_s: float = DAY_S / 2) -> float:
+    return (seconds + lead_s) % DAY_S - lead_s
+
+
+def stamp_in(name: str) -> datetime | None:
+    """The moment in a file name such as `sleep_20250306_222056`."""
+    try:
+        return datetime.fromisoformat("{}{}{}T{}{}{}".format(*STAMP.findall(name)[0]))
+    except (IndexError, ValueError):
+        return None

@@ -26,7 +26,7 @@ _PATTERNS = {
     "co2": (r"co2(wave)?|cap(no(gram|graphy)?)?|etco2wave", r"p?etc[o0]2|co2endtidal", r"tcp?co2"),
     "airflow": (
         r"nasal(p|pres|press|pressure)?|(nasal)?cann?ula(flow)?|ptaf|naf|pflow|pressureflow",
-        r"(air|nasal|oral|n)?flow(nasal|patient|th)?|air|newair|oronasal|respn"
+        r"(air|nasal|oral|n)?flow(nasal|patient|th|pr)?|air|newair|oronasal|respn"
         r"|fluss|atemfluss|flux|debit|flujo",
         r"(oral|nasal|flow)?therm(istor|ocouple)?(flow)?|nasaloral",
         r"(c|c?pap|mask)(patient)?flow",

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from sleepnet.recording import Beats, Epochs, Facts, Signal
 
+UNTIL_THE_END = 1e9  # the length of a mark that lasts as long as the night
+SIMULATION_MARK = "SleepNet-simulated"  # in an EDF header or a sound file's comment
+
 
 @dataclass(frozen=True)
 class Entry:

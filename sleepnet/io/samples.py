@@ -1,6 +1,6 @@
 """Samples that stay in their file until a slice is asked for."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,16 +47,41 @@ def _splice(stretches: Sequence[Stretch], first: int, stop: int) -> Floats:
     return values
 
 
+def spread(samples: Samples, *, firsts: np.ndarray, places: np.ndarray) -> Samples:
+    """Samples cut at `firsts`, each run moved to its place, with NaN between the runs."""
+    stops = np.append(firsts[1:], len(samples))
+    length = int(places[-1] + stops[-1] - firsts[-1])
+    return LazySamples(length, partial(_spread, samples, firsts, stops, places))
+
+
+def _spread(
+    samples: Samples,
+    firsts: np.ndarray,
+    stops: np.ndarray,
+    places: np.ndarray,
+    first: int,
+    stop: int,
+) -> Floats:
+    wanted = np.arange(first, stop)
+    run = np.searchsorted(places, wanted, side="right") - 1
+    index = wanted - places[run] + firsts[run]
+    inside = index < stops[run]
+    values = np.full(stop - first, np.nan, np.float32)
+    if len(index := index[inside]):
+        values[inside] = samples[index[0] : index[-1] + 1][index - index[0]]
+    return values
+
+
 def excerpts(samples: Samples, *, count: int = 24, length: int = 2048) -> Floats:
-    """The finite values of evenly spread slices: enough to judge a channel by."""
+    """Evenly spread slices, or all the samples if they are few: enough to judge a channel by."""
     if len(samples) <= count * length:
-        values = samples[:]
-    else:
-        firsts = np.linspace(0, len(samples) - length, count).astype(int)
-        values = np.concatenate([samples[first : first + length] for first in firsts])
-    return values[np.isfinite(values)]
+        return samples[:]
+    firsts = np.linspace(0, len(samples) - length, count).astype(int)
+    return np.concatenate([samples[first : first + length] for first in firsts])
 
 
-def blocks(samples: Samples, *, length: int = 2**21) -> Iterator[Floats]:
-    """All the samples, in slices that fit in memory."""
-    return (samples[first : first + length] for first in range(0, len(samples), length))
+def valid_share(samples: Samples) -> float:
+    """Exact up to two million samples, and estimated from excerpts beyond."""
+    return (
+        float(np.isfinite(excerpts(samples, count=256, length=8192)).mean()) if len(samples) else 0
+    )

@@ -1,13 +1,14 @@
 """A night's files, and how they become one recording."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sleepnet.io import formats
 from sleepnet.io.channels import assign_sensors
+from sleepnet.io.joining import join
 from sleepnet.io.part import Entry
-from sleepnet.recording import Recording, Scoring
+from sleepnet.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Source:
 
     id: str
     entries: tuple[Entry, ...]
+    notes: tuple[str, ...] = ()  # why files with unlike names were put together
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -25,17 +27,7 @@ class Source:
 
     def read(self, *, channels: Mapping[str, str] | None = None) -> Recording:
         """Read the night. `channels` maps a sensor to the label of the channel to use for it."""
-        part = formats.read(self.entries[0])
-        signals, warnings = assign_sensors(self.id, part.signals, channels or {})
-        ends = [part.duration_s, *(part.beats.time_s[-1:] if part.beats else ())]
-        return Recording(
-            self.id,
-            float(max(ends)),
-            tuple(signals),
-            part.beats,
-            Scoring(minutes=part.minutes),
-            part.facts,
-            part.start,
-            files=self.files,
-            warnings=(*part.warnings, *warnings),
-        )
+        night = join(self.id, [(entry, formats.read(entry)) for entry in self.entries])
+        signals, choices = assign_sensors(self.id, night.signals, channels or {})
+        warnings = dict.fromkeys((*self.notes, *night.warnings, *choices))
+        return replace(night, signals=tuple(signals), files=self.files, warnings=tuple(warnings))

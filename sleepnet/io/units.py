@@ -45,7 +45,22 @@ _SPELLINGS = {
     "torr": "mmhg",
     "vol%": "%",
 }
-_KNOWN = {"%", "fraction", "bpm", "ms", "s", "min", "mmhg", "kpa", "v", "mv", "uv", "cmh2o", "l/s"}
+_KNOWN = {
+    "%",
+    "fraction",
+    "bpm",
+    "ms",
+    "s",
+    "min",
+    "h",
+    "mmhg",
+    "kpa",
+    "v",
+    "mv",
+    "uv",
+    "cmh2o",
+    "l/s",
+}
 _ROUNDING = 0.5  # an EDF's integer steps put an SpO2 of 100 a little above it
 
 
@@ -73,12 +88,13 @@ def as_sensor(signal: Signal, name: str) -> tuple[Signal, str | None]:
 
 def milliseconds_per_unit(intervals: Floats, unit: str) -> tuple[float, str | None]:
     """The factor that brings beat intervals to ms, and any doubt about it."""
-    return _factor(_SCALES["rr"], unit, intervals[np.isfinite(intervals)])
+    return _factor(_SCALES["rr"], unit, intervals)
 
 
 def _factor(scale: _Scale, declared: str, values: Floats) -> tuple[float, str | None]:
     stated = next((u for u in scale.factors if plain_unit(u) == plain_unit(declared)), None)
     assumed = stated or next(iter(scale.factors))
+    values = values[np.isfinite(values)]
     statistic = scale.statistic(values) if len(values) else 0.0
     low, high = scale.usual
     fitting = [unit for unit, factor in scale.factors.items() if low <= statistic * factor <= high]

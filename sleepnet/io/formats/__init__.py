@@ -4,17 +4,26 @@ The module has two functions. `glance(path)` returns an `Entry` if the file is i
 not, and reads little. `read(entry)` returns the `Part`, or raises `SleepNetError`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from sleepnet.errors import SleepNetError
+from sleepnet.io import limits
 from sleepnet.io.part import Entry, Part
 from sleepnet.io.words import printable
 
 # Module to file suffixes. A file goes to the first module that claims it.
 FORMATS = {
+    "edf": (".edf", ".bdf", ".rec"),
+    "domino": (".txt",),
+    "ucddb": (".txt",),
+    "scoring_xml": (".xml", ".rml"),
+    "event_table": (".csv", ".tsv", ".txt"),
+    "signal_table": (".csv", ".tsv", ".txt"),
+    "audio": (".wav", ".flac"),
     "wfdb": (".hea", ".dat", ".qrs", ".atr", ".apn", ".ecg"),
     "hugcdn": (".mat",),
 }
@@ -38,12 +47,24 @@ def read(entry: Entry) -> Part:
     try:
         if entry.path.stat().st_size == 0:
             raise SleepNetError(f"{entry.path}: the file is empty. Copy or export it again.")
-        return import_module(f"{__name__}.{entry.format}").read(entry)
+        part = import_module(f"{__name__}.{entry.format}").read(entry)
     except OSError as error:
         raise SleepNetError(
             f"{error.filename or entry.path}: {error.strerror or error}. "
             "Check the path and its permissions."
         ) from None
+    limits.check_count(entry.path, len(part.marks), limits.MOST_MARKS, "marks")
+    return part
+
+
+def with_extent(entry: Entry, read: Callable[[Entry], Part]) -> Entry:
+    """A scoring file's entry with the time that it spans, which only reading it can tell."""
+    try:
+        part = read(entry)
+    except SleepNetError:
+        return entry  # the fault is reported when its night is read
+    ends = (mark.onset_s + mark.duration_s for mark in part.marks)
+    return replace(entry, start=part.start, duration_s=max(ends, default=0.0))
 
 
 @contextmanager

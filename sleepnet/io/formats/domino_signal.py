@@ -1,0 +1,120 @@
+"""The rows of a DOMINO signal file, with every timestamp checked against the stated rate."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from sleepnet.io import limits
+from sleepnet.io.labels import sensor_of
+from sleepnet.io.numbers import tolerant_numbers
+from sleepnet.io.part import Part
+from sleepnet.io.rows import even_grid, timeline
+from sleepnet.io.samples import LazySamples
+from sleepnet.io.table import Column, Header, read_columns
+from sleepnet.io.text import first_lines, read_ends, read_utf8
+from sleepnet.io.times import Times, from_wall_clock, read_times
+from sleepnet.recording import Floats, Signal
+
+_STAMP_PRECISION_S = 0.0015
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the header says."""
+
+    path: Path
+    header_lines: int
+    label: str
+    unit: str
+    rate_hz: float | None
+    length: int | None
+
+
+def column_of(path: Path, texts: list[str], lines: list[int]) -> Column:
+    return Column(path, "time", "", pl.Series(texts, dtype=pl.String), np.array(lines))
+
+
+def read_signal(layout: Layout) -> Part:
+    """A file that no sensor is named for, such as an EEG, is parsed only if it is asked for."""
+    if sensor_of(layout.label) or not layout.rate_hz:
+        return _parse(layout)
+    stamps, _ = _columns(layout, read_ends(layout.path))
+    times = read_times(stamps, day_first=True)
+    seconds = float(np.nanmax(times.seconds, initial=0))
+    limits.check_duration(layout.path, seconds)
+    length = round(seconds * layout.rate_hz) + 1
+    if length != layout.length:
+        return _parse(layout)
+    parsed = cache(lambda: _parse(layout).signals[0].samples)
+    samples = LazySamples(length, lambda first, stop: parsed()[first:stop])
+    return Part(
+        [Signal(layout.label, None, layout.rate_hz, layout.unit, samples)], start=times.start
+    )
+
+
+def _parse(layout: Layout) -> Part:
+    data, part = read_utf8(layout.path), Part()
+    start, values = _regular(layout, data) or (None, None)
+    if values is not None and layout.rate_hz:
+        part.start, rate_hz, rows = start, layout.rate_hz, len(values)
+    else:
+        stamps, cells = _columns(layout, data)
+        line = timeline(stamps, read_times(stamps, day_first=True), part.warnings)
+        numbers = tolerant_numbers(cells, part.warnings)
+        grid = even_grid(stamps, line, [numbers], part.warnings)
+        part.start, rate_hz, rows = line.start, grid.rate_hz, len(line.rows)
+        values = grid.samples(numbers)
+    name = layout.path.name
+    if layout.rate_hz and abs(rate_hz - layout.rate_hz) > 0.01 * rate_hz:
+        part.warnings.append(
+            f"{name}: its header says {layout.rate_hz:g} Hz, but its rows come at {rate_hz:g} Hz."
+        )
+    if layout.length and rows < layout.length:
+        part.warnings.append(f"{name}: has {rows:,} of the {layout.length:,} rows it announces.")
+    part.signals.append(Signal(layout.label, None, rate_hz, layout.unit, values))
+    return part
+
+
+def _columns(layout: Layout, data: bytes) -> list[Column]:
+    rows = "".join(first_lines(data, layout.header_lines + 10)[layout.header_lines :])
+    separator = "\t" if "\t" in rows and ";" not in rows else ";"
+    return read_columns(
+        layout.path, data, Header(["time", "value"], separator, layout.header_lines)
+    )
+
+
+def _regular(layout: Layout, data: bytes) -> tuple[datetime | None, Floats] | None:
+    """The quick way through a file as DOMINO wrote it; None if any row is out of step."""
+    first_row = "".join(first_lines(data, layout.header_lines + 1)[layout.header_lines :])
+    if not layout.rate_hz or ";" not in first_row:
+        return None
+    has_dates = "." in first_row.partition(":")[0]
+    try:
+        frame = pl.read_csv(
+            data,
+            has_header=False,
+            separator=";",
+            quote_char=None,
+            skip_lines=layout.header_lines,
+            schema={"time": pl.String, "value": pl.Float32},
+            decimal_comma="," in first_row.partition(";")[2],
+        )
+        times = _stamps(frame["time"], has_dates=has_dates)
+    except pl.exceptions.PolarsError:
+        return None
+    drift_s = np.abs(times.seconds - np.arange(len(frame)) / layout.rate_hz).max()
+    values = frame["value"].to_numpy()
+    is_regular = len(frame) > 1 and drift_s <= _STAMP_PRECISION_S and np.isfinite(values).all()
+    return (times.start, values) if is_regular else None
+
+
+def _stamps(texts: pl.Series, *, has_dates: bool) -> Times:
+    if not has_dates:
+        nanoseconds = texts.str.to_time("%H:%M:%S,%3f", cache=False).to_physical()
+        return from_wall_clock(nanoseconds.to_numpy() / 1e9, day_zero=None)
+    moments = texts.str.to_datetime("%d.%m.%Y %H:%M:%S,%3f", time_unit="ms", cache=False)
+    return from_wall_clock(moments.to_physical().to_numpy() / 1e3, day_zero=datetime(1970, 1, 1))

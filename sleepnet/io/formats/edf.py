@@ -1,0 +1,158 @@
+"""EDF, EDF+ and BDF, with ResMed's habits. A slice maps only the records that it needs."""
+
+import re
+from collections.abc import Iterator
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io import limits
+from sleepnet.io.annotations import CLOSING, OPENING
+from sleepnet.io.formats.edf_header import Channel, Header, read_header
+from sleepnet.io.grouping import without_part_number
+from sleepnet.io.labels import sensors_among
+from sleepnet.io.marks import SHORTEST_EVENT_S
+from sleepnet.io.part import Entry, Mark, Part
+from sleepnet.io.samples import LazySamples, spread
+from sleepnet.io.text import decode
+from sleepnet.io.words import printable
+from sleepnet.recording import Floats, Samples, Signal
+
+_WINDOW_BYTES = 2**25
+_SECONDS = rb"\d{1,12}(?:\.\d{0,30})?"
+_RECORD_ONSET = re.compile(rb"([+-]%b)\x14" % _SECONDS)
+_ANNOTATION = re.compile(
+    rb"([+-]%b)(?:\x15(%b)?)?\x14+([^\x00\x14][^\x00]*)" % (_SECONDS, _SECONDS)
+)
+
+
+def glance(path: Path) -> Entry | None:
+    if path.name.upper() == "STR.EDF":  # ResMed's summary of every day
+        return None
+    header = read_header(path)
+    duration_s = header.records * header.record_s
+    if not header.signals:
+        duration_s = max((mark.onset_s + mark.duration_s for mark in _marks(header)), default=0)
+    return Entry(
+        "edf",
+        path,
+        without_part_number(path.stem),
+        path.parent,
+        is_scoring=not header.signals,
+        start=header.start,
+        duration_s=duration_s,
+        sensors=sensors_among([channel.label for channel in header.signals]),
+        subject=header.subject,
+    )
+
+
+def read(entry: Entry) -> Part:
+    header = read_header(entry.path)
+    part = Part(start=header.start, simulated=header.is_simulated, warnings=list(header.warnings))
+    onsets = _record_onsets(header) if header.signals else np.zeros(1)
+    first_s = float(onsets[0])
+    if part.start:
+        part.start += timedelta(seconds=first_s)
+    part.marks = [mark._replace(onset_s=mark.onset_s - first_s) for mark in _marks(header)]
+    names = {mark.name: mark.onset_s for mark in part.marks}
+    part.scores_breathing = header.is_simulated or OPENING in names or CLOSING in names
+    part.duration_s = max(0, names.get(CLOSING, 0))
+    if entry.path.stem.upper().endswith("_EVE"):
+        part.marks, part.scores_breathing = [*map(_ending_at_onset, part.marks)], True
+    if header.signals:
+        _add_signals(part, header, onsets - first_s)
+    return part
+
+
+def _ending_at_onset(mark: Mark) -> Mark:
+    """ResMed stamps an event when it is over, and gives some hypopneas no length."""
+    length_s = mark.duration_s or SHORTEST_EVENT_S
+    return Mark(mark.onset_s - length_s, length_s, mark.name)
+
+
+def _add_signals(part: Part, header: Header, onsets: Floats) -> None:
+    gaps_s = np.diff(onsets) - header.record_s
+    slack_s = min(1e-3, header.record_s / 2)
+    if (gaps_s < -header.record_s / 2).any():
+        raise SleepNetError(f"{header.path}: its records go back in time. Export it again.")
+    runs = np.append(0, np.flatnonzero(gaps_s > slack_s) + 1)
+    part.duration_s = onsets[runs[-1]] + (header.records - runs[-1]) * header.record_s
+    limits.check_duration(header.path, part.duration_s)
+    if len(runs) > 1:
+        lost_s = gaps_s[gaps_s > slack_s].sum()
+        part.warnings.append(f"{header.path.name}: {lost_s:g} s in gaps count as invalid.")
+    if not header.records:
+        part.warnings.append(f"{header.path.name}: has a header but no samples.")
+    for channel in header.signals:
+        rate_hz = round(channel.samples / header.record_s, 9)
+        load = partial(_load, header, channel)
+        samples: Samples = LazySamples(header.records * channel.samples, load)
+        if len(runs) > 1:
+            places = np.round(onsets[runs] * rate_hz).astype(np.int64)
+            samples = spread(samples, firsts=runs * channel.samples, places=places)
+        part.signals.append(Signal(channel.label, None, rate_hz, channel.unit, samples))
+
+
+def _windows(header: Header, channel: Channel, first: int, stop: int) -> Iterator[np.ndarray]:
+    """A channel's bytes, a row a record. Mapping a window at a time keeps memory flat."""
+    step = max(1, _WINDOW_BYTES // header.record_bytes)
+    width = channel.samples * header.sample_bytes
+    for at in range(first, stop, step):
+        offset = header.data_offset + at * header.record_bytes
+        shape = (min(step, stop - at), header.record_bytes)
+        try:
+            records = np.memmap(header.path, np.uint8, "r", offset, shape)
+        except (OSError, ValueError):
+            raise SleepNetError(f"{header.path}: changed while being read. Try again.") from None
+        yield np.asarray(records)[:, channel.first_byte : channel.first_byte + width]
+
+
+def _load(header: Header, channel: Channel, first: int, stop: int) -> Floats:
+    first_record, stop_record = first // channel.samples, -(-stop // channel.samples)
+    values = np.empty((stop_record - first_record, channel.samples), np.float32)
+    done = 0
+    for window in _windows(header, channel, first_record, stop_record):
+        block = values[done : done + len(window)]
+        if header.sample_bytes == 2:
+            np.multiply(window.view("<i2"), np.float32(channel.gain), out=block)
+            block += np.float32(channel.offset)
+        else:
+            low, middle, high = window[:, ::3], window[:, 1::3], window[:, 2::3].view(np.int8)
+            digital = high.astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
+            block[:] = digital * channel.gain + channel.offset
+        done += len(window)
+    return values.ravel()[first % channel.samples :][: stop - first]
+
+
+def _record_onsets(header: Header) -> Floats:
+    """When each record starts; of a continuous file, only the first."""
+    channel = next((channel for channel in header.channels if channel.is_annotations), None)
+    if channel is None or not header.records:
+        return np.zeros(1)
+    count = header.records if header.is_discontinuous else 1
+    windows = _windows(header, channel, 0, count)
+    stamps = [_RECORD_ONSET.match(row[:48].tobytes()) for window in windows for row in window]
+    if header.is_discontinuous and not all(stamps):
+        raise SleepNetError(
+            f"{header.path}: record {stamps.index(None) + 1} has no time, so the gaps cannot be "
+            "placed. Export it again."
+        )
+    onsets = np.array([float(stamp[1]) if stamp else 0.0 for stamp in stamps])
+    limits.check_duration(header.path, np.abs(onsets).max())
+    return onsets
+
+
+def _marks(header: Header) -> list[Mark]:
+    marks: list[Mark] = []
+    for channel in (channel for channel in header.channels if channel.is_annotations):
+        for window in _windows(header, channel, 0, header.records):
+            # A record that is filled to its end must not run into the next.
+            text = np.pad(window, ((0, 0), (0, 1))).tobytes()
+            for found in _ANNOTATION.finditer(text):
+                names = (printable(decode(name)) for name in found[3].split(b"\x14"))
+                marks += [Mark(float(found[1]), float(found[2] or 0), n) for n in names if n]
+                limits.check_count(header.path, len(marks), limits.MOST_MARKS, "annotations")
+    return marks

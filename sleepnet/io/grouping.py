@@ -1,0 +1,141 @@
+"""Which files of signals are one night: those of one name, and those that their clocks connect."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import combinations
+from pathlib import Path
+
+from sleepnet.io.clock import STAMP, is_dated
+from sleepnet.io.part import Entry
+
+_LONGEST_PAUSE_S = 3 * 3600
+_SEAMLESS_S = 60
+_CLOCK_SLACK_S = 5
+_MOST_FILES_A_NIGHT = 200
+
+
+@dataclass(eq=False)
+class Group:
+    """The files of one night, so far."""
+
+    entries: list[Entry]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def folder(self) -> Path:
+        return self.entries[0].folder
+
+    @property
+    def names(self) -> list[str]:
+        measured = [entry for entry in self.entries if not entry.is_scoring]
+        return list(dict.fromkeys(entry.name for entry in measured or self.entries))
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        spans = [span for e in self.entries if not e.is_scoring and (span := span_of(e))]
+        return (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None
+
+
+def span_of(entry: Entry) -> tuple[float, float] | None:
+    """First and last moment in seconds, if the file has a date."""
+    if entry.start is None or not is_dated(entry.start):
+        return None
+    first = (entry.start - datetime.min).total_seconds()
+    return first, first + entry.duration_s
+
+
+def overlap_s(one: tuple[float, float] | None, other: tuple[float, float] | None) -> float:
+    """Negative for the gap between two spans."""
+    return min(one[1], other[1]) - max(one[0], other[0]) if one and other else -float("inf")
+
+
+def without_part_number(stem: str) -> str:
+    """`night[002]` and `night_part2` are parts of `night`."""
+    return re.sub(r"(?i)(?<=.)(\s*\[\d+\]|[-_. ]*(?<![a-z])(part|teil)[-_ ]?\d+)$", "", stem)
+
+
+def group_signals(entries: Iterable[Entry], *, across_devices: bool) -> list[Group]:
+    named = defaultdict(list)
+    for entry in entries:
+        named[entry.folder, entry.name].append(Group([entry]))
+    by_folder = defaultdict(list)
+    for (folder, _), files in named.items():
+        sessions = _sessions(files) or [[]]
+        sessions[0] += [file for file in files if not file.span]
+        by_folder[folder] += [Group([file.entries[0] for file in each]) for each in sessions]
+    nights = []
+    for groups in by_folder.values():
+        nights += [group for group in groups if not group.span]
+        for session in _sessions(groups):
+            is_whole_folder = across_devices and len(session) == len(groups)
+            nights += _connect(session, across_devices=across_devices, is_alone=is_whole_folder)
+    return nights
+
+
+def _sessions(groups: list[Group]) -> list[list[Group]]:
+    """The dated groups in order of time, split at each long pause."""
+    sessions: list[list[Group]] = []
+    end = -float("inf")
+    dated = [(span, group) for group in groups if (span := group.span)]
+    for (first, last), group in sorted(dated, key=lambda pair: pair[0]):
+        if first > end + _LONGEST_PAUSE_S:
+            sessions.append([])
+        sessions[-1].append(group)
+        end = max(end, last)
+    return sessions
+
+
+def _connect(session: list[Group], *, across_devices: bool, is_alone: bool) -> list[Group]:
+    if len(session) > _MOST_FILES_A_NIGHT:
+        return session
+    pairs = [
+        (one, other, a, b)
+        for one, other in combinations(session, 2)
+        for a in one.entries
+        for b in other.entries
+        if a.sensors and b.sensors and span_of(a) and span_of(b)
+    ]
+    if any(_are_two_people(a, b) for _, _, a, b in pairs):
+        return session  # several beds, or dates that were made alike: the clock tells nothing
+    night_of = {group: group for group in session}
+    for one, other, a, b in pairs:
+        may_join = across_devices or a.format == b.format
+        if may_join and (_follows(a, b) or _accompanies(a, b, is_alone=is_alone)):
+            kept, merged = night_of[one], night_of[other]
+            night_of = {g: kept if night is merged else night for g, night in night_of.items()}
+    members = defaultdict(list)
+    for group, night in night_of.items():
+        members[night].append(group)
+    return [_merged(groups) for groups in members.values()]
+
+
+def _merged(groups: list[Group]) -> Group:
+    night = Group([entry for group in groups for entry in group.entries])
+    if len(groups) > 1:
+        files = ", ".join(entry.path.name for entry in night.entries)
+        night.notes.append(f"Joined by their clock times: {files}.")
+    return night
+
+
+def _are_two_people(a: Entry, b: Entry) -> bool:
+    if overlap_s(span_of(a), span_of(b)) <= _CLOCK_SLACK_S:
+        return False
+    is_same_device = a.format == b.format and bool(a.sensors & b.sensors)
+    return is_same_device or bool(a.subject and b.subject and a.subject != b.subject)
+
+
+def _follows(a: Entry, b: Entry) -> bool:
+    """Whether one device stopped and started again."""
+    if (a.format, a.sensors, a.subject) != (b.format, b.sensors, b.subject):
+        return False
+    is_series = bool(a.subject) or STAMP.sub("", a.name) == STAMP.sub("", b.name)
+    return -overlap_s(span_of(a), span_of(b)) <= (_LONGEST_PAUSE_S if is_series else _SEAMLESS_S)
+
+
+def _accompanies(a: Entry, b: Entry, *, is_alone: bool) -> bool:
+    """Whether two devices ran together. If both have a sensor, only in a folder of their own."""
+    together = overlap_s(span_of(a), span_of(b)) > min(a.duration_s, b.duration_s) / 2
+    return together and (is_alone or not a.sensors & b.sensors)

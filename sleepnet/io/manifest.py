@@ -1,0 +1,109 @@
+"""The manifest: a table of what is known about each night."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io import formats, limits
+from sleepnet.io.numbers import strict_numbers
+from sleepnet.io.table import Column, find_header, index_of, read_columns
+from sleepnet.io.text import read_utf8
+from sleepnet.io.words import printable, squeezed
+from sleepnet.recording import Facts
+
+_NIGHT = r"(night|record(ing)?|file|study)(id|name)?|nuit|nacht|noche"
+_COLUMNS = {
+    "person": r"(person|patient|subject|participant)(id)?",
+    "age": r"age(years?|y)?|alter|edad",
+    "events": r"(n|num|numberof|respiratory)?events?(count)?",
+    "ahi": r"ahi|iah|rei",
+}
+_HIGHEST = {"age": 125, "events": 20_000, "ahi": 300}
+_NOBODY = ("", "-", "--", "?", "na", "n/a", "#n/a", "unknown")
+
+
+def find_manifest(data_path: Path) -> Path | None:
+    """The `manifest.csv` in a folder of nights, or beside a single file."""
+    folder = data_path if data_path.is_dir() else data_path.parent
+    names = ("manifest.csv", "manifest.tsv")
+    return min((path for path in folder.glob("*.*") if path.name.lower() in names), default=None)
+
+
+def is_manifest_header(names: list[str]) -> bool:
+    has_facts = any(index_of(names, pattern) is not None for pattern in _COLUMNS.values())
+    return has_facts and _night_index(names) is not None
+
+
+def _night_index(names: list[str]) -> int | None:
+    index = index_of(names, _NIGHT)
+    return index_of(names, "id") if index is None else index
+
+
+def read_manifest(path: Path, *, nights: Iterable[str] = ()) -> dict[str, Facts]:
+    """Facts by night id. A row's spelling gives way to that of the id in `nights` that it means."""
+    if not path.is_file():
+        raise SleepNetError(f"{path}: no such manifest. Check the path.")
+    data = read_utf8(path, limit=limits.LARGEST_SCORING_BYTES)
+    if (header := find_header(data, is_manifest_header)) is None:
+        raise SleepNetError(
+            f"{path}: no header row. Name a column night, and any of {', '.join(_COLUMNS)}."
+        )
+    columns = read_columns(path, data, header)
+    found = {
+        fact: columns[index]
+        for fact, pattern in _COLUMNS.items()
+        if (index := index_of(header.names, pattern)) is not None
+    }
+    names = columns[_night_index(header.names) or 0]
+    blank = [None] * len(names.cells)
+    people = _people(found["person"]) if "person" in found else blank
+    ages, counts, ahis = (_amounts(found[f], f) if f in found else blank for f in _HIGHEST)
+    manifest: dict[str, Facts] = {}
+    for row, night in enumerate(_ids(names, list(nights))):
+        count = counts[row]
+        facts = Facts(people[row], ages[row], None if count is None else int(count), ahis[row])
+        if manifest.setdefault(night, facts) != facts:
+            raise names.error(row, "is listed twice with different values", "Keep one row a night.")
+    return manifest
+
+
+def _ids(names: Column, nights: list[str]) -> list[str]:
+    exact = set(nights)
+    alike: dict[str, list[str]] = {}
+    for night in nights:
+        alike.setdefault(_plain(night), []).append(night)
+    ids = []
+    for row, name in enumerate(names.cells):
+        if name is None:
+            raise names.error(row, "names no night")
+        if name not in exact:
+            is_file = any(Path(name).suffix.lower() in each for each in formats.FORMATS.values())
+            name = re.split(r"[/\\]", name.rpartition(".")[0])[-1] if is_file else name
+        meant = [name] if name in exact else alike.get(_plain(name), [])
+        ids.append(meant[0] if len(meant) == 1 else printable(name))
+    return ids
+
+
+def _plain(name: str) -> str:
+    """A spreadsheet turns night 007 into 7."""
+    return squeezed(re.sub(r"^0*(\d+)(\.0)?$", r"\1", name))
+
+
+def _people(column: Column) -> list[str | None]:
+    """`P1` and `p1.` are one person: taking them for two could put one on both sides of a split."""
+    spellings: dict[str, str] = {}
+    names = (printable(name or "") for name in column.cells)
+    return [
+        None if name.lower() in _NOBODY else spellings.setdefault(_plain(name) or name, name)
+        for name in names
+    ]
+
+
+def _amounts(column: Column, fact: str) -> list[float | None]:
+    values = strict_numbers(column).tolist()
+    for row, value in enumerate(values):
+        if value < 0 or value > _HIGHEST[fact] or (fact == "events" and value % 1 > 0):
+            raise column.error(row, f"is not possible under '{column.name}'")
+    return [None if math.isnan(value) else value for value in values]

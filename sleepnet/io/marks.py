@@ -1,0 +1,115 @@
+"""The marks of a night's files, made into one scoring on the night's clock."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sleepnet.io.part import Mark
+from sleepnet.io.vocabulary import meaning_of
+from sleepnet.io.words import quoted
+from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Stage
+
+SHORTEST_EVENT_S = 10.0
+_EPOCH_S = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """One file's marks on the night's clock, and the stretch that the file says it covers."""
+
+    name: str
+    marks: list[Mark]
+    scores_breathing: bool
+    covers: tuple[float, float] | None
+
+
+def events_of(
+    sheets: Sequence[Sheet], duration_s: float, warnings: list[str]
+) -> tuple[Event, ...] | None:
+    """The night's events, or None if nobody scored its breathing. Earlier sheets outrank later."""
+    chosen: list[Event] = []
+    taken: dict[str, list[tuple[Sheet, float, float]]] = {}
+    for sheet in sheets:
+        groups: dict[str, list[Event]] = {"respiratory": []} if sheet.scores_breathing else {}
+        for event in _events(sheet, duration_s, warnings):
+            groups.setdefault("respiratory" if event.is_respiratory else event.kind, []).append(
+                event
+            )
+        for group, events in groups.items():
+            first = min((event.onset_s for event in events), default=0.0)
+            span = sheet.covers or (first, max((event.end_s for event in events), default=0.0))
+            rival = _rival(taken.setdefault(group, []), *span)
+            if rival is None or group == EventKind.OTHER:
+                taken[group].append((sheet, *span))
+                chosen += events
+            elif events and group == "respiratory":
+                warnings.append(f"Apneas are taken from {rival.name}, not from {sheet.name}.")
+    if "respiratory" not in taken:
+        return None
+    return tuple(sorted(chosen, key=lambda event: (event.onset_s, event.duration_s)))
+
+
+def _rival(taken: list[tuple[Sheet, float, float]], first: float, last: float) -> Sheet | None:
+    """A sheet that already scores this stretch, so that adding another would count it twice."""
+    return next(
+        (sheet for sheet, low, high in taken if max(first, low) + 1 < min(last, high)), None
+    )
+
+
+def _events(sheet: Sheet, duration_s: float, warnings: list[str]) -> list[Event]:
+    events, unknown = [], Counter[str]()
+    for onset_s, length_s, name in sheet.marks:
+        if isinstance(kind := meaning_of(name), EventKind):
+            events.append(Event(onset_s, length_s, kind))
+            unknown[name] += kind is EventKind.OTHER
+    if unknown := +unknown:
+        names = quoted((name for name, _ in unknown.most_common()), most=40)
+        warnings.append(
+            f"{sheet.name}: {unknown.total()} mark(s) are not counted as apneas, because their "
+            f"names are not understood: {names}."
+        )
+    events = list(dict.fromkeys(events))
+    if instants := sum(event.is_respiratory and not event.duration_s for event in events):
+        warnings.append(f"{sheet.name}: {instants} event(s) have no length and are given 10 s.")
+        events = [
+            replace(e, duration_s=SHORTEST_EVENT_S) if e.is_respiratory and not e.duration_s else e
+            for e in events
+        ]
+    inside = [event for event in events if event.end_s >= 0 and event.onset_s <= duration_s]
+    if outside := sum(e.is_respiratory for e in events) - sum(e.is_respiratory for e in inside):
+        warnings.append(f"{sheet.name}: left out {outside} event(s) outside the recording.")
+    return [e if e.onset_s >= 0 else Event(0.0, e.end_s, e.kind) for e in inside]
+
+
+def stages_of(sheets: Sequence[Sheet], duration_s: float) -> Epochs | None:
+    """Sleep stages by the 30 s epoch, or by the second if the marks keep to no such grid."""
+    spans = [span for sheet in reversed(sheets) for span in _stage_spans(sheet)]
+    spans = [span for span in spans if span[1] > 0 and span[0] < duration_s]
+    if not spans:
+        return None
+    onsets = np.array([onset_s for onset_s, _, _ in spans])
+    start_s = float(onsets.min())
+    start_s = start_s if start_s > -_EPOCH_S else -(-start_s % _EPOCH_S)
+    off_grid = np.abs((onsets - start_s + 1) % _EPOCH_S - 1) >= 1
+    epoch_s = 1 if off_grid.any() else _EPOCH_S
+    end_s = min(duration_s, max(end_s for _, end_s, _ in spans))
+    values = np.full(math.ceil((end_s - start_s) / epoch_s - 1e-6), UNSCORED, np.int8)
+    for onset_s, stop_s, stage in spans:
+        first, stop = (round((moment - start_s) / epoch_s) for moment in (onset_s, stop_s))
+        values[max(0, first) : stop] = stage
+    return Epochs(values, epoch_s, start_s)
+
+
+def _stage_spans(sheet: Sheet) -> list[tuple[float, float, Stage]]:
+    """A stage without a length lasts until the next one."""
+    staged = sorted(
+        (*mark[:2], s) for mark in sheet.marks if isinstance(s := meaning_of(mark.name), Stage)
+    )
+    followers = [onset_s for onset_s, _, _ in staged[1:]] + [None]
+    return [
+        (onset_s, onset_s + length_s if length_s else follower or onset_s + _EPOCH_S, stage)
+        for (onset_s, length_s, stage), follower in zip(staged, followers, strict=False)
+    ]

@@ -1,0 +1,100 @@
+"""Which night a scoring file belongs to: by name, else by clock time."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from sleepnet.io.clock import seconds_between
+from sleepnet.io.grouping import Group, overlap_s, span_of
+from sleepnet.io.part import Entry
+from sleepnet.io.words import words
+
+_ROLE = re.compile(
+    r"nsrr|profusion|respevt|stages?|staging|hypnogram|events?|evenements|ereignisse|eventos"
+    r"|annotations?|annot|scor(e|ed|es|ing)|labels|export|psg|noxturnal|remlogic"
+)
+_LEAD_S = 300  # a scoring file may be opened a little before the signals start
+_Key = tuple[str, ...]
+
+
+def pair(nights: list[Group], scorings: Iterable[Entry]) -> list[Group]:
+    """Add each scoring file to its night. Those that have none become nights without signals."""
+    by_key, by_folder = defaultdict(list), defaultdict(list)
+    for night in nights:
+        by_folder[night.folder].append(night)
+        for key in {_key(name) for name in night.names}:
+            by_key[key].append(night)
+    unnamed = []
+    for entry in scorings:
+        if found := _by_name(entry, by_key):
+            found.entries.append(entry)
+        else:
+            unnamed.append(entry)
+    has_own = {(night, e.format) for night in nights for e in night.entries if e.is_scoring}
+    orphans: dict[tuple[Path, _Key], Group] = {}
+    for entry in unnamed:
+        found = _by_clock(entry, by_folder[entry.folder])
+        if found and (found, entry.format) not in has_own:
+            found.entries.append(entry)
+            found.notes.append(f"{entry.path.name} is taken as this night's scoring.")
+        else:
+            orphans.setdefault((entry.folder, _key(entry.name)), Group([])).entries.append(entry)
+    return [*nights, *orphans.values()]
+
+
+def shared_name(names: list[str]) -> str:
+    """`ucddb002_respevt` and `ucddb002_stage` share `ucddb002`."""
+    return names[0] if len(names) == 1 else "_".join(_key(names[0]))
+
+
+def _key(name: str) -> _Key:
+    return tuple(word for word in words(name) if not _ROLE.fullmatch(word))
+
+
+def _by_name(entry: Entry, by_key: dict[_Key, list[Group]]) -> Group | None:
+    """The night of the same name anywhere, or in the same folder one whose name begins it."""
+    key = _key(entry.name)
+    for length in range(len(key), 0, -1):
+        named = by_key.get(key[:length], [])
+        beside = [night for night in named if night.folder == entry.folder]
+        if length < len(key):
+            # `night_2` is another night than `night`; `night_scorer2` is not.
+            named = [] if key[length].isdigit() else beside
+        if candidates := named and (beside or _nearest(entry.folder, named)):
+            if len(candidates) > 1:
+                candidates = [night for night in candidates if _shared_s(entry, night) >= 0]
+            return candidates[0] if len(candidates) == 1 else None
+    return None
+
+
+def _nearest(folder: Path, nights: list[Group]) -> list[Group]:
+    for ancestor in (folder, *folder.parents):
+        if inside := [night for night in nights if night.folder.is_relative_to(ancestor)]:
+            return inside
+    return []
+
+
+def _by_clock(entry: Entry, nights: list[Group]) -> Group | None:
+    if len(nights) == 1:
+        return nights[0] if _suits_only_night(entry, nights[0]) else None
+    covered = [night for night in nights if _shared_s(entry, night) >= entry.duration_s / 2]
+    return covered[0] if len(covered) == 1 else None
+
+
+def _shared_s(entry: Entry, night: Group) -> float:
+    span = night.span
+    return overlap_s(span_of(entry), span and (span[0] - _LEAD_S, span[1]))
+
+
+def _suits_only_night(entry: Entry, night: Group) -> bool:
+    if span_of(entry) and night.span:
+        return _shared_s(entry, night) >= 0
+    key = _key(entry.name)
+    if key in ((), _key(entry.folder.name)):
+        return True
+    first = night.entries[0]
+    are_numbered = all(re.search(r"\d", name) for name in (entry.name, first.name))
+    if are_numbered or entry.start is None or first.start is None:
+        return False
+    return -_LEAD_S <= seconds_between(first.start, entry.start) <= first.duration_s

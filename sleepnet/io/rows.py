@@ -1,0 +1,148 @@
+"""Timed rows made into evenly spaced samples, despite gaps, repeats and changes of the clock."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io import limits
+from sleepnet.io.clock import is_dated
+from sleepnet.io.table import Column
+from sleepnet.io.times import Times
+from sleepnet.recording import Floats
+
+_HOUR_S = 3600
+_LATEST_FIRST_ROW_S = _HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The usable rows in order of time, and the seconds of each from `start`."""
+
+    rows: np.ndarray
+    seconds: Floats
+    start: datetime | None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    rate_hz: float
+    start_s: float
+    rows: np.ndarray  # the row of each sample, -1 where there is none
+
+    def samples(self, values: Floats) -> Floats:
+        return np.append(values, np.nan).astype(np.float32)[self.rows]
+
+
+def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
+    """Put the rows of a time column in order."""
+    rows = np.flatnonzero(np.isfinite(times.seconds))
+    if len(lost := np.flatnonzero(np.isnan(times.seconds))):
+        if len(lost) > max(3, 0.01 * len(rows)) or not len(rows):
+            remedy = "Write times as seconds, as 22:30:00 or as 2025-03-06 22:30:00."
+            raise column.error(lost[0], "is not a time", remedy)
+        fault = column.fault(lost[0], "is not a time")
+        warnings.append(f"{column.path.name}, {fault}; left out {len(lost)} such row(s).")
+    if len(rows) < 2:
+        raise SleepNetError(f"{column.path}: has {len(rows)} row(s) of data. Export it again.")
+    if np.sign(np.diff(times.seconds[rows])).sum() < 0:  # newest first
+        rows = rows[::-1]
+    seconds = times.seconds[rows]
+    limits.check_duration(column.path, np.ptp(seconds))
+    if times.start and times.is_wall_clock:
+        seconds = _without_clock_changes(column.path, seconds, times.start, warnings)
+    if (steps := np.diff(seconds)).min() < 0:
+        if times.start and not is_dated(times.start) and steps.min() < -2 * _HOUR_S:
+            remedy = "Use a 24-hour clock, or add dates."
+            raise column.error(rows[steps.argmin() + 1], "goes back in time", remedy)
+        order = np.argsort(seconds, kind="stable")
+        rows, seconds = rows[order], seconds[order]
+        warnings.append(f"{column.path.name}: sorted rows that were out of order.")
+    first_s = float(seconds[0])
+    if times.start:
+        return Timeline(rows, seconds - first_s, times.start + timedelta(seconds=first_s))
+    if not 0 <= first_s <= _LATEST_FIRST_ROW_S:
+        warnings.append(f"{column.path.name}: time is counted from its first row, {first_s:g} s.")
+        seconds = seconds - first_s
+    return Timeline(rows, seconds, None)
+
+
+def _without_clock_changes(
+    path: Path, seconds: Floats, start: datetime, warnings: list[str]
+) -> Floats:
+    """Undo a jump of an hour that lands on a whole hour of the night, as summer time does."""
+    steps = np.diff(seconds)
+    jumps = np.flatnonzero(np.abs(np.abs(steps) - _HOUR_S) <= 60)
+    steady = seconds.copy()
+    for index in jumps[:4]:
+        lands = start + timedelta(seconds=seconds[index + 1])
+        is_forward = steps[index] > 0
+        if lands.minute > 0 or lands.hour > 4:
+            continue
+        in_season = lands.weekday() == 6 and lands.month in (3, 4, 9, 10)
+        if is_forward and (steps[index] < _HOUR_S or (is_dated(lands) and not in_season)):
+            continue
+        steady[index + 1 :] -= _HOUR_S if is_forward else -_HOUR_S
+        warnings.append(
+            f"{path.name}: the clock jumps an hour {'forward' if is_forward else 'back'} to "
+            f"{lands:%H:%M}; read as a change of summer time, with no gap."
+        )
+    return steady
+
+
+def even_grid(column: Column, line: Timeline, values: list[Floats], warnings: list[str]) -> Grid:
+    """The rate that the rows keep, and the row nearest to each sample at that rate."""
+    rows, seconds = _without_repeats(column, line, values, warnings)
+    steps = np.diff(seconds)
+    usual = np.quantile(steps, 0.5, method="lower")
+    rate_hz = _tidy(1 / steps[np.abs(steps - usual) <= 0.5 * usual].mean())
+    limits.check_count(column.path, rate_hz, limits.HIGHEST_RATE_HZ, "rows a second")
+    position = (seconds - seconds[0]) * rate_hz
+    length = round(position[-1]) + 1
+    limits.check_count(column.path, length * len(values), limits.MOST_SAMPLES_FROM_TEXT, "samples")
+    wanted = np.arange(length)
+    nearest = np.searchsorted((position[1:] + position[:-1]) / 2, wanted)
+    is_near = np.abs(position[nearest] - wanted) < 0.75
+    if missing := length - int(is_near.sum()):
+        warnings.append(
+            f"{column.path.name}: {missing / rate_hz:g} s have no rows and count as invalid."
+        )
+    return Grid(rate_hz, float(seconds[0]), np.where(is_near, rows[nearest], -1))
+
+
+def _without_repeats(
+    column: Column, line: Timeline, values: list[Floats], warnings: list[str]
+) -> tuple[np.ndarray, Floats]:
+    ticks, firsts, counts = np.unique(line.seconds, return_index=True, return_counts=True)
+    if len(ticks) < 2:
+        raise column.error(line.rows[0], "is the time of every row", "Export it with its times.")
+    repeats = np.flatnonzero(np.diff(line.seconds) == 0)
+    differ = np.zeros(len(repeats), bool)
+    for series in values:
+        one, other = series[line.rows[repeats]], series[line.rows[repeats + 1]]
+        differ |= (one != other) & ~(np.isnan(one) & np.isnan(other))
+    in_file_order = (np.abs(np.diff(line.rows)[repeats]) == 1).all()
+    if np.median(counts) > 1 and differ.any() and in_file_order:
+        # Times coarser than the rows, as when a spreadsheet drops the seconds.
+        each = np.maximum(counts, np.median(counts))
+        place = np.arange(len(line.rows)) - np.repeat(firsts, counts)
+        spread = place * np.median(np.diff(ticks)) / np.repeat(each, counts)
+        spread[: counts[0]] += (1 - counts[0] / each[0]) * np.median(np.diff(ticks))
+        warnings.append(f"{column.path.name}: rows that share a time are spread evenly over it.")
+        return line.rows, np.sort(line.seconds + spread)
+    if differ.sum() > max(3, 0.01 * len(line.rows)) and not in_file_order:
+        problem = "comes twice with different values"
+        raise column.error(line.rows[repeats[differ][0] + 1], problem, "Keep one night a file.")
+    if len(repeats):
+        warnings.append(f"{column.path.name}: left out {len(repeats)} row(s) that repeat a time.")
+    return line.rows[firsts], ticks
+
+
+def _tidy(rate_hz: float) -> float:
+    """A rate measured from rounded times, as the round rate or period that it stands for."""
+    for tidy in (round(rate_hz), 1 / max(1, round(1 / rate_hz)), round(rate_hz, 1)):
+        if abs(tidy - rate_hz) < 2e-3 * rate_hz:
+            return float(tidy)
+    return float(rate_hz)

@@ -1,0 +1,133 @@
+"""Delimited text as people save it: any separator, a title above, empty rows, a row of units."""
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from sleepnet.errors import SleepNetError
+from sleepnet.io import limits
+from sleepnet.io.labels import split_unit
+from sleepnet.io.text import first_lines
+from sleepnet.io.units import is_unit
+from sleepnet.io.words import printable, quoted, squeezed
+
+DATE = r"date|datum|fecha|day"
+_SEPARATORS = "\t;,|"
+_LINES_SEARCHED = 300
+_NOT_DATA = r"(?i)^(#[^A-Z]|```|(grand )?(totals?|sum|summe|gesamt|average|mean):?$)"
+_MONTH_COMMA = re.compile(rb"([A-Za-z]{3} \d\d?), ?(20\d\d)\b")  # some devices leave it unquoted
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    separator: str
+    lines: int  # up to and including the header
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Trimmed cells, null where empty, and where they came from."""
+
+    path: Path
+    name: str
+    unit: str
+    cells: pl.Series
+    lines: np.ndarray
+    separator: str = ";"
+
+    def fault(self, row: int, problem: str) -> str:
+        return f"line {self.lines[row]}: {quoted([self.cells[int(row)] or ''])} {problem}"
+
+    def error(self, row: int, problem: str, remedy: str = "Correct that line.") -> SleepNetError:
+        return SleepNetError(f"{self.path}, {self.fault(row, problem)}. {remedy}")
+
+
+def find_header(data: bytes, accepts: Callable[[list[str]], bool]) -> Header | None:
+    """The first line whose cells, under some separator, are the wanted column names."""
+    for number, line in enumerate(first_lines(data, _LINES_SEARCHED), 1):
+        if not re.search(r"[^\W\d]{2}", line) or (line[0].isdigit() and number > 20):
+            continue
+        present = sorted((s for s in _SEPARATORS if s in line), key=line.count, reverse=True)
+        for separator in present or ",":
+            cells = next(csv.reader([_printable_but_tabs(line)], delimiter=separator), [])
+            names = [cell.strip(' "').removeprefix("#").strip() for cell in cells]
+            if accepts(names):
+                return Header(names, separator, number)
+    return None
+
+
+def _printable_but_tabs(line: str) -> str:
+    return "\t".join(map(printable, line.split("\t")))
+
+
+def index_of(names: list[str], pattern: str) -> int | None:
+    """The first column whose name, without its unit or a hint in brackets, fits a pattern."""
+    plain = (squeezed(split_unit(re.sub(r"[(\[].*", "", name[:80]))[0]) for name in names)
+    return next((index for index, name in enumerate(plain) if re.fullmatch(pattern, name)), None)
+
+
+def read_columns(path: Path, data: bytes, header: Header) -> list[Column]:
+    """A column for each of the header's names, without the rows that hold no data."""
+    width = len(header.names)
+    limits.check_count(path, width, limits.MOST_CHANNELS, "columns")
+    frame = _cells(path, data, header).with_row_index("line", header.lines + 1)
+    cells = pl.exclude("line")
+    is_header = pl.all_horizontal(
+        pl.col(str(index)).fill_null("") == name for index, name in enumerate(header.names)
+    )
+    is_remark = pl.any_horizontal(
+        pl.col(str(index)).str.contains(_NOT_DATA).fill_null(False) for index in {0, width - 1}
+    )
+    frame = frame.filter(pl.any_horizontal(cells.is_not_null()) & ~is_header & ~is_remark)
+    if len(spilled := frame.filter(pl.col(str(width)).is_not_null())):
+        raise SleepNetError(
+            f"{path}, line {spilled['line'][0]}: more cells than the header's {width}. "
+            "Name every column; with decimal commas, separate the cells with semicolons."
+        )
+    units = [split_unit(name)[1] for name in header.names]
+    if len(frame) and _is_units_row(row := frame.row(0)[1:-1]):
+        stated = ((cell or "").strip("[]()") for cell in row)
+        units = [unit or (s if is_unit(s) else "") for unit, s in zip(units, stated, strict=True)]
+        frame = frame[1:]
+    lines = frame["line"].to_numpy()
+    return [
+        Column(path, name, unit, frame[str(index)], lines, header.separator)
+        for index, (name, unit) in enumerate(zip(header.names, units, strict=True))
+    ]
+
+
+def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
+    body = b"".join(data.split(b"\n", header.lines)[header.lines :])
+    if _MONTH_COMMA.search(body[:4096]):
+        body = _MONTH_COMMA.sub(rb"\1 \2", body)
+    if header.separator != "\t" and b' "' in body[:4096]:
+        body = body.replace(header.separator.encode() + b' "', header.separator.encode() + b'"')
+    # One column more than the header has, to notice rows that spill over.
+    names = [str(index) for index in range(len(header.names) + 1)]
+    limits.check_count(path, body.count(b"\n") * len(names), limits.MOST_SAMPLES_FROM_TEXT, "cells")
+    try:
+        frame = pl.read_csv(
+            header.separator.join(names).encode() + b"\n" + body,
+            separator=header.separator,
+            infer_schema=False,
+            truncate_ragged_lines=True,
+            quote_char='"' if b'"' in body else None,
+        )
+    except pl.exceptions.PolarsError:
+        raise SleepNetError(
+            f"{path}: its quotation marks do not pair up. Save it again as CSV."
+        ) from None
+    return frame.select(pl.all().str.strip_chars().replace("", None))
+
+
+def _is_units_row(row: tuple[str | None, ...]) -> bool:
+    filled = [cell for cell in row if cell]
+    return all(re.fullmatch(r"[\[(].*[\])]|\D+", cell) for cell in filled) and any(
+        cell[0] in "[(" or is_unit(cell) or cell.lower() in ("unit", "years") for cell in filled
+    )
