@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from sleepnet.recording import SENSORS, Beats, Floats, Signal
+from sleepnet.signals.beat_series import splined, without_outliers
 from sleepnet.signals.beats import BLOCK_S, around, stretches, summit
 
 _TOLERANCE = 0.7
-_NEIGHBOURS = 41
-_LONGEST_GAP_S = 3.5
 _FEWEST_BEATS = 4
 _LEAST_T_WAVE = 0.1  # of the R wave
-_MOST_T_SCATTER = 1.25  # of the R wave's
 
 
 def derive_respiration(ecg: Signal, beats: Beats) -> Signal:
@@ -20,16 +18,7 @@ def derive_respiration(ecg: Signal, beats: Beats) -> Signal:
     sensor = SENSORS["edr"]
     first = math.ceil(ecg.start_s * sensor.rate_hz)
     clock = np.arange(first, math.ceil(ecg.end_s * sensor.rate_hz)) / sensor.rate_hz
-    sizes = wave_sizes(ecg, beats)
-    known = np.isfinite(sizes)
-    time_s = beats.time_s[known]
-    samples = np.full(len(clock), np.nan, dtype=np.float32)
-    if len(time_s) >= _FEWEST_BEATS:
-        from scipy.interpolate import CubicSpline
-
-        gaps = np.diff(time_s, prepend=-np.inf, append=np.inf)[np.searchsorted(time_s, clock)]
-        bridged = gaps <= _LONGEST_GAP_S
-        samples[bridged] = CubicSpline(time_s, sizes[known])(clock[bridged])
+    samples = splined(beats.time_s, wave_sizes(ecg, beats), clock).astype(np.float32)
     return Signal("EDR", "edr", sensor.rate_hz, sensor.unit, samples, first / sensor.rate_hz)
 
 
@@ -37,7 +26,7 @@ def wave_sizes(ecg: Signal, beats: Beats) -> Floats:
     """For each beat, the size of its T wave, else of its R wave; NaN for outliers.
 
     After Bsoul, Minn and Tamil (2011), who do not say when a T wave is good enough. Here it is, for
-    a minute at a time, if it has a tenth of the R wave's height and is hardly noisier. It is scaled
+    a minute at a time, if it has a tenth of the R wave's height and as clear a rhythm. It is scaled
     to that minute's R wave, so that the series does not jump when the choice changes.
     """
     sizes = np.full(len(beats.time_s), np.nan)
@@ -48,20 +37,7 @@ def wave_sizes(ecg: Signal, beats: Beats) -> Floats:
             time_s = beats.time_s[near]
             own = (time_s >= block_start_s) & (time_s < block_start_s + BLOCK_S)
             sizes[near[own]] = _measure(samples, time_s - start_s, ecg.rate_hz)[own]
-    return without_outliers(sizes, _TOLERANCE)
-
-
-def without_outliers(values: Floats, tolerance: float) -> Floats:
-    """NaN for values further than this share from the mean of the 41 beats around them."""
-    known = np.isfinite(values)
-    if not known.any():
-        return values
-
-    def moving_sum(terms: Floats) -> Floats:
-        return np.convolve(terms, np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(values)]
-
-    mean = moving_sum(np.where(known, values, 0)) / np.maximum(moving_sum(known * 1.0), 1)
-    return np.where(np.abs(values - mean) <= tolerance * np.abs(mean), values, np.nan)
+    return without_outliers(beats.time_s, sizes, _TOLERANCE)
 
 
 def _measure(samples: Floats, time_s: Floats, rate_hz: float) -> Floats:
@@ -92,5 +68,11 @@ def _measure(samples: Floats, time_s: Floats, rate_hz: float) -> Floats:
     if abs(t_usual) <= _LEAST_T_WAVE * abs(r_usual):
         return r_wave
     t_wave = t_wave * r_usual / t_usual
-    t_scatter, r_scatter = np.median(np.abs(np.array([t_wave, r_wave]) - r_usual), axis=1)
-    return t_wave if t_scatter <= _MOST_T_SCATTER * r_scatter else r_wave
+    return t_wave if _rhythm(t_wave) >= _rhythm(r_wave) else r_wave
+
+
+def _rhythm(sizes: Floats) -> float:
+    """The share of a series' power that lies near one frequency, as breathing's does."""
+    changes = np.diff(np.clip(sizes, *np.percentile(sizes, (2, 98))))
+    power = np.abs(np.fft.rfft(changes)) ** 2
+    return float(np.convolve(power, np.ones(3)).max() / (power.sum() + 1e-30))

@@ -1,0 +1,1 @@
+"""The hand-made features of the published detectors, and the steps around their graphs."""

@@ -1,0 +1,54 @@
+"""What every kind of hand-made feature has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sleepnet.recording import Floats, Recording
+
+
+@dataclass(frozen=True)
+class Extractor(ABC):
+    """Turns a recording into a row of features for each `step_s` seconds.
+
+    A row depends on `past_s` seconds before its step and `delay_s` after, or on the whole night if
+    `delay_s` is None. A subclass's fields are its settings, which exported files store as JSON.
+    """
+
+    sensors: tuple[str, ...]
+
+    name: ClassVar[str]
+    steps: ClassVar[tuple[str, ...]]  # in words, for whoever reads an exported file
+    step_s: ClassVar[int] = 60
+    past_s: ClassVar[int] = 0
+    delay_s: ClassVar[int | None] = None
+    tolerates_missing: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """How many features a row has."""
+
+    @abstractmethod
+    def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
+        """[steps, width] from `start_s`, a multiple of `step_s`. An invalid row starts with NaN."""
+
+    def rate_hz(self, sensor: str) -> int | None:
+        """The rate at which a sensor is sampled, or None if its beats are used instead."""
+        return 1
+
+    def findings(self, recording: Recording) -> dict[str, Any]:
+        """What the method adds to a night's summary."""
+        return {}
+
+
+def centred(windows: Floats) -> Floats:
+    """Each window less the mean of its valid samples, and 0 where it has none."""
+    return np.nan_to_num(windows - valid_mean(windows)[..., None])
+
+
+def valid_mean(values: Floats) -> Floats:
+    """The mean along the last axis, leaving out NaN; 0 if nothing is left."""
+    return np.nansum(values, axis=-1) / np.maximum(np.isfinite(values).sum(axis=-1), 1)
