@@ -14,9 +14,9 @@ from sleepnet.scoring.spans import Spans, runs, spans_of_events
 Span = tuple[float, float]
 
 _BLOCK_SAMPLES = 2_000_000
-_EVENT_COLOURS = {
+EVENT_COLOURS = {
     EventKind.APNEA: style.VERMILION,
-    EventKind.OBSTRUCTIVE: style.VERMILION,
+    EventKind.OBSTRUCTIVE: style.INK,
     EventKind.CENTRAL: style.GREEN,
     EventKind.MIXED: style.PURPLE,
     EventKind.HYPOPNEA: style.SKY,
@@ -101,19 +101,18 @@ def draw_probability(
     axes.set(ylim=(0, 1.03), yticks=(0, 1))
 
 
+def by_kind(events: Sequence[Event], span: Span) -> dict[EventKind, Spans]:
+    """The events that reach into `span`."""
+    seen = [event for event in events if event.end_s >= span[0] and event.onset_s <= span[1]]
+    kinds = {kind: [event for event in seen if event.kind == kind] for kind in EventKind}
+    return {kind: spans_of_events(alike) for kind, alike in kinds.items() if alike}
+
+
 def draw_events(axes: Axes, events: Sequence[Event], span: Span) -> None:
-    """Draw a bar an event, with a key if their kinds are known."""
-    events = [event for event in events if event.end_s >= span[0] and event.onset_s <= span[1]]
     axes.set_yticks([])
-    kinds = [kind for kind in EventKind if any(event.kind == kind for event in events)]
-    for kind in kinds:
-        spans = spans_of_events(event for event in events if event.kind == kind)
-        bars(axes, spans, color=_EVENT_COLOURS[kind], linewidth=0.3, label=kind.value)
-    if set(kinds) - {EventKind.APNEA}:
-        spacing = {"borderpad": 0, "borderaxespad": 0.2, "handletextpad": 0.4, "columnspacing": 1}
-        axes.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=len(kinds), handlelength=0.8, **spacing
-        )
+    kinds = by_kind(events, span)
+    for kind, spans in kinds.items():
+        bars(axes, spans, color=EVENT_COLOURS[kind], linewidth=0.3)
     if not kinds:
         _say(axes, "none")
 

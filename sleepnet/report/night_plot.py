@@ -8,15 +8,24 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from sleepnet.recording import SENSORS, Epochs, Event, Floats, Signal
+from sleepnet.recording import SENSORS, Epochs, Event, EventKind, Floats, Signal
 from sleepnet.report import lanes, style
 from sleepnet.scoring.spans import spans_of_events
 
 # Sizes are in inches. Lanes are placed by hand, which is several times faster than a layout engine.
-_LEFT, _RIGHT, _BOTTOM, _HEADING, _TITLE = 0.48, 0.22, 0.45, 0.24, 0.3
+_LEFT, _RIGHT, _BOTTOM, _HEADING, _TITLE, _KEY = 0.48, 0.3, 0.45, 0.24, 0.3, 0.18
 _SIGNAL, _STAGES, _PROBABILITY, _MARKS = 0.62, 0.6, 0.45, 0.16
 _COLUMNS_AN_INCH = 130
+_SENSOR_NAMES = {
+    "spo2": "SpO2",
+    "rr": "time between heartbeats",
+    "co2": "CO2",
+    "rip_sum": "sum of the belts",
+    "ecg": "ECG",
+    "edr": "breathing from the ECG",
+}
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400)
 
 
@@ -72,7 +81,9 @@ def draw_night(
         plan.append(("sleep stage", _STAGES, partial(lanes.draw_stages, stages=stages, span=span)))
     plan = plan or [("nothing recorded", _MARKS, partial(lanes.draw_events, events=(), span=span))]
 
-    top = _BOTTOM + sum(_HEADING + lane_height for _, lane_height, _ in plan)
+    key, key_columns = _key(marks.values(), span), max(1, int(width))
+    top = _BOTTOM + _KEY * math.ceil(len(key) / key_columns)
+    top += sum(_HEADING + lane_height for _, lane_height, _ in plan)
     height = top + (_TITLE if title else 0)
     figure = Figure(figsize=(width, height))
     inches = figure.dpi_scale_trans
@@ -93,6 +104,9 @@ def draw_night(
         draw_lane(axes)
     axes.set_xticks(ticks, labels)
     axes.set_xlabel("time of day" if start else "time from the start", color=style.GREY, size=8)
+    if key:
+        tight = {"borderpad": 0, "handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1}
+        figure.legend(handles=key, loc="lower center", ncols=key_columns, **tight)
     return figure
 
 
@@ -118,10 +132,18 @@ def _ticks(span: lanes.Span, start: datetime | None, width: float) -> tuple[Floa
 
 
 def _heading(signal: Signal) -> str:
-    name = signal.label
-    if signal.sensor and signal.sensor != name.lower():
+    name = _SENSOR_NAMES.get(signal.label, signal.label)
+    if signal.sensor and signal.sensor != signal.label.lower():
         name = f"{signal.sensor}: {name}"
     return f"{name} ({signal.unit})" if signal.unit not in ("", "a.u.") else name
+
+
+def _key(rows: Iterable[Sequence[Event] | Epochs], span: lanes.Span) -> list[Patch]:
+    """The colours of the kinds of event in view; none if no event's kind is known."""
+    events = [event for row in rows if not isinstance(row, Epochs) for event in row]
+    kinds = lanes.by_kind(events, span).keys() - {EventKind.APNEA}
+    colours = lanes.EVENT_COLOURS.items()
+    return [Patch(color=colour, label=kind.value) for kind, colour in colours if kind in kinds]
 
 
 def _extent(

@@ -1,0 +1,111 @@
+"""A night's summary in words, as tables of label and text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sleepnet.recording import Scoring
+from sleepnet.scoring import screening
+
+Table = dict[str, str]
+
+_UNKNOWN = "cannot say"
+
+
+def night_tables(
+    summary: Mapping[str, Any], scoring: Scoring, extra: Mapping[str, Any]
+) -> dict[str, Table]:
+    """Tables by heading; those with nothing to say are left out."""
+    tables = {"Breathing": _breathing(summary, scoring)}
+    if summary["spo2"]:
+        tables["Oxygen"] = _oxygen(summary["spo2"])
+    if summary["co2"]:
+        tables["Carbon dioxide"] = _carbon_dioxide(summary["co2"])
+    tables["Recording"] = _recording(summary)
+    if extra.get("screening"):
+        tables["Questionnaires"] = _questionnaires(extra["screening"])
+    if extra.get("spectral_screen"):
+        tables["Spectral screen"] = _findings(extra["spectral_screen"])
+    return tables
+
+
+def _breathing(summary: Mapping[str, Any], scoring: Scoring) -> Table:
+    rows = {"Events found": f"{summary['events']:,}"}
+    if summary["events"]:
+        rows["Mean length"] = f"{summary['mean_event_s']:.0f} s"
+        rows["Longest"] = f"{summary['longest_event_s']:.0f} s"
+    rows["Minutes with apnea"] = f"{summary['apnea_minutes']:,} of {summary['scored_minutes']:,}"
+    if scoring.events is not None:
+        rows["Events marked in the files"] = f"{len(scoring.respiratory_events):,}"
+    elif scoring.minutes is not None:
+        rows["Minutes marked in the files"] = f"{(scoring.minutes.values == 1).sum():,}"
+    return rows
+
+
+def _oxygen(spo2: Mapping[str, Any]) -> Table:
+    return {
+        "Mean SpO2": f"{spo2['mean']:.1f}%",
+        "Lowest SpO2": f"{spo2['lowest']:.0f}%",
+        "Time below 90%": _time_and_share(spo2["minutes_below_90"], spo2["percent_below_90"]),
+        "Falls of 3% or more (ODI)": _hourly(spo2["odi_3"]),
+        "Falls of 4% or more": _hourly(spo2["odi_4"]),
+    }
+
+
+def _carbon_dioxide(co2: Mapping[str, Any]) -> Table:
+    rows = {
+        "Highest end-tidal CO2": f"{co2['highest']:.0f} mmHg",
+        "Time above 50 mmHg": _time_and_share(co2["minutes_above_50"], co2["percent_above_50"]),
+    }
+    if co2["hypoventilation"] is not None:
+        rows["Hypoventilation, by the children’s rule"] = "yes" if co2["hypoventilation"] else "no"
+    return rows
+
+
+def _recording(summary: Mapping[str, Any]) -> Table:
+    hours = {"Length": "recording_hours", "Valid": "valid_hours", "Valid and asleep": "sleep_hours"}
+    return {
+        label: _duration(60 * summary[key])
+        for label, key in hours.items()
+        if summary[key] is not None
+    }
+
+
+def _questionnaires(result: Mapping[str, Any]) -> Table:
+    if not result["questionnaires_apply"]:
+        return {"STOP-BANG and Epworth": "not used: they are for adults"}
+    stop_bang, epworth = result["stop_bang"], result["epworth"]
+    rows = {"STOP-BANG": f"{stop_bang['score']} of {len(screening.QUESTIONS)}"}
+    if stop_bang["unanswered"]:
+        rows["Unanswered"] = str(len(stop_bang["unanswered"]))
+    rows["Risk by STOP-BANG"] = stop_bang["risk"]
+    if epworth["total"] is not None:
+        verdict = "sleepy" if epworth["sleepy"] else "not sleepy"
+        rows["Epworth"] = f"{epworth['total']} of {screening.HIGHEST_EPWORTH}, {verdict}"
+    return rows
+
+
+def _findings(findings: Mapping[str, Any]) -> Table:
+    return {name.replace("_", " ").capitalize(): _plain(value) for name, value in findings.items()}
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    return _UNKNOWN if value is None else str(value)
+
+
+def _hourly(rate: float | None) -> str:
+    return _UNKNOWN if rate is None else f"{rate:.1f} an hour"
+
+
+def _time_and_share(minutes: float, percent: float) -> str:
+    return f"{_duration(minutes)} ({percent:.1f}%)"
+
+
+def _duration(minutes: float) -> str:
+    if 0 < minutes < 1:
+        return f"{60 * minutes:.0f} s"
+    hours, rest = divmod(round(minutes), 60)
+    return f"{hours} h {rest} min" if hours else f"{rest} min"
