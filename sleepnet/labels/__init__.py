@@ -12,7 +12,7 @@ from sleepnet.signals.night import Night
 # A labeller is a module here of the same name, and a file in conf/labels.
 LABELLERS = {
     "expert": "Expert",
-    "isolation_forest": "OneSidedForest",
+    "isolation_forest": "SharedForests",
     "isolation_forest_raw": "RawForest",
     "desaturation_rule": "DesaturationRule",
 }

@@ -6,7 +6,8 @@ import numpy as np
 
 from sleepnet.labels.checks import number_setting, required_spo2
 from sleepnet.recording import UNSCORED, Epochs
-from sleepnet.scoring.locating import before_desaturations
+from sleepnet.scoring.clinical import shortest_event_s
+from sleepnet.scoring.locating import before_desaturations, kept_apart
 from sleepnet.scoring.spans import covered
 from sleepnet.signals.night import Night
 
@@ -22,5 +23,7 @@ class DesaturationRule:
 
     def label(self, night: Night) -> Epochs:
         spo2 = required_spo2(night, "desaturation_rule")
-        apnea = covered(before_desaturations(spo2, self.drop), night.seconds)
+        shortest_s = shortest_event_s(night.facts.age)
+        events = kept_apart(before_desaturations(spo2, self.drop), shortest_s)
+        apnea = covered(events, night.seconds)
         return Epochs(np.where(np.isfinite(spo2), apnea, UNSCORED).astype(np.int8), 1)

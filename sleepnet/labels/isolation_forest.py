@@ -1,39 +1,75 @@
-"""One forest across nights, on one-sided signs of apnea in each minute."""
+"""The default labeller: one-sided forests, shared between nights, on every sensor present.
 
-from collections.abc import Sequence
+Where airflow or effort is valid, a forest judges each drop in breathing, and the labels are
+events. Elsewhere another judges each minute.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
-from sklearn.ensemble import IsolationForest
 
-from sleepnet.labels.checks import required_spo2, switch_setting
+from sleepnet.errors import SleepNetError
+from sleepnet.labels.calibration import doctors_count
+from sleepnet.labels.checks import switch_setting
+from sleepnet.labels.one_sided import OneSidedForest
+from sleepnet.labels.signs import drop_cases, minute_cases
 from sleepnet.recording import UNSCORED, Epochs, Floats
-from sleepnet.scoring.minutes import by_minute, minute_means
-from sleepnet.scoring.swings import find_desaturations
+from sleepnet.scoring.clinical import shortest_event_s
+from sleepnet.scoring.locating import kept_apart, locate_events
+from sleepnet.scoring.spans import Spans, covered
 from sleepnet.signals.night import Night
 
+# A forest sees a few thousand cases, so more nights would cost time and add nothing.
+_MOST_NIGHTS = 200
 
-class OneSidedForest:
+
+class SharedForests:
     reference = "pseudo-labels"
 
     def __init__(self, *, seed: int, calibrate: bool = False) -> None:
+        self.seed = seed
         self.calibrate = switch_setting("calibrate", calibrate)
-        self.forest = IsolationForest(random_state=seed)
+        self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
 
     def fit(self, nights: Sequence[Night]) -> None:
-        depths = np.concatenate(
-            [_depths(night) for night in nights[:200] if "spo2" in night.sensors]
-        )
-        self.forest.fit(depths[:, None])
+        chosen = np.random.default_rng(self.seed).permutation(len(nights))[:_MOST_NIGHTS]
+        self.minute_forest.fit([minute_cases(nights[index]) for index in chosen])
+        self.drop_forest.fit([drop_cases(nights[index])[0] for index in chosen])
 
     def label(self, night: Night) -> Epochs:
-        valid = np.isfinite(minute_means(required_spo2(night, "isolation_forest")))
-        depths = _depths(night)
-        apnea = (self.forest.predict(depths[:, None]) < 0) & (depths > 3)
-        return Epochs(np.where(valid, apnea, UNSCORED).astype(np.int8), 60)
+        minute_margins = self.minute_forest.margins(minute_cases(night))
+        drops, spans, breathing = drop_cases(night)
+        drop_margins = self.drop_forest.margins(drops)
+        spo2, pulse = night.means("spo2"), night.means("pulse")
+        aftermath = np.isfinite(spo2) | np.isfinite(pulse)
+        if not (valid := breathing | aftermath).any():
+            raise SleepNetError(
+                f"{night.id}: labels=isolation_forest needs valid SpO2, airflow, effort or "
+                "heartbeats. Use labels=expert or labels=model."
+            )
+        shortest_s = shortest_event_s(night.facts.age)
+
+        def events_above(margin: float) -> Spans:
+            apnea = np.repeat(minute_margins > margin, 60)[: night.seconds] & aftermath & ~breathing
+            located = locate_events(apnea, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+            return kept_apart(np.vstack([spans[drop_margins > margin], located]), shortest_s)
+
+        margin = 0.0
+        if self.calibrate:
+            count = doctors_count(night, int(valid.sum()))
+            margin = _margin_for(count, events_above, np.append(minute_margins, drop_margins))
+        if breathing.any():
+            apnea = covered(events_above(margin), night.seconds)
+            return Epochs(np.where(valid | apnea, apnea, UNSCORED).astype(np.int8), 1)
+        minutes = np.where(np.isfinite(minute_margins), minute_margins > margin, UNSCORED)
+        return Epochs(minutes.astype(np.int8), 60)
 
 
-def _depths(night: Night) -> Floats:
-    depth = np.zeros(night.seconds)
-    for fall in find_desaturations(night.means("spo2")):
-        depth[max(fall.start_s - 20, 0) : max(fall.extreme_s - 20, 0)] = fall.size
-    return np.nanmax(by_minute(depth), axis=1)
+def _margin_for(count: int, events_above: Callable[[float], Spans], margins: Floats) -> float:
+    """The margin that leaves the nearest number of events to `count`."""
+    falling = [*np.unique(margins[np.isfinite(margins)])[::-1].tolist(), -np.inf]
+    excess = cache(lambda margin: len(events_above(margin)) - count)
+    enough = bisect_left(falling, 0, key=excess)
+    return min(falling[max(enough - 1, 0) : enough + 1], key=lambda margin: abs(excess(margin)))

@@ -5,6 +5,7 @@ from bisect import bisect_right
 ADULT_AGE = 18
 ADULT_SHORTEST_EVENT_S = 10.0
 SEVERITIES = ("normal", "mild", "moderate", "severe")
+SEVERITY_LIMITS = {"adult": (5, 15, 30), "child": (1, 5, 10)}
 CANNOT_SAY = "cannot say"
 
 # A child's event lasts two breaths. These are typical rates in sleep, by the age they hold until.
@@ -13,6 +14,10 @@ _BREATHS_A_MINUTE = ((1, 30), (6, 24), (13, 20), (ADULT_AGE, 15))
 
 def is_child(age: float | None) -> bool:
     return age is not None and age < ADULT_AGE
+
+
+def age_group(age: float | None) -> str:
+    return "child" if is_child(age) else "adult"
 
 
 def shortest_event_s(age: float | None) -> float:
@@ -25,4 +30,4 @@ def shortest_event_s(age: float | None) -> float:
 def severity(index: float | None, age: float | None) -> str:
     if index is None:
         return CANNOT_SAY
-    return SEVERITIES[bisect_right((1, 5, 10) if is_child(age) else (5, 15, 30), index)]
+    return SEVERITIES[bisect_right(SEVERITY_LIMITS[age_group(age)], index)]

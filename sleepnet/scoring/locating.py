@@ -3,44 +3,57 @@
 import numpy as np
 
 from sleepnet.recording import Floats
-from sleepnet.scoring.spans import Flags, Spans, as_spans, at_least, runs, total_within
+from sleepnet.scoring.spans import Flags, Spans, as_spans, at_least, covered, runs, total_within
 from sleepnet.scoring.swings import find_desaturations, find_surges
 
-# Blood takes time to reach the finger, and the oximeter averages.
-OXIMETER_DELAY_S = 20
+# From an event's end to the lowest SpO2: blood must reach the finger, and the oximeter averages.
+OXIMETER_DELAY_S = 15
+# Both are small, because the model has already said that the minute holds an event.
 _LEAST_DESATURATION = 2.0
-_LEAST_SURGE = 5.0
+_LEAST_SURGE = 3.0
 _TYPICAL_EVENT_S = 20
-_LONGEST_EVENT_S = 90
+# An event accounts for the apnea time this near to it.
+_REACH_S = 60
 
 
 def locate_events(
     apnea: Flags, *, spo2: Floats | None, pulse: Floats | None, shortest_s: float
 ) -> Spans:
-    """Events in the seconds of apnea minutes, each from the best sign that is valid there."""
+    """Events in the seconds of apnea minutes.
+
+    They come from desaturations; where there are none, from surges in heart rate; and where there
+    are neither, one stands in the middle of each minute.
+    """
     found = []
     remaining = apnea.copy()
-    for track, before in ((spo2, before_desaturations), (pulse, before_surges)):
-        if track is not None and (remaining & np.isfinite(track)).any():
-            found.append(_mostly_within(before(track), remaining))
-            remaining &= ~np.isfinite(track)
+    for track, events_before in ((spo2, before_desaturations), (pulse, before_surges)):
+        if track is not None and remaining.any():
+            found.append(_mostly_within(events_before(track), remaining))
+            remaining &= ~covered(found[-1] + (-_REACH_S, _REACH_S), len(apnea))
     found.append(_evenly_spaced(remaining))
-    spans = np.concatenate(found).clip(0, len(apnea))
-    spans = spans[np.argsort(spans[:, 0], kind="stable")]
-    spans[1:, 0] = np.maximum(spans[1:, 0], np.maximum.accumulate(spans[:-1, 1]) + 1)
-    return at_least(spans, shortest_s)
+    return kept_apart(np.concatenate(found).clip(0, len(apnea)), shortest_s)
 
 
 def before_desaturations(spo2: Floats, least: float = _LEAST_DESATURATION) -> Spans:
-    falls = [fall for fall in find_desaturations(spo2) if fall.size >= least]
-    ends = np.array([fall.extreme_s - OXIMETER_DELAY_S for fall in falls])
-    lengths = np.clip([fall.extreme_s - fall.start_s for fall in falls], 15, _LONGEST_EVENT_S)
-    return as_spans(zip(ends - lengths, ends, strict=True))
+    """An event for each fall of `least` points or more, as long as the fall but not under 20 s."""
+    return as_spans(
+        (min(fall.start_s, fall.extreme_s - _TYPICAL_EVENT_S), fall.extreme_s)
+        for fall in find_desaturations(spo2)
+        if fall.size >= least
+    ) - float(OXIMETER_DELAY_S)
 
 
 def before_surges(pulse: Floats) -> Spans:
+    """An event ending where each surge begins, since the arousal that ends one speeds the heart."""
     starts = [surge.start_s for surge in find_surges(pulse) if surge.size >= _LEAST_SURGE]
     return as_spans((start - _TYPICAL_EVENT_S, start) for start in starts)
+
+
+def kept_apart(spans: Spans, shortest_s: float) -> Spans:
+    """In order, each cut to begin a second after the last, and dropped if that leaves too little."""
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    spans[1:, 0] = np.maximum(spans[1:, 0], np.maximum.accumulate(spans[:-1, 1]) + 1)
+    return at_least(spans, max(shortest_s, 1))
 
 
 def _mostly_within(spans: Spans, flags: Flags) -> Spans:
@@ -48,8 +61,5 @@ def _mostly_within(spans: Spans, flags: Flags) -> Spans:
 
 
 def _evenly_spaced(apnea: Flags) -> Spans:
-    """With no sign to go by, one event in the middle of each whole apnea minute."""
-    middles = [
-        middle for start, stop in runs(apnea) for middle in np.arange(start + 30, stop - 29, 60)
-    ]
+    middles = [at for start, stop in runs(apnea) for at in np.arange(start + 30, stop - 29, 60)]
     return as_spans((at - _TYPICAL_EVENT_S / 2, at + _TYPICAL_EVENT_S / 2) for at in middles)

@@ -45,7 +45,7 @@ def summarise_breathing(
         "index_name": "REI" if asleep is None else "AHI",
         "index": index,
         "severity": clinical.severity(index, age),
-        "severity_rules": "child" if clinical.is_child(age) else "adult",
+        "severity_rules": clinical.age_group(age),
     }
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from sleepnet.recording import Floats
 
-# Whole-percent oximeters flicker by 1, which must not cut one fall in two.
-_SPO2_REVERSAL = 1.5
-_PULSE_REVERSAL = 3.0
+# Oximeters report whole numbers and flicker by 1, which must not cut one swing in two.
+_REVERSAL = 1.5
 # A slower change is a drift of the baseline.
-_LONGEST_FALL_S = 120
+_LONGEST_FALL_S = 45
 _LONGEST_SURGE_S = 30
 
 
@@ -25,12 +24,12 @@ class Swing:
 
 def find_desaturations(spo2: Floats) -> list[Swing]:
     """Each fall from a peak to the next low, in percentage points, from a value a second."""
-    return _falls(running_mean(spo2, 3), _SPO2_REVERSAL, _LONGEST_FALL_S)
+    return _falls(running_mean(spo2, 3), _LONGEST_FALL_S)
 
 
 def find_surges(pulse: Floats) -> list[Swing]:
     """Each rise from a low to the next peak, in beats a minute, smoothed over single breaths."""
-    return _falls(-running_mean(pulse, 9), _PULSE_REVERSAL, _LONGEST_SURGE_S)
+    return _falls(-running_mean(pulse, 15), _LONGEST_SURGE_S)
 
 
 def running_mean(values: Floats, width: int) -> Floats:
@@ -44,21 +43,21 @@ def running_mean(values: Floats, width: int) -> Floats:
     return (totals / np.where(valid, np.convolve(valid, window)[centred], np.nan)).round(4)
 
 
-def _falls(track: Floats, reversal: float, longest_s: int) -> list[Swing]:
-    """A fall counts once `reversal` deep, and ends at a rise as large or at invalid signal."""
+def _falls(track: Floats, longest_s: int) -> list[Swing]:
+    """A fall counts once it is deep enough, and ends at a rise as large or at invalid signal."""
     values = [*track.tolist(), np.nan]
     falls = []
     peak = low = 0
     for second, value in enumerate(values):
-        has_fallen = values[peak] - values[low] >= reversal
-        if has_fallen and not value - values[low] < reversal:
+        has_fallen = values[peak] - values[low] >= _REVERSAL
+        if has_fallen and not value - values[low] < _REVERSAL:
             falls.append(_measure(track, max(peak, low - longest_s), low))
             peak = low = second
         elif not value < values[peak]:
             peak = low = second
         elif value < values[low]:
             low = second
-    return [fall for fall in falls if fall.size >= reversal]
+    return [fall for fall in falls if fall.size >= _REVERSAL]
 
 
 def _measure(track: Floats, earliest: int, low: int) -> Swing:

@@ -1,0 +1,129 @@
+"""The cases that the forest judges, minutes or drops in breathing, and the signs of each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from sleepnet.labels import tracks
+from sleepnet.recording import Floats
+from sleepnet.scoring import clinical
+from sleepnet.scoring.metrics import ratio
+from sleepnet.scoring.minutes import by_minute, minute_means
+from sleepnet.scoring.spans import Flags, Spans, at_least, join_close, runs, total_within
+from sleepnet.signals.night import Night
+
+BELTS = ("thorax", "abdomen", "rip_sum")
+SOUNDS = ("snore", "audio")
+
+# The rules of thumb that say how many cases to mark.
+_DESATURATION_ALONE = 4
+_DESATURATION_AFTER_A_DROP = 3
+_DROP_ALONE = 0.5
+_HEART_CYCLING_ALONE = 2.1
+
+# A drop is looked at where breathing stays under this share of its baseline.
+_REDUCED = 0.7
+# The breath amplitude is smoothed, which shortens a drop by about this much.
+_BLUR_S = 2
+# SpO2 is already falling while the event lasts, so a dip's bulk trails it by less than its low.
+_DIP_DELAY_S = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Each sign is a logarithm that grows with apnea, NaN where its sensor is invalid.
+
+    `judged` says where a rule of thumb applies, and `suspect` where it finds apnea.
+    """
+
+    signs: dict[str, Floats]
+    judged: Flags
+    suspect: Flags
+
+
+def minute_cases(night: Night) -> Cases:
+    """Every minute, from the sensors that show an event's aftermath but not its bounds."""
+    dip = _track(night, "spo2", tracks.desaturation)
+    # A minute is judged if it has SpO2 itself, whatever follows it.
+    dip = np.where(np.isfinite(dip), np.nan_to_num(tracks.earlier(dip, _DIP_DELAY_S)), np.nan)
+    deepest, mean_dip = _minute_peaks(dip), _log(minute_means(dip))
+    cycling = _around(np.log(tracks.heart_cycling(_track(night, "pulse"))), minutes=3)
+    signs = {
+        "deepest desaturation": _log(deepest),
+        "mean desaturation": mean_dip,
+        "desaturation nearby": _around(mean_dip, minutes=2),
+        "heart cycling": cycling,
+        "co2 rise": _log(_minute_peaks(tracks.dips(-_track(night, "co2")))),
+        "derived breathing": _log(_minute_peaks(1 - _share(night, ("edr",)).clip(0, 1))),
+        **{sound: _log(_minute_peaks(_track(night, sound, tracks.burst))) for sound in SOUNDS},
+    }
+    has_spo2 = np.isfinite(deepest)
+    suspect = np.where(
+        has_spo2, deepest >= _DESATURATION_ALONE, cycling >= np.log(_HEART_CYCLING_ALONE)
+    )
+    return Cases(signs, has_spo2 | np.isfinite(cycling), suspect)
+
+
+def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
+    """Every drop in airflow and effort, its bounds, and the seconds in which breathing is valid."""
+    airflow, effort = _share(night, ("airflow",)), _share(night, BELTS)
+    breathing = _mean_of([airflow, effort])
+    spans = join_close(runs(breathing < _REDUCED), _BLUR_S) + np.array([-_BLUR_S, _BLUR_S]) / 2
+    spans = at_least(spans.clip(0, night.seconds), clinical.shortest_event_s(night.facts.age))
+
+    def depth(share: Floats) -> Floats:
+        inner = spans + np.array([_BLUR_S, -_BLUR_S]) / 2
+        valid = total_within(inner, np.isfinite(share))
+        return 1 - ratio(total_within(inner, np.nan_to_num(share)), valid).clip(0, 1)
+
+    def peak_after(track: Floats, first_s: int, last_s: int) -> Floats:
+        windows = (track[max(end + first_s, 0) : end + last_s] for end in spans[:, 1].astype(int))
+        return np.array([np.fmax.reduce(window, initial=np.nan) for window in windows])
+
+    desaturation = peak_after(_track(night, "spo2", tracks.desaturation), 5, 30)
+    signs = {
+        "airflow drop": _log(depth(airflow)),
+        "effort drop": _log(depth(effort)),
+        "length": np.log(spans[:, 1] - spans[:, 0]),
+        "desaturation": _log(desaturation),
+        "heart surge": _log(peak_after(_track(night, "pulse", tracks.surge), 0, 15)),
+        "co2 rise": _log(peak_after(tracks.dips(-_track(night, "co2")), 0, 15)),
+        **{sound: _log(peak_after(_track(night, sound, tracks.burst), -3, 6)) for sound in SOUNDS},
+    }
+    suspect = (depth(breathing) >= _DROP_ALONE) | (desaturation >= _DESATURATION_AFTER_A_DROP)
+    return Cases(signs, np.ones(len(spans), bool), suspect), spans, np.isfinite(breathing)
+
+
+def _track(night: Night, sensor: str, trace: Callable[[Floats], Floats] = np.asarray) -> Floats:
+    if sensor not in night.sensors:
+        return np.full(night.seconds, np.nan)
+    return trace(night.levels(sensor)[:, 0].astype(float))
+
+
+def _share(night: Night, sensors: Sequence[str]) -> Floats:
+    return _mean_of([_track(night, sensor, tracks.share_of_baseline) for sensor in sensors])
+
+
+def _mean_of(rows: Sequence[Floats]) -> Floats:
+    return ratio(np.nansum(rows, axis=0), np.isfinite(rows).sum(axis=0))
+
+
+def _minute_peaks(track: Floats) -> Floats:
+    return np.fmax.reduce(by_minute(track), axis=1)
+
+
+def _log(size: Floats) -> Floats:
+    """The offset keeps differences too small to measure from looking large."""
+    return np.log(size + 0.3)
+
+
+def _around(sign: Floats, *, minutes: float) -> Floats:
+    """Events come in runs: a Gaussian mean over the valid minutes nearby."""
+    valid = np.isfinite(sign)
+    total, weight = (
+        ndimage.gaussian_filter1d(np.where(valid, values, 0.0), minutes, mode="constant")
+        for values in (sign, 1.0)
+    )
+    return ratio(total, weight * valid)

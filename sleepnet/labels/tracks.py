@@ -1,0 +1,85 @@
+"""Second-by-second traces of apnea in each sensor. All are one-sided, and NaN where invalid."""
+
+import numpy as np
+from scipy import ndimage
+
+from sleepnet.recording import Floats
+from sleepnet.scoring.metrics import ratio
+from sleepnet.scoring.minutes import minute_means
+from sleepnet.scoring.swings import running_mean
+
+# Events repeat every 30 to 90 s, so both shoulders of a dip lie within about this reach.
+_REACH_S = 40
+_BASELINE_S = 121
+_BASELINE_PERCENTILE = 80
+# A breathing level covers the 6 s before it.
+_BREATH_LAG_S = 3
+
+
+def dips(track: Floats) -> Floats:
+    """How far each value lies below the lower of the peaks before and after it.
+
+    A step, a drift and a value above the rest have no depth: only a fall that recovers has.
+    """
+    known = np.where(np.isfinite(track), track, -np.inf)
+    before, after = (
+        ndimage.maximum_filter1d(known, _REACH_S + 1, origin=side * _REACH_S // 2, mode="nearest")
+        for side in (1, -1)
+    )
+    return np.minimum(before, after) - track
+
+
+def earlier(track: Floats, seconds: int) -> Floats:
+    """Undo a delay."""
+    return np.append(track, np.full(seconds, np.nan))[seconds:]
+
+
+def desaturation(spo2: Floats) -> Floats:
+    """In percentage points, to a tenth. A glitch of one second has none."""
+    steady = ndimage.median_filter(_bridged(spo2), 3, mode="nearest")
+    return dips(np.where(np.isfinite(spo2), steady, np.nan)).round(1)
+
+
+def surge(pulse: Floats) -> Floats:
+    """Beats a minute above the lows on both sides."""
+    return dips(-running_mean(pulse, 9))
+
+
+def heart_cycling(pulse: Floats) -> Floats:
+    """For each minute, how deeply the heart slows and recovers at the pace of repeated events.
+
+    Movement, wakefulness and breathing itself swing the rate too, but faster or slower, so the
+    depth is discounted by what lies outside that pace.
+    """
+    steady = running_mean(pulse, 9)
+    twice_smoothed = running_mean(steady, 9)
+    at_pace = twice_smoothed - running_mean(running_mean(twice_smoothed, 45), 45)
+    other = np.abs(pulse - at_pace - running_mean(pulse, 301))
+    return (minute_means(dips(steady)) + 0.3) / np.sqrt(minute_means(other) + 0.3)
+
+
+def share_of_baseline(level: Floats) -> Floats:
+    """A front end's level as an amplitude, over that of the larger breaths in two minutes."""
+    amplitude = running_mean(earlier(_unit_scale(level) ** 2, _BREATH_LAG_S), 5)
+    baseline = ndimage.percentile_filter(_bridged(amplitude), _BASELINE_PERCENTILE, _BASELINE_S)
+    return ratio(amplitude, baseline)
+
+
+def burst(level: Floats) -> Floats:
+    """Loudness over that of the ten seconds before: the snort that breaks an event's quiet."""
+    loudness = _unit_scale(level) ** 2
+    before = np.append(np.full(7, np.nan), running_mean(loudness, 9))[: len(level)]
+    return ratio(running_mean(loudness, 3), before)
+
+
+def _unit_scale(level: Floats) -> Floats:
+    """The gain is unknown, and running means are rounded, so bring a typical level to 10."""
+    positive = level[level > 0]
+    return level * (10 / float(np.median(positive))) if len(positive) else level
+
+
+def _bridged(track: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(track))
+    if not len(known):
+        return np.zeros(len(track))
+    return np.interp(np.arange(len(track)), known, track[known])
