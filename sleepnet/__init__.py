@@ -1,1 +1,6 @@
 """From overnight sleep recordings to a sleep-apnea detector on a phone or wearable."""
+
+import os
+
+# onnxruntime reports usage to its makers unless this is set before it is imported.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

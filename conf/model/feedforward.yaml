@@ -6,6 +6,7 @@ training:
   learning_rate: 0.001
   weight_decay: 0.0
   anneal: false
+  gradient_limit: null
   crop_s: 1
   stride_s: 1
   augment: false

@@ -15,6 +15,7 @@ training:
   learning_rate: 0.006
   weight_decay: 0.05
   anneal: true
+  gradient_limit: 1.0
   crop_s: 960  # seconds scored in one example; 1 gives balanced windows
   stride_s: 12  # train on every so many of them
   augment: true

@@ -101,7 +101,9 @@ class MultichannelTCN(Network):
         power = ((branches @ self.moments) * branches).mean(0) @ self.owns
         fused = branches * (self.owns @ (self.weights() * power.rsqrt()))
         weights = [fused.view_as(self.branches.weight)]
-        weights += [conv.weight + path for conv, path in zip(self.trunk, self.passes_through)]
+        weights += [
+            conv.weight + path for conv, path in zip(self.trunk, self.passes_through, strict=True)
+        ]
         biases = [conv.bias for conv in (self.branches, *self.trunk)]
         return list(map(Layer, weights, biases, (1, *self.dilations)))
 

@@ -17,8 +17,6 @@ from sleepnet.recording import Floats, Recording, Sensor, sensor_named
 from sleepnet.signals.night import Night
 from sleepnet.signals.sampling import BLOCK_SAMPLES, sample
 
-# Part of the cache key: raise it whenever a front end's output changes.
-FRONT_END_VERSION = 1
 LARGEST = 1e30  # stands in for an unbounded range, so that infinity is still invalid
 
 

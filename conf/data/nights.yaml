@@ -1,0 +1,11 @@
+path: null  # a file, a folder or a list of them; null: simulated nights
+manifest: null  # a CSV of night, person, age, events, AHI; null: one found in the folder
+channels: null  # sensor to channel label, such as {airflow:Thermistor}
+cache: null  # null: under SLEEPNET_CACHE, else in the user's cache folder
+workers: null  # processes that prepare nights; null: one a core
+simulated:
+  nights: 16
+  hours: 4
+  seed: 0
+  sensors: [spo2, pulse, co2, rip_sum, snore]  # unless `sensors` names others
+  noise: null  # sensor to the share of it that is unrelated to the events

@@ -1,0 +1,8 @@
+max_steps: null  # null: model.training.steps
+patience: 8  # stop after this many epochs of 100 steps without a better validation loss
+accelerator: cpu
+devices: 1
+num_nodes: 1
+strategy: auto
+threads: 1  # networks this small gain nothing from more; null: one a core
+progress: true

@@ -1,0 +1,52 @@
+"""`sleepnet train`"""
+
+from typing import Any
+
+from sleepnet.cli.console import print_table
+from sleepnet.cli.overrides import run_command
+from sleepnet.config import Config
+
+
+def main(argv: list[str]) -> int:
+    return run_command("train", argv, _train)
+
+
+def _train(config: Config) -> None:
+    from sleepnet.training.train import train
+
+    metrics = train(config)
+    print_results(metrics)
+    print(f"The run is in {config['out']}; TensorBoard opens on that folder.")
+
+
+def print_results(metrics: dict[str, Any]) -> None:
+    from sleepnet.training.measuring import MEASURES
+
+    data = "simulated " if metrics["simulated"] else ""
+    sensors = ", ".join(metrics["sensors"])
+    print(f"{metrics['model']} on {data}{sensors}: {metrics['parameters']:,} parameters")
+    if test := metrics["test"]:
+        people = "trained-on" if metrics["split"] == "shuffled_windows" else "unseen"
+        print(f"On {test['people']} {people} people, against the {test['reference']}:")
+        rows = [
+            (
+                f"{name}, by the {level[:-1]}",
+                _figure(test[level][name]),
+                _interval(test[level], name),
+            )
+            for level, names in ((metrics["level"], MEASURES), ("events", ("f1",)))
+            for name in names
+            if name in (test[level] or ()) and (level != "events" or people == "unseen")
+        ]
+        print_table("", ("measure", "value", "95% over people"), rows)
+    if weights := metrics.get("sensor_weights"):
+        print_table("", ("sensor", "weight"), [(name, f"{weights[name]:.3f}") for name in weights])
+
+
+def _figure(value: float | None) -> str:
+    return "undefined" if value is None else f"{value:.3f}"
+
+
+def _interval(measures: dict[str, Any], name: str) -> str:
+    bounds = (measures.get("intervals") or {}).get(name)
+    return " to ".join(map(_figure, bounds)) if bounds and None not in bounds else ""

@@ -1,0 +1,83 @@
+"""Make a batch look as if it came from other people and other devices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sleepnet.recording import Floats
+from sleepnet.signals.front_ends import FrontEnds
+
+SENSOR_ABSENT = 0.15
+SENSOR_INTERRUPTED = 0.15
+LONGEST_INTERRUPTION_S = 180
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Log-normal spreads of a level and of its swings, and whether oximeters report it."""
+
+    level: float = 0.1
+    swings: float = 0.25
+    from_oximeter: bool = False
+
+
+VARIATIONS = {
+    "spo2": Variation(level=0.01, swings=0.08, from_oximeter=True),
+    "pulse": Variation(from_oximeter=True),
+}
+
+
+def augment(levels: Floats, front_ends: FrontEnds, random: Generator) -> None:
+    """Alter [batch, seconds, levels] in place."""
+    present = np.zeros((len(levels), len(front_ends.sensors)), bool)
+    for column, (level, owner) in enumerate(zip(front_ends.levels, front_ends.owners, strict=True)):
+        values = np.ascontiguousarray(levels[..., column])
+        valid = np.isfinite(values)
+        present[:, owner] |= valid.any(axis=1)
+        variation = VARIATIONS.get(front_ends.sensors[owner], Variation())
+        if level.relative:
+            # Nasal pressure grows with the square of the flow, a thermistor with less than it.
+            values **= _factors(random, len(values), 0.15)
+        else:
+            total = np.where(valid, values, 0).sum(axis=1, keepdims=True)
+            mean = total / np.maximum(valid.sum(axis=1, keepdims=True, dtype=np.float32), 1)
+            values = (values - mean) * _factors(random, len(values), variation.swings)
+            values += mean * _factors(random, len(values), variation.level)
+        if variation.from_oximeter:
+            _as_home_oximeter(values, random)
+        levels[..., column] = values.clip(level.lowest, level.highest)
+    _remove_sensors(levels, np.array(front_ends.owners), present, random)
+
+
+def _factors(random: Generator, count: int, spread: float) -> Floats:
+    return np.exp(spread * random.standard_normal((count, 1), np.float32))
+
+
+def _as_home_oximeter(values: Floats, random: Generator) -> None:
+    """Examples come in no order, so the first ones are a random choice."""
+    third, seconds = len(values) // 3, values.shape[1]
+    width = int(random.integers(2, 11))
+    delayed = (values[:third, lag : seconds - width + 1 + lag] for lag in range(width))
+    values[:third, width - 1 :] = sum(delayed) / width
+    hold = int(random.choice([2, 4, 4]))
+    held = slice(third // 2, third + third // 2)
+    values[held] = values[held, ::hold].repeat(hold, axis=1)[:, :seconds]
+    values[: 2 * third].round(out=values[: 2 * third])
+
+
+def _remove_sensors(
+    levels: Floats, owners: np.ndarray, present: np.ndarray, random: Generator
+) -> None:
+    chance = random.random(present.shape)
+    absent = chance < SENSOR_ABSENT
+    # With many sensors, chance alone would never leave just one.
+    alone = random.random(len(levels)) < SENSOR_ABSENT * (present.sum(axis=1) > 2)
+    absent[alone] = True
+    absent[np.arange(len(levels)), np.where(present, chance, -1).argmax(axis=1)] = False
+    for example, sensor in np.argwhere(absent):
+        levels[example, :, owners == sensor] = np.nan
+    for example, sensor in np.argwhere(random.random(present.shape) < SENSOR_INTERRUPTED):
+        start = random.integers(levels.shape[1])
+        stop = start + int(LONGEST_INTERRUPTION_S ** random.random())
+        levels[example, start:stop, owners == sensor] = np.nan

@@ -1,0 +1,137 @@
+"""Cut batches from the cache. A batch depends on its seed and number alone, so runs can resume."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from pytorch_lightning import LightningDataModule
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+from sleepnet.datamodules.augment import augment
+from sleepnet.datamodules.examples import LabelledNight, Seconds
+from sleepnet.recording import UNSCORED
+from sleepnet.signals.front_ends import FrontEnds
+
+STEPS_AN_EPOCH = 100
+VALIDATION_BATCHES = 8
+NIGHTS_A_BATCH = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cut:
+    """An example has `crop_s` seconds to score, every `stride_s`, with context on both sides.
+
+    A `crop_s` of 1 gives single windows, half of them apnea.
+    """
+
+    front_ends: FrontEnds
+    past_s: int
+    delay_s: int
+    crop_s: int
+    stride_s: int
+    batch_size: int
+
+
+class Batch(NamedTuple):
+    levels: Tensor  # [examples, seconds, levels]
+    labels: Tensor  # [examples, scored seconds], `UNSCORED` where unknown
+    groups: Tensor  # the same shape; seconds that share a label's epoch share a number
+
+
+class Batches(Dataset[Batch]):
+    def __init__(
+        self, nights: Sequence[LabelledNight], cut: Cut, *, seed: Sequence[int], augmented: bool
+    ) -> None:
+        self.nights, self.cut, self.seed, self.augmented = nights, cut, seed, augmented
+        self.counts = np.array([night.counts for night in nights], float)
+        self.scored = np.arange(0, cut.crop_s, cut.stride_s)
+        self.length = cut.past_s + int(self.scored[-1]) + 1 + cut.delay_s
+
+    def __getitem__(self, number: int) -> Batch:
+        random = np.random.default_rng([*self.seed, number])
+        cut = self.cut
+        levels = np.full((cut.batch_size, self.length, len(cut.front_ends.levels)), np.nan, "f")
+        labels = np.empty((cut.batch_size, len(self.scored)), np.int8)
+        groups = np.empty(labels.shape, np.int64)
+        row = 0
+        for labelled, starts in (self._windows if cut.crop_s == 1 else self._crops)(random):
+            rows = slice(row, row + len(starts))
+            for start in starts - cut.past_s:
+                first = max(start, 0)
+                last = max(first, min(start + self.length, labelled.night.seconds))
+                part = cut.front_ends.cached(labelled.night, slice(first, last))
+                levels[row, first - start : last - start] = part
+                row += 1
+            seconds = starts[:, None] + self.scored
+            labels[rows] = labelled.at(seconds)
+            epochs = (seconds - labelled.start_s) // labelled.epoch_s
+            groups[rows] = (
+                epochs - epochs[:, :1]
+                if labelled.epoch_s > cut.stride_s
+                else range(len(self.scored))
+            )
+        if self.augmented:
+            augment(levels, cut.front_ends, random)
+        labels[np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)] = UNSCORED
+        return Batch(*map(torch.from_numpy, (levels, labels, groups)))
+
+    def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
+        weights = self.counts.sum(axis=1)
+        chosen = random.choice(len(weights), self.cut.batch_size, p=weights / weights.sum())
+        places, phases = (
+            random.random(len(chosen)),
+            random.integers(self.cut.stride_s, size=len(chosen)),
+        )
+        crops = []
+        for index, place, phase in zip(chosen, places, phases, strict=True):
+            labelled = self.nights[index]
+            # Crops start on a label's epoch, so that no minute is pooled from a part of itself.
+            start = place * labelled.night.seconds - self.cut.crop_s / 2
+            start -= (start - labelled.start_s) % labelled.epoch_s
+            crops.append((labelled, np.array([round(start) + phase])))
+        return crops
+
+    def _windows(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
+        classes = np.flatnonzero(self.counts.sum(axis=0))
+        sizes = [len(part) for part in np.array_split(range(self.cut.batch_size), NIGHTS_A_BATCH)]
+        windows = []
+        for offset, label in enumerate(classes):
+            own = sizes[offset :: len(classes)]
+            weights = self.counts[:, label]
+            chosen = random.choice(len(weights), len(own), p=weights / weights.sum())
+            for index, size in zip(chosen, own, strict=True):
+                windows.append((self.nights[index], self.nights[index].draw(label, size, random)))
+        return windows
+
+
+class Nights(LightningDataModule):
+    """An epoch is the next `STEPS_AN_EPOCH` batches; validation always sees the same ones."""
+
+    def __init__(
+        self,
+        train: Sequence[LabelledNight],
+        validation: Sequence[LabelledNight],
+        cut: Cut,
+        *,
+        steps: int,
+        seed: int,
+        augmented: bool,
+    ) -> None:
+        super().__init__()
+        self.train, self.validation, self.cut = train, validation, cut
+        self.steps, self.seed, self.augmented = steps, seed, augmented
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        assert self.trainer is not None
+        seed = (self.seed, 0, self.trainer.global_rank)
+        batches = Batches(self.train, self.cut, seed=seed, augmented=self.augmented)
+        first = self.trainer.global_step
+        numbers = range(first, min(first + STEPS_AN_EPOCH, self.steps))
+        return DataLoader(batches, batch_size=None, sampler=numbers)
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        batches = Batches(self.validation, self.cut, seed=(self.seed, 1), augmented=False)
+        return DataLoader(batches, batch_size=None, sampler=range(VALIDATION_BATCHES))

@@ -1,0 +1,204 @@
+"""Prepared nights on disk: a folder a night, with its description and a file a front end.
+
+An entry is keyed by the input files, the settings, and the code that reads them. Files are written
+atomically and end in a checksum, so a damaged one is rebuilt and processes can share the cache.
+"""
+
+import hashlib
+import io
+import json
+import zlib
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from sleepnet import files
+from sleepnet.io import Source
+from sleepnet.recording import Epochs, Event, EventKind, Facts, Floats, Recording, Scoring
+from sleepnet.signals.front_ends import Mean, front_end
+from sleepnet.signals.night import Night
+from sleepnet.signals.sampling import sensors_measured, sensors_offered
+from sleepnet.simulate import simulate_night
+
+ARRAYS_IN_MEMORY = 256
+
+
+@dataclass(frozen=True)
+class SimulatedSource:
+    seed: int
+    hours: float
+    sensors: tuple[str, ...]
+    noise: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def id(self) -> str:
+        return f"simulated-{self.seed:04d}"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to compute while a night's files are open. Anything else is computed on first use."""
+
+    sensors: Collection[str] | None  # None: all that the night has
+    averaged: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    source: Source | SimulatedSource
+    root: Path
+    channels: Mapping[str, str] = field(default_factory=dict)
+    folder: Path = field(init=False)
+
+    def __post_init__(self) -> None:
+        inputs: object = self.source
+        if isinstance(self.source, Source):
+            stats = [(path.resolve(), path.stat()) for path in self.source.files]
+            inputs = [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in stats]
+        key = repr((self.source.id, inputs, sorted(self.channels.items()), _code_digest()))
+        object.__setattr__(
+            self, "folder", self.root / hashlib.sha256(key.encode()).hexdigest()[:32]
+        )
+
+    def recording(self) -> Recording:
+        source = self.source
+        if isinstance(source, Source):
+            return source.read(channels=self.channels)
+        noise = dict(source.noise)
+        return simulate_night(source.seed, hours=source.hours, sensors=source.sensors, noise=noise)
+
+    def description(self) -> dict[str, Any] | None:
+        stored = _read(self.folder / "night")
+        return None if stored is None else json.loads(stored)
+
+    def is_prepared(self, wanted: Wanted) -> bool:
+        description = self.description()
+        return description is not None and not self._missing(description, wanted)
+
+    def prepare(self, wanted: Wanted) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.folder / "lock"):
+            if self.is_prepared(wanted):
+                return
+            recording = self.recording()
+            description = _describe(recording)
+            for sensor, averaged in self._missing(description, wanted):
+                self._store(recording, sensor, averaged)
+            _write(self.folder / "night", json.dumps(description).encode())
+
+    def night(self, stored: Mapping[str, Any], *, id: str, database: str, facts: Facts) -> Night:
+        seconds, offered = stored["seconds"], tuple(stored["offered"])
+
+        def levels(sensor: str, averaged: bool = False) -> Floats:
+            if sensor in offered:
+                return _array(self, sensor, averaged)
+            width = _shape(sensor, averaged)[1]
+            return np.broadcast_to(np.float32("nan"), (seconds, width))
+
+        return Night(
+            id=id,
+            person=facts.person or self.source.id,
+            database=database,
+            seconds=seconds,
+            sensors=offered,
+            scoring=_scoring(stored["scoring"]),
+            facts=facts,
+            simulated=stored["simulated"],
+            levels=levels,
+            means=lambda sensor: levels(sensor, averaged=True)[:, 0],
+            recording=self.recording,
+        )
+
+    def load(self, sensor: str, averaged: bool) -> Floats:
+        stored = _read(self._path(sensor, averaged))
+        if stored is None:
+            stored = self._store(self.recording(), sensor, averaged)
+        array = np.load(io.BytesIO(stored), allow_pickle=False)
+        array.flags.writeable = False
+        return array
+
+    def _path(self, sensor: str, averaged: bool) -> Path:
+        return self.folder / _shape(sensor, averaged)[0]
+
+    def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[tuple[str, bool]]:
+        offered = description["offered"]
+        sensors = offered if wanted.sensors is None else wanted.sensors
+        forms = {(sensor, form) for sensor in sensors for form in {False, wanted.averaged}}
+        by_path = {self._path(*form): form for form in forms if form[0] in offered}
+        return [form for path, form in by_path.items() if not path.exists()]
+
+    def _store(self, recording: Recording, sensor: str, averaged: bool) -> bytes:
+        content = io.BytesIO()
+        np.save(content, front_end(sensor, averaged=averaged).whole_night(recording))
+        _write(self._path(sensor, averaged), content.getvalue())
+        return content.getvalue()
+
+
+_array = lru_cache(ARRAYS_IN_MEMORY)(Entry.load)
+
+
+@cache
+def _shape(sensor: str, averaged: bool) -> tuple[str, int]:
+    """The file name and the width of a front end's output."""
+    part = front_end(sensor, averaged=averaged)
+    return f"{sensor}.{'mean' if isinstance(part, Mean) else 'levels'}", len(part.levels)
+
+
+@cache
+def _code_digest() -> str:
+    package = Path(files.__file__).parent
+    sources = [package / "recording.py"]
+    for folder in ("io", "simulate", "signals"):
+        sources += sorted((package / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def _write(path: Path, content: bytes) -> None:
+    with files.atomic(path) as scratch:
+        scratch.write_bytes(content + _checksum(content))
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except FileNotFoundError:
+        return None
+    content = stored[:-4]
+    return content if content and stored[-4:] == _checksum(content) else None
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _describe(recording: Recording) -> dict[str, Any]:
+    return files.json_ready(
+        {
+            "seconds": recording.seconds,
+            "measured": sensors_measured(recording),
+            "offered": sensors_offered(recording),
+            "scoring": asdict(recording.scoring),
+            "facts": asdict(recording.facts),
+            "simulated": recording.simulated,
+            "warnings": recording.warnings,
+        }
+    )
+
+
+def _scoring(stored: Mapping[str, Any]) -> Scoring:
+    def epochs(row: Mapping[str, Any] | None) -> Epochs | None:
+        if row is None:
+            return None
+        return Epochs(np.array(row["values"], np.int8), row["epoch_s"], row["start_s"])
+
+    events = stored["events"]
+    if events is not None:
+        events = tuple(
+            Event(row["onset_s"], row["duration_s"], EventKind(row["kind"])) for row in events
+        )
+    return Scoring(events, epochs(stored["minutes"]), epochs(stored["stages"]))

@@ -1,0 +1,98 @@
+"""Who is tested, who validates and who trains. People are split, never their nights or windows."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import UNSCORED
+from sleepnet.signals.night import Night
+
+
+def people_to_test(
+    nights: Sequence[Night], split: Mapping[str, Any], *, seen: Collection[str] = ()
+) -> list[set[str]]:
+    """The test people of each fold. People in `seen` taught an earlier model, and are never tested.
+
+    The result depends on the people and the split alone, so runs of any model share their folds.
+    """
+    people = [person for person in _in_seeded_order(nights, split["seed"]) if person not in seen]
+    name = split["name"]
+    if name == "holdout":
+        count = max(1, round(split["test"] * len(people))) if split["test"] else 0
+        folds = [{people[index] for index in _spread(len(people), count)}]
+    elif name == "other_database":
+        tested = nights[-1].database
+        folds = [{night.person for night in nights if night.database == tested} - set(seen)]
+    else:
+        count = len(people) if name == "leave_one_out" else split["folds"]
+        folds = [set(people[fold::count]) for fold in range(count)] or [set()]
+
+    everyone = {night.person for night in nights}
+    needed = 2 if split["validation"] else 1
+    has_test = all(folds) or (name == "holdout" and not split["test"])
+    if not has_test or any(len(everyone - fold) < needed for fold in folds):
+        known = len(everyone) - len(people)
+        raise SleepNetError(
+            f"Too few people for split={name}: {len(everyone)}"
+            + (f", of whom {known} trained the run being fine-tuned" if known else "")
+            + ". Add nights of other people, use fewer folds, or do without with "
+            "split.validation=0 or split.test=0."
+        )
+    return folds
+
+
+def people_to_validate(nights: Sequence[LabelledNight], share: float) -> set[str]:
+    """People spread evenly from healthy to severe, so that thresholds are fitted on all kinds."""
+    counts: dict[str, np.ndarray] = {}
+    for labelled in nights:
+        counts[labelled.night.person] = counts.get(labelled.night.person, 0) + labelled.counts
+    ranked = sorted(counts, key=lambda person: (counts[person][1] / counts[person].sum(), person))
+    count = min(max(1, round(share * len(ranked))), len(ranked) - 1) if share else 0
+    # Taking the lower of two middles leaves the most severe person to training.
+    return {
+        ranked[int(((2 * place + 1) * len(ranked) - 1) / (2 * count))] for place in range(count)
+    }
+
+
+def shuffle_windows(
+    nights: Sequence[LabelledNight], split: Mapping[str, Any], fold: int
+) -> tuple[list[LabelledNight], list[LabelledNight]]:
+    """The leaky protocol: each night's labelled steps, dealt at random to training and test."""
+    random = np.random.default_rng(split["seed"])
+    train, test = [], []
+    for labelled in nights:
+        labels = labelled.labels
+        apnea, normal = (np.flatnonzero(labels.values == label) for label in (1, 0))
+        if split["balanced"]:
+            normal = random.permutation(normal)[: len(apnea)]
+        steps = random.permutation(np.concatenate([apnea, normal]))
+        place = (np.arange(len(steps)) + random.random()) / max(len(steps), 1)
+        size = 1 / split["folds"] if split["folds"] > 1 else split["test"]
+        tested = (place >= fold * size) & (place < (fold + 1) * size)
+        for side, chosen in ((train, steps[~tested]), (test, steps[tested])):
+            if len(chosen):
+                values = np.full_like(labels.values, UNSCORED)
+                values[chosen] = labels.values[chosen]
+                side.append(LabelledNight(labelled.night, replace(labels, values=values)))
+    return train, test
+
+
+def _in_seeded_order(nights: Sequence[Night], seed: int) -> list[str]:
+    """Shuffled within each database, scored people first, so that every fold gets its share."""
+    kinds: dict[str, tuple[bool, str]] = {}
+    for night in nights:
+        kind = (not night.scoring.has_apnea_labels, night.database)
+        kinds[night.person] = min(kind, kinds.get(night.person, kind))
+    order = []
+    for kind in sorted(set(kinds.values())):
+        people = sorted(person for person in kinds if kinds[person] == kind)
+        order += [people[index] for index in np.random.default_rng(seed).permutation(len(people))]
+    return order
+
+
+def _spread(total: int, count: int) -> list[int]:
+    return [place * total // count for place in range(min(count, total))]

@@ -1,0 +1,84 @@
+"""Compare a fitted model with the best reference that its nights have."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from sleepnet.recording import Epochs, Floats, Scoring
+from sleepnet.scoring.evaluation import evaluate
+from sleepnet.scoring.night import NightScore, score_night
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.tally import Tally, tally_night
+from sleepnet.signals.night import Night
+
+PSEUDO = "pseudo-labels"
+MEASURES = (
+    "accuracy",
+    "agreement",
+    "sensitivity",
+    "specificity",
+    "f1",
+    "kappa",
+    "roc_auc",
+    "pr_auc",
+)
+
+
+def scorers_of(nights: Sequence[Night]) -> str:
+    return "simulator" if any(night.simulated for night in nights) else "scorers"
+
+
+def best_reference(
+    nights: Sequence[Night], labels: Callable[[Night], Epochs | None]
+) -> tuple[str, dict[Night, Scoring | Epochs]]:
+    """The scorers, on the nights that have them. Only if none has, the labeller's labels."""
+    if scored := [night for night in nights if night.scoring.has_apnea_labels]:
+        return scorers_of(scored), {night: night.scoring for night in scored}
+    return PSEUDO, {night: own for night in nights if (own := labels(night)) is not None}
+
+
+def score(night: Night, probability: Floats, rules: Rules) -> NightScore:
+    return score_night(
+        probability,
+        rules,
+        spo2=night.means("spo2"),
+        pulse=night.means("pulse"),
+        co2=night.levels("co2")[:, 0] if "co2" in night.sensors else None,
+        stages=night.scoring.stages,
+        age=night.facts.age,
+    )
+
+
+def tally(night: Night, scored: NightScore, reference: Scoring | Epochs) -> Tally:
+    # A doctor's AHI is no reference for a comparison with labels alone.
+    facts = night.facts if isinstance(reference, Scoring) else None
+    counted = tally_night(scored, reference, night=night.id, person=night.person, facts=facts)
+    counted.figures["database"] = night.database
+    return counted
+
+
+def reports(
+    tallies: Mapping[str, Sequence[Tally]], references: Mapping[str, str], *, level: str
+) -> dict[str, Any]:
+    """The evaluation of each part, led by the test people's main measures at `level`."""
+    parts = {
+        part: evaluate(rows, reference=references[part]) if rows else None
+        for part, rows in tallies.items()
+    }
+    test = parts["test"] or {}
+    headline = {name: value for name, value in (test.get(level) or {}).items() if name in MEASURES}
+    databases = sorted({row.figures["database"] for row in tallies["test"]})
+    by_database = {
+        database: evaluate(
+            [row for row in tallies["test"] if row.figures["database"] == database],
+            reference=references["test"],
+        )
+        for database in databases
+        if len(databases) > 1
+    }
+    return {
+        "reference": test.get("reference"),
+        "level": level,
+        **headline,
+        **parts,
+        "test_by_database": by_database or None,
+    }

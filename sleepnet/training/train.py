@@ -1,0 +1,160 @@
+"""A whole run: one model, or one a fold with their results pooled."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from sleepnet.config import Config
+from sleepnet.datamodules.cohort import Cohort, data_paths
+from sleepnet.datamodules.splits import people_to_test
+from sleepnet.errors import SleepNetError
+from sleepnet.labels import build_labeller
+from sleepnet.models import NETWORKS
+from sleepnet.models.learner import Learner
+from sleepnet.training import measuring, run, tensorboard
+from sleepnet.training.checks import check_config
+from sleepnet.training.fold import Job, divide, train_fold
+from sleepnet.training.networks import NetworkLearner
+from sleepnet.training.nights import cohort_for, usable_nights
+
+log = logging.getLogger(__name__)
+
+
+def train(config: Config) -> dict[str, Any]:
+    """Carry out the run that `config`, composed from conf/train.yaml, describes."""
+    config, start = settled(config)
+    folder, split = Path(config["out"]), config["split"]
+    run.check_free(folder, config)
+    needs_scoring = build_labeller(config["labels"], seed=config["seed"]).reference == "scorers"
+    cohort = cohort_for(config)
+    nights, left_out = usable_nights(
+        cohort.nights, _learner(config, cohort, start), needs_scoring=needs_scoring
+    )
+    job = Job(
+        config=config,
+        nights=nights,
+        left_out=cohort.left_out | left_out,
+        new_learner=lambda: _learner(config, cohort, start),
+        start=start,
+    )
+
+    folds = _folds(job)
+    fold_folders = [folder / f"fold-{fold}" for fold in folds] if len(folds) > 1 else [folder]
+    for place, (fold, test_people) in enumerate(folds.items()):
+        if place and run.is_finished(fold_folders[place]):
+            continue
+        # Dividing comes first, so that bad labels are refused before anything is written.
+        parts = divide(job, fold, test_people)
+        if not place:
+            run.claim(folder, config)
+        if len(folds) > 1:
+            own = {"split": split | {"fold": fold}, "out": str(fold_folders[place])}
+            run.claim(fold_folders[place], config | own)
+        if not run.is_finished(fold_folders[place]):
+            train_fold(job, parts, fold_folders[place])
+    if len(folds) > 1:
+        _pool(folder, config, [run.open_run(path) for path in fold_folders])
+    return run.read(folder, "metrics")
+
+
+def settled(config: Config) -> tuple[Config, run.Run | None]:
+    """The settings as they are stored: checked, with absolute paths. Also the run to start from."""
+    config = {
+        key: dict(value) if isinstance(value, dict) else value for key, value in config.items()
+    }
+    check_config(config)
+    config["out"] = str(Path(str(config["out"])).expanduser())
+    for group, key in (("data", "path"), ("data", "manifest"), ("split", "test_path")):
+        if paths := [str(path) for path in data_paths(config[group].get(key))]:
+            config[group][key] = paths if len(paths) > 1 else paths[0]
+    if config["fine_tune"] is None:
+        return config, None
+
+    config["fine_tune"] = str(data_paths(config["fine_tune"])[0])
+    start = run.open_run(Path(config["fine_tune"]))
+    name = start.config["model"]["name"]
+    if not start.is_network:
+        raise SleepNetError(f"{start.folder}: {name} cannot be fine-tuned. Give a network's run.")
+    if start.folder.resolve() == Path(config["out"]).resolve():
+        raise SleepNetError(f"{start.folder}: is the run to start from. Choose another out.")
+    if config["model"]["name"] != name or config["sensors"] not in (None, list(start.sensors)):
+        raise SleepNetError(
+            f"{start.folder}: fine-tuning keeps the network and its sensors. "
+            f"Use model={name} 'sensors=[{','.join(start.sensors)}]'."
+        )
+    config["model"] = start.config["model"] | {"training": config["model"]["training"]}
+    config["sensors"] = list(start.sensors)
+    return config, start
+
+
+def _learner(config: Config, cohort: Cohort, start: run.Run | None) -> Learner:
+    sensors = config["sensors"] or cohort.usual_sensors
+    if not sensors:
+        raise SleepNetError(
+            f"{config['data']['path']}: most nights have no valid sensor. "
+            "See `sleepnet inspect`, and set sensors or data.channels."
+        )
+    if config["model"]["name"] in NETWORKS:
+        return NetworkLearner(config, sensors, start=start)
+    from sleepnet.baselines import build_baseline
+
+    offered = {sensor for night in cohort.nights for sensor in night.sensors}
+    return build_baseline(config["model"], sensors, offered=offered)
+
+
+def _folds(job: Job) -> dict[int, set[str]]:
+    """The test people of each fold that is to be run."""
+    split = job.config["split"]
+    if split["name"] == "shuffled_windows":
+        log.warning(
+            "split=shuffled_windows puts each person, and neighbouring seconds, in both training "
+            "and test. Its figures are inflated, and say nothing of new people."
+        )
+        folds: list[set[str]] = [set()] * split["folds"]
+    else:
+        if (tested := split.get("test_path")) and job.nights[-1].database != Path(tested).name:
+            raise SleepNetError(
+                f"{tested}: no night can be tested. Check it with `sleepnet inspect`."
+            )
+        folds = people_to_test(job.nights, split, seen=job.start.people_seen if job.start else ())
+    chosen = split.get("fold")
+    if chosen is not None and chosen >= len(folds):
+        raise SleepNetError(f"split.fold is {chosen}. Give a number from 0 to {len(folds) - 1}.")
+    return {fold: people for fold, people in enumerate(folds) if chosen in (None, fold)}
+
+
+def _pool(folder: Path, config: Config, folds: Sequence[run.Run]) -> None:
+    """Each person counts once. Folds without scorers are not mixed with those that have them."""
+    first = folds[0].metrics
+    references = {
+        "test": first["reference"],
+        "validation": folds[0].trained_on.reference,
+        "pseudo_labels": measuring.PSEUDO,
+    }
+    tallies: dict[str, list[Any]] = {part: [] for part in references}
+    for fold in folds:
+        for part in references:
+            is_unscored = part == "test" and fold.metrics["reference"] != first["reference"]
+            tallies["pseudo_labels" if is_unscored else part] += fold.tallies(part)
+    metrics = first | measuring.reports(tallies, references, level=first["level"])
+    if "sensor_weights" in first:
+        metrics["sensor_weights"] = {
+            sensor: fmean(fold.metrics["sensor_weights"][sensor] for fold in folds)
+            for sensor in first["sensors"]
+        }
+    metrics["left_out"] = {
+        name: why for fold in folds for name, why in fold.metrics["left_out"].items()
+    }
+    metrics["folds"] = [
+        {"folder": fold.folder.name}
+        | {
+            name: fold.metrics[name]
+            for name in ("reference", *measuring.MEASURES)
+            if name in fold.metrics
+        }
+        for fold in folds
+    ]
+    tensorboard.log_results(folder, config, metrics)
+    run.write(folder, "metrics", metrics)
