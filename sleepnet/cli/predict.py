@@ -1,0 +1,164 @@
+"""`sleepnet predict`: score nights with an exported model."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from sleepnet import io
+from sleepnet.cli.console import print_table, warn
+from sleepnet.cli.inspect import add_channel_option
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import Recording
+from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.prediction import Prediction, predict_night
+from sleepnet.scoring.screening import read_answers
+
+_OLDEST = 125
+_PAGE, _SPECTRUM = "report.html", "spectrum.png"
+
+
+def main(argv: list[str]) -> int:
+    options = _parser().parse_intermixed_args(argv)
+    if options.age is not None and not 0 <= options.age <= _OLDEST:
+        raise SleepNetError(f"--age {options.age:g}: give years, from 0 to {_OLDEST}.")
+    detector = Detector(options.model)
+    if options.stream and detector.spec.delay_s is None:
+        raise SleepNetError(f"{detector.spec.model} judges a whole night. Leave out --stream.")
+    answers = read_answers(options.answers) if options.answers else None
+    sources, paths = _discover(options.paths)
+    ages = _ages(sources, paths, options.manifest) if options.age is None else {}
+
+    rows, advice, failures = [], [], []
+    for source in sources:
+        folder, age = options.out / source.id, ages.get(source.id, options.age)
+        try:
+            recording = source.read(channels=options.channels)
+            prediction = predict_night(
+                detector, recording, folder, stream=options.stream, age=age, answers=answers
+            )
+        except SleepNetError as error:
+            if len(sources) == 1:
+                raise
+            warn(f"left out {source.id}: {error}")
+            failures.append(source)
+            continue
+        for warning in prediction.context["warnings"]:
+            warn(f"{source.id}: {warning}")
+        _draw(detector, recording, prediction, folder, report=options.report)
+        rows.append(_row(prediction))
+        if answers:
+            advice.append(f"{source.id}: {prediction.context['screening']['advice_text']}")
+    if not rows:
+        raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
+
+    header = ("night", "valid hours", "apnea minutes", "events", "an hour", "severity")
+    print_table(f"Scored by {detector.spec.model}", header, rows)
+    print(*advice, f"Wrote {options.out}. Research software, not a diagnostic device.", sep="\n")
+    named = {path.resolve() for path in paths}
+    named_one_failed = any(file.resolve() in named for source in failures for file in source.files)
+    return int(named_one_failed or paths != options.paths)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sleepnet predict",
+        description="Write each night's minutes, events and summary into OUT/<id>/.",
+    )
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="a recording or a folder of them")
+    add("--model", required=True, help="an exported file, its folder or a ready-made model's name")
+    add("--out", required=True, type=Path, help="the folder for the results")
+    add("--stream", action="store_true", help="replay each night as if it were live")
+    add("--report", action="store_true", help=f"also write {_PAGE}, with the night drawn")
+    add_channel_option(parser)
+    add("--answers", type=Path, metavar="JSON", help="answers to the screening questions")
+    ages = parser.add_mutually_exclusive_group().add_argument
+    ages("--age", type=float, metavar="YEARS", help="under 18, children's rules apply")
+    ages("--manifest", type=Path, metavar="CSV", help="each night's age (default: manifest.csv)")
+    return parser
+
+
+def _discover(paths: list[Path]) -> tuple[list[io.Source], list[Path]]:
+    """The nights, and the paths that hold any. The others are reported."""
+    try:
+        return io.discover(*paths), paths
+    except SleepNetError:
+        if len(paths) == 1:
+            raise
+    usable = []
+    for path in paths:
+        try:
+            io.discover(path)
+            usable.append(path)
+        except SleepNetError as error:
+            warn(f"left out {error}")
+    if not usable:
+        raise SleepNetError(f"None of the {len(paths)} paths holds a night; see above.")
+    return io.discover(*usable), usable
+
+
+def _ages(
+    sources: Sequence[io.Source], paths: Sequence[Path], chosen: Path | None
+) -> dict[str, float | None]:
+    """By night, from the chosen manifest, else from the one that lies with that night."""
+    found = [chosen] if chosen else filter(None, map(io.find_manifest, paths))
+    ages = {}
+    for manifest in dict.fromkeys(found):
+        home = manifest.parent.resolve()
+        nights = [
+            source.id
+            for source in sources
+            if chosen or home in (folder.resolve() for folder in source.files[0].parents)
+        ]
+        facts = io.read_manifest(manifest, nights=nights)
+        ages |= {night: facts[night].age for night in nights if night in facts}
+        if unlisted := [night for night in nights if night not in facts]:
+            warn(f"{manifest} gives no age for {len(unlisted)} night(s), such as {unlisted[0]}.")
+    return ages
+
+
+def _row(prediction: Prediction) -> list[object]:
+    context, summary = prediction.context, prediction.score.summary
+    return [
+        context["id"] + " (simulated)" * context["simulated"],
+        summary["valid_hours"],
+        f"{summary['apnea_minutes']} of {summary['scored_minutes']}",
+        summary["events"],
+        None if summary["index"] is None else f"{summary['index_name']} {summary['index']}",
+        summary["severity"],
+    ]
+
+
+def _draw(
+    detector: Detector, recording: Recording, prediction: Prediction, folder: Path, *, report: bool
+) -> None:
+    """The pictures, which load matplotlib. An earlier result's would contradict the new files."""
+    for name in (_PAGE, _SPECTRUM):
+        (folder / name).unlink(missing_ok=True)
+    spec, context = detector.spec, prediction.context
+    if report:
+        from sleepnet.report.night_page import write_night_page
+
+        trained_on = spec.trained_on
+        write_night_page(
+            folder / _PAGE,
+            recording,
+            prediction.score,
+            sensors=context["sensors"],
+            model={
+                "Model": f"{spec.model}, {spec.precision}",
+                "Sensors used": ", ".join(context["sensors"]),
+                "Trained on": ", ".join(trained_on.databases),
+                "Labels": trained_on.reference,
+            },
+            warnings=context["warnings"],
+            extra=context,
+        )
+    if detector.pipeline is not None:
+        from sleepnet.features.spectral_screen import SpectralScreen
+
+        if isinstance(extractor := detector.pipeline.extractor, SpectralScreen):
+            from sleepnet.report import spectrum_plot, style
+
+            if figure := spectrum_plot.draw_spectrum(recording, extractor):
+                style.save(figure, folder / _SPECTRUM)

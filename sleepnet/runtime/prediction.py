@@ -1,0 +1,59 @@
+"""Score one night and write its folder, with a summary that says how it came about."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from sleepnet.recording import Recording
+from sleepnet.runtime.detector import Detector
+from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.screening import Answers, screen
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """`context` is what summary.json holds beyond the score's own figures."""
+
+    score: NightScore
+    context: dict[str, Any]
+
+
+def predict_night(
+    detector: Detector,
+    recording: Recording,
+    folder: Path,
+    *,
+    stream: bool = False,
+    age: float | None = None,
+    answers: Answers | None = None,
+) -> Prediction:
+    """Write minutes.csv, events.csv and summary.json into `folder`."""
+    spec, missing = detector.spec, detector.missing_sensors(recording)
+    age = recording.facts.age if age is None else age
+    score = detector.score(recording, stream=stream, age=age)
+    warnings = list(recording.warnings)
+    if missing:
+        warnings.append(
+            f"Scored without {', '.join(missing)}, which makes the model less reliable."
+        )
+    if spec.trained_on.simulated and not recording.simulated:
+        warnings.append("The model learned from simulated nights, not from people.")
+    severity = score.summary["severity"]
+    context = {
+        "id": recording.id,
+        "simulated": recording.simulated,
+        "model": {
+            "name": spec.model,
+            "id": spec.model_id,
+            "precision": spec.precision,
+            "trained_on": asdict(spec.trained_on),
+        },
+        "sensors": [name for name in spec.sensor_names if name not in missing],
+        "streamed": stream,
+        "warnings": warnings,
+        "screening": None if answers is None else screen(answers, severity=severity, age=age),
+    }
+    if detector.pipeline is not None:
+        context |= detector.pipeline.findings(recording)
+    write_night(folder, score, extra=context)
+    return Prediction(score, context)
