@@ -56,12 +56,15 @@ class FrontEnd(nn.Module):
             blocks.append(self(torch.from_numpy(samples)[None])[0].numpy())
         return np.concatenate(blocks)
 
-    def windows(self, samples: Tensor) -> Tensor:
-        """Each second's samples, preceded by those of the `past_s` seconds before it."""
+    def forward(self, samples: Tensor) -> Tensor:
         if not self.past_s:
-            return samples
+            return self.of_windows(samples)
         shifts = [samples[:, lag : lag - self.past_s or None] for lag in range(self.past_s + 1)]
-        return torch.cat(shifts, dim=-1)
+        return self.of_windows(torch.cat(shifts, dim=-1))
+
+    def of_windows(self, windows: Tensor) -> Tensor:
+        """Levels from a second's samples, preceded on the last axis by those of `past_s` more."""
+        raise NotImplementedError
 
 
 def _absolute(name: str, sensor: Sensor) -> Level:
@@ -77,8 +80,8 @@ class Mean(FrontEnd):
     def cached(self, night: Night) -> Floats:
         return night.means(self.sensor.name)[:, None]
 
-    def forward(self, samples: Tensor) -> Tensor:
-        return samples
+    def of_windows(self, windows: Tensor) -> Tensor:
+        return windows
 
 
 class EndTidal(FrontEnd):
@@ -88,8 +91,7 @@ class EndTidal(FrontEnd):
         levels = [_absolute("end_tidal", sensor), _absolute("mean", sensor)]
         super().__init__(sensor, levels, sensor.rate_hz, window_s - 1)
 
-    def forward(self, samples: Tensor) -> Tensor:
-        windows = self.windows(samples)
+    def of_windows(self, windows: Tensor) -> Tensor:
         mean = windows.mean(-1, keepdim=True)
         # Runtimes disagree on whether a maximum passes NaN on; a mean always does.
         peak = torch.where(mean.isnan(), mean, windows.amax(-1, keepdim=True))
@@ -134,8 +136,7 @@ class Bands(FrontEnd):
         for name, table in {"basis": basis, "membership": membership}.items():
             self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
 
-    def forward(self, samples: Tensor) -> Tensor:
-        windows = self.windows(samples)
+    def of_windows(self, windows: Tensor) -> Tensor:
         frames = windows if self.frames == 1 else windows.unflatten(-1, (self.frames, self.frame))
         spectrum = (frames[..., 1:] - frames[..., :-1]) @ self.basis
         power = spectrum * spectrum
@@ -195,13 +196,15 @@ class FrontEnds(nn.Module):
         """Some seconds of a prepared night's levels, as [seconds, levels]."""
         return np.hstack([part.cached(night)[span] for part in self.parts])
 
+    def groups(self) -> list[tuple[FrontEnd, int]]:
+        """Each front end with its number of columns. Neighbouring means are one, to save nodes."""
+        grouped = groupby(self.parts, key=lambda part: isinstance(part, Mean) or part)
+        members = [list(group) for _, group in grouped]
+        return [(parts[0], sum(part.rate_hz for part in parts)) for parts in members]
+
     def forward(self, samples: Tensor) -> Tensor:
         outputs, column = [], 0
-        # Neighbouring means pass through as one slice, which saves nodes in the exported graph.
-        for _, group in groupby(self.parts, key=lambda part: isinstance(part, Mean) or part):
-            parts = list(group)
-            width = sum(part.rate_hz for part in parts)
-            own = samples[:, self.past_s - parts[0].past_s :, column : column + width]
-            outputs.append(parts[0](own))
+        for part, width in self.groups():
+            outputs.append(part(samples[:, self.past_s - part.past_s :, column : column + width]))
             column += width
         return torch.cat(outputs, dim=-1)

@@ -62,28 +62,53 @@ class Tracks(Standardised):
     def fit(self, levels: Tensor) -> None:
         super().fit(levels)
         self.gain[self.relative] = 0
-        _, valid, departure = self._relate(levels)
-        self.departure_gain.copy_(_gain_where(valid > 0, departure))
+        now, sums = self._along_time(levels)
+        self.departure_gain.copy_(_gain_where(now[1].mT > 0, self._departure(now, sums).mT))
 
     def forward(self, levels: Tensor) -> Tensor:
-        value, valid, departure = self._relate(levels)
-        tracks = [departure * self.departure_gain, (value - self.mean * valid) * self.gain, valid]
-        return torch.cat(tracks, dim=-1).clamp(-LIMIT, LIMIT)
+        return self.from_sums(*self._along_time(levels)).mT.contiguous()
 
-    def _relate(self, levels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        is_valid = self.valid(levels)
-        value, valid = torch.where(is_valid, levels, 0.0), is_valid.to(levels.dtype)
-        baseline = self._running_sum(value) / self._running_sum(valid).clamp(min=1)
-        value, valid = value[:, self.past_s :], valid[:, self.past_s :]
+    def summands(self, levels: Tensor) -> list[Tensor]:
+        """What is summed over the baseline's seconds, all 0 where invalid. Levels are on axis 1.
+
+        This and `from_sums` have no memory, so the step graph shares them and keeps its own sums.
+        """
+        lowest, highest = _on_axis_1(self.lowest, levels), _on_axis_1(self.highest, levels)
+        valid = (levels >= lowest) & (levels <= highest)
+        # Centred values keep a sum in single precision accurate.
+        centre = _on_axis_1(self.mean * ~self.relative, levels)
+        return [torch.where(valid, levels - centre, 0.0), valid.to(levels.dtype)]
+
+    def from_sums(self, now: Sequence[Tensor], sums: Sequence[Tensor]) -> Tensor:
+        """The tracks, on axis 1, from a second's summands and their sums up to that second."""
+        tracks = torch.cat([self._departure(now, sums), *now], dim=1)
+        gains = torch.cat([self.departure_gain, self.gain, torch.ones_like(self.gain)])
+        return (tracks * _on_axis_1(gains, tracks)).clamp(-LIMIT, LIMIT)
+
+    def _departure(self, now: Sequence[Tensor], sums: Sequence[Tensor]) -> Tensor:
+        (value, valid), (total, count) = now, sums
+        baseline = total / count.clamp(1.0, self.past_s + 1.0)
         departure = value - baseline * valid
         if self.any_relative:
-            departure = departure / torch.where(self.relative, baseline.clamp(min=1e-12), 1.0)
-        return value, valid, departure
+            # Arithmetic, since a phone's accelerator takes no `where`.
+            relative = _on_axis_1(self.relative.to(value.dtype), value)
+            departure = departure / (baseline.clamp(min=1e-12) * relative + (1 - relative))
+        return departure
+
+    def _along_time(self, levels: Tensor) -> tuple[list[Tensor], list[Tensor]]:
+        # With time as the last axis, onnxruntime is several times faster.
+        summands = self.summands(levels.mT.contiguous())
+        now = [values[..., self.past_s :] for values in summands]
+        return now, [self._running_sum(values) for values in summands]
 
     def _running_sum(self, values: Tensor) -> Tensor:
         # In single precision the total of a night would swamp that of two minutes.
-        totals = functional.pad(values.double().cumsum(1), (0, 0, 1, 0))
-        return (totals[:, self.past_s + 1 :] - totals[:, : -self.past_s - 1]).to(values.dtype)
+        totals = functional.pad(values, (1, 0)).double().cumsum(-1)
+        return (totals[..., self.past_s + 1 :] - totals[..., : -self.past_s - 1]).to(values.dtype)
+
+
+def _on_axis_1(per_level: Tensor, like: Tensor) -> Tensor:
+    return per_level.view(-1, *[1] * (like.ndim - 2))
 
 
 def _mean_where(valid: Tensor, values: Tensor) -> Tensor:
