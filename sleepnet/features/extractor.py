@@ -7,6 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sleepnet.recording import Floats, Recording
+from sleepnet.signals.sampling import sample
+
+_BLOCK_S = 300
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,17 @@ class Extractor(ABC):
     def findings(self, recording: Recording) -> dict[str, Any]:
         """What the method adds to a night's summary."""
         return {}
+
+
+def loudness(
+    recording: Recording, sensor: str, start_s: int, stop_s: int, *, rate_hz: int = 1
+) -> Floats:
+    """A fast sensor's standard deviation, `rate_hz` times a second, read a block at a time."""
+    parts = []
+    for first_s in range(start_s, stop_s, _BLOCK_S):
+        samples = sample(recording, sensor, start_s=first_s, stop_s=min(first_s + _BLOCK_S, stop_s))
+        parts.append(samples.reshape(len(samples) * rate_hz, -1).std(axis=1, dtype=float))
+    return np.concatenate(parts)
 
 
 def centred(windows: Floats) -> Floats:

@@ -138,12 +138,10 @@ def _shared_columns(
     windows = sliding_window_view(even, _WAVELET_POINTS)[:: 60 * SERIES_HZ]
     variances = variability.detail_variances(centred(windows), _DEEPEST_LEVEL[series])
     power = variability.spectrum(centred(windows[:, -SPECTRUM_POINTS:]))
+    by_band = variability.variance_by_band(variances)
     powers = {
         **{f"level_{level}": variance for level, variance in variances.items()},
-        **{
-            f"wavelet_{band}": total
-            for band, total in variability.variance_by_band(variances).items()
-        },
+        **{f"wavelet_{band}": total for band, total in by_band.items()},
         **{f"spectrum_{point}": power[:, point] for point in range(KEPT_POINTS)},
         **{f"power_{band}": total for band, total in variability.power_by_band(power).items()},
     }
@@ -164,6 +162,4 @@ def _by_minute(time_s: Floats, values: Floats, starts_s: Floats) -> Floats:
 
 def _named(series: str, columns: dict[str, Floats], minutes: Floats) -> dict[str, Floats]:
     enough = np.isfinite(minutes).sum(axis=1) >= _FEWEST_BEATS
-    return {
-        f"{series}_{name}": np.where(enough, column, np.nan) for name, column in columns.items()
-    }
+    return {f"{series}_{name}": np.where(enough, each, np.nan) for name, each in columns.items()}

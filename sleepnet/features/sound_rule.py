@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.features.extractor import Extractor
+from sleepnet.features.extractor import Extractor, loudness
 from sleepnet.recording import SENSORS, Floats, Recording
 from sleepnet.scoring.spans import runs
-from sleepnet.signals.sampling import sample
 
 _SHORTEST_QUIET_S = 8  # the last breath and the snort each take a second of a 10-second pause
 _LONGEST_QUIET_S = 90
@@ -16,7 +15,6 @@ _SNORT_WITHIN_S = 5
 _BREATH_S = 5
 _LEVEL_REACH_S = 120
 _QUIET_SHARE = 0.5
-_BLOCK_S = 300
 
 
 @dataclass(frozen=True)
@@ -45,21 +43,10 @@ class SoundRule(Extractor):
         return SENSORS[sensor].rate_hz
 
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
-        decibels = self._loudness(recording, start_s - self.past_s, stop_s + self.past_s)
-        return snort_contrast(decibels)[self.past_s : -self.past_s, None]
-
-    def _loudness(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
-        (sensor,) = self.sensors
-        variance = np.concatenate(
-            [
-                sample(recording, sensor, start_s=first, stop_s=min(first + _BLOCK_S, stop_s)).var(
-                    axis=1
-                )
-                for first in range(start_s, stop_s, _BLOCK_S)
-            ]
-        )
+        level = loudness(recording, self.sensors[0], start_s - self.past_s, stop_s + self.past_s)
         # Exact silence is a muted microphone, not a pause in breathing.
-        return 10 * np.log10(np.where(variance > 0, variance, np.nan))
+        decibels = 20 * np.log10(np.where(level > 0, level, np.nan))
+        return snort_contrast(decibels)[self.past_s : -self.past_s, None]
 
 
 def snort_contrast(decibels: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.features.extractor import Extractor, centred
+from sleepnet.features.extractor import Extractor, centred, loudness
 from sleepnet.recording import SENSORS, Floats, Recording
 from sleepnet.signals.sampling import sample
 
@@ -64,8 +64,7 @@ class Spectrogram(Extractor):
 
     def _series(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
         (sensor,) = self.sensors
-        rate = self.rate_hz(sensor)
-        samples = sample(recording, sensor, rate_hz=rate, start_s=start_s, stop_s=stop_s)
         if sensor in _SOUNDS:
-            return samples.reshape(-1, rate // _LOUDNESS_HZ).std(axis=1, dtype=float)
+            return loudness(recording, sensor, start_s, stop_s, rate_hz=_LOUDNESS_HZ)
+        samples = sample(recording, sensor, rate_hz=self._series_hz, start_s=start_s, stop_s=stop_s)
         return samples.ravel().astype(float)

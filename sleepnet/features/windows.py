@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.features.extractor import Extractor, valid_mean
-from sleepnet.recording import Floats, Recording
+from sleepnet.features.extractor import Extractor, loudness, valid_mean
+from sleepnet.recording import SENSORS, Floats, Recording
 from sleepnet.signals.sampling import sample
 
 _REACH_S = 5
 WINDOW_S = 2 * _REACH_S + 1
+# A second's mean of these is zero whatever happens, so their loudness stands in for it.
+_WITHOUT_MEAN = ("ecg", "audio")
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,18 @@ class Windows(Extractor):
     def width(self) -> int:
         return WINDOW_S * len(self.sensors)
 
+    def rate_hz(self, sensor: str) -> int:
+        return SENSORS[sensor].rate_hz if sensor in _WITHOUT_MEAN else 1
+
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
-        span = {"start_s": start_s - _REACH_S, "stop_s": stop_s + _REACH_S}
-        means = np.hstack([sample(recording, name, rate_hz=1, **span) for name in self.sensors])
-        windows = sliding_window_view(means, WINDOW_S, axis=0)
+        first_s, last_s = start_s - _REACH_S, stop_s + _REACH_S
+        means = [
+            loudness(recording, sensor, first_s, last_s)
+            if sensor in _WITHOUT_MEAN
+            else sample(recording, sensor, rate_hz=1, start_s=first_s, stop_s=last_s)
+            for sensor in self.sensors
+        ]
+        windows = sliding_window_view(np.column_stack(means), WINDOW_S, axis=0)
         filled = np.where(np.isfinite(windows), windows, valid_mean(windows)[..., None])
         filled[np.isnan(windows[:, :, _REACH_S]).any(axis=1)] = np.nan
         return filled.reshape(len(filled), -1)

@@ -1,0 +1,7 @@
+# SleepAppnea's SVM on the principal components of a spectrogram of the first sensor.
+name: spectrogram_svm
+components: 100
+kernel: linear  # linear, polynomial, rbf or sigmoid
+penalty: 1.0  # C
+gamma: null  # null: one over the summed variance of the features
+most_rows: 8000  # a kernel's cost grows with the square of this
