@@ -1,0 +1,84 @@
+// Opens the model, and shows the screen that the address names.
+
+import { SleepNetError } from "./errors.js";
+import { openModel } from "./model/graph.js";
+import { bedside } from "./screens/bedside.js";
+import { showProblem } from "./screens/controls.js";
+import { model } from "./screens/model.js";
+import { nights } from "./screens/nights.js";
+import { questions } from "./screens/questions.js";
+import { result } from "./screens/result.js";
+import { tonight } from "./screens/tonight.js";
+import settings from "./settings.js";
+import { savedAnswers } from "./storage.js";
+
+// A screen takes the app and a signal that fires when it is left, and gives its elements.
+const SCREENS = { tonight, nights, result, questions, model };
+
+const app = {
+  model: null,
+  modelProblem: "",
+  devices: new Map(), // connected, by kind
+  session: null, // the night that is being recorded
+  shownNight: null,
+  answers: {},
+  show(name) {
+    if (location.hash !== `#${name}`) history.pushState(null, "", `#${name}`);
+    return render();
+  },
+};
+let leaving = new AbortController();
+
+async function render() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  let name = location.hash.slice(1);
+  if (!Object.hasOwn(SCREENS, name)) name = "tonight";
+  if (name === "result" && !app.shownNight) name = "nights";
+  if (!app.model) name = "model";
+  const elements = await (app.session ? bedside : SCREENS[name])(app, signal);
+  if (signal.aborted) return;
+  const main = document.querySelector("main");
+  main.replaceChildren(...elements.filter(Boolean));
+  main.focus();
+  scrollTo(0, 0);
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#${name === "result" ? "nights" : name}` ? "page" : null;
+  }
+}
+
+async function fetchGraph(name) {
+  const response = await fetch(name).catch(() => null);
+  if (!response?.ok) throw new SleepNetError(`${name}: not found. Copy the page's whole folder.`);
+  return { name, bytes: new Uint8Array(await response.arrayBuffer()) };
+}
+
+function keepOffline() {
+  const worker = navigator.serviceWorker; // absent on an insecure page
+  if (worker?.controller) {
+    worker.oncontrollerchange = () => app.devices.size || location.reload(); // a newer page
+  }
+  worker?.register("service-worker.js", { updateViaCache: "none" }).catch(() => {
+    // The model's screen says whether the page works offline.
+  });
+}
+
+addEventListener("unhandledrejection", ({ reason }) => showProblem(reason));
+addEventListener("error", ({ error }) => showProblem(error));
+addEventListener("hashchange", () => {
+  showProblem(null);
+  render();
+});
+document.querySelector("#problem button").onclick = () => showProblem(null);
+
+try {
+  app.model = await openModel(await Promise.all(settings.graphs.map(fetchGraph)));
+} catch (error) {
+  app.modelProblem =
+    error instanceof SleepNetError
+      ? error.message
+      : "This browser could not start WebAssembly. Reload the page, or update the browser.";
+}
+app.answers = await savedAnswers().catch(() => ({}));
+keepOffline();
+await render();

@@ -1,0 +1,41 @@
+// The kinds of device that a phone can listen to, and which of them a model has a use for.
+
+import { connectOximeter, connectStrap } from "./bluetooth.js";
+import { connectMicrophone } from "./microphone.js";
+
+// In order of preference, for a sensor that two of them measure.
+const KINDS = [
+  {
+    title: "Pulse oximeter",
+    hint: "Bluetooth, on a finger",
+    sensors: ["spo2", "pulse"],
+    connect: connectOximeter,
+  },
+  {
+    title: "Heart-rate strap",
+    hint: "Bluetooth, round the chest",
+    sensors: ["rr", "pulse"],
+    connect: connectStrap,
+  },
+  {
+    title: "Microphone",
+    hint: "No sound is kept",
+    sensors: ["audio"],
+    connect: (spec) => connectMicrophone(spec.sensors.find(({ name }) => name === "audio").rate_hz),
+  },
+];
+
+export function kindsFor(spec) {
+  return KINDS.filter((kind) => spec.sensors.some(({ name }) => kind.sensors.includes(name)));
+}
+
+/** Whether a model can score a night that has these sensors. */
+export function suffices(spec, sensors) {
+  const offered = spec.sensors.map(({ name }) => sensors.includes(name));
+  return spec.tolerates_missing ? offered.some(Boolean) : offered.every(Boolean);
+}
+
+export function disconnectAll(devices) {
+  for (const device of devices.values()) device.close();
+  devices.clear();
+}

@@ -1,0 +1,124 @@
+// A feed holds the last moments of one device. Times are seconds on the clock of `now`.
+//
+// `second(fromS)` gives that second's samples by sensor, `forget(beforeS)` drops what is no longer
+// needed, and `lagS` is how long to wait before a second is certain.
+
+import { invalid } from "../signals/arrays.js";
+import { secondMeans, stepsOfReadings, tracksOfBeats } from "../signals/staircase.js";
+import { readHeartRate, readOximeter } from "./packets.js";
+
+const HOLD_S = 5; // oximeters report every 1 to 4 s
+const LONGEST_BEAT_S = 3;
+const LATEST_PACKET_S = 3;
+
+// The wall clock, because performance.now() stands still while a phone sleeps.
+const opened = Date.now();
+export const now = () => (Date.now() - opened) / 1000;
+
+class Readings {
+  #readings = [];
+
+  constructor(sensor) {
+    this.sensor = sensor;
+  }
+
+  add(time, value) {
+    this.#readings.push({ time, value });
+  }
+
+  second(fromS) {
+    return secondMeans(stepsOfReadings(this.#readings, this.sensor, HOLD_S), fromS, 1);
+  }
+
+  forget(beforeS) {
+    dropWhile(this.#readings, ({ time }) => time + HOLD_S < beforeS);
+  }
+}
+
+export class OximeterFeed {
+  lagS = 0;
+  #spo2 = new Readings("spo2");
+  #pulse = new Readings("pulse");
+
+  receive(view, time) {
+    const { spo2, pulse } = readOximeter(view);
+    this.#spo2.add(time, spo2);
+    this.#pulse.add(time, pulse);
+  }
+
+  second(fromS) {
+    return { spo2: this.#spo2.second(fromS), pulse: this.#pulse.second(fromS) };
+  }
+
+  forget(beforeS) {
+    this.#spo2.forget(beforeS);
+    this.#pulse.forget(beforeS);
+  }
+}
+
+export class HeartFeed {
+  lagS = 3 * LONGEST_BEAT_S + LATEST_PACKET_S; // an interval is judged by the two after it
+  #pulse = new Readings("pulse");
+  #beats = [];
+
+  /** Packets carry no time, so beats follow one another until a lost packet leaves them behind. */
+  receive(view, time) {
+    const { pulse, intervalsMs } = readHeartRate(view);
+    this.#pulse.add(time, pulse);
+    const earliest = time - intervalsMs.reduce((total, ms) => total + ms / 1000, 0);
+    let beat = this.#beats.at(-1)?.time ?? -Infinity;
+    if (beat < earliest - LATEST_PACKET_S) beat = earliest;
+    for (const ms of intervalsMs) this.#beats.push({ time: (beat += ms / 1000), ms });
+  }
+
+  /** The pulse comes from the beats, as in training, unless the strap sends none. */
+  second(fromS) {
+    const tracks = tracksOfBeats(this.#beats, fromS, 1);
+    return this.#beats.length ? tracks : { ...tracks, pulse: this.#pulse.second(fromS) };
+  }
+
+  forget(beforeS) {
+    this.#pulse.forget(beforeS);
+    dropWhile(this.#beats, (_, index) => this.#beats[index + 2]?.time < beforeS);
+  }
+}
+
+export class SoundFeed {
+  lagS = LATEST_PACKET_S;
+  #chunks = [];
+  #end = -Infinity; // counted in samples on the clock
+
+  constructor(rateHz) {
+    this.rateHz = rateHz;
+  }
+
+  /** Chunks follow one another until an interruption leaves them behind. */
+  receive(samples, time) {
+    const earliest = Math.round(time * this.rateHz) - samples.length;
+    if (this.#end < earliest - LATEST_PACKET_S * this.rateHz) this.#end = earliest;
+    // A muted microphone gives exact zeros, which must not pass for a breathless sleeper.
+    if (samples.some((value) => value !== 0)) this.#chunks.push({ first: this.#end, samples });
+    this.#end += samples.length;
+  }
+
+  second(fromS) {
+    const audio = invalid(this.rateHz);
+    for (const { first, samples } of this.#chunks) {
+      const offset = first - Math.round(fromS * this.rateHz);
+      if (offset >= this.rateHz) break;
+      audio.set(samples.subarray(Math.max(0, -offset), this.rateHz - offset), Math.max(0, offset));
+    }
+    return { audio };
+  }
+
+  forget(beforeS) {
+    const needed = Math.floor(beforeS * this.rateHz);
+    dropWhile(this.#chunks, ({ first, samples }) => first + samples.length <= needed);
+  }
+}
+
+function dropWhile(items, isOld) {
+  let count = 0;
+  while (count < items.length && isOld(items[count], count)) count++;
+  items.splice(0, count);
+}

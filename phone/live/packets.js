@@ -1,0 +1,47 @@
+// The measurements of Bluetooth's Heart Rate and Pulse Oximeter services. NaN is invalid.
+// A packet that is shorter than its flags say raises a RangeError.
+
+const bits = (...positions) => positions.reduce((mask, position) => mask | (1 << position), 0);
+
+// From storage, for demonstration, for testing, calibrating, unavailable, questionable, invalid.
+const NOT_A_MEASUREMENT = bits(9, 10, 11, 12, 13, 14, 15);
+// Equipment fault, inadequate or non-pulsatile signal; sensor off, displaced, faulty or unplugged.
+const NOT_ON_A_FINGER = bits(1, 3, 7, 11, 13, 14, 15);
+
+/** Heart Rate Measurement (0x2A37), as { pulse, intervalsMs }, the oldest interval first. */
+export function readHeartRate(view) {
+  const flags = view.getUint8(0);
+  const isWide = flags & bits(0);
+  const pulse = isWide ? view.getUint16(1, true) : view.getUint8(1);
+  const lostContact = (flags & bits(1, 2)) === bits(2);
+  if (lostContact) return { pulse: NaN, intervalsMs: [] };
+
+  const intervalsMs = [];
+  const afterEnergy = (isWide ? 3 : 2) + (flags & bits(3) ? 2 : 0);
+  for (let at = afterEnergy; flags & bits(4) && at < view.byteLength; at += 2) {
+    intervalsMs.push((view.getUint16(at, true) * 1000) / 1024);
+  }
+  return { pulse, intervalsMs };
+}
+
+/** PLX Continuous Measurement (0x2A5F), as { spo2, pulse }, from its normal averaging. */
+export function readOximeter(view) {
+  const flags = view.getUint8(0);
+  let at = 5 + (flags & bits(0) ? 4 : 0) + (flags & bits(1) ? 4 : 0); // past the fast and the slow
+  let isValid = true;
+  if (flags & bits(2)) {
+    isValid &&= !(view.getUint16(at, true) & NOT_A_MEASUREMENT);
+    at += 2;
+  }
+  if (flags & bits(3)) isValid &&= !(view.getUint16(at, true) & NOT_ON_A_FINGER);
+  const [spo2, pulse] = [1, 3].map((offset) => (isValid ? shortFloat(view, offset) : NaN));
+  return { spo2, pulse };
+}
+
+/** IEEE 11073's SFLOAT: a signed 4-bit power of ten above a signed 12-bit mantissa. */
+function shortFloat(view, offset) {
+  const word = view.getInt16(offset, true);
+  if (word >= 0x07fe && word <= 0x0802) return NaN; // infinities, no number, no resolution
+  const [exponent, mantissa] = [word >> 12, (word << 20) >> 20];
+  return exponent < 0 ? mantissa / 10 ** -exponent : mantissa * 10 ** exponent;
+}

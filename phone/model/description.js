@@ -1,0 +1,124 @@
+// Reads what an exported file says about itself. onnxruntime-web does not expose metadata.
+
+import { SleepNetError } from "../errors.js";
+import settings from "../settings.js";
+
+const METADATA_FIELD = 14; // metadata_props, in onnx.proto's ModelProto
+const GRAPH_FIELD = 7;
+const CHECKSUM = /sleepnet-crc32:([0-9a-f-]{8})/;
+const BLANK = "--------";
+
+export function damaged(name, cause) {
+  return new SleepNetError(`${name}: ${cause}. Copy or export it again.`);
+}
+
+/** The description of the model in `bytes`, checked as `sleepnet.runtime.graph` checks it. */
+export function describe(bytes, name) {
+  let text, spec;
+  try {
+    text = metadata(bytes).get("sleepnet");
+  } catch {
+    throw damaged(name, "damaged, or not an ONNX model");
+  }
+  const intact = isIntact(bytes);
+  if (text === undefined && intact) {
+    throw new SleepNetError(
+      `${name}: an ONNX model, but not SleepNet's. Use one from “sleepnet export”.`,
+    );
+  }
+  try {
+    spec = JSON.parse(text);
+  } catch {
+    spec = null;
+  }
+  if (spec?.format_version > settings.format_version) {
+    throw new SleepNetError(
+      `${name}: format version ${spec.format_version} is newer than this page reads ` +
+        `(${settings.format_version}). Write the page again with a newer SleepNet.`,
+    );
+  }
+  if (!intact) throw damaged(name, "changed since it was exported");
+  if (spec?.graph === "classifier") {
+    throw new SleepNetError(`${name}: its features are computed in Python. Use a network.`);
+  }
+  if (!isSound(spec)) throw damaged(name, "the model's description is damaged");
+  return spec;
+}
+
+/** The length of a row: one second of every sensor's samples, side by side. */
+export function widthOf(spec) {
+  return spec.sensors.reduce((width, sensor) => width + sensor.rate_hz, 0);
+}
+
+function isSound(spec) {
+  const whole = (value) => Number.isInteger(value) && value >= 0;
+  const amount = (value) => Number.isFinite(value) && value >= 0;
+  const chance = (value) => amount(value) && value <= 1;
+  const known = (sensor) =>
+    Object.hasOwn(settings.sensors, sensor?.name) &&
+    sensor.unit === settings.sensors[sensor.name].unit &&
+    whole(sensor.rate_hz);
+  const rules = spec?.rules;
+  return (
+    whole(spec?.format_version) &&
+    (spec.graph === "night" || (spec.graph === "step" && whole(spec.step_delay_s))) &&
+    [spec.past_s, spec.delay_s].every(whole) &&
+    Array.isArray(spec.sensors) &&
+    spec.sensors.every(known) &&
+    Array.isArray(spec.trained_on?.databases) &&
+    ["events", "minutes"].includes(rules?.learned_from) &&
+    [rules.second_threshold, rules.minute_threshold].every(chance) &&
+    [rules.shortest_event_s, rules.longest_gap_s].every(amount) &&
+    (!rules.smoothing || [rules.smoothing.enter, rules.smoothing.leave].every(chance))
+  );
+}
+
+function metadata(bytes) {
+  const top = [...fields(bytes)];
+  if (!top.some(([number]) => number === GRAPH_FIELD)) throw new RangeError("no graph");
+  const entries = top.filter(([number]) => number === METADATA_FIELD);
+  return new Map(
+    entries.map(([, entry]) => {
+      const pair = new Map(fields(entry));
+      return [1, 2].map((number) => new TextDecoder().decode(pair.get(number)));
+    }),
+  );
+}
+
+/** The strings and messages in a protocol buffer, as [field number, bytes]. */
+function* fields(bytes) {
+  let at = 0;
+  const take = (length) => {
+    if (at + length > bytes.length) throw new RangeError("cut short");
+    return bytes.subarray(at, (at += length));
+  };
+  const varint = () => {
+    const [byte] = take(1);
+    return byte < 128 ? byte : byte - 128 + 128 * varint();
+  };
+  while (at < bytes.length) {
+    const tag = varint();
+    if (tag % 8 === 0) varint();
+    else if (tag % 8 === 2) yield [tag >>> 3, take(varint())];
+    else throw new RangeError("not a field of an ONNX model");
+  }
+}
+
+function isIntact(bytes) {
+  const field = CHECKSUM.exec(new TextDecoder("latin1").decode(bytes));
+  if (!field || field[1] === BLANK) return true;
+  const blanked = new Uint8Array(bytes);
+  blanked.set(new TextEncoder().encode(BLANK), field.index + field[0].length - BLANK.length);
+  return crc32(blanked).toString(16).padStart(8, "0") === field[1];
+}
+
+function crc32(bytes) {
+  let remainder = ~0;
+  for (const byte of bytes) {
+    remainder ^= byte;
+    for (let bit = 0; bit < 8; bit++) {
+      remainder = (remainder >>> 1) ^ (0xedb88320 & -(remainder & 1));
+    }
+  }
+  return ~remainder >>> 0;
+}

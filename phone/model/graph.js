@@ -1,0 +1,50 @@
+// One exported file, loaded in onnxruntime-web on one thread.
+
+import * as ort from "../vendor/ort.wasm.bundle.min.mjs";
+import { damaged, describe, widthOf } from "./description.js";
+
+ort.env.wasm.numThreads = 1;
+
+const INPUTS_AND_OUTPUTS = {
+  night: "probability,samples",
+  step: "next_state,probability,samples,state",
+};
+
+export const runtimeVersion = ort.env.versions.web;
+
+export function tensor(values, shape) {
+  return new ort.Tensor("float32", values, shape);
+}
+
+export function openSession(bytes) {
+  return ort.InferenceSession.create(bytes, { logSeverityLevel: 4 });
+}
+
+export async function openGraph(bytes, name) {
+  const spec = describe(bytes, name);
+  let session;
+  try {
+    session = await openSession(bytes);
+  } catch (error) {
+    if (/no available backend/.test(error.message)) throw error; // the browser's fault, not the file's
+    throw damaged(name, `damaged, or too new for onnxruntime-web ${runtimeVersion}`);
+  }
+  const shapes = Object.fromEntries(session.inputMetadata.map((item) => [item.name, item.shape]));
+  const names = [...session.inputNames, ...session.outputNames].sort().join();
+  if (names !== INPUTS_AND_OUTPUTS[spec.graph] || shapes.samples.at(-1) !== widthOf(spec)) {
+    throw damaged(name, "the graph does not fit its description");
+  }
+  return { name, bytes, spec, session, width: widthOf(spec), stateShape: shapes.state };
+}
+
+/** A model is the graph for whole nights and the one for live samples; a lone file is both. */
+export async function openModel(files) {
+  const graphs = [];
+  for (const { bytes, name } of files) graphs.push(await openGraph(bytes, name));
+  const night = graphs.find(({ spec }) => spec.graph === "night") ?? graphs[0];
+  const isItsStep = ({ spec }) =>
+    spec.graph === "step" &&
+    spec.model_id === night.spec.model_id &&
+    spec.precision === night.spec.precision;
+  return { spec: night.spec, night, live: graphs.find(isItsStep) ?? night };
+}

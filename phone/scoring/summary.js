@@ -1,0 +1,51 @@
+// The figures of a night, as in `sleepnet.scoring.summary`. A phone knows no sleep stages.
+
+import { finite, least, mean, most, rounded } from "../signals/arrays.js";
+import { ageGroup, severity } from "./clinical.js";
+import { countWithin } from "./spans.js";
+import { findDesaturations } from "./swings.js";
+
+export const LEAST_HOURS = 2;
+
+export function summariseBreathing(events, valid, age) {
+  const index = perHour(events, valid);
+  const lengths = events.map(([start, stop]) => stop - start);
+  return {
+    recording_hours: rounded(valid.length / 3600, 2),
+    valid_hours: rounded(valid.filter(Boolean).length / 3600, 2),
+    sleep_hours: null,
+    events: events.length,
+    mean_event_s: events.length ? rounded(mean(lengths), 2) : null,
+    longest_event_s: events.length ? rounded(most(lengths), 2) : null,
+    index_name: "REI",
+    index,
+    severity: severity(index, age),
+    severity_rules: ageGroup(age),
+  };
+}
+
+export function summariseOxygen(spo2 = []) {
+  const values = finite(spo2);
+  if (!values.length) return null;
+  const falls = findDesaturations(spo2);
+  const desaturationIndex = (depth) =>
+    perHour(
+      falls.filter(({ size }) => size >= depth).map(({ startS, extremeS }) => [startS, extremeS]),
+      Array.from(spo2, Number.isFinite),
+    );
+  const below90 = values.filter((value) => value < 90).length;
+  return {
+    odi_3: desaturationIndex(3),
+    odi_4: desaturationIndex(4),
+    mean: rounded(mean(values), 2),
+    lowest: rounded(least(values), 2),
+    minutes_below_90: rounded(below90 / 60, 2),
+    percent_below_90: rounded(100 * (below90 / values.length), 2),
+  };
+}
+
+function perHour(spans, counted) {
+  const hours = counted.filter(Boolean).length / 3600;
+  const touching = spans.filter((span) => countWithin(span, counted) > 0);
+  return hours >= LEAST_HOURS ? rounded(touching.length / hours, 2) : null;
+}

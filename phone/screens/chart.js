@@ -1,0 +1,112 @@
+// Draws a stretch of a night as lanes, one above another, on one time axis.
+
+import { finite, least, most } from "../signals/arrays.js";
+import { timeOfDay } from "./words.js";
+
+const [WIDTH, LEFT, RIGHT] = [330, 28, 326];
+const [TITLE, LANE, EVENTS, AXIS] = [24, 56, 12, 22]; // heights
+const TICKS_S = [60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400];
+const TRACKS = {
+  spo2: { title: "Oxygen, %", usual: [90, 100], step: 5 },
+  pulse: { title: "Pulse, bpm", usual: [60, 70], step: 10 },
+  loudness: { title: "Loudness, dB", usual: [-50, -40], step: 10 },
+};
+
+/** A lane for each track that is worth drawing, and one for the probability a second. */
+export function lanesOf(tracks, probability, threshold) {
+  const present = Object.keys(TRACKS).filter((name) => tracks[name]?.some(Number.isFinite));
+  return [
+    ...present.map((name) => ({ name, values: tracks[name], ...TRACKS[name] })),
+    { name: "probability", title: "Probability of apnea", values: probability, threshold },
+  ];
+}
+
+/** `span` and `events` are in seconds from `start`, which is a time or, if unknown, null. */
+export function chart(lanes, { start, span, events }) {
+  const x = (second) => LEFT + ((second - span[0]) / (span[1] - span[0])) * (RIGHT - LEFT);
+  const lanesBottom = lanes.length * (TITLE + LANE);
+  const bottom = lanesBottom + (events ? TITLE + EVENTS : 0);
+  const label = `${lanes.map(({ title }) => title).join("; ")}, over time`;
+  return shape(
+    "svg",
+    { class: "chart", viewBox: `0 0 ${WIDTH} ${bottom + AXIS}`, role: "img", "aria-label": label },
+    ...timeAxis(start, span, x, bottom),
+    ...(events ? eventLane(events, span, x, lanesBottom) : []),
+    ...lanes.map((each, index) => lane(each, span, x, index * (TITLE + LANE) + TITLE)),
+  );
+}
+
+function lane({ name, title, values, usual = [0, 1], step = 1, threshold }, span, x, top) {
+  const shown = [...finite(values.slice(...span)), ...usual];
+  const low = Math.floor(least(shown) / step) * step;
+  const high = Math.ceil(most(shown) / step - 0.1) * step;
+  const y = (value) => top + (LANE * (high - value)) / (high - low);
+  const level = (value, look) =>
+    shape("line", { x1: LEFT, x2: RIGHT, y1: y(value), y2: y(value), class: look });
+  return shape(
+    "g",
+    { class: name },
+    shape("text", { x: LEFT, y: top - 6, class: "title" }, title),
+    ...[low, high].flatMap((value) => [
+      level(value, "bound"),
+      shape("text", { x: LEFT - 5, y: y(value) + 4, "text-anchor": "end" }, String(value)),
+    ]),
+    ...(threshold === undefined ? [] : [level(threshold, "threshold")]),
+    shape("path", { d: outline(values, span, x, y) }),
+  );
+}
+
+/** Each column of the picture runs between its extremes, so that no dip is averaged away. */
+function outline(values, [first, last], x, y) {
+  const columnS = Math.ceil((last - first) / (2 * (RIGHT - LEFT)));
+  let [path, pen] = ["", "M"];
+  for (let second = first; second < last; second += columnS) {
+    const column = finite(values.slice(second, Math.min(second + columnS, last)));
+    const at = (value) => `${x(second).toFixed(1)} ${y(value).toFixed(1)}`;
+    if (column.length) path += `${pen}${at(most(column))}L${at(least(column))}`;
+    pen = column.length ? "L" : "M";
+  }
+  return path;
+}
+
+function eventLane(events, [first, last], x, top) {
+  const isClose = last - first <= 3600;
+  const marks = events
+    .filter(([onset, end]) => end > first && onset < last)
+    .flatMap(([onset, end]) => {
+      const left = x(Math.max(onset, first));
+      const across = { x: left, width: Math.max(0.5, x(Math.min(end, last)) - left) };
+      const mark = shape("rect", { ...across, y: top + TITLE, height: EVENTS, class: "event" });
+      const shade = shape("rect", { ...across, y: TITLE, height: top - TITLE, class: "shade" });
+      return isClose ? [shade, mark] : [mark];
+    });
+  const title = shape("text", { x: LEFT, y: top + TITLE - 6, class: "title events" }, "Events");
+  return [title, ...marks];
+}
+
+function timeAxis(start, [first, last], x, bottom) {
+  const everyS = TICKS_S.find((seconds) => (last - first) / seconds <= 4.5) ?? last - first;
+  const sinceMidnightS = start === null ? 0 : (start - new Date(start).setHours(0, 0, 0, 0)) / 1000;
+  const ticks = [];
+  const firstTick = Math.ceil((first + sinceMidnightS) / everyS) * everyS - sinceMidnightS;
+  for (let second = firstTick; second <= last; second += everyS) {
+    const text = start === null ? hoursAndMinutes(second) : timeOfDay(start + 1000 * second + 500);
+    const middle = Math.min(x(second), WIDTH - 3.2 * text.length);
+    ticks.push(
+      shape("line", { x1: x(second), x2: x(second), y1: bottom + 2, y2: bottom + 7 }),
+      shape("text", { x: middle, y: bottom + 19, "text-anchor": "middle" }, text),
+    );
+  }
+  return ticks;
+}
+
+function hoursAndMinutes(seconds) {
+  return `${Math.floor(seconds / 3600)}:${String((seconds / 60) % 60).padStart(2, "0")}`;
+}
+
+function shape(name, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", name);
+  for (const attribute of Object.entries(attributes)) made.setAttribute(...attribute);
+  made.append(...children);
+  return made;
+}

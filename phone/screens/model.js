@@ -1,0 +1,76 @@
+// What the model is, how fast it runs on this phone, and the way to open another.
+
+import { disconnectAll } from "../live/devices.js";
+import { benchmark } from "../model/benchmark.js";
+import { openModel } from "../model/graph.js";
+import { button, card, element, facts, fileButton, saveFile } from "./controls.js";
+import { capitalised, duration, sensorList } from "./words.js";
+
+export function model(app) {
+  async function open(chosen) {
+    const read = async (file) => ({
+      name: file.name,
+      bytes: new Uint8Array(await file.arrayBuffer()),
+    });
+    app.model = await openModel(await Promise.all(chosen.map(read)));
+    disconnectAll(app.devices);
+    await app.show("model");
+  }
+
+  const problem = Object.assign(element("p", app.modelProblem), { role: "alert" });
+  return [
+    element("h1", "Model"),
+    app.model ? descriptionCard(app.model) : card("The model did not open", problem),
+    app.model && speedCard(app.model),
+    card(
+      "Try another model",
+      element("p.quiet", "Choose its model.onnx, with step.onnx if you have it. It lasts a visit."),
+      fileButton("Choose files", open, { busy: "Opening…", multiple: true }),
+    ),
+  ];
+}
+
+function descriptionCard({ spec, night }) {
+  const { databases, reference, simulated } = spec.trained_on;
+  const offline = element("span", isSecureContext ? "Not yet" : "No: needs HTTPS");
+  navigator.serviceWorker?.ready.then(() => (offline.textContent = "Yes"));
+  return card(
+    `${spec.model}, ${spec.precision}`,
+    facts([
+      ["Reads", capitalised(sensorList(spec.sensors.map(({ name }) => name)))],
+      ["Learned from", simulated ? "Simulated nights" : databases.join(", ")],
+      ["Labels", reference && capitalised(reference)],
+      ["Looks ahead", duration(spec.delay_s)],
+      ["Parameters", spec.parameters?.toLocaleString()],
+      ["Size", `${Math.round(night.bytes.length / 1000)} kB`],
+      ["Works offline", offline],
+    ]),
+  );
+}
+
+function speedCard(opened) {
+  const outcome = element("div.stack");
+
+  async function measure() {
+    const { figures, report } = await benchmark(opened);
+    const inMs = (value) => `${Number(value.toPrecision(3))} ms`;
+    const save = () => saveFile("latency.json", `${JSON.stringify(report, null, 2)}\n`);
+    const coarse = `This clock is coarse, so each time is the mean of ${figures.group} decisions.`;
+    outcome.replaceChildren(
+      facts([
+        ["A decision, median", inMs(figures.p50)],
+        ["A decision, 95th percentile", inMs(figures.p95)],
+        ["An 8-hour night", figures.nightMs && inMs(figures.nightMs)],
+        ["Loading", inMs(figures.loadMs)],
+      ]),
+      element("p.fine", figures.group > 1 && coarse),
+      button("Save latency.json", save),
+    );
+  }
+
+  return card(
+    "Speed on this phone",
+    outcome,
+    button("Measure", measure, { look: "main", busy: "Measuring…" }),
+  );
+}

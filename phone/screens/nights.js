@@ -1,0 +1,58 @@
+// Score an oximeter's file, or open a night that was recorded here.
+
+import { SleepNetError } from "../errors.js";
+import { suffices } from "../live/devices.js";
+import { rowsOf, wholeNight } from "../model/engines.js";
+import { readCsv } from "../signals/csv.js";
+import { savedNights } from "../storage.js";
+import { card, element, fileButton } from "./controls.js";
+import { indexInWords, scoreOf } from "./result.js";
+import { duration, sensorList, timeOfDay, titleOf } from "./words.js";
+
+export async function nights(app) {
+  const saved = await savedNights().catch(() => []);
+
+  async function score([file]) {
+    app.shownNight = await nightOfFile(app.model, file);
+    await app.show("result");
+  }
+
+  const options = { look: "main", busy: "Scoring…", accept: ".csv,text/*" };
+  return [
+    element("h1", "Nights"),
+    card(
+      "Score an oximeter file",
+      element("p.quiet", "A CSV from an O2Ring, O2 Insight Pro or EMAY, or SleepNet's own."),
+      fileButton("Choose a file", score, options),
+    ),
+    element("h2", "Recorded on this phone"),
+    !saved.length && element("p.quiet", "None yet. A night that you record is kept here."),
+    ...saved.map((night) => entry(app, night)),
+  ];
+}
+
+async function nightOfFile(model, file) {
+  const { spec } = model;
+  const { tracks, seconds, start, warnings } = await readCsv(file);
+  const offered = Object.keys(tracks).filter((name) => tracks[name].some(Number.isFinite));
+  if (!suffices(spec, offered)) {
+    throw new SleepNetError(
+      `${file.name}: the model takes ${sensorList(spec.sensors.map(({ name }) => name))}, and ` +
+        `this file has ${sensorList(offered) || "no valid reading"}. Choose another file or model.`,
+    );
+  }
+  const probability = await wholeNight(model.night, rowsOf(model.night, tracks, seconds));
+  return { file: file.name, start, spec, tracks, probability, warnings, finished: true };
+}
+
+function entry(app, night) {
+  const { summary } = scoreOf(night, app.answers);
+  const when = `${timeOfDay(night.start)} · ${duration(night.probability.length)}`;
+  const rate = summary.index === null ? "Too short" : `${indexInWords(summary)} an hour`;
+  const made = element(
+    "a.card.row",
+    element("div", element("h2", titleOf(night)), element("p.quiet", when)),
+    element(summary.index === null ? "p.toned" : `p.toned.${summary.severity}`, rate),
+  );
+  return Object.assign(made, { href: "#result", onclick: () => void (app.shownNight = night) });
+}

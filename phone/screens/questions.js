@@ -1,0 +1,65 @@
+// The eight facts of STOP-BANG, the Epworth total and an age. Any of them may stay unanswered.
+
+import { screen } from "../scoring/screening.js";
+import settings from "../settings.js";
+import { saveAnswers } from "../storage.js";
+import { card, choice, element, link } from "./controls.js";
+
+const REPLIES = [
+  ["Yes", true],
+  ["No", false],
+  ["No answer", null],
+];
+const OLDEST = 120;
+
+export function questions(app) {
+  const standing = element("p", stopBangInWords(screen(app.answers).stop_bang));
+
+  function answer(key, value) {
+    app.answers[key] = value;
+    standing.textContent = stopBangInWords(screen(app.answers).stop_bang);
+    return saveAnswers(app.answers);
+  }
+
+  function number(key, title, hint, max) {
+    const input = element("input");
+    Object.assign(input, { type: "number", inputMode: "numeric", min: 0, max, ariaLabel: title });
+    input.value = app.answers[key] ?? "";
+    input.oninput = () => answer(key, input.value && input.validity.valid ? +input.value : null);
+    input.onchange = () => input.reportValidity();
+    const words = element("div", element("p", title), element("p.fine", hint));
+    return element("label.card.row", words, input);
+  }
+
+  const yesOrNo = ([key, question]) =>
+    card(
+      null,
+      element("p", question),
+      choice(question, REPLIES, app.answers[key] ?? null, (value) => answer(key, value)),
+    );
+
+  return [
+    element("h1", "Questions"),
+    element(
+      "p.quiet",
+      "Your answers are shown beside each night. Skip any that you are unsure of.",
+    ),
+    ...Object.entries(settings.questions).map(yesOrNo),
+    number(
+      "epworth",
+      "Epworth sleepiness total",
+      `From 0 to ${settings.highest_epworth}, if you have taken that test.`,
+      settings.highest_epworth,
+    ),
+    number("years", "Age in years", "Under 18, a night is judged by children's limits.", OLDEST),
+    card("STOP-BANG score", standing),
+    app.shownNight && link("Back to the result", "result"),
+  ];
+}
+
+export function stopBangInWords({ score, unanswered, risk }) {
+  const total = Object.keys(settings.questions).length;
+  if (unanswered.length === total) return "Not answered";
+  const verdict = ["high", "low"].includes(risk) ? `, ${risk} risk` : "";
+  return `${score} of ${total}${verdict}${unanswered.length ? ` (${unanswered.length} open)` : ""}`;
+}

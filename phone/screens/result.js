@@ -1,0 +1,161 @@
+// One night: the index, the advice, the drawing, the figures, and the files to take away.
+
+import { SEVERITIES, SEVERITY_LIMITS } from "../scoring/clinical.js";
+import { eventsCsv, minutesCsv, samplesCsv, summaryJson } from "../scoring/files.js";
+import { scoreNight } from "../scoring/night.js";
+import { screen } from "../scoring/screening.js";
+import { LEAST_HOURS } from "../scoring/summary.js";
+import { deleteNight } from "../storage.js";
+import { chart, lanesOf } from "./chart.js";
+import { button, card, choice, confirmed, element, facts, link, saveFile } from "./controls.js";
+import { stopBangInWords } from "./questions.js";
+import { capitalised, cautions, DISCLAIMER, duration, timeOfDay, titleOf } from "./words.js";
+
+const ZOOMS = [
+  ["1 hour", 3600],
+  ["10 min", 600],
+];
+
+export function scoreOf(night, answers) {
+  return scoreNight(night.probability, night.spec.rules, night.tracks, answers.years);
+}
+
+/** Rounded down, so that 4.96 is not shown as 5.0 beside "under 5". */
+export function indexInWords({ index }) {
+  return (Math.floor(10 * index + 1e-6) / 10).toFixed(1);
+}
+
+export function result(app) {
+  const night = app.shownNight;
+  const score = scoreOf(night, app.answers);
+  const screening = screen(app.answers, score.summary.severity, app.answers.years);
+  const measured = Object.keys(night.tracks)
+    .filter((name) => night.tracks[name].some(Number.isFinite))
+    .map((name) => (name === "loudness" ? "audio" : name));
+  const notices = [
+    ...cautions(night.spec, measured),
+    ...(night.warnings ?? []),
+    !night.finished && "The page was closed before this night was finished.",
+  ];
+
+  async function remove() {
+    if (!(await confirmed("Delete this night for good?", "Delete", "Keep"))) return;
+    await deleteNight(night);
+    app.shownNight = null;
+    await app.show("nights");
+  }
+
+  return [
+    element("h1", night.file ? "Result" : titleOf(night)),
+    element("p.quiet", whenOf(night)),
+    headline(score.summary),
+    ...notices.map((text) => text && element("p.notice", text)),
+    adviceCard(screening),
+    night.probability.length > 0 && drawingCard(night, score),
+    figuresCard(score.summary),
+    filesCard(night, score, screening),
+    !night.file && button("Delete this night", remove),
+    element("p.fine.centred", DISCLAIMER),
+  ];
+}
+
+function whenOf({ file, start, probability: { length } }) {
+  const span = start !== null && `${timeOfDay(start)} to ${timeOfDay(start + 1000 * length)}`;
+  return [file, span, duration(length)].filter(Boolean).join(" · ");
+}
+
+function headline(summary) {
+  if (summary.index === null) {
+    const cause = `A rate an hour needs ${LEAST_HOURS} hours of valid signal.`;
+    return card("Too little signal to say", element("p.quiet", cause));
+  }
+  const limits = SEVERITY_LIMITS[summary.severity_rules];
+  const steps = SEVERITIES.map((name, step) => {
+    const range = step ? `from ${limits[step - 1]}` : `under ${limits[0]}`;
+    const made = element("div", capitalised(name), element("br"), range);
+    return Object.assign(made, { ariaCurrent: name === summary.severity ? "true" : null });
+  });
+  const whose = summary.severity_rules === "child" ? "children" : "adults";
+  return element(
+    `section.card.${summary.severity}`,
+    element("p", element("span.figure.toned", indexInWords(summary)), " events an hour"),
+    element("div.scale", steps),
+    element("p.fine", `Ranges for ${whose}. Time awake counts too, which can make the rate low.`),
+  );
+}
+
+function adviceCard({ advice_text: advice, stop_bang: stopBang, epworth, questionnaires_apply }) {
+  const sleepiness = `${epworth.total}${epworth.sleepy ? ", unusually sleepy" : ""}`;
+  const answers = facts([
+    ["STOP-BANG", stopBangInWords(stopBang)],
+    ["Epworth", epworth.total !== null && sleepiness],
+  ]);
+  const label = stopBang.unanswered.length ? "Answer the questions" : "Change the answers";
+  return card(
+    "What now",
+    element("p", advice),
+    questionnaires_apply ? answers : element("p.fine", "The questionnaires are for adults only."),
+    link(label, "questions"),
+  );
+}
+
+function drawingCard({ tracks, probability, spec: { rules }, start }, score) {
+  const seconds = probability.length;
+  const ofItsMinute = (_, second) => score.minuteProbability[Math.floor(second / 60)];
+  const lanes =
+    rules.learned_from === "minutes"
+      ? lanesOf(tracks, probability.map(ofItsMinute), rules.minute_threshold)
+      : lanesOf(tracks, probability, rules.second_threshold);
+  const drawing = element("div");
+  const slider = Object.assign(element("input"), { type: "range", ariaLabel: "Time shown" });
+  let shownS = seconds;
+
+  function draw() {
+    const first = Math.round(((seconds - shownS) * slider.value) / slider.max);
+    const span = [first, first + shownS];
+    drawing.replaceChildren(chart(lanes, { start, span, events: score.events }));
+    slider.hidden = shownS === seconds;
+  }
+
+  function zoom(chosenS) {
+    shownS = chosenS;
+    draw();
+  }
+
+  Object.assign(slider, { max: Math.ceil(seconds / 30), value: 0, oninput: draw });
+  draw();
+  const zooms = [["All", seconds], ...ZOOMS.filter(([, length]) => length < seconds)];
+  return card(null, zooms.length > 1 && choice("Zoom", zooms, seconds, zoom), drawing, slider);
+}
+
+function figuresCard({ spo2, ...summary }) {
+  const isEstimated = summary.event_bounds === "estimated";
+  const figures = [
+    ["Valid signal", duration(Math.round(60 * summary.valid_hours) * 60)],
+    [isEstimated ? "Events, estimated" : "Events", summary.events],
+    ["Longest event", !isEstimated && summary.events > 0 && `${summary.longest_event_s} s`],
+    ["Minutes with apnea", `${summary.apnea_minutes} of ${summary.scored_minutes}`],
+  ];
+  const oxygen = spo2 && [
+    ["Mean oxygen", `${spo2.mean.toFixed(1)}%`],
+    ["Lowest oxygen", `${spo2.lowest.toFixed(0)}%`],
+    ["Time below 90%", duration(Math.round(60 * spo2.minutes_below_90))],
+    ["Dips of 3% an hour", spo2.odi_3?.toFixed(1)],
+    ["Dips of 4% an hour", spo2.odi_4?.toFixed(1)],
+  ];
+  return card("Figures", facts([...figures, ...(oxygen ?? [])]));
+}
+
+function filesCard(night, score, screening) {
+  const hasSamples = !night.file && night.tracks.pulse;
+  const files = [
+    ["summary.json", () => summaryJson(score, screening)],
+    ["minutes.csv", () => minutesCsv(score)],
+    ["events.csv", () => eventsCsv(score)],
+    ...(hasSamples ? [["samples.csv", () => samplesCsv(night.tracks)]] : []),
+  ];
+  const buttons = files.map(([name, text]) =>
+    button(name, () => saveFile(name, text()), { look: "small" }),
+  );
+  return card("Save a copy", element("div.pair", buttons));
+}

@@ -1,0 +1,47 @@
+// Times, sensors and results as they are shown.
+
+export const DISCLAIMER = "Research software, not a diagnostic device.";
+
+const SENSOR_NAMES = { spo2: "oxygen", rr: "heartbeats", audio: "sound" };
+
+export function sensorList(names) {
+  return new Intl.ListFormat("en").format(names.map((name) => SENSOR_NAMES[name] ?? name));
+}
+
+export function capitalised(text) {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
+export function duration(seconds) {
+  const minutes = Math.floor(seconds / 60);
+  if (!minutes) return `${Math.floor(seconds)} s`;
+  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+export function timeOfDay(time) {
+  return new Date(time).toLocaleTimeString([], { hour: "numeric", minute: "2-digit" });
+}
+
+export function titleOf(night) {
+  const day = { weekday: "long", day: "numeric", month: "long" };
+  return night.file ?? new Date(night.start).toLocaleDateString([], day);
+}
+
+/** A device's present values, from `levelsOf`. */
+export function reading({ spo2, pulse, loudness }) {
+  const parts = [
+    Number.isFinite(spo2) && `${Math.round(spo2)}% oxygen`,
+    Number.isFinite(pulse) && `${Math.round(pulse)} bpm`,
+    Number.isFinite(loudness) && `Listening, ${Math.round(loudness)} dB`.replace("-", "−"),
+  ];
+  return parts.filter(Boolean).join(" · ");
+}
+
+/** What a person should know about a model before believing it on these sensors. */
+export function cautions(spec, sensors) {
+  const missing = spec.sensors.map(({ name }) => name).filter((name) => !sensors.includes(name));
+  return [
+    spec.trained_on.simulated && "This model learned from simulated nights, not from people.",
+    missing.length > 0 && `Without ${sensorList(missing)}, this model is less reliable.`,
+  ].filter(Boolean);
+}

@@ -1,0 +1,104 @@
+"""Measure an exported model against the scorers of any nights."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sleepnet import io
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import Facts, Recording
+from sleepnet.runtime.detector import Detector
+from sleepnet.scoring.evaluation import evaluate
+from sleepnet.scoring.tally import Tally, tally_night
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+
+def evaluate_model(
+    model: str | Path,
+    paths: Sequence[Path],
+    *,
+    manifest: Path | None = None,
+    channels: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The report of `scoring.evaluation`, with the model and the nights that were left out."""
+    detector = Detector(model)
+    trained_on = detector.spec.trained_on
+    sources = io.discover(*paths)
+    listed = listed_facts(sources, paths, manifest)
+    tallies, left_out, references, familiar = [], {}, set(), set()
+    for source in sources:
+        try:
+            recording = source.read(channels=channels)
+            tallies.append(_tally(detector, recording, listed.get(source.id, Facts())))
+        except SleepNetError as error:
+            left_out[source.id] = str(error)
+            continue
+        references.add("simulator" if recording.simulated else "scorers")
+        # A run knows a database only by the name of its folder.
+        homes = {source.files[0].name, *(folder.name for folder in source.files[0].parents)}
+        familiar |= set(trained_on.databases) & ({"simulated"} if recording.simulated else homes)
+
+    if not tallies:
+        others = f" (None of the {len(sources)} nights can be used.)" if len(sources) > 1 else ""
+        raise SleepNetError(next(iter(left_out.values())) + others)
+    if len(references) > 1:
+        raise SleepNetError("Some nights are simulated and some real. Evaluate them separately.")
+    warnings = [f"{night} is left out. {reason}" for night, reason in left_out.items()]
+    warnings += [
+        f"The model was trained on {database}. Unless these are other people, the figures flatter."
+        for database in sorted(familiar)
+    ]
+    for warning in warnings:
+        log.warning(warning)
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": {
+            "name": detector.spec.model,
+            "id": detector.spec.model_id,
+            "precision": detector.spec.precision,
+            "trained_on": asdict(trained_on),
+        },
+        "warnings": warnings,
+        "left_out": left_out,
+        **evaluate(tallies, reference=references.pop()),
+    }
+
+
+def listed_facts(
+    sources: Sequence[io.Source], paths: Sequence[Path], chosen: Path | None
+) -> dict[str, Facts]:
+    """By night, from the chosen manifest, else from the one that lies with that night."""
+    listed = {}
+    for manifest in dict.fromkeys(
+        [chosen] if chosen else filter(None, map(io.find_manifest, paths))
+    ):
+        home = manifest.parent.resolve()
+        nights = [
+            source.id
+            for source in sources
+            if chosen or home in (folder.resolve() for folder in source.files[0].parents)
+        ]
+        facts = io.read_manifest(manifest, nights=nights)
+        listed |= {night: facts[night] for night in nights if night in facts}
+        if unlisted := [night for night in nights if night not in facts]:
+            log.warning(
+                f"{manifest} does not list {len(unlisted)} night(s), such as {unlisted[0]}."
+            )
+    return listed
+
+
+def _tally(detector: Detector, recording: Recording, listed: Facts) -> Tally:
+    if not recording.scoring.has_apnea_labels:
+        raise SleepNetError(
+            f"{recording.id}: no apneas are scored. Add its scoring file, or use `sleepnet predict`."
+        )
+    told = {name: value for name, value in asdict(listed).items() if value is not None}
+    facts = Facts(**asdict(recording.facts) | told)
+    score = detector.score(recording, age=facts.age)
+    person = facts.person or recording.id
+    return tally_night(score, recording.scoring, night=recording.id, person=person, facts=facts)

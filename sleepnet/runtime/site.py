@@ -1,0 +1,77 @@
+"""Write the phone page: its own files, a model, onnxruntime-web and the constants they share."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sleepnet.errors import SleepNetError
+from sleepnet.files import atomic, json_ready, packaged
+from sleepnet.recording import SENSORS
+from sleepnet.runtime.graph import Graph, find_model
+from sleepnet.runtime.spec import FORMAT_VERSION
+from sleepnet.runtime.web import WEB_FILES, web_runtime
+from sleepnet.scoring import screening
+from sleepnet.signals.sampling import BEAT_TOLERANCE
+
+_FILE_LIST = "offline-files.js"
+_FOR_NODE_ONLY = ("package.json", "model/time-in-node.js")
+_PAGE_SENSORS = ("spo2", "pulse", "rr", "audio")
+
+
+def write_site(model: str | Path, folder: Path) -> list[str]:
+    """Write the page into a folder that is new or holds an earlier page. Returns its files."""
+    graphs = _graphs(find_model(model))
+    if folder.exists() and any(folder.iterdir()) and not (folder / _FILE_LIST).is_file():
+        raise SleepNetError(f"{folder}: holds other files. Give a new or an empty folder.")
+    source, vendor = packaged("phone"), web_runtime()
+    own = {path.relative_to(source).as_posix(): path for path in source.rglob("*.*")}
+    paths = {name: path for name, path in own.items() if name not in _FOR_NODE_ONLY}
+    paths |= {f"vendor/{name}": vendor / name for name in WEB_FILES} | graphs
+    contents = {name: path.read_bytes() for name, path in sorted(paths.items())}
+    contents["settings.js"] = _script("export default", _settings(list(graphs)))
+
+    # The service worker fetches everything afresh when, and only when, this version changes.
+    version = hashlib.sha256(b"".join(contents.values())).hexdigest()[:16]
+    listing = _script("self.offline =", {"version": version, "files": list(contents)})
+    for name, content in {_FILE_LIST: listing, **contents}.items():
+        with atomic(folder / name) as scratch:
+            scratch.write_bytes(content)
+    return [_FILE_LIST, *contents]
+
+
+def _graphs(path: Path) -> dict[str, Path]:
+    graph = Graph(path)
+    spec = graph.spec
+    if spec.graph == "classifier":
+        raise SleepNetError(f"{path}: its features are computed in Python. Use a network.")
+    if path.suffix == ".ort":
+        raise SleepNetError(f"{path}: the page reads ONNX. Give the .onnx file of the same name.")
+    usable = [name in _PAGE_SENSORS for name in spec.sensor_names]
+    if not (any(usable) if spec.tolerates_missing else all(usable)):
+        raise SleepNetError(
+            f"{path}: needs {', '.join(spec.sensor_names)}, and a phone can supply only "
+            f"{', '.join(_PAGE_SENSORS)}. Train a model on those."
+        )
+    step = graph.step_beside() or graph
+    return {f"graphs/{each.spec.graph}.onnx": each.path for each in (graph, step)}
+
+
+def _settings(graphs: list[str]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "graphs": graphs,
+        "sensors": {name: asdict(sensor) for name, sensor in SENSORS.items()},
+        "beat_tolerance": BEAT_TOLERANCE,
+        "questions": screening.QUESTIONS,
+        "advice": screening.ADVICE,
+        "high_risk_score": screening.HIGH_RISK_SCORE,
+        "sleepy_epworth": screening.SLEEPY_EPWORTH,
+        "highest_epworth": screening.HIGHEST_EPWORTH,
+    }
+
+
+def _script(lead: str, content: dict[str, Any]) -> bytes:
+    text = json.dumps(json_ready(content), indent=2)
+    return f"// Written by `sleepnet phone`.\n{lead} {text};\n".encode()

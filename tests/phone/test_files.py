@@ -1,0 +1,148 @@
+"""What the page makes of a file is what `sleepnet predict` makes of it."""
+
+import io
+import json
+from base64 import b64encode
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sleepnet.cli import main
+from sleepnet.io import discover
+from sleepnet.scoring.rules import Rules
+from sleepnet.signals.sampling import sample
+from tests.runtime.tiny_models import oximeter_rows, tiny_spec, write_csv, write_export, write_model
+
+_READ = """it.readCsv(new File([Uint8Array.from(atob(given), (c) => c.charCodeAt())], "night.csv"))
+    .then(({ tracks }) => Object.entries(tracks).map(([name, all]) => [name, Array.from(all)]))
+    .catch((error) => error.message)"""
+
+
+def read_on(phone, content):
+    return phone.run("signals/csv.js", _READ, b64encode(content).decode())
+
+
+def device_file(header, row, *, start=datetime(2025, 3, 6, 23, 58), every_s=4, jump_s=0):
+    """Rows across midnight, with invalid readings, a repeated row, a gap, and a jump of clock."""
+    lines = [header]
+    for index in [*range(20), 19, *range(24, 60)]:
+        time = start + timedelta(seconds=every_s * index + jump_s * (index >= 30))
+        values = {5: ("--", "--"), 6: ("", ""), 7: (255, 65535)}.get(index, (90 + index % 9, 70))
+        lines.append(row.format(time, *values))
+    return "\r\n".join(lines).encode()
+
+
+def beats_file(count=300):
+    rr_ms = np.round(950 + 120 * np.sin(np.arange(count) / 9))
+    rr_ms[[40, 41, 90, 150]] = 500, 1400, 1900, 9000  # ectopic, missed, and a lost strap
+    rows = [f"{time:.3f},{rr:g}" for time, rr in zip(np.cumsum(rr_ms) / 1000, rr_ms, strict=True)]
+    return "\n".join(["time_s,rr_ms", *rows[:200], *rows[215:]]).encode()
+
+
+def plain_file(times, separator=","):
+    rows = [f"{time:.3f}{separator}{90 + index % 7 * 1.25}" for index, time in enumerate(times)]
+    text = "\n".join([f"time_s{separator}spo2", *rows])
+    return text.replace(".", ",") if separator == ";" else text
+
+
+O2RING = "Time,Oxygen Level,Pulse Rate,Motion", "{:%H:%M:%S %b %d %Y},{},{},0"
+INSIGHT, EMAY = "Time,SpO2(%),Pulse Rate(bpm),Motion", "Date,Time,SpO2(%),PR(bpm)"
+FORMS = {
+    "O2Ring": device_file(*O2RING),
+    "clocks go forward": device_file(*O2RING, start=datetime(2025, 3, 30, 0, 58), jump_s=3600),
+    "clocks go back": device_file(*O2RING, start=datetime(2025, 10, 26, 1, 58), jump_s=-3600),
+    "an hour's pause": device_file(*O2RING, start=datetime(2025, 3, 6, 0, 58), jump_s=3600),
+    "O2 Insight Pro": device_file(INSIGHT, '"{:%I:%M:%S%p %b %d, %Y}",{},{},0,'),
+    "O2 Insight Pro unquoted": device_file(INSIGHT, "{:%I:%M:%S%p %b %d, %Y},{},{},0"),
+    "EMAY": device_file(EMAY, "{0:%m/%d/%Y},{0:%I:%M:%S %p},{1},{2}"),
+    "EMAY day first": device_file(EMAY, "{0:%d/%m/%Y},{0:%H:%M:%S},{1},{2}"),
+    "three a second, starting late": plain_file(2.5 + np.arange(100) / 3).encode(),
+    "jittery": plain_file(np.arange(99) + 0.2 * np.sin(np.arange(99) ** 2)).encode("utf-8-sig"),
+    "epoch seconds": plain_file(1.7e9 + np.arange(50)).encode(),
+    "a spreadsheet's": plain_file(np.arange(50), ";").encode("utf-16"),
+    "beats": beats_file(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_of_file_gives_pythons_samples(phone, tmp_path, form):
+    (tmp_path / "night.csv").write_bytes(FORMS[form])
+    recording = discover(tmp_path)[0].read()
+    tracks = dict(read_on(phone, FORMS[form]))
+    assert set(tracks) == (
+        {signal.sensor for signal in recording.signals} - {None} or {"rr", "pulse"}
+    )
+    for sensor, values in tracks.items():
+        assert np.isfinite(values).any()
+        assert_allclose(values, sample(recording, sensor)[:, 0], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "the file is empty"),
+        (bytes(range(256)), "header such as time_s,spo2,pulse"),
+        (b"time_s,spo2\n0,95\n", "too few rows"),
+        (b"time_s,spo2\n0,95\n1,high\n", "line 3: “high” is no number"),
+        (b"time_s,spo2\n0,95,5\n1,95,5\n", "line 2: more cells"),
+        (b"time_s,spo2\n0,95\n2,95\n1,95\n", "line 4: goes back in time"),
+        (b"time_s,spo2\n0,95\n1e9,95\n", "more than two days"),
+        (b"time_s,spo2\n0,95\n0,96\n1,95\n1,96\n", "share a time"),
+        (b"Time,SpO2\nnoon,95\nlater,95\n", "line 2: not a time"),
+        (b"time_s,rr_ms\n1,1.0\n1.9,0.9\n3,1.1\n", "not the ends of its intervals"),
+    ],
+)
+def test_a_file_that_the_page_is_unsure_of_is_refused(phone, content, cause):
+    message = read_on(phone, content)
+    assert message.startswith("night.csv")
+    assert cause in message
+
+
+def assert_scored_alike(phone, model, night, out):
+    assert main(["predict", str(night), "--model", str(model), "--out", str(out)]) == 0
+    phone.use_model(model)
+    assert phone.choose("Nights", night) == ""
+    for name in ("minutes.csv", "events.csv"):
+        theirs, ours = phone.save(name), (out / night.stem / name).read_text()
+        assert theirs.split()[0] == ours.split()[0]
+        tables = (np.genfromtxt(io.StringIO(text), delimiter=",") for text in (theirs, ours))
+        assert_allclose(*tables, atol=1e-4)
+    theirs = json.loads(phone.save("summary.json"))
+    ours = json.loads((out / night.stem / "summary.json").read_text())
+    assert {key: ours[key] for key in theirs} == theirs | {"screening": None}
+    assert theirs["events"] > 2
+    return theirs
+
+
+def test_an_oximeter_night_is_scored_and_drawn(phone, oximetry, tmp_path):
+    night = write_csv(tmp_path / "<i>night.csv", oximeter_rows(7777))
+    summary = assert_scored_alike(phone, oximetry, night, tmp_path / "out")
+    phone.see("<i>night.csv")
+    assert phone.page.locator(".scale [aria-current]").inner_text().startswith("Moderate")
+    assert phone.page.locator(".chart .event").count() == summary["events"]
+    phone.page.get_by_label("10 min").check()
+    assert phone.page.locator(".chart .event").count() == 6  # seven dips, one inside the dropout
+    assert phone.page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_heartbeats_are_scored_by_a_lone_step_graph(phone, tmp_path):
+    spec = tiny_spec(
+        ("rr",), graph="step", rules=Rules(learned_from="minutes", minute_threshold=0.1)
+    )
+    write_model(tmp_path / "model" / "model.onnx", spec)
+    (tmp_path / "beats.csv").write_bytes(beats_file(900))
+    assert_scored_alike(phone, tmp_path / "model", tmp_path / "beats.csv", tmp_path / "out")
+
+
+def test_a_real_rings_night_is_scored_alike(phone, real_data, tmp_path):
+    model = write_export(tmp_path / "model", tiny_spec(rules=Rules(learned_from="minutes")))
+    (night,) = (real_data / "formats" / "oximeter").glob("O2Ring*.csv")
+    assert_scored_alike(phone, model, night, tmp_path / "out")
+
+
+def test_a_file_without_the_models_sensors_is_refused(phone, tmp_path):
+    phone.use_model(write_export(tmp_path / "model", tiny_spec(("rr",))))
+    problem = phone.choose("Nights", write_csv(tmp_path / "ring.csv", oximeter_rows(60)))
+    assert "ring.csv: the model takes heartbeats, and this file has oxygen and pulse" in problem

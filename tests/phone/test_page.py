@@ -1,0 +1,107 @@
+import json
+
+import onnx
+import pytest
+
+from tests.phone.phone import Phone, served
+from tests.runtime.tiny_models import (
+    TAPS,
+    oximeter_rows,
+    tiny_model,
+    tiny_spec,
+    write_csv,
+    write_model,
+)
+
+
+def spoil(path, how):
+    stored = json.loads(tiny_spec().to_json())
+    changes = {
+        "newer": {"format_version": 2},
+        "rules": {"rules": {}},
+        "classifier": {"graph": "classifier"},
+        "width": {"sensors": stored["sensors"][:1]},
+    }
+    model = tiny_model(tiny_spec())
+    if how == "operator":
+        model.graph.node[-1].op_type = "Unheard"
+    description = json.dumps(stored | changes.get(how, {}))
+    content = write_model(path, tiny_spec(), description=description, model=model).read_bytes()
+    spoilt = {
+        "empty": b"",
+        "cut": content[: len(content) // 2],
+        "text": b"<html>Not found</html>",
+        "flipped": content.replace(TAPS.tobytes(), TAPS[::-1].tobytes()),
+    }
+    path.write_bytes(spoilt.get(how, content))
+    if how == "foreign":
+        onnx.save(tiny_model(tiny_spec()), path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ("empty", "damaged, or not an ONNX model"),
+        ("cut", "damaged, or not an ONNX model"),
+        ("text", "damaged, or not an ONNX model"),
+        ("flipped", "changed since it was exported"),
+        ("foreign", "an ONNX model, but not SleepNet's"),
+        ("newer", "format version 2 is newer"),
+        ("rules", "the model's description is damaged"),
+        ("classifier", "its features are computed in Python"),
+        ("width", "the graph does not fit its description"),
+        ("operator", "damaged, or too new"),
+    ],
+)
+def test_a_bad_model_is_refused_and_the_good_one_stays(phone, tmp_path, how, cause):
+    assert phone.choose("Model", spoil(tmp_path / "odd.onnx", how)).startswith(f"odd.onnx: {cause}")
+    phone.see("tiny, fp32")
+
+
+def test_a_page_whose_own_model_is_damaged_says_so(browser, address, tmp_path):
+    phone = Phone(browser, address, service_workers="block")
+    damaged = spoil(tmp_path / "cut.onnx", "cut")
+    phone.page.route("**/night.onnx", lambda route: route.fulfill(path=damaged))
+    assert "night.onnx: damaged" in phone.open().page.locator("main [role=alert]").inner_text()
+    phone.context.close()
+
+
+def test_the_policy_stops_a_request_to_any_other_origin(phone, site):
+    with served(*site) as another:
+        attempt = f"""new Promise((resolve) => {{
+            document.onsecuritypolicyviolation = (event) => resolve(event.effectiveDirective);
+            fetch("{another}", {{ mode: "no-cors" }}).then(() => resolve("sent"), () => {{}});
+        }})"""
+        assert phone.page.evaluate(attempt) == "connect-src"
+
+
+def test_the_page_can_be_installed(phone):
+    session = phone.context.new_cdp_session(phone.page)
+    assert session.send("Page.getAppManifest")["errors"] == []
+    errors = session.send("Page.getInstallabilityErrors")["installabilityErrors"]
+    assert {error["errorId"] for error in errors} <= {"in-incognito"}
+
+
+def test_answers_and_scoring_outlive_the_server(browser, site, tmp_path):
+    with served(*site) as address:
+        phone = Phone(browser, address).open()
+        phone.go("Questions")
+        groups = phone.page.get_by_role("radiogroup")
+        for index, reply in enumerate(["Yes", "Yes", "Yes", "No", "Yes"]):
+            groups.nth(index).get_by_label(reply, exact=True).check()
+        groups.nth(4).get_by_label("No answer").check()
+        phone.page.get_by_label("Epworth").fill("12")
+        phone.page.get_by_label("Age in years").fill("500")  # impossible, so not kept
+        phone.see("3 of 8, high risk (4 open)")
+        phone.go("Model")
+        phone.page.get_by_text("Yes", exact=True).wait_for()
+
+    phone.open()
+    assert phone.choose("Nights", write_csv(tmp_path / "night.csv", oximeter_rows(100))) == ""
+    phone.see("worth showing to a doctor")
+    screening = json.loads(phone.save("summary.json"))["screening"]
+    assert screening["stop_bang"]["unanswered"] == ["bmi", "age", "neck", "male"]
+    assert screening["reasons"] == ["stop_bang", "epworth"]
+    assert not phone.errors
+    phone.context.close()

@@ -1,0 +1,76 @@
+"""The page's scoring is a second implementation of Python's, and must agree with it."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sleepnet.files import json_ready
+from sleepnet.scoring.night import score_night
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.screening import QUESTIONS, Answers, screen
+from sleepnet.scoring.spans import covered, spans_of_events
+from sleepnet.scoring.viterbi import Transitions
+from sleepnet.signals.sampling import sample
+from sleepnet.simulate import simulate_night
+
+_SCORE = """((array, { probability, rules, tracks, age }) => JSON.stringify(it.scoreNight(
+    array(probability), rules, Object.fromEntries(tracks.map(([n, v]) => [n, array(v)])), age,
+)))((values) => Float32Array.from(values, (value) => value ?? NaN), JSON.parse(given))"""
+SMOOTHING = Transitions(0.05, 0.2)
+
+
+@pytest.fixture(scope="module")
+def night():
+    """A simulated night's tracks, and a noisy probability with gaps that follows its events."""
+    recording = simulate_night(3, hours=2.3, sensors=["spo2", "pulse"], age=50, ahi=25)
+    truth = covered(spans_of_events(recording.scoring.respiratory_events), recording.seconds)
+    noise = np.random.default_rng(0).normal(0, 1, len(truth))
+    probability = np.float32(1 / (1 + np.exp(2 - 5 * truth - noise)))
+    probability[:3] = probability[1000:1177] = probability[5000:5058] = np.nan
+    return probability, {name: sample(recording, name)[:, 0] for name in ("spo2", "pulse")}
+
+
+@pytest.mark.parametrize(
+    ("rules", "sensors", "age"),
+    [
+        (Rules(second_threshold=0.8, minute_threshold=0.7, longest_gap_s=2), ["spo2"], None),
+        (Rules(second_threshold=0.9, smoothing=SMOOTHING), [], 0.5),
+        (Rules(second_threshold=0.85), [], 7),
+        (Rules(learned_from="minutes", minute_threshold=0.2), ["spo2", "pulse"], 18),
+        (Rules(learned_from="minutes", minute_threshold=0.2, smoothing=SMOOTHING), ["pulse"], 15),
+        (Rules(learned_from="minutes", minute_threshold=0.3), [], 3),
+    ],
+)
+def test_minutes_events_and_summary_equal_pythons(phone, night, rules, sensors, age):
+    probability, tracks = night[0], {name: night[1][name] for name in sensors}
+    given = {"probability": probability, "tracks": list(tracks.items()), "age": age}
+    given = json.dumps(json_ready(given | {"rules": rules.to_dict()}))
+    theirs = json.loads(phone.run("scoring/night.js", _SCORE, given))
+    ours = score_night(probability, rules, age=age, **tracks)
+    assert ours.summary["index"] > 2
+    assert theirs["summary"] == ours.summary
+    assert theirs["events"] == spans_of_events(ours.events).tolist()
+    assert theirs["minutes"] == (ours.minutes == 1).tolist()
+    assert_allclose(np.array(theirs["minuteProbability"], float), ours.minute_probability)
+
+
+def test_the_advice_equals_pythons_for_every_kind_of_answers(phone):
+    cases = [
+        (dict(zip(QUESTIONS, [True] * yes + [False] * no, strict=False), epworth=epworth), *night)
+        for yes, no, epworth in itertools.product(range(5), (0, 4, 5, 6, 8), (None, 0, 10, 11))
+        for night in itertools.product(("normal", "mild", "cannot say"), (None, 9))
+    ]
+    each = "JSON.stringify(JSON.parse(given).map((one) => it.screen(...one)))"
+    assert json.loads(phone.run("scoring/screening.js", each, json.dumps(cases))) == [
+        screen(Answers.from_dict(answers), severity=severity, age=age)
+        for answers, severity, age in cases
+    ]
+
+
+def test_ties_are_rounded_as_python_rounds_them(phone):
+    cases = [(0.125, 2), (0.375, 2), (2.675, 2), (2.25, 1), (-2.5, 0), (3.5, 0), (14.995, 2)]
+    theirs = phone.run("signals/arrays.js", "given.map((one) => it.rounded(...one))", cases)
+    assert theirs == [round(*case) for case in cases]
