@@ -15,6 +15,7 @@ LABELLERS = {
     "isolation_forest": "SharedForests",
     "isolation_forest_raw": "RawForest",
     "desaturation_rule": "DesaturationRule",
+    "model": "ExportedModel",
 }
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sleepnet.labels.checks import number_setting, required_spo2
-from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.recording import Epochs
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, kept_apart
-from sleepnet.scoring.spans import covered
+from sleepnet.scoring.minutes import event_labels
 from sleepnet.signals.night import Night
 
 
@@ -25,5 +25,4 @@ class DesaturationRule:
         spo2 = required_spo2(night, "desaturation_rule")
         shortest_s = shortest_event_s(night.facts.age)
         events = kept_apart(before_desaturations(spo2, self.drop), shortest_s)
-        apnea = covered(events, night.seconds)
-        return Epochs(np.where(np.isfinite(spo2), apnea, UNSCORED).astype(np.int8), 1)
+        return event_labels(events, np.isfinite(spo2))

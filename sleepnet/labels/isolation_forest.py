@@ -18,7 +18,8 @@ from sleepnet.labels.signs import drop_cases, minute_cases
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import kept_apart, locate_events
-from sleepnet.scoring.spans import Spans, covered
+from sleepnet.scoring.minutes import event_labels
+from sleepnet.scoring.spans import Spans
 from sleepnet.signals.night import Night
 
 # A forest sees a few thousand cases, so more nights would cost time and add nothing.
@@ -43,8 +44,8 @@ class SharedForests:
         drops, spans, breathing = drop_cases(night)
         drop_margins = self.drop_forest.margins(drops)
         spo2, pulse = night.means("spo2"), night.means("pulse")
-        aftermath = np.isfinite(spo2) | np.isfinite(pulse)
-        if not (valid := breathing | aftermath).any():
+        valid = breathing | np.isfinite(spo2) | np.isfinite(pulse)
+        if not valid.any():
             raise SleepNetError(
                 f"{night.id}: labels=isolation_forest needs valid SpO2, airflow, effort or "
                 "heartbeats. Use labels=expert or labels=model."
@@ -52,7 +53,7 @@ class SharedForests:
         shortest_s = shortest_event_s(night.facts.age)
 
         def events_above(margin: float) -> Spans:
-            apnea = np.repeat(minute_margins > margin, 60)[: night.seconds] & aftermath & ~breathing
+            apnea = np.repeat(minute_margins > margin, 60)[: night.seconds] & ~breathing
             located = locate_events(apnea, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
             return kept_apart(np.vstack([spans[drop_margins > margin], located]), shortest_s)
 
@@ -61,8 +62,7 @@ class SharedForests:
             count = doctors_count(night, int(valid.sum()))
             margin = _margin_for(count, events_above, np.append(minute_margins, drop_margins))
         if breathing.any():
-            apnea = covered(events_above(margin), night.seconds)
-            return Epochs(np.where(valid | apnea, apnea, UNSCORED).astype(np.int8), 1)
+            return event_labels(events_above(margin), valid)
         minutes = np.where(np.isfinite(minute_margins), minute_margins > margin, UNSCORED)
         return Epochs(minutes.astype(np.int8), 60)
 

@@ -19,9 +19,9 @@ from sleepnet.recording import Floats
 from sleepnet.scoring.metrics import ratio
 
 _MIXTURES = 16
-_CONCENTRATION = 8
+_CONCENTRATION = 30
 _SAMPLE = 4000
-_SUSPECT_SHARE = 0.1
+_SUSPECT_SHARE = 0.05
 # With fewer suspect or clear cases than this there is nothing to learn from.
 _FEWEST = 20
 

@@ -45,16 +45,19 @@ class Cases:
 
 def minute_cases(night: Night) -> Cases:
     """Every minute, from the sensors that show an event's aftermath but not its bounds."""
-    dip = _track(night, "spo2", tracks.desaturation)
-    # A minute is judged if it has SpO2 itself, whatever follows it.
-    dip = np.where(np.isfinite(dip), np.nan_to_num(tracks.earlier(dip, _DIP_DELAY_S)), np.nan)
+    dip, steep = (
+        _undelayed(_track(night, "spo2", trace))
+        for trace in (tracks.desaturation, tracks.steepness)
+    )
     deepest, mean_dip = _minute_peaks(dip), _log(minute_means(dip))
     cycling = _around(np.log(tracks.heart_cycling(_track(night, "pulse"))), minutes=3)
     signs = {
         "deepest desaturation": _log(deepest),
         "mean desaturation": mean_dip,
+        "steepest desaturation": _log(_minute_peaks(steep)),
         "desaturation nearby": _around(mean_dip, minutes=2),
         "heart cycling": cycling,
+        "heart surge": _log(_minute_peaks(_track(night, "pulse", tracks.surge))),
         "co2 rise": _log(_minute_peaks(tracks.dips(-_track(night, "co2")))),
         "derived breathing": _log(_minute_peaks(1 - _share(night, ("edr",)).clip(0, 1))),
         **{sound: _log(_minute_peaks(_track(night, sound, tracks.burst))) for sound in SOUNDS},
@@ -100,6 +103,11 @@ def _track(night: Night, sensor: str, trace: Callable[[Floats], Floats] = np.asa
     if sensor not in night.sensors:
         return np.full(night.seconds, np.nan)
     return trace(night.levels(sensor)[:, 0].astype(float))
+
+
+def _undelayed(dip: Floats) -> Floats:
+    """Valid wherever SpO2 itself was, so that a minute is judged whatever follows it."""
+    return np.where(np.isfinite(dip), np.nan_to_num(tracks.earlier(dip, _DIP_DELAY_S)), np.nan)
 
 
 def _share(night: Night, sensors: Sequence[str]) -> Floats:

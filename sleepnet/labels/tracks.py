@@ -21,11 +21,7 @@ def dips(track: Floats) -> Floats:
 
     A step, a drift and a value above the rest have no depth: only a fall that recovers has.
     """
-    known = np.where(np.isfinite(track), track, -np.inf)
-    before, after = (
-        ndimage.maximum_filter1d(known, _REACH_S + 1, origin=side * _REACH_S // 2, mode="nearest")
-        for side in (1, -1)
-    )
+    before, after = (_peak_within(track, _REACH_S, before=side) for side in (True, False))
     return np.minimum(before, after) - track
 
 
@@ -38,6 +34,12 @@ def desaturation(spo2: Floats) -> Floats:
     """In percentage points, to a tenth. A glitch of one second has none."""
     steady = ndimage.median_filter(_bridged(spo2), 3, mode="nearest")
     return dips(np.where(np.isfinite(spo2), steady, np.nan)).round(1)
+
+
+def steepness(spo2: Floats) -> Floats:
+    """The part of a desaturation that came within the last 15 s."""
+    recent = _peak_within(spo2, 14, before=True)
+    return np.minimum(desaturation(spo2), recent - spo2)
 
 
 def surge(pulse: Floats) -> Floats:
@@ -70,6 +72,13 @@ def burst(level: Floats) -> Floats:
     loudness = _unit_scale(level) ** 2
     before = np.append(np.full(7, np.nan), running_mean(loudness, 9))[: len(level)]
     return ratio(running_mean(loudness, 3), before)
+
+
+def _peak_within(track: Floats, reach_s: int, *, before: bool) -> Floats:
+    """The highest valid value from each second to `reach_s` (even) before or after it."""
+    known = np.where(np.isfinite(track), track, -np.inf)
+    origin = reach_s // 2 if before else -reach_s // 2
+    return ndimage.maximum_filter1d(known, reach_s + 1, origin=origin, mode="nearest")
 
 
 def _unit_scale(level: Floats) -> Floats:

@@ -95,7 +95,7 @@ def listed_facts(
 def _tally(detector: Detector, recording: Recording, listed: Facts) -> Tally:
     if not recording.scoring.has_apnea_labels:
         raise SleepNetError(
-            f"{recording.id}: no apneas are scored. Add its scoring file, or use `sleepnet predict`."
+            f"{recording.id}: no apneas are scored. Add its scoring file, or use predict."
         )
     told = {name: value for name, value in asdict(listed).items() if value is not None}
     facts = Facts(**asdict(recording.facts) | told)

@@ -50,7 +50,7 @@ def before_surges(pulse: Floats) -> Spans:
 
 
 def kept_apart(spans: Spans, shortest_s: float) -> Spans:
-    """In order, each cut to begin a second after the last, and dropped if that leaves too little."""
+    """In order, each cut to begin a second after the last, or dropped if too little is left."""
     spans = spans[np.argsort(spans[:, 0], kind="stable")]
     spans[1:, 0] = np.maximum(spans[1:, 0], np.maximum.accumulate(spans[:-1, 1]) + 1)
     return at_least(spans, max(shortest_s, 1))

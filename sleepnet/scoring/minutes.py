@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sleepnet.recording import UNSCORED, Epochs, Floats, Scoring, Stage
-from sleepnet.scoring.spans import covered, spans_of_events
+from sleepnet.recording import UNSCORED, Epochs, Floats, Scoring
+from sleepnet.scoring.spans import Flags, Spans, covered, spans_of_events
 
 Labels = NDArray[np.int8]
 
@@ -57,13 +57,16 @@ def labels_of(scoring: Scoring, seconds: int) -> Epochs | None:
     """
     if scoring.events is None:
         return scoring.minutes
-    apnea = covered(spans_of_events(scoring.respiratory_events), seconds)
-    values = apnea.astype(np.int8)
-    if scoring.stages is not None:
-        staged = scoring.stages.per_second(seconds) >= Stage.WAKE
-        if staged.any():
-            values[~staged & ~apnea] = UNSCORED
-    return Epochs(values, 1)
+    scored = np.ones(seconds, dtype=bool)
+    if scoring.stages is not None and (staged := scoring.stages.per_second(seconds) >= 0).any():
+        scored = staged
+    return event_labels(spans_of_events(scoring.respiratory_events), scored)
+
+
+def event_labels(events: Spans, scored: Flags) -> Epochs:
+    """A label a second: 1 in an event, else 0 where `scored`, else `UNSCORED`."""
+    apnea = covered(events, len(scored))
+    return Epochs(np.where(scored | apnea, apnea, UNSCORED).astype(np.int8), 1)
 
 
 def is_by_minute(labels: Epochs) -> bool:

@@ -13,7 +13,7 @@ from sleepnet.scoring import clinical, summary
 from sleepnet.scoring.locating import locate_events
 from sleepnet.scoring.minutes import Labels, pool_minutes
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.spans import events_of_spans
+from sleepnet.scoring.spans import events_of_spans, spans_of_events
 
 FORMAT_VERSION = 1
 
@@ -39,26 +39,30 @@ def score_night(
     pulse: Floats | None = None,
     stages: Epochs | None = None,
     age: float | None = None,
+    events: tuple[Event, ...] | None = None,
 ) -> NightScore:
     """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
 
-    Sleep stages change the summary only: minutes and events are the detector's alone.
+    Sleep stages change the summary only: minutes and events are the detector's alone. Given
+    `events` are taken as they are, in place of those that the rules would find.
     """
     valid = np.isfinite(probability)
     minute_probability = pool_minutes(probability, rules.learned_from)
     scored = np.isfinite(minute_probability)
     apnea = rules.decide_minutes(minute_probability)
-    for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
-    shortest_s = rules.shortest_event_s * for_age
-    if rules.learned_from == "events":
-        apnea_seconds = rules.decide_seconds(probability)
-        events = replace(rules, shortest_event_s=shortest_s).join_seconds(apnea_seconds)
-    else:
-        apnea_seconds = np.repeat(apnea, 60)[: len(valid)] & valid
-        events = locate_events(apnea_seconds, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+    if events is None:
+        for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
+        shortest_s = rules.shortest_event_s * for_age
+        if rules.learned_from == "events":
+            seconds = rules.decide_seconds(probability)
+            spans = replace(rules, shortest_event_s=shortest_s).join_seconds(seconds)
+        else:
+            seconds = np.repeat(apnea, 60)[: len(valid)] & valid
+            spans = locate_events(seconds, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+        events = events_of_spans(spans)
     asleep = summary.asleep_seconds(stages, len(valid))
     figures = {
-        **summary.summarise_breathing(events, valid, asleep, age),
+        **summary.summarise_breathing(spans_of_events(events), valid, asleep, age),
         "event_bounds": "detected" if rules.learned_from == "events" else "estimated",
         "scored_minutes": int(scored.sum()),
         "apnea_minutes": int(apnea.sum()),
@@ -66,9 +70,7 @@ def score_night(
         "co2": summary.summarise_co2(co2, asleep, age),
     }
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
-    return NightScore(
-        probability, minute_probability, minutes, events_of_spans(events), figures, rules
-    )
+    return NightScore(probability, minute_probability, minutes, events, figures, rules)
 
 
 def write_night(folder: Path, score: NightScore, *, extra: Mapping[str, Any] | None = None) -> None:
@@ -87,7 +89,7 @@ def write_night(folder: Path, score: NightScore, *, extra: Mapping[str, Any] | N
     files.write_csv(
         folder / "events.csv",
         ("onset_s", "duration_s"),
-        ((event.onset_s, event.duration_s) for event in score.events),
+        ((round(event.onset_s, 3), round(event.duration_s, 3)) for event in score.events),
     )
     content = {"format_version": FORMAT_VERSION, **(extra or {}), **score.summary}
     files.write_json(folder / "summary.json", content)

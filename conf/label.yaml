@@ -1,0 +1,9 @@
+defaults:
+  - data: nights
+  - labels: isolation_forest
+  - _self_
+
+seed: 0
+out: labels/${now:%Y-%m-%d_%H-%M-%S}
+draw: true  # write a picture of each night
+overwrite: false  # replace even annotation files that were edited since they were written

@@ -1,0 +1,86 @@
+"""`sleepnet evaluate`: measure an exported model against scorers."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sleepnet import files
+from sleepnet.cli.console import print_table
+from sleepnet.cli.inspect import add_channel_option
+from sleepnet.cli.overrides import show_warnings
+from sleepnet.runtime.evaluation import evaluate_model
+
+_SHOWN = {
+    "minutes": ("accuracy", "sensitivity", "specificity", "f1", "kappa", "roc_auc", "pr_auc"),
+    "events": ("f1", "sensitivity", "precision"),
+    "events_asleep": ("f1",),
+    "index": ("mean_absolute_error", "bias", "lower_limit", "upper_limit", "icc"),
+    "apnea_minutes_per_hour": ("mean_absolute_error", "bias", "icc"),
+}
+_COLUMNS = (
+    *("night", "person", "index", "reference_index", "severity", "reference_severity"),
+    *("apnea_minutes_per_hour", "reference_apnea_minutes_per_hour"),
+)
+_PLOTS = ("confusion", "calibration", "bland_altman", "severity")
+
+
+def main(argv: list[str]) -> int:
+    options = _parser().parse_intermixed_args(argv)
+    show_warnings()
+    report = evaluate_model(
+        options.model, options.paths, manifest=options.manifest, channels=options.channels
+    )
+    print(
+        f"{report['model']['name']} against the {report['reference']}; "
+        f"nights: {report['nights']}, people: {report['people']}"
+    )
+    print_table("", ("by", "measure", "value", "95% over people"), _rows(report))
+    minutes = report["minutes"]
+    if minutes["unscored"]:
+        print(
+            f"The model could not score {minutes['unscored']} scored minutes "
+            f"({minutes['unscored_apnea']} of apnea); the other {minutes['count']} are counted."
+        )
+    if options.out:
+        _write(report, options.out)
+        print(f"Wrote {options.out}.")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sleepnet evaluate",
+        description="Compare a model with the scorers by minute, event and night.",
+    )
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="a scored night or a folder of them")
+    add("--model", required=True, help="an exported file, its folder or a ready-made model's name")
+    add("--out", type=Path, metavar="DIR", help="write evaluation.json, nights.csv and plots here")
+    add("--manifest", type=Path, metavar="CSV", help="people, ages, AHI (default: manifest.csv)")
+    add_channel_option(parser)
+    return parser
+
+
+def _rows(report: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    for level, names in _SHOWN.items():
+        for name in names if report[level] else ():
+            value, bounds = report[level][name], report[level]["intervals"].get(name, ())
+            yield (
+                level,
+                name,
+                "undefined" if value is None else f"{value:.3f}",
+                " to ".join(f"{bound:.3f}" for bound in bounds),
+            )
+
+
+def _write(report: dict[str, Any], folder: Path) -> None:
+    from sleepnet.report.agreement_plots import write_evaluation_plots
+
+    # An earlier evaluation's plot must not pass for one of this report's.
+    for name in _PLOTS:
+        (folder / f"{name}.png").unlink(missing_ok=True)
+    write_evaluation_plots(report, folder)
+    rows = ([night.get(column) for column in _COLUMNS] for night in report["per_night"])
+    files.write_csv(folder / "nights.csv", _COLUMNS, rows)
+    files.write_json(folder / "evaluation.json", report)

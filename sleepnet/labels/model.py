@@ -1,0 +1,39 @@
+"""Labels from an exported model, so that a good detector can teach a smaller or different one."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import Epochs
+from sleepnet.runtime.detector import Detector
+from sleepnet.scoring.minutes import event_labels
+from sleepnet.scoring.spans import spans_of_events
+from sleepnet.signals.night import Night
+
+log = logging.getLogger(__name__)
+
+
+class ExportedModel:
+    reference = "pseudo-labels"
+
+    def __init__(self, *, model: str | None = None) -> None:
+        if model is None:
+            raise SleepNetError("labels.model is not set. Give an exported model or its name.")
+        self.detector = Detector(str(model))
+
+    def fit(self, nights: Sequence[Night]) -> None:
+        """There is nothing to learn."""
+        databases = {night.database for night in nights}
+        for database in sorted(databases & set(self.detector.spec.trained_on.databases)):
+            log.warning(
+                f"labels.model was trained on {database}, so its labels may carry what it learned "
+                "from the test people, and figures measured on them may flatter."
+            )
+
+    def label(self, night: Night) -> Epochs:
+        score = self.detector.score(night.recording(), age=night.facts.age)
+        if score.rules.learned_from == "minutes":
+            return Epochs(score.minutes, 60)
+        return event_labels(spans_of_events(score.events), np.isfinite(score.probability))

@@ -1,0 +1,120 @@
+"""Label nights and write each as tables, a picture, and annotations for a scorer to correct."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from sleepnet import io
+from sleepnet.config import Config
+from sleepnet.datamodules.cohort import load_cohort, report_left_out
+from sleepnet.errors import SleepNetError
+from sleepnet.files import read_json
+from sleepnet.labels import Labeller, build_labeller
+from sleepnet.recording import Epochs, Recording
+from sleepnet.scoring.minutes import as_probability, is_by_minute
+from sleepnet.scoring.night import FORMAT_VERSION, NightScore, score_night, write_night
+from sleepnet.scoring.rules import Rules
+from sleepnet.signals.night import Night
+from sleepnet.training import measuring
+from sleepnet.training.checks import check_config
+
+PICTURE = "night.png"
+_DRAWN_AS_THEY_ARE = ("spo2", "pulse", "co2")
+_DRAWN_AS_AMPLITUDES = ("airflow", "thorax", "abdomen", "rip_sum", "snore", "audio")
+
+
+def label(config: Config) -> dict[str, dict[str, Any]]:
+    """Do what conf/label.yaml describes, and return each labelled night's summary by its id."""
+    check_config(config)
+    labeller = build_labeller(config["labels"], seed=config["seed"])
+    out = Path(str(config["out"])).expanduser()
+    nights = load_cohort(config["data"]).nights
+    labeller.fit(nights)
+    summaries, failures = {}, {}
+    for night in nights:
+        try:
+            summaries[night.id] = _write(night, labeller, out / night.id, config)
+        except SleepNetError as error:
+            failures[night.id] = str(error)
+    report_left_out(failures, remaining=len(summaries))
+    return summaries
+
+
+def score_labels(night: Night, labeller: Labeller) -> NightScore:
+    """A night's labels in the form of a detector's result, with a probability of 0 or 1."""
+    labels = labeller.label(night)
+    # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
+    has_scorers_events = labeller.reference == "scorers" and not is_by_minute(labels)
+    return score_night(
+        as_probability(labels, night.seconds),
+        Rules(learned_from="minutes") if is_by_minute(labels) else Rules(shortest_event_s=0),
+        spo2=night.means("spo2"),
+        pulse=night.means("pulse"),
+        co2=night.levels("co2")[:, 0],
+        stages=night.scoring.stages,
+        age=night.facts.age,
+        events=night.scoring.respiratory_events if has_scorers_events else None,
+    )
+
+
+def _write(night: Night, labeller: Labeller, folder: Path, config: Config) -> dict[str, Any]:
+    annotations = folder / f"{night.id}.annotations.edf"
+    if not config["overwrite"] and _was_edited(annotations):
+        raise SleepNetError(
+            f"{annotations}: may hold a scorer's corrections. Move it beside its night, choose "
+            "another out, or add overwrite=true."
+        )
+    score, recording = score_labels(night, labeller), night.recording()
+    is_scorers = labeller.reference == "scorers"
+    (folder / PICTURE).unlink(missing_ok=True)
+    if config["draw"]:
+        _draw(night, recording, score, folder, config["labels"]["name"])
+    io.write_annotations(
+        annotations, score.events, start=recording.start, duration_s=recording.duration_s
+    )
+    context = {
+        "id": night.id,
+        "simulated": night.simulated,
+        "labels": config["labels"],
+        "reference": measuring.scorers_of([night]) if is_scorers else labeller.reference,
+        "annotations_sha256": _digest(annotations),
+        "warnings": list(recording.warnings),
+    }
+    write_night(folder, score, extra=context)
+    return context | score.summary
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _was_edited(annotations: Path) -> bool:
+    if not annotations.exists():
+        return False
+    try:
+        summary = read_json(annotations.with_name("summary.json"), newest_version=FORMAT_VERSION)
+    except SleepNetError:
+        return True
+    return summary.get("annotations_sha256") != _digest(annotations)
+
+
+def _draw(night: Night, recording: Recording, score: NightScore, folder: Path, name: str) -> None:
+    from sleepnet.report import style
+    from sleepnet.report.night_plot import draw_night, trace
+
+    traces = [
+        trace(sensor, night.levels(sensor)[:, 0])
+        if sensor in _DRAWN_AS_THEY_ARE
+        else trace(f"{sensor} amplitude", night.levels(sensor)[:, 0] ** 2)
+        for sensor in night.sensors
+        if sensor in _DRAWN_AS_THEY_ARE + _DRAWN_AS_AMPLITUDES
+    ]
+    figure = draw_night(
+        traces,
+        title=f"{night.id}{' (simulated)' * night.simulated}, labels={name}",
+        rows={"events": score.events, "apnea minutes": Epochs(score.minutes, 60)},
+        stages=night.scoring.stages,
+        span=(0, night.seconds),
+        start=recording.start,
+    )
+    style.save(figure, folder / PICTURE)
