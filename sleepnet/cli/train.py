@@ -2,21 +2,28 @@
 
 from typing import Any
 
+from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
 from sleepnet.cli.overrides import run_command
 from sleepnet.config import Config
 
 
 def main(argv: list[str]) -> int:
-    return run_command("train", argv, _train)
+    if {"-h", "--help"} & set(argv):
+        run_command("train", argv, _train)
+        print(multirun.usage())
+        return 0
+    return (
+        multirun.run_sweep(argv) if multirun.is_sweep(argv) else run_command("train", argv, _train)
+    )
 
 
 def _train(config: Config) -> None:
     from sleepnet.training.train import train
 
-    metrics = train(config)
-    print_results(metrics)
-    print(f"The run is in {config['out']}; TensorBoard opens on that folder.")
+    if metrics := train(config):  # under DDP, only the first process has any
+        print_results(metrics)
+        print(f"The run is in {config['out']}; TensorBoard opens on that folder.")
 
 
 def print_results(metrics: dict[str, Any]) -> None:

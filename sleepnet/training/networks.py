@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,29 @@ from sleepnet.models.learner import Lesson
 from sleepnet.models.module import CHECKPOINT_VERSION, LOG_EVERY, DetectorModule
 from sleepnet.recording import Floats
 from sleepnet.signals.night import Night
+from sleepnet.training import distributed
 from sleepnet.training.run import FINAL_CHECKPOINT, Run, read_checkpoint
 
 SCALER_BATCHES = 16
 FINE_TUNING_RATE = 0.2  # of the learning rate
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Its hints about workers, hardware and existing folders do not apply here."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.WARNING)
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", module=r"pytorch_lightning|lightning_fabric|torchmetrics"
+            )
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 class NetworkLearner:
@@ -56,14 +76,12 @@ class NetworkLearner:
         )
 
     def fit(self, lesson: Lesson) -> None:
-        if threads := self.trainer_settings["threads"]:
-            torch.set_num_threads(threads)
+        self._take_threads()
         final = lesson.folder / FINAL_CHECKPOINT
         if final.exists():
             self.network.load_state_dict(read_checkpoint(final)["weights"])
         else:
-            with _quiet_lightning():
-                self._train(lesson)
+            distributed.everywhere(partial(self._train, lesson))
             with files.atomic(final) as scratch:
                 weights = self.network.cpu().state_dict()
                 torch.save({"format_version": CHECKPOINT_VERSION, "weights": weights}, scratch)
@@ -78,7 +96,13 @@ class NetworkLearner:
     def sensor_weights(self) -> dict[str, float] | None:
         return self.network.sensor_weights()
 
+    def _take_threads(self) -> None:
+        if threads := self.trainer_settings["threads"]:
+            torch.set_num_threads(threads)
+
+    @_quiet_lightning()
     def _train(self, lesson: Lesson) -> None:
+        self._take_threads()
         if self.is_new:
             sample = Batches(lesson.train, self.cut(), seed=(lesson.seed, 2), augmented=False)
             self.network.fit_scalers(torch.cat([sample[n].levels for n in range(SCALER_BATCHES)]))
@@ -110,10 +134,7 @@ class NetworkLearner:
         settings, steps = self.trainer_settings, self.training["steps"]
         try:
             return Trainer(
-                **{
-                    key: settings[key]
-                    for key in ("accelerator", "devices", "num_nodes", "strategy")
-                },
+                **distributed.lightning_options(settings),
                 max_epochs=-(-steps // STEPS_AN_EPOCH),
                 reload_dataloaders_every_n_epochs=1,
                 use_distributed_sampler=False,
@@ -158,21 +179,3 @@ class _Progress(Callback):
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.bar.close()
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Its hints about workers, hardware and existing folders do not apply here."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
-        with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module=r"pytorch_lightning|lightning_fabric|torchmetrics"
-            )
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

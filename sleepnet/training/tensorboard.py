@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
 
 from sleepnet.config import Config
 from sleepnet.recording import Epochs, Scoring
@@ -24,16 +25,15 @@ def log_results(folder: Path, config: Config, metrics: Mapping[str, Any]) -> Non
         figures |= {
             f"{part}/{name}": measures[name] for name in MEASURES if measures.get(name) is not None
         }
-    settings = {
-        "model": config["model"]["name"],
-        "sensors": "+".join(metrics["sensors"]),
-        "labels": config["labels"]["name"],
-        "split": config["split"]["name"],
-        "seed": config["seed"],
-        **dict(_flattened("model", config["model"])),
-    }
+    groups = {key: value for key, value in config.items() if key not in ("out", "overwrite")}
+    settings = dict(_flattened(groups | {"sensors": "+".join(metrics["sensors"])}))
+    # Without a list of columns from one run, TensorBoard shows the columns of all.
+    _, *session = hparams(settings, figures)
     with SummaryWriter(str(folder / "tensorboard")) as writer:
-        writer.add_hparams(settings, figures, run_name=".")
+        for summary in session:
+            writer._get_file_writer().add_summary(summary)
+        for name, value in figures.items():
+            writer.add_scalar(name, value)
         for name, figure in draw_evaluation(metrics["test"]).items() if metrics["test"] else ():
             writer.add_image(f"test/{name}", style.pixels(figure), dataformats="HWC")
 
@@ -72,9 +72,11 @@ def log_night(
         writer.add_image("test/night", style.pixels(figure), dataformats="HWC")
 
 
-def _flattened(prefix: str, settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Settings under the keys that override them."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
-            yield from _flattened(f"{prefix}.{key}", value)
-        elif key != "name" and value is not None:
-            yield f"{prefix}.{key}", value if isinstance(value, int | float) else str(value)
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            name = prefix.rstrip(".") if key == "name" else prefix + key
+            yield name, value if isinstance(value, int | float) else str(value)

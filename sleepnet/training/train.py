@@ -15,6 +15,7 @@ from sleepnet.models import NETWORKS
 from sleepnet.models.learner import Learner
 from sleepnet.training import measuring, run, tensorboard
 from sleepnet.training.checks import check_config
+from sleepnet.training.distributed import across_processes
 from sleepnet.training.fold import Job, divide, train_fold
 from sleepnet.training.networks import NetworkLearner
 from sleepnet.training.nights import cohort_for, usable_nights
@@ -22,6 +23,7 @@ from sleepnet.training.nights import cohort_for, usable_nights
 log = logging.getLogger(__name__)
 
 
+@across_processes
 def train(config: Config) -> dict[str, Any]:
     """Carry out the run that `config`, composed from conf/train.yaml, describes."""
     config, start = settled(config)

@@ -1,0 +1,169 @@
+"""One job of a sweep: a run in a folder named after the settings that vary."""
+
+import hashlib
+import logging
+import os
+import re
+import threading
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from sleepnet import files
+from sleepnet.config import Config, resolved, short_errors
+from sleepnet.errors import SleepNetError
+from sleepnet.training.hardware import processes_launched
+
+log = logging.getLogger(__name__)
+
+FAILURES = "failed"
+SWEEP_KEYS = ("objective", "cost")
+_LONGEST_NAME = 150
+_DIED = "Its process, or one beside it, was killed. Check the memory, and repeat the command.\n"
+
+
+def job_name(overrides: Sequence[str], varied: Sequence[str]) -> str:
+    """Such as `model=cnn,sensors=spo2+pulse`, with a digest wherever that would lose something."""
+    given = dict(override.lstrip("+~").partition("=")[::2] for override in overrides)
+    exact = ",".join(
+        f"{re.sub(r'^model[.](training[.])?', '', key)}={_unlisted(given[key])}"
+        for key in sorted(varied)
+    )
+    name = re.sub(r"\d*\.\d{6,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", exact)
+    name = re.sub(r"[^\w=,+.-]+", "-", name, flags=re.ASCII)[:_LONGEST_NAME].rstrip("-.")
+    if name != exact:
+        name += f"-{hashlib.sha256(os.fsencode(exact)).hexdigest()[:6]}"
+    return name or "run"
+
+
+def _unlisted(value: str) -> str:
+    return value[1:-1].replace(",", "+") if re.fullmatch(r"\[[\w,]+\]", value) else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What Hydra calls, in any process or on any machine, with each job's settings.
+
+    It returns the values that a search goes by, or None if the job failed. It raises nothing,
+    since that would end the sweep; the cause is left in `out/failed`.
+    """
+
+    out: Path
+    varied: tuple[str, ...]
+    is_search: bool
+    cores: int | None  # this job's share of a machine that others use too
+    parent: int | None  # the sweep's process, if the job is not to outlive it
+    on_start: Callable[[], None]
+    given_up: frozenset[str] = frozenset()
+
+    def __call__(self, settings: DictConfig) -> float | list[float] | None:
+        self.on_start()
+        if self.parent not in (None, os.getpid()) and os.name == "posix":
+            _end_with(self.parent)
+        name = job_name(HydraConfig.get().overrides.task, self.varied)
+        if name in self.given_up:
+            return None
+        if processes_launched() > 1 and int(os.environ["SLURM_PROCID"]):
+            self._assist(settings, name)
+            return None
+        failure = self.out / FAILURES / f"{name}.txt"
+        with FileLock(self.out / ".locks" / name):
+            # Written beforehand, since a process that is killed can leave no word.
+            files.write_text(failure, _DIED)
+            try:
+                values = self._carry_out(settings, name)
+            except SleepNetError as error:
+                cause, details = str(error), ""
+            except Exception as error:
+                cause, details = f"{type(error).__name__}: {error}", traceback.format_exc()
+            else:
+                failure.unlink(missing_ok=True)
+                return values
+            files.write_text(failure, f"{cause}\n{details}")
+        log.warning(f"{name} failed. {cause}")
+        return None
+
+    def _config(self, settings: DictConfig, name: str) -> Config:
+        with short_errors():
+            config = resolved(settings)
+        config = {key: value for key, value in config.items() if key not in SWEEP_KEYS}
+        config["out"] = str(self.out / name)
+        config["trainer"]["progress"] = False
+        if self.cores:
+            config["data"]["workers"] = config["data"]["workers"] or self.cores
+            config["trainer"]["threads"] = config["trainer"]["threads"] or self.cores
+        return config
+
+    def _assist(self, settings: DictConfig, name: str) -> None:
+        """Be one of the further processes that Slurm starts for a job under DDP."""
+        from sleepnet.training import run
+        from sleepnet.training.train import train
+
+        if settings.overwrite or not run.is_finished(self.out / name):
+            with suppress(SleepNetError):  # the first process reports it
+                train(self._config(settings, name))
+
+    def _carry_out(self, settings: DictConfig, name: str) -> float | list[float] | None:
+        from sleepnet.training import run
+        from sleepnet.training.train import settled, train
+
+        config, folder = self._config(settings, name), self.out / name
+        if run.is_finished(folder) and not config["overwrite"]:
+            if key := run.first_difference(run.read_config(folder), settled(config)[0]):
+                raise SleepNetError(
+                    f"{folder}: holds a finished run with another {key}. "
+                    "Choose another out, or add overwrite=true."
+                )
+            metrics, outcome = run.read(folder, "metrics"), "already finished"
+        else:
+            (folder / "cost.json").unlink(missing_ok=True)
+            metrics, outcome = train(config), "finished"
+        value = _validated(metrics, settings.objective)
+        figure = "" if value is None else f", validation {settings.objective} {value:.3f}"
+        print(f"{name}: {outcome}{figure}", flush=True)
+        if not self.is_search:
+            return None
+        if value is None:
+            raise SleepNetError(
+                f"{folder}: has no validation {settings.objective} to search by. "
+                "Raise split.validation, so that it holds both kinds of minute."
+            )
+        return value if settings.cost is None else [value, _cost(folder, settings.cost)]
+
+
+def _validated(metrics: dict[str, Any], measure: str) -> float | None:
+    return ((metrics["validation"] or {}).get("minutes") or {}).get(measure)
+
+
+def _cost(folder: Path, name: str) -> float:
+    """Kept with the run: a time measured anew would lead a repeated search to other trials."""
+    from sleepnet.training import run
+
+    if name == "parameters":
+        return run.read(folder, "metrics")[name]
+    if not (folder / "cost.json").exists():
+        from sleepnet.deploy.cost import cost_of
+
+        run.write(folder, "cost", cost_of(run.open_folds(folder)[0].folder))
+    return run.read(folder, "cost")[name]
+
+
+@cache
+def _end_with(parent: int | None) -> None:
+    """joblib's workers would go on training after the sweep was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
