@@ -1,0 +1,57 @@
+"""`sleepnet sensors`"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sleepnet import files
+from sleepnet.cli.console import print_table
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="sleepnet sensors",
+        description="Put each sensor's learned weight beside the measured loss from removing it.",
+    )
+    parser.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="folds or seeds of a run")
+    parser.add_argument("--out", type=Path, help="for sensors.json and sensors.png (default: RUN)")
+    arguments = parser.parse_args(argv)
+
+    from sleepnet.report import style
+    from sleepnet.report.sensor_plot import draw_sensors
+    from sleepnet.training.removal import sensor_worth
+    from sleepnet.training.run import open_folds
+
+    worth = sensor_worth([run for folder in arguments.runs for run in open_folds(folder)])
+    rows, smallest = worth["sensors"], worth["smallest_set"]
+    share = next(iter(worth["all_sensors"]))
+    print_table(
+        f"By the minute on test people, against the {worth['reference']} (models: {worth['runs']})",
+        ("sensor", "weight", f"{share} lost without it", "kappa lost without it"),
+        [
+            (sensor, _spread(row["weight"]), *map(_spread, row["loss"].values()))
+            for sensor, row in rows.items()
+        ],
+    )
+    print(
+        f"Smallest set within a point of the best on {smallest['chosen_on']} people: "
+        f"{', '.join(smallest['sensors'])}. Its {share} on test people is {smallest[share]:.3f}, "
+        f"against {worth['all_sensors'][share]:.3f} with every sensor."
+    )
+    folder = arguments.out or arguments.runs[0]
+    figure = draw_sensors(
+        weights={sensor: row["weight"] for sensor, row in rows.items() if row["weight"]},
+        losses={sensor: row["loss"]["kappa"] for sensor, row in rows.items()},
+    )
+    style.save(figure, folder / "sensors.png")
+    files.write_json(folder / "sensors.json", worth)
+    print(f"Wrote {folder / 'sensors.png'} and sensors.json.")
+    return 0
+
+
+def _spread(values: Sequence[float]) -> str:
+    if not len(finite := np.array(values)[np.isfinite(values)]):
+        return ""
+    return f"{finite.mean():.3f}" + (f" ± {finite.std(ddof=1):.3f}" if len(finite) > 1 else "")

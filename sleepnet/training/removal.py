@@ -1,0 +1,108 @@
+"""What each sensor is worth: a trained network measured again with sensors taken away."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import UNSCORED, Epochs, Floats
+from sleepnet.scoring.metrics import confusion_of, decision_metrics
+from sleepnet.scoring.minutes import labels_of, minute_labels, minute_means, pool_minutes
+from sleepnet.training.measuring import PSEUDO, best_reference
+from sleepnet.training.run import Run
+
+Sensors = tuple[str, ...]
+
+FORMAT_VERSION = 1
+A_POINT = 0.01
+# Keeping this many sets of each size makes the search exhaustive for up to five sensors.
+SETS_KEPT = 10
+
+
+class Bench:
+    """One run's network on the minutes of its test or its validation people."""
+
+    def __init__(self, run: Run, part: str) -> None:
+        self.run, self.network = run, run.network()
+        labels = run.labels()
+        self.reference, marks = best_reference(run.nights(part), lambda night: labels.get(night.id))
+        self.truth = {}
+        for night, marked in marks.items():
+            epochs = marked if isinstance(marked, Epochs) else labels_of(marked, night.seconds)
+            assert epochs is not None
+            scorable = np.isfinite(minute_means(self.network.probability(night)))
+            self.truth[night] = np.where(scorable, minute_labels(epochs, night.seconds), UNSCORED)
+        self.confusion = cache(self._confusion)
+
+    def _confusion(self, kept: Sensors) -> Floats:
+        """Every set is judged on the same minutes: one that it cannot score counts as normal."""
+        rules, total = self.run.rules, np.zeros((2, 2))
+        for night, truth in self.truth.items():
+            seconds = self.network.probability(night, without=set(self.run.sensors) - set(kept))
+            decided = rules.decide_minutes(pool_minutes(seconds, rules.learned_from))
+            total += confusion_of(truth[truth >= 0], decided[truth >= 0])
+        return total
+
+
+def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
+    """Weights and losses on test people, a value a run, and the smallest set that is enough.
+
+    The set is chosen on validation people where the runs have them.
+    """
+    sensors = runs[0].sensors
+    for run in runs:
+        if not run.is_network:
+            raise SleepNetError(f"{run.folder}: is a classical model. Give a network's run.")
+        if run.sensors != sensors:
+            raise SleepNetError(f"{run.folder}: has other sensors than {runs[0].folder}. Give one.")
+        if not run.metrics["test"] or run.metrics["split"] == "shuffled_windows":
+            raise SleepNetError(f"{run.folder}: has no test people. Train with split=holdout.")
+    test = [Bench(run, "test") for run in runs]
+    choosing = [Bench(run, "validation") for run in runs if run.metrics["validation"]] or test
+    weights = [run.metrics["sensor_weights"] for run in runs if "sensor_weights" in run.metrics]
+    reference = test[0].reference
+    names = {"accuracy": "agreement" if reference == PSEUDO else "accuracy", "kappa": "kappa"}
+
+    def measures(benches: Sequence[Bench], kept: Sensors) -> dict[str, float]:
+        found = decision_metrics(np.sum([bench.confusion(kept) for bench in benches], axis=0))
+        return {shown: float(found[name]) for name, shown in names.items()}
+
+    def row(sensor: str) -> dict[str, Any]:
+        rest = _without(sensors, sensor)
+        pairs = [(measures([bench], sensors), measures([bench], rest)) for bench in test]
+        return {
+            "weight": [weight[sensor] for weight in weights],
+            "loss": {
+                name: [full[name] - less[name] for full, less in pairs] for name in names.values()
+            },
+            "without": measures(test, rest),
+        }
+
+    def agreement(kept: Sensors) -> float:
+        return measures(choosing, kept)[names["accuracy"]]
+
+    tried, size = [sensors], [sensors]
+    while len(size[0]) > 1:
+        smaller = {_without(kept, sensor) for kept in size for sensor in kept}
+        size = sorted(smaller, key=lambda kept: (-agreement(kept), kept))[:SETS_KEPT]
+        tried += size
+    best = max(map(agreement, tried))
+    smallest = min((kept for kept in tried if agreement(kept) >= best - A_POINT), key=len)
+    return {
+        "format_version": FORMAT_VERSION,
+        "reference": reference,
+        "runs": len(runs),
+        "all_sensors": measures(test, sensors),
+        "sensors": {sensor: row(sensor) for sensor in sensors},
+        "smallest_set": {
+            "sensors": smallest,
+            "chosen_on": "test" if choosing is test else "validation",
+            **measures(test, smallest),
+        },
+    }
+
+
+def _without(sensors: Sensors, removed: str) -> Sensors:
+    return tuple(sensor for sensor in sensors if sensor != removed)

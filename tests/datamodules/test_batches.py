@@ -1,0 +1,49 @@
+import numpy as np
+import torch
+
+from sleepnet.datamodules.augment import augment
+from sleepnet.datamodules.batches import Batches, Cut
+from sleepnet.signals.front_ends import FrontEnds
+from tests.datamodules.nights import bare_night, labelled
+
+
+def batches(night, *, crop_s, stride_s=1, augmented=False):
+    sizes = {"past_s": 7, "delay_s": 3, "crop_s": crop_s, "stride_s": stride_s, "batch_size": 100}
+    cut = Cut(front_ends=FrontEnds(["spo2"]), **sizes)
+    return Batches([night], cut, seed=(0,), augmented=augmented)
+
+
+def test_windows_are_balanced_and_centred_on_their_label():
+    labels = np.zeros(600, int)
+    labels[[0, 100, 101, 599]] = 1
+    batch = batches(labelled(bare_night("n", values=95 - 10 * labels), labels), crop_s=1)[0]
+    assert batch.levels.shape == (100, 11, 1)
+    assert batch.labels.sum() == 50
+    assert torch.equal(batch.levels[:, 7, 0] == 85, batch.labels[:, 0] == 1)
+
+
+def test_crops_group_the_seconds_of_each_labelled_minute():
+    minutes = np.array([0, 1, 1, 0, 1, 0, 0, 0, 1, 0])
+    night = bare_night("n", values=np.repeat(95 - 10 * minutes, 60))
+    batch = batches(labelled(night, minutes, 60), crop_s=120, stride_s=12)[0]
+    scored = batch.levels[:, 7:-3:12, 0]
+    assert (batch.groups == torch.tensor([0] * 5 + [1] * 5)).all()
+    assert torch.equal(scored == 85, batch.labels == 1)
+    assert torch.equal(scored.isnan(), batch.labels < 0)
+
+
+def test_a_batch_depends_on_its_number_alone():
+    night = labelled(bare_night("n", values=np.linspace(80, 99, 600)), [0, 1] * 5, 60)
+    one, other = (batches(night, crop_s=60, augmented=True) for _ in range(2))
+    earlier, later = one[0].levels.numpy(), one[5].levels.numpy()
+    assert np.array_equal(later, other[5].levels.numpy(), equal_nan=True)
+    assert not np.array_equal(later, earlier, equal_nan=True)
+
+
+def test_augmentation_removes_sensors_but_never_the_only_one_present():
+    levels = np.tile(np.float32([95, 60]), (400, 300, 1))
+    levels[:200, :, 1] = np.nan
+    augment(levels, FrontEnds(["spo2", "pulse"]), np.random.default_rng(0))
+    present = np.isfinite(levels).any(axis=1)
+    assert present[:200, 0].all() and not present[:200, 1].any()
+    assert present[200:].any(axis=1).all() and not present[200:].all(axis=0).any()

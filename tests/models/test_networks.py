@@ -1,0 +1,85 @@
+import pytest
+import torch
+
+from sleepnet.config import compose_config
+from sleepnet.errors import SleepNetError
+from sleepnet.models import NETWORKS, build_network
+from sleepnet.models.network import WholeNight
+
+THESIS = ["spo2", "rip_sum", "co2", "pulse", "snore"]
+
+
+def network(name, sensors, **changes):
+    torch.manual_seed(0)
+    return build_network(
+        compose_config("train", [f"model={name}"])["model"] | changes, sensors
+    ).eval()
+
+
+def fitted_tcn(**changes):
+    tcn = network("multichannel_tcn", ["spo2", "pulse"], **changes)
+    samples = torch.tensor([94.0, 70.0]) + torch.randn(1, 3000, 2)
+    tcn.fit_scalers(samples)
+    return tcn, samples
+
+
+@pytest.mark.parametrize(
+    ("name", "sensors", "published"),
+    [
+        ("feedforward", THESIS, 23_809),
+        ("feedforward", THESIS[1:], 22_401),
+        ("feedforward", THESIS[:1], 18_177),
+        ("cnn", THESIS, 115_713),
+        ("cnn", THESIS[:1], 45_761),
+        ("multichannel_cnn", THESIS, 121_222),
+        ("multichannel_cnn", THESIS[1:], 112_133),
+    ],
+)
+def test_parameter_counts_are_the_published_ones(name, sensors, published):
+    assert network(name, sensors).parameter_count() == published
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_any_set_of_sensors_gives_a_probability_a_second(name):
+    sensors = ["audio", "rr", "ecg", "airflow", "thorax", "co2"]
+    for count in range(1, 7):
+        model = network(name, sensors[:count])
+        probability = WholeNight(model)(torch.rand(2, 7, model.front_ends.width))
+        assert probability.shape == (2, 7)
+        assert probability.isfinite().all()
+
+
+def test_the_tcn_looks_no_further_than_it_declares():
+    tcn, samples = fitted_tcn()
+    whole = WholeNight(tcn)
+    changed = samples.clone()
+    changed[0, 1500, 0] = 70
+    moved = ((whole(changed) - whole(samples))[0].abs() > 1e-6).nonzero().flatten()
+    assert len(moved)
+    assert 1500 - whole.delay_s <= moved.min() and moved.max() <= 1500 + whole.past_s
+
+
+@pytest.mark.parametrize("stride", [2, 5, 12, 60])
+def test_a_stride_gives_the_same_logits_as_every_second(stride):
+    tcn, samples = fitted_tcn()
+    torch.testing.assert_close(tcn(samples, stride=stride), tcn(samples)[:, ::stride])
+
+
+def test_scaling_a_branch_cannot_stand_in_for_its_weight():
+    tcn, samples = fitted_tcn()
+    before = tcn(samples)
+    with torch.no_grad():
+        tcn.branches.weight[:, ::2] *= 10
+    torch.testing.assert_close(tcn(samples), before, atol=1e-4, rtol=0)
+
+
+def test_weights_set_by_hand_are_frozen_and_zero_silences_a_sensor():
+    tcn, samples = fitted_tcn(sensor_weights={"spo2": 2, "pulse": 0})
+    assert tcn.sensor_weights() == pytest.approx({"spo2": 1, "pulse": 0})
+    assert not tcn.weights.free.requires_grad
+    torch.testing.assert_close(tcn(samples * torch.tensor([1, 1.5])), tcn(samples))
+
+
+def test_weights_for_the_wrong_sensors_are_refused():
+    with pytest.raises(SleepNetError, match="for each sensor"):
+        network("multichannel_cnn", ["spo2", "pulse"], sensor_weights={"spo2": 1})
