@@ -1,6 +1,7 @@
 // Opens the model, and shows the screen that the address names.
 
 import { SleepNetError } from "./errors.js";
+import { keepOnlyTheLatest } from "./live/devices.js";
 import { openModel } from "./model/graph.js";
 import { bedside } from "./screens/bedside.js";
 import { showProblem } from "./screens/controls.js";
@@ -69,6 +70,7 @@ addEventListener("hashchange", () => {
   showProblem(null);
   render();
 });
+setInterval(() => app.session || keepOnlyTheLatest(app.devices), 1000);
 document.querySelector("#problem button").onclick = () => showProblem(null);
 
 try {

@@ -1,19 +1,22 @@
 // The kinds of device that a phone can listen to, and which of them a model has a use for.
 
 import { connectOximeter, connectStrap } from "./bluetooth.js";
+import { now } from "./feeds.js";
 import { connectMicrophone } from "./microphone.js";
+
+const IDLE_MEMORY_S = 5;
 
 // In order of preference, for a sensor that two of them measure.
 const KINDS = [
   {
     title: "Pulse oximeter",
-    hint: "Bluetooth, on a finger",
+    hint: "By Bluetooth",
     sensors: ["spo2", "pulse"],
     connect: connectOximeter,
   },
   {
     title: "Heart-rate strap",
-    hint: "Bluetooth, round the chest",
+    hint: "By Bluetooth",
     sensors: ["rr", "pulse"],
     connect: connectStrap,
   },
@@ -33,6 +36,11 @@ export function kindsFor(spec) {
 export function suffices(spec, sensors) {
   const offered = spec.sensors.map(({ name }) => sensors.includes(name));
   return spec.tolerates_missing ? offered.some(Boolean) : offered.every(Boolean);
+}
+
+/** Until a night starts, a device needs to hold only enough to show a reading. */
+export function keepOnlyTheLatest(devices) {
+  for (const { feed } of devices.values()) feed.forget(now() - IDLE_MEMORY_S);
 }
 
 export function disconnectAll(devices) {

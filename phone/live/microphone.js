@@ -34,6 +34,7 @@ export async function connectMicrophone(rateHz) {
   // Some browsers run only nodes that lead to the speaker. This one sends it silence.
   context.createMediaStreamSource(stream).connect(capture).connect(context.destination);
   context.onstatechange = () => context.state !== "closed" && context.resume(); // after a call
+  context.resume();
 
   function close() {
     for (const track of stream.getTracks()) track.stop();

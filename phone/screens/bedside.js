@@ -31,7 +31,7 @@ export function bedside(app, signal) {
   });
 
   async function finish() {
-    if (!(await confirmed("Finish the night?", "Finish", "Keep recording"))) return;
+    if (!(await confirmed("Finish the night?", "Finish", "Not yet"))) return;
     await session.finish().catch(showProblem);
     await session.save().catch(showProblem);
     disconnectAll(app.devices);

@@ -70,7 +70,7 @@ function outline(values, [first, last], x, y) {
 }
 
 function eventLane(events, [first, last], x, top) {
-  const isClose = last - first <= 3600;
+  const isClose = last - first <= 1800;
   const marks = events
     .filter(([onset, end]) => end > first && onset < last)
     .flatMap(([onset, end]) => {

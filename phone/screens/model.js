@@ -24,7 +24,10 @@ export function model(app) {
     app.model && speedCard(app.model),
     card(
       "Try another model",
-      element("p.quiet", "Choose its model.onnx, with step.onnx if you have it. It lasts a visit."),
+      element(
+        "p.quiet",
+        "Choose its model.onnx, with step.onnx if you have it. It is used until the page closes.",
+      ),
       fileButton("Choose files", open, { busy: "Opening…", multiple: true }),
     ),
   ];
@@ -52,18 +55,18 @@ function speedCard(opened) {
   const outcome = element("div.stack");
 
   async function measure() {
-    const { figures, report } = await benchmark(opened);
+    const report = await benchmark(opened);
+    const [result] = report.results;
     const inMs = (value) => `${Number(value.toPrecision(3))} ms`;
     const save = () => saveFile("latency.json", `${JSON.stringify(report, null, 2)}\n`);
-    const coarse = `This clock is coarse, so each time is the mean of ${figures.group} decisions.`;
     outcome.replaceChildren(
       facts([
-        ["A decision, median", inMs(figures.p50)],
-        ["A decision, 95th percentile", inMs(figures.p95)],
-        ["An 8-hour night", figures.nightMs && inMs(figures.nightMs)],
-        ["Loading", inMs(figures.loadMs)],
+        ["A decision, p50", inMs(result.decision_ms.p50)],
+        ["A decision, p95", inMs(result.decision_ms.p95)],
+        ["An 8-hour night", result.night_ms && inMs(result.night_ms)],
+        ["Loading", inMs(result.load_ms)],
       ]),
-      element("p.fine", figures.group > 1 && coarse),
+      ...report.notes.map((note) => element("p.fine", note)),
       button("Save latency.json", save),
     );
   }

@@ -46,13 +46,17 @@ async function nightOfFile(model, file) {
 }
 
 function entry(app, night) {
-  const { summary } = scoreOf(night, app.answers);
   const when = `${timeOfDay(night.start)} · ${duration(night.probability.length)}`;
-  const rate = summary.index === null ? "Too short" : `${indexInWords(summary)} an hour`;
-  const made = element(
-    "a.card.row",
-    element("div", element("h2", titleOf(night)), element("p.quiet", when)),
-    element(summary.index === null ? "p.toned" : `p.toned.${summary.severity}`, rate),
-  );
+  const rate = element("p.toned");
+  const words = element("div", element("h2", titleOf(night)), element("p.quiet", when));
+  const made = element("a.card.row", words, rate);
+  // Scored only once it scrolls into view, so that months of nights do not hold the screen up.
+  new IntersectionObserver((changes, observer) => {
+    if (!changes.some((change) => change.isIntersecting)) return;
+    observer.disconnect();
+    const { summary } = scoreOf(night, app.answers);
+    rate.textContent = summary.index === null ? "No rate" : `${indexInWords(summary)} an hour`;
+    if (summary.index !== null) rate.classList.add(summary.severity);
+  }).observe(made);
   return Object.assign(made, { href: "#result", onclick: () => void (app.shownNight = night) });
 }

@@ -23,16 +23,16 @@ export function timeOfDay(time) {
 }
 
 export function titleOf(night) {
-  const day = { weekday: "long", day: "numeric", month: "long" };
+  const day = { weekday: "short", day: "numeric", month: "long" };
   return night.file ?? new Date(night.start).toLocaleDateString([], day);
 }
 
 /** A device's present values, from `levelsOf`. */
 export function reading({ spo2, pulse, loudness }) {
   const parts = [
-    Number.isFinite(spo2) && `${Math.round(spo2)}% oxygen`,
-    Number.isFinite(pulse) && `${Math.round(pulse)} bpm`,
-    Number.isFinite(loudness) && `Listening, ${Math.round(loudness)} dB`.replace("-", "−"),
+    Number.isFinite(spo2) && `${Math.round(spo2)}%\u00a0oxygen`,
+    Number.isFinite(pulse) && `${Math.round(pulse)}\u00a0bpm`,
+    Number.isFinite(loudness) && `Listening, ${Math.round(loudness)}\u00a0dB`.replace("-", "−"),
   ];
   return parts.filter(Boolean).join(" · ");
 }

@@ -1,15 +1,16 @@
 """`sleepnet predict`: score nights with an exported model."""
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
 
 from sleepnet import io
-from sleepnet.cli.console import print_table, warn
+from sleepnet.cli.console import warn
 from sleepnet.cli.inspect import add_channel_option
+from sleepnet.cli.night_table import print_nights
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Recording
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.evaluation import listed_facts
 from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.screening import read_answers
 
@@ -26,11 +27,12 @@ def main(argv: list[str]) -> int:
         raise SleepNetError(f"{detector.spec.model} judges a whole night. Leave out --stream.")
     answers = read_answers(options.answers) if options.answers else None
     sources, paths = _discover(options.paths)
-    ages = _ages(sources, paths, options.manifest) if options.age is None else {}
+    listed = listed_facts(sources, paths, options.manifest) if options.age is None else {}
 
-    rows, advice, failures = [], [], []
+    summaries, advice, failures = [], [], []
     for source in sources:
-        folder, age = options.out / source.id, ages.get(source.id, options.age)
+        folder = options.out / source.id
+        age = listed[source.id].age if source.id in listed else options.age
         try:
             recording = source.read(channels=options.channels)
             prediction = predict_night(
@@ -45,14 +47,13 @@ def main(argv: list[str]) -> int:
         for warning in prediction.context["warnings"]:
             warn(f"{source.id}: {warning}")
         _draw(detector, recording, prediction, folder, report=options.report)
-        rows.append(_row(prediction))
+        summaries.append(prediction.context | prediction.score.summary)
         if answers:
             advice.append(f"{source.id}: {prediction.context['screening']['advice_text']}")
-    if not rows:
+    if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
-    header = ("night", "valid hours", "apnea minutes", "events", "an hour", "severity")
-    print_table(f"Scored by {detector.spec.model}", header, rows)
+    print_nights(f"Scored by {detector.spec.model}", summaries)
     print(*advice, f"Wrote {options.out}. Research software, not a diagnostic device.", sep="\n")
     named = {path.resolve() for path in paths}
     named_one_failed = any(file.resolve() in named for source in failures for file in source.files)
@@ -95,38 +96,6 @@ def _discover(paths: list[Path]) -> tuple[list[io.Source], list[Path]]:
     if not usable:
         raise SleepNetError(f"None of the {len(paths)} paths holds a night; see above.")
     return io.discover(*usable), usable
-
-
-def _ages(
-    sources: Sequence[io.Source], paths: Sequence[Path], chosen: Path | None
-) -> dict[str, float | None]:
-    """By night, from the chosen manifest, else from the one that lies with that night."""
-    found = [chosen] if chosen else filter(None, map(io.find_manifest, paths))
-    ages = {}
-    for manifest in dict.fromkeys(found):
-        home = manifest.parent.resolve()
-        nights = [
-            source.id
-            for source in sources
-            if chosen or home in (folder.resolve() for folder in source.files[0].parents)
-        ]
-        facts = io.read_manifest(manifest, nights=nights)
-        ages |= {night: facts[night].age for night in nights if night in facts}
-        if unlisted := [night for night in nights if night not in facts]:
-            warn(f"{manifest} gives no age for {len(unlisted)} night(s), such as {unlisted[0]}.")
-    return ages
-
-
-def _row(prediction: Prediction) -> list[object]:
-    context, summary = prediction.context, prediction.score.summary
-    return [
-        context["id"] + " (simulated)" * context["simulated"],
-        summary["valid_hours"],
-        f"{summary['apnea_minutes']} of {summary['scored_minutes']}",
-        summary["events"],
-        None if summary["index"] is None else f"{summary['index_name']} {summary['index']}",
-        summary["severity"],
-    ]
 
 
 def _draw(

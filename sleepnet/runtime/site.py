@@ -38,6 +38,8 @@ def write_site(model: str | Path, folder: Path) -> list[str]:
     for name, content in {_FILE_LIST: listing, **contents}.items():
         with atomic(folder / name) as scratch:
             scratch.write_bytes(content)
+    for name in {_graph_name("night"), _graph_name("step")} - set(graphs):
+        (folder / name).unlink(missing_ok=True)  # an earlier model's
     return [_FILE_LIST, *contents]
 
 
@@ -55,7 +57,11 @@ def _graphs(path: Path) -> dict[str, Path]:
             f"{', '.join(_PAGE_SENSORS)}. Train a model on those."
         )
     step = graph.step_beside() or graph
-    return {f"graphs/{each.spec.graph}.onnx": each.path for each in (graph, step)}
+    return {_graph_name(each.spec.graph): each.path for each in (graph, step)}
+
+
+def _graph_name(kind: str) -> str:
+    return f"graphs/{kind}.onnx"
 
 
 def _settings(graphs: list[str]) -> dict[str, Any]:

@@ -31,10 +31,14 @@ def web_runtime() -> Path:
     """The folder that holds `WEB_FILES`: the user's own, else the cache, filled once by npm."""
     if own := os.environ.get(FOLDER_VARIABLE):
         return _checked(Path(own))
-    folder = cache_folder() / f"onnxruntime-web-{VERSION}"
-    if not _is_complete(folder):
-        _fetch(folder)
-    return folder
+    if not is_fetched():
+        _fetch(_cached())
+    return _cached()
+
+
+def is_fetched() -> bool:
+    """Whether `web_runtime` can do without the network."""
+    return bool(os.environ.get(FOLDER_VARIABLE)) or _is_complete(_cached())
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,10 @@ def time_in_wasm(step: Path, row: Floats, *, warmup: int = 2000, repeats: int = 
     times = json.loads(_output_of(command, given=json.dumps(request), failure=failure))
     engine = f"onnxruntime-web {VERSION} in Node.js {times['node']}"
     return WasmTimes(engine, times["load_ms"], np.array(times["step_ms"]))
+
+
+def _cached() -> Path:
+    return cache_folder() / f"onnxruntime-web-{VERSION}"
 
 
 def _is_complete(folder: Path) -> bool:

@@ -91,7 +91,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     phone.see(f"{rows[-3, 0]:.0f}% oxygen · {rows[-3, 1]:.0f} bpm")
     assert len(phone.last_night()[0]) > 600, "a night in progress is saved as it goes"
     phone.press("Finish the night")
-    phone.press("Keep recording")
+    phone.press("Not yet")
     phone.finish_night()
     assert_allclose(phone.last_night()[0], expected_probability(tiny_spec(), rows), atol=1e-4)
     saved = np.genfromtxt(phone.save("samples.csv").split(), delimiter=",", skip_header=1)
@@ -99,7 +99,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     assert phone.page.evaluate("[fake.asked.at(-1), fake.device.measurement]") == [0x1822, None]
 
     phone.go("Nights")
-    phone.page.get_by_role("link", name="11 min").click()
+    phone.page.get_by_role("link", name="11 min No rate").click()
     phone.press("Delete this night")
     phone.press("Delete")
     phone.see("None yet")

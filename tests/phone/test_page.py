@@ -105,3 +105,15 @@ def test_answers_and_scoring_outlive_the_server(browser, site, tmp_path):
     assert screening["reasons"] == ["stop_bang", "epworth"]
     assert not phone.errors
     phone.context.close()
+
+
+def test_the_benchmark_is_saved_in_the_form_of_an_exports_latency(phone, oximetry):
+    phone.use_model(oximetry)
+    phone.press("Measure")
+    latency = json.loads(phone.save("Save latency.json"))
+    (result,) = latency["results"]
+    assert (latency["format_version"], latency["model_id"]) == (1, "tiny-1")
+    assert (result["runtime"], result["file"]) == ("webassembly", "step.onnx")
+    assert result["size_bytes"] == (oximetry / "step.onnx").stat().st_size
+    assert 0 < result["decision_ms"]["p50"] <= result["decision_ms"]["p95"]
+    assert result["night_ms"] > 0

@@ -149,6 +149,6 @@ def test_predicting_loads_no_heavy_library(model, night, tmp_path):
     words = ["predict", str(night), "--model", str(model), "--out", str(tmp_path / "out")]
     code = f"import sys, sleepnet.cli; assert not sleepnet.cli.main({words}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    heavy = {b"torch", b"scipy", b"matplotlib", b"sklearn", b"pandas", b"onnx"}
+    heavy = {b"torch", b"scipy", b"matplotlib", b"sklearn", b"pandas", b"onnx", b"hydra"}
     assert b"onnxruntime" in loaded.split()
     assert not heavy & set(loaded.split())
