@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -15,10 +15,9 @@ from sleepnet.io.source import Source
 from sleepnet.io.words import printable, words
 
 _KINDS = "EDF, BDF, WFDB, DOMINO text, CSV with a time column, WAV, FLAC and scoring files"
-_OWN_FOLDERS = ({"summary.json", "minutes.csv"}, {"run.json"}, {"report.html", "runs.csv"})
+_SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 _SCORING_SUFFIXES = (".edf", ".csv", ".txt", ".xml", ".rml")
-_CROWDED = 100
-_Glance = Callable[[Path], Entry | None]
+_MOST_NEIGHBOURS, _MOST_TABLES = 200, 16
 
 
 def discover(*paths: Path | str) -> list[Source]:
@@ -26,12 +25,12 @@ def discover(*paths: Path | str) -> list[Source]:
 
     A file of signals brings the other files of its night with it; a scoring file stands alone.
     """
-    glance = cache(formats.glance)
+    search = _Search()
     found: dict[frozenset[Entry], tuple[str, Group]] = {}
     for path in (Path(os.path.abspath(Path(path).expanduser())) for path in paths):  # noqa: PTH100
         if not path.exists():
             raise SleepNetError(f"{path}: no such file or folder. Check the path.")
-        for name, night in _in_folder(path, glance) if path.is_dir() else [_of_file(path, glance)]:
+        for name, night in search.in_folder(path) if path.is_dir() else [search.of_file(path)]:
             found.setdefault(frozenset(night.entries), (name, night))
     ids = _unique_ids(list(found.values()))
     return [
@@ -40,59 +39,69 @@ def discover(*paths: Path | str) -> list[Source]:
     ]
 
 
-def _in_folder(folder: Path, glance: _Glance) -> list[tuple[str, Group]]:
-    nights = _nights([*map(glance, _walk(folder, set()))], across_devices=True)
-    if not nights:
-        raise SleepNetError(f"{folder}: no recordings in this folder. SleepNet reads {_KINDS}.")
-    nights.sort(key=lambda night: (night.folder, night.names))
-    neighbours = Counter(night.folder for night in nights)
-    return [(_name(night, is_alone=neighbours[night.folder] == 1), night) for night in nights]
+class _Search:
+    """Remembers what it has seen, so that naming every file of a folder costs little more."""
+
+    def __init__(self) -> None:
+        self.glance = cache(formats.glance)
+        self.listing = cache(lambda folder, depth: list(_walk(folder, set(), depth=depth)))
+        self.nights = cache(self._nights)
+
+    def in_folder(self, folder: Path) -> list[tuple[str, Group]]:
+        nights = self.nights(frozenset(self.listing(folder, 64)), across_devices=True)
+        if not nights:
+            raise SleepNetError(f"{folder}: no recordings in this folder. SleepNet reads {_KINDS}.")
+        counts = Counter(night.folder for night in nights)
+        ordered = sorted(nights, key=lambda night: (night.folder, night.names))
+        return [(_name(night, is_alone=counts[night.folder] == 1), night) for night in ordered]
+
+    def of_file(self, path: Path) -> tuple[str, Group]:
+        entry = self.glance(path) if path.is_file() else None
+        if entry is None:
+            cause = "the file is empty" if path.stat().st_size == 0 else "not a recording"
+            raise SleepNetError(f"{path}: {cause}. SleepNet reads {_KINDS}.")
+        if entry.is_scoring:
+            return path.stem, Group([entry])
+        nights = self.nights(frozenset([path, *self._neighbours(entry)]), across_devices=False)
+        return entry.name, next(night for night in nights if entry in night.entries)
+
+    def _nights(self, files: frozenset[Path], *, across_devices: bool) -> list[Group]:
+        entries = dict.fromkeys(entry for file in sorted(files) if (entry := self.glance(file)))
+        signals = (entry for entry in entries if not entry.is_scoring)
+        nights = group_signals(signals, across_devices=across_devices)
+        return pair(nights, (entry for entry in entries if entry.is_scoring))
+
+    def _neighbours(self, entry: Entry) -> list[Path]:
+        """The files that could belong with a named one: in a crowded folder, only its namesakes."""
+        if entry.name == entry.folder.name:
+            return self.listing(entry.folder, 1)
+        files = self.listing(entry.folder, 0)
+        stem = entry.name.casefold()
+        namesakes = [file for file in files if file.name.casefold().startswith(stem)]
+        if len(files) > _MOST_NEIGHBOURS:
+            return namesakes
+        suffixes = (*_SCORING_SUFFIXES, entry.path.suffix.lower())
+        others = [file for file in files if file.suffix.lower() in suffixes]
+        tables = sum(file.suffix.lower() in (".csv", ".txt") for file in others)
+        return namesakes + others * (tables <= _MOST_TABLES)
 
 
-def _of_file(path: Path, glance: _Glance) -> tuple[str, Group]:
-    entry = glance(path) if path.is_file() else None
-    if entry is None:
-        cause = "the file is empty" if path.stat().st_size == 0 else "not a recording"
-        raise SleepNetError(f"{path}: {cause}. SleepNet reads {_KINDS}.")
-    if entry.is_scoring:
-        return path.stem, Group([entry])
-    nights = _nights([entry, *map(glance, _neighbours(entry))], across_devices=False)
-    return entry.name, next(night for night in nights if entry in night.entries)
-
-
-def _nights(glances: list[Entry | None], *, across_devices: bool) -> list[Group]:
-    entries = sorted({entry for entry in glances if entry}, key=lambda entry: entry.path)
-    nights = group_signals((e for e in entries if not e.is_scoring), across_devices=across_devices)
-    return pair(nights, (entry for entry in entries if entry.is_scoring))
-
-
-def _walk(folder: Path, visited: set[Path], *, depth: int = 64) -> Iterator[Path]:
-    """Files, except hidden ones and those in folders that SleepNet wrote."""
+def _walk(folder: Path, visited: set[Path], *, depth: int) -> Iterator[Path]:
+    """Files, except hidden ones and those that SleepNet wrote."""
     children = sorted(child for child in folder.iterdir() if not child.name.startswith((".", "~$")))
     names = {child.name for child in children}
     visited.add(folder.resolve())
-    if any(marks <= names for marks in _OWN_FOLDERS):
+    if {"run.json", "config.yaml"} <= names or {"report.html", "runs.csv"} <= names:
         return
+    if {"summary.json", "minutes.csv"} <= names:  # a model's marks must not pass for a scorer's
+        outputs = ("events.csv", ".annotations.edf")
+        children = [child for child in children if not child.name.endswith(outputs)]
     for child in children:
         if not child.is_dir():
             if child.is_file() or not child.exists():  # a broken link is reported when it is read
                 yield child
-        elif depth and child.name != "__MACOSX" and child.resolve() not in visited:
+        elif depth and child.name not in _SYSTEM_FOLDERS and child.resolve() not in visited:
             yield from _walk(child, visited, depth=depth - 1)
-
-
-def _neighbours(entry: Entry) -> list[Path]:
-    """The files that could belong with one that the user named."""
-    is_folder_night = entry.name == entry.folder.name
-    files = list(_walk(entry.folder, set(), depth=int(is_folder_night)))
-    suffixes = (*_SCORING_SUFFIXES, entry.path.suffix.lower())
-    is_small = is_folder_night or len(files) <= _CROWDED
-    stem = entry.name.casefold()
-    return [
-        file
-        for file in files
-        if file.name.casefold().startswith(stem) or (is_small and file.suffix.lower() in suffixes)
-    ]
 
 
 def _name(night: Group, *, is_alone: bool) -> str:

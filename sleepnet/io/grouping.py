@@ -12,7 +12,7 @@ from sleepnet.io.clock import STAMP, is_dated
 from sleepnet.io.part import Entry
 
 _LONGEST_PAUSE_S = 3 * 3600
-_SEAMLESS_S = 60
+_SHORT_PAUSE_S = 3600
 _CLOCK_SLACK_S = 5
 _MOST_FILES_A_NIGHT = 200
 
@@ -61,7 +61,7 @@ def group_signals(entries: Iterable[Entry], *, across_devices: bool) -> list[Gro
     named = defaultdict(list)
     for entry in entries:
         named[entry.folder, entry.name].append(Group([entry]))
-    by_folder = defaultdict(list)
+    by_folder: dict[Path, list[Group]] = defaultdict(list)
     for (folder, _), files in named.items():
         sessions = _sessions(files) or [[]]
         sessions[0] += [file for file in files if not file.span]
@@ -132,7 +132,7 @@ def _follows(a: Entry, b: Entry) -> bool:
     if (a.format, a.sensors, a.subject) != (b.format, b.sensors, b.subject):
         return False
     is_series = bool(a.subject) or STAMP.sub("", a.name) == STAMP.sub("", b.name)
-    return -overlap_s(span_of(a), span_of(b)) <= (_LONGEST_PAUSE_S if is_series else _SEAMLESS_S)
+    return -overlap_s(span_of(a), span_of(b)) <= (_LONGEST_PAUSE_S if is_series else _SHORT_PAUSE_S)
 
 
 def _accompanies(a: Entry, b: Entry, *, is_alone: bool) -> bool:

@@ -21,7 +21,7 @@ def join(night: str, parts: Sequence[tuple[Entry, Part]]) -> Recording:
     """One recording, whose channels have no sensors yet. Earlier parts outrank later ones."""
     warnings = [warning for _, part in parts for warning in part.warnings]
     measured = [(entry, part) for entry, part in parts if not entry.is_scoring]
-    start, placed = _place(measured or parts, warnings if measured else [])
+    start, placed = _place(measured or parts, warnings)
     duration_s = max(offset_s + _length_s(entry, part) for entry, part, offset_s in placed)
     limits.check_duration(parts[0][0].path, duration_s)
     scored = [

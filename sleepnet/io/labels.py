@@ -38,7 +38,7 @@ _PATTERNS = {
     "snore": (r"snor(e|ing)|schnarch(en)?|ronflements?|ronquidos?", r"pressuresnore", _SOUND),
     "ecg": (
         r"e[ck]g|(e[ck]g)+(ii|2)|mlii",
-        r"(e[ck]g(\d[ab]?|i{1,3}|[lr]|v\d?|av[rlf]|avg)?)+",
+        r"(e[ck]g(\d[ab]?|i{1,3}|[lr]|v\d?|av[rlf])?)+(avg)?",
         r"ml(i|iii)|mcl\d|ii|v[1-6]",
     ),
     "audio": (r"audio", _SOUND),

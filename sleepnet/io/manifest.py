@@ -9,7 +9,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io import formats, limits
 from sleepnet.io.numbers import strict_numbers
 from sleepnet.io.table import Column, find_header, index_of, read_columns
-from sleepnet.io.text import read_utf8
+from sleepnet.io.text import is_unicode, read_utf8
 from sleepnet.io.words import printable, squeezed
 from sleepnet.recording import Facts
 
@@ -82,8 +82,16 @@ def _ids(names: Column, nights: list[str]) -> list[str]:
             is_file = any(Path(name).suffix.lower() in each for each in formats.FORMATS.values())
             name = re.split(r"[/\\]", name.rpartition(".")[0])[-1] if is_file else name
         meant = [name] if name in exact else alike.get(_plain(name), [])
+        if not meant and not _is_western(name) and not is_unicode(names.path):
+            raise names.error(row, "is in an unknown code page", "Save the file as UTF-8.")
         ids.append(meant[0] if len(meant) == 1 else printable(name))
     return ids
+
+
+def _is_western(name: str) -> bool:
+    return name.isascii() or (
+        squeezed(name).isascii() and len(re.findall(r"[^ -~]", name)) <= len(name) / 3
+    )
 
 
 def _plain(name: str) -> str:

@@ -15,7 +15,7 @@ def numbers(column: Column) -> tuple[Floats, np.ndarray]:
     cells = column.cells
     values = cells.cast(pl.Float64, strict=False)
     if values.null_count() > cells.null_count() or column.separator == ";":
-        cells = cells.set(cells.str.contains(_MISSING).fill_null(False), None)  # type: ignore[arg-type]
+        cells = cells.set(cells.str.contains(_MISSING).fill_null(False), None)
         bare = cells.str.replace(_UNIT, "").str.replace_all(r"(\d)[ '’](\d{3})", "${1}${2}")
         for mark in "," + "." * (column.separator != ","):
             if _groups_thousands(bare, mark):

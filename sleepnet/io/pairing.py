@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from sleepnet.io.clock import seconds_between
+from sleepnet.io.clock import STAMP, seconds_between
 from sleepnet.io.grouping import Group, overlap_s, span_of
 from sleepnet.io.part import Entry
 from sleepnet.io.words import words
@@ -20,10 +20,14 @@ _Key = tuple[str, ...]
 
 def pair(nights: list[Group], scorings: Iterable[Entry]) -> list[Group]:
     """Add each scoring file to its night. Those that have none become nights without signals."""
-    by_key, by_folder = defaultdict(list), defaultdict(list)
+    by_folder, by_key = defaultdict(list), defaultdict(list)
     for night in nights:
         by_folder[night.folder].append(night)
-        for key in {_key(name) for name in night.names}:
+    for night in nights:
+        # A night also answers to the ids that discovery may make from its folder's name.
+        aliases = [f"{night.folder.name} {night.names[0]}"]
+        aliases += [night.folder.name] * (len(by_folder[night.folder]) == 1)
+        for key in {_key(name) for name in (*night.names, *aliases)}:
             by_key[key].append(night)
     unnamed = []
     for entry in scorings:
@@ -55,16 +59,19 @@ def _key(name: str) -> _Key:
 def _by_name(entry: Entry, by_key: dict[_Key, list[Group]]) -> Group | None:
     """The night of the same name anywhere, or in the same folder one whose name begins it."""
     key = _key(entry.name)
-    for length in range(len(key), 0, -1):
+    for length in range(len(key), 0, -1) if key else [0]:
         named = by_key.get(key[:length], [])
         beside = [night for night in named if night.folder == entry.folder]
-        if length < len(key):
-            # `night_2` is another night than `night`; `night_scorer2` is not.
-            named = [] if key[length].isdigit() else beside
-        if candidates := named and (beside or _nearest(entry.folder, named)):
-            if len(candidates) > 1:
-                candidates = [night for night in candidates if _shared_s(entry, night) >= 0]
-            return candidates[0] if len(candidates) == 1 else None
+        if key and length == len(key):
+            candidates = beside or _nearest(entry.folder, named)
+        else:  # `night_2` is another night than `night`; `night_scorer2` is not
+            candidates = [] if key and key[length].isdigit() else beside
+        if len(candidates) > 1:
+            exact = [night for night in candidates if entry.name in night.names]
+            timed = [night for night in candidates if _shared_s(entry, night) >= 0]
+            return next((found[0] for found in (exact, timed) if len(found) == 1), None)
+        if candidates:
+            return candidates[0]
     return None
 
 
@@ -77,9 +84,19 @@ def _nearest(folder: Path, nights: list[Group]) -> list[Group]:
 
 def _by_clock(entry: Entry, nights: list[Group]) -> Group | None:
     if len(nights) == 1:
-        return nights[0] if _suits_only_night(entry, nights[0]) else None
-    covered = [night for night in nights if _shared_s(entry, night) >= entry.duration_s / 2]
-    return covered[0] if len(covered) == 1 else None
+        fitting = [night for night in nights if _suits_only_night(entry, night)]
+    else:
+        dated = nights if span_of(entry) else []
+        fitting = [night for night in dated if _shared_s(entry, night) >= entry.duration_s / 2]
+    return fitting[0] if len(fitting) == 1 and not _is_sibling(entry, fitting[0]) else None
+
+
+def _is_sibling(entry: Entry, night: Group) -> bool:
+    """Whether the names differ only in a number, as those of two people's nights do."""
+    one, other = ("".join(_key(STAMP.sub("", name))) for name in (entry.name, night.names[0]))
+    return (
+        one != other and re.sub(r"\d", "", one) == re.sub(r"\d", "", other) and bool(one and other)
+    )
 
 
 def _shared_s(entry: Entry, night: Group) -> float:
@@ -90,11 +107,7 @@ def _shared_s(entry: Entry, night: Group) -> float:
 def _suits_only_night(entry: Entry, night: Group) -> bool:
     if span_of(entry) and night.span:
         return _shared_s(entry, night) >= 0
-    key = _key(entry.name)
-    if key in ((), _key(entry.folder.name)):
-        return True
     first = night.entries[0]
-    are_numbered = all(re.search(r"\d", name) for name in (entry.name, first.name))
-    if are_numbered or entry.start is None or first.start is None:
-        return False
+    if entry.start is None or first.start is None or not _key(entry.name):
+        return not _key(entry.name)  # a name such as `events.csv` points to no other night
     return -_LEAD_S <= seconds_between(first.start, entry.start) <= first.duration_s

@@ -50,7 +50,7 @@ def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
     if np.sign(np.diff(times.seconds[rows])).sum() < 0:  # newest first
         rows = rows[::-1]
     seconds = times.seconds[rows]
-    limits.check_duration(column.path, np.ptp(seconds))
+    limits.check_duration(column.path, float(np.ptp(seconds)))
     if times.start and times.is_wall_clock:
         seconds = _without_clock_changes(column.path, seconds, times.start, warnings)
     if (steps := np.diff(seconds)).min() < 0:
@@ -97,11 +97,13 @@ def even_grid(column: Column, line: Timeline, values: list[Floats], warnings: li
     rows, seconds = _without_repeats(column, line, values, warnings)
     steps = np.diff(seconds)
     usual = np.quantile(steps, 0.5, method="lower")
-    rate_hz = _tidy(1 / steps[np.abs(steps - usual) <= 0.5 * usual].mean())
-    limits.check_count(column.path, rate_hz, limits.HIGHEST_RATE_HZ, "rows a second")
+    period_s = max(float(steps[np.abs(steps - usual) <= 0.5 * usual].mean()), 1e-9)
+    limits.check_count(column.path, 1 / period_s, limits.HIGHEST_RATE_HZ, "rows a second")
+    rate_hz = _tidy(1 / period_s)
     position = (seconds - seconds[0]) * rate_hz
     length = round(position[-1]) + 1
-    limits.check_count(column.path, length * len(values), limits.MOST_SAMPLES_FROM_TEXT, "samples")
+    limits.check_count(column.path, length - len(rows), limits.MOST_MISSING_ROWS, "missing rows")
+    limits.check_count(column.path, length * len(values), limits.MOST_CELLS, "cells")
     wanted = np.arange(length)
     nearest = np.searchsorted((position[1:] + position[:-1]) / 2, wanted)
     is_near = np.abs(position[nearest] - wanted) < 0.75

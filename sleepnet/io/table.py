@@ -42,7 +42,8 @@ class Column:
     separator: str = ";"
 
     def fault(self, row: int, problem: str) -> str:
-        return f"line {self.lines[row]}: {quoted([self.cells[int(row)] or ''])} {problem}"
+        cell = self.cells[int(row)]
+        return f"line {self.lines[row]}: {quoted([cell]) if cell else 'an empty cell'} {problem}"
 
     def error(self, row: int, problem: str, remedy: str = "Correct that line.") -> SleepNetError:
         return SleepNetError(f"{self.path}, {self.fault(row, problem)}. {remedy}")
@@ -110,7 +111,7 @@ def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
         body = body.replace(header.separator.encode() + b' "', header.separator.encode() + b'"')
     # One column more than the header has, to notice rows that spill over.
     names = [str(index) for index in range(len(header.names) + 1)]
-    limits.check_count(path, body.count(b"\n") * len(names), limits.MOST_SAMPLES_FROM_TEXT, "cells")
+    limits.check_count(path, body.count(b"\n") * len(names), limits.MOST_CELLS, "cells")
     try:
         frame = pl.read_csv(
             header.separator.join(names).encode() + b"\n" + body,
@@ -128,6 +129,5 @@ def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
 
 def _is_units_row(row: tuple[str | None, ...]) -> bool:
     filled = [cell for cell in row if cell]
-    return all(re.fullmatch(r"[\[(].*[\])]|\D+", cell) for cell in filled) and any(
-        cell[0] in "[(" or is_unit(cell) or cell.lower() in ("unit", "years") for cell in filled
-    )
+    has_numbers = any(re.search(r"(?<![A-Za-z])\d(?!/)", cell) for cell in filled)
+    return not has_numbers and (not row[0] or any(c[0] in "[(" or is_unit(c) for c in filled))

@@ -41,7 +41,15 @@ def read_utf8(path: Path, *, limit: int = limits.LARGEST_TEXT_BYTES) -> bytes:
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a scoring file, stripped."""
-    return _lines(read_utf8(path, limit=limits.LARGEST_SCORING_BYTES))
+    data = read_utf8(path, limit=limits.LARGEST_SCORING_BYTES)
+    limits.check_count(path, data.count(b"\n"), limits.MOST_MARKS, "lines")
+    return _lines(data)
+
+
+def is_unicode(path: Path) -> bool:
+    """Whether a small file's letters are certain, and not read from an assumed code page."""
+    data = path.read_bytes()
+    return _encoding(data[:256])[0] != "utf-8" or decode(data).encode() == data
 
 
 def read_ends(path: Path) -> bytes:

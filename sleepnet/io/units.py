@@ -30,7 +30,8 @@ def _swing(values: Floats) -> float:
 
 
 _SCALES = {
-    "spo2": _Scale({"%": 1, "fraction": 100}, _level, (50, 100.5)),
+    # Oximeters write 127 or 255 for "no reading".
+    "spo2": _Scale({"%": 1, "fraction": 100}, partial(_level, percentile=95), (50, 260)),
     "rr": _Scale({"ms": 1, "s": 1000}, _level, (240, 3000)),
     # A percentage is of one atmosphere.
     "co2": _Scale({"mmHg": 1, "kPa": 7.50062, "%": 7.6}, partial(_level, percentile=95), (14, 105)),
@@ -61,7 +62,6 @@ _KNOWN = {
     "cmh2o",
     "l/s",
 }
-_ROUNDING = 0.5  # an EDF's integer steps put an SpO2 of 100 a little above it
 
 
 def plain_unit(unit: str) -> str:
@@ -108,5 +108,5 @@ def _factor(scale: _Scale, declared: str, values: Floats) -> tuple[float, str | 
 
 def _convert(samples: Samples, factor: float, sensor: Sensor, first: int, stop: int) -> Floats:
     values = samples[first:stop] * np.float32(factor)
-    values[(values < sensor.lowest) | (values > sensor.highest + _ROUNDING)] = np.nan
-    return np.minimum(values, np.float32(sensor.highest), out=values)
+    values[(values < sensor.lowest) | (values > sensor.highest)] = np.nan
+    return values

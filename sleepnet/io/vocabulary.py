@@ -17,18 +17,19 @@ _STAGE_WORDS = r"sleep|stage|stade|sommeil|schlaf|stadium|fase|sueno"
 _TYPES = {
     EventKind.MIXED: r"mix(ed|te|ta)?|gemischte?",
     EventKind.OBSTRUCTIVE: r"obs(tr(u[ck]t(i[vf][ea]?)?)?)?",
-    EventKind.CENTRAL: r"[cz]entr(ale?)?|clearairway",
+    EventKind.CENTRAL: r"[cz]entr(ale?)?|cnt|clearairway",
 }
 _INITIALS = {"o": EventKind.OBSTRUCTIVE, "c": EventKind.CENTRAL, "z": EventKind.CENTRAL}
 _INITIALS |= {"m": EventKind.MIXED, "g": EventKind.MIXED}
+_SHORT_HYPOPNEA = rf"[ocm]?h|(obs|[ocm])?hypo?[ocm]?|h(yp)?({'|'.join(_TYPES.values())})"
 _DOUBT = r"\b(no|not|non|kein|keine|sin|index|possible|excluded|deleted|alarm|end|ends)\b"
 # Names that scoring programs write and that say nothing about apneas or stages.
 _IRRELEVANT = re.compile(
-    r"(a|\?|m|mt|mj|lm|pb|cs|possible|up|left|right|dos|gauche|droite|debout|ventre|links|rechts)$"
+    r"(a|\?|m|mt|mj|lm|pb|possible|up|left|right|dos|gauche|droite|debout|ventre|links|rechts)$"
     r"|.*(artefa[ck]t|artifact|movement|mouvement|bewegung|movimiento|position|plm|snor|ronfl"
-    r"|schnarch|ronquid|light|licht|lumiere|recording|analys|unscored|notscored|unknown$|cardia"
-    r"|bodyevent|notification|avertissement|warning|supine|prone|upright|cheyne|periodic|csr"
-    r"|flowlimit|impedance|calibration|mcap|sleepnet|ruckenlage|bauchlage|supino)"
+    r"|schnarch|ronquid|light|licht|lumiere|recording|analys|unscored|notscored|cardia"
+    r"|bodyevent|notification|avertissement|warning|supine|prone|upright"
+    r"|impedance|calibration|mcap|ruckenlage|bauchlage|supino)"
 )
 
 
@@ -44,8 +45,8 @@ def meaning_of(name: str) -> Stage | EventKind | None:
     subject = re.split(r" (?:with|w|avec|mit|con|\d+) ", spaced)[0]
     if not re.search(_DOUBT, subject) and (kind := _event(subject)):
         return kind
-    is_breathing = re.search(r"pn[eo]", joined)
-    return None if not is_breathing and (not stage or _IRRELEVANT.match(stage)) else EventKind.OTHER
+    is_harmless = not stage or _IRRELEVANT.match(stage) or joined.startswith("sleepnet")
+    return None if is_harmless and not re.search(r"pn[eo][aeo]?\b", spaced) else EventKind.OTHER
 
 
 def _event(spaced: str) -> EventKind | None:
@@ -54,7 +55,7 @@ def _event(spaced: str) -> EventKind | None:
         return EventKind.AROUSAL
     if re.search(r"desat|entsa?e?ttigung", joined):
         return EventKind.DESATURATION
-    if re.search(r"h[yi]popn", joined) or re.fullmatch(r"[ocm]?h|(obs|[ocm])?hypo?[ocm]?", joined):
+    if re.search(r"h[yi]popn", joined) or re.fullmatch(_SHORT_HYPOPNEA, joined):
         return EventKind.HYPOPNEA
     is_apnea = re.search(r"apn(ea|oe|ee)", joined)
     for kind, pattern in _TYPES.items():

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io import limits
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between
 from sleepnet.io.formats.domino_signal import Layout, column_of, read_signal
 from sleepnet.io.labels import sensor_of, sensors_among
@@ -18,6 +17,7 @@ from sleepnet.io.times import Times, read_moment, read_times
 from sleepnet.io.words import printable, squeezed
 
 _SUBFOLDERS = ("rawdata", "analyseddata", "analyzeddata", "rohdaten", "analysedaten")
+_ANALYSES = ("impuls", "discret", "analog")
 _FIELD = re.compile(r"\"?([A-Za-z][A-Za-z ]*?)\s*:\s*(.*?)[\s;,\"]*")
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d+)?"
 _ROW = re.compile(rf"\"?[\d./\- ]*?T?{_CLOCK}[^;\t]*[;\t]")
@@ -40,9 +40,7 @@ def glance(path: Path) -> Entry | None:
     folder = path.parent.parent if squeezed(path.parent.name) in _SUBFOLDERS else path.parent
     entry = Entry("domino", path, folder.name, folder)
     if not {"signaltype", "signalid"} & set(head.fields):
-        # What is left of a damaged export must not vanish from its night.
-        is_remnant = not any(lines) and sensor_of(_label(path, head).removesuffix(" Events"))
-        return entry if is_remnant else None
+        return None
     start = read_moment(head.get("starttime"))
     if "samplerate" in head.fields:
         layout = _layout(path, head)
@@ -50,6 +48,8 @@ def glance(path: Path) -> Entry | None:
         return replace(
             entry, start=start, duration_s=duration_s, sensors=sensors_among([layout.label])
         )
+    if "signalid" not in head.fields and head.get("signaltype").lower() not in _ANALYSES:
+        return replace(entry, start=start)  # a signal whose header is cut short
     if _is_profile(head) or head.get("signaltype").lower() not in ("discret", "analog"):
         return replace(entry, start=start, is_scoring=True)
     return None  # body position, trends and other results of DOMINO's analysis
@@ -59,8 +59,6 @@ def read(entry: Entry) -> Part:
     head = _head(first_lines(read_ends(entry.path), 40))
     if entry.is_scoring:
         return _scoring(entry, head)
-    if "samplerate" not in head.fields:
-        raise SleepNetError(f"{entry.path}: its DOMINO header is missing. Export it again.")
     part = read_signal(_layout(entry.path, head))
     if part.start and entry.start and not is_dated(part.start):
         part.start = entry.start + timedelta(seconds=seconds_between(entry.start, part.start))
@@ -115,7 +113,6 @@ def _scoring(entry: Entry, head: _Head) -> Part:
                 f"{path}, line {number}: not a DOMINO {'epoch' if is_profile else 'event'}. "
                 "Correct that line, or export the file again."
             )
-        limits.check_count(path, len(rows), limits.MOST_MARKS, "rows")
     is_flow = "flow" in f"{head.get('signalid')} {path.stem}".lower()
     part = Part(start=entry.start, scores_breathing=is_flow and not is_profile)
     if not rows:
@@ -131,8 +128,8 @@ def _scoring(entry: Entry, head: _Head) -> Part:
         first_s = seconds_between(onsets.start, ends.start)
         lengths = np.round(first_s + ends.seconds - onsets.seconds, 3) % DAY_S
         if lengths.max() > DAY_S / 2:
-            line = lines[lengths.argmax()]
-            raise SleepNetError(f"{path}, line {line}: ends before it starts. Correct that line.")
+            number = lines[lengths.argmax()]
+            raise SleepNetError(f"{path}, line {number}: ends before it starts. Correct that line.")
     part.start, lead_s = _origin(entry.start, onsets.start)
     part.needs_clock = entry.start is None
     part.marks = [

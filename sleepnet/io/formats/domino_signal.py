@@ -58,6 +58,9 @@ def read_signal(layout: Layout) -> Part:
 
 def _parse(layout: Layout) -> Part:
     data, part = read_utf8(layout.path), Part()
+    lines = layout.header_lines + (layout.length or 0)
+    if not data.endswith(b"\n") and data.count(b"\n") + 1 < lines:
+        data = data[: data.rfind(b"\n") + 1]  # cut short, perhaps in the middle of a number
     start, values = _regular(layout, data) or (None, None)
     if values is not None and layout.rate_hz:
         part.start, rate_hz, rows = start, layout.rate_hz, len(values)

@@ -40,6 +40,7 @@ class Header:
 
     path: Path
     channels: tuple[Channel, ...]
+    data_offset: int
     sample_bytes: int
     record_bytes: int
     records: int
@@ -55,15 +56,11 @@ class Header:
         """In records of no length there are only annotations and checksums."""
         return [c for c in self.channels if self.record_s and not c.is_annotations]
 
-    @property
-    def data_offset(self) -> int:
-        return 256 * (len(self.channels) + 1)
-
 
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         fixed = file.read(256)
-        if len(fixed) < 256 or not re.match(rb" *0[ \x00]|\xffBIOSEMI", fixed):
+        if len(fixed) < 256 or not _text(fixed[252:256]).isdigit():
             raise SleepNetError(f"{path}: no EDF or BDF header. Copy or export it again.")
         count = _whole(path, fixed[252:256], "number of channels")
         limits.check_count(path, count, limits.MOST_CHANNELS, "channels")
@@ -77,17 +74,22 @@ def read_header(path: Path) -> Header:
     record_s = _number(path, fixed[244:252], "record length")
     if record_s < 0 or not record_bytes:
         raise _damaged(path, "record length")
-    if _whole(path, fixed[184:192], "header size") != 256 * (count + 1):
-        warnings.append("its header misstates its own size")
-    body_bytes = path.stat().st_size - 256 * (count + 1)
     claimed = int(_number(path, fixed[236:244].strip() or b"-1", "number of records"))
+    size, data_offset = path.stat().st_size, 256 * (count + 1)
+    if (stated := _text(fixed[184:192])) == str(size - claimed * record_bytes):
+        data_offset = max(data_offset, int(stated))  # some writers pad the header
+    elif stated.lstrip("0") != str(data_offset):
+        warnings.append("its header misstates its own size")
+    if not record_s and any(c.label != "Crc16" and not c.is_annotations for c in channels):
+        warnings.append("its records last 0 s, so its channels have no rate and are left out")
     recording, code = _text(fixed[88:168]), _text(fixed[8:88]).partition(" ")[0]
     header = Header(
         path=path,
         channels=channels,
+        data_offset=data_offset,
         sample_bytes=sample_bytes,
         record_bytes=record_bytes,
-        records=_records(claimed, body_bytes, record_bytes, warnings),
+        records=_records(claimed, size - data_offset, record_bytes, warnings),
         record_s=record_s,
         start=_start(_text(fixed[168:176]), _text(fixed[176:184]), recording, warnings),
         is_discontinuous=fixed[195:197] == b"+D",
@@ -131,7 +133,7 @@ def _channels(
 
 
 def _records(claimed: int, body_bytes: int, record_bytes: int, warnings: list[str]) -> int:
-    held = body_bytes // record_bytes
+    held = max(0, body_bytes) // record_bytes
     records = min(claimed, held) if claimed > 0 else held
     if claimed > held or (claimed <= 0 < held):
         warnings.append(f"its header claims {claimed} records; read the {held} that it holds")

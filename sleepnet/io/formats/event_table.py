@@ -8,6 +8,7 @@ from sleepnet.io import limits
 from sleepnet.io.clock import DAY_S, seconds_between
 from sleepnet.io.formats import with_extent
 from sleepnet.io.labels import sensors_among
+from sleepnet.io.manifest import is_manifest_header
 from sleepnet.io.numbers import strict_numbers
 from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.table import DATE, Column, find_header, index_of, read_columns
@@ -28,7 +29,8 @@ _NAME = r"event(name|type)?|evenement|ereignis|evento|type|kind|name|label|annot
 def _is_header(names: list[str]) -> bool:
     onset, end, duration, name = (index_of(names, p) for p in (_ONSET, _END, _DURATION, _NAME))
     has_length = end is not None or duration is not None
-    return onset is not None and has_length and (name is not None or not sensors_among(names))
+    is_other = name is None and (sensors_among(names) or is_manifest_header(names))
+    return onset is not None and has_length and not is_other
 
 
 def glance(path: Path) -> Entry | None:
@@ -56,15 +58,12 @@ def read(entry: Entry) -> Part:
     lengths = _lengths(onsets, duration, end)
     if len(wrong := np.flatnonzero((lengths < 0) | (lengths > DAY_S))):
         raise (duration or end or onset).error(wrong[0], "gives an impossible length")
-    names = [printable(cell or "(no name)") for cell in name.cells] if name else None
-    return Part(
-        start=onsets.start,
-        needs_clock=True,
-        scores_breathing=name is None,
-        marks=[
-            *map(Mark, onsets.seconds.tolist(), lengths.tolist(), names or ["Apnea"] * len(lengths))
-        ],
-    )
+    # A list of bare times could be anything; only one in seconds is taken to list apneas.
+    is_apneas = name is None and onsets.start is None
+    cells = name.cells if name else ["Apnea" if is_apneas else None] * len(lengths)
+    names = [printable(cell or "(no name)") for cell in cells]
+    marks = [*map(Mark, onsets.seconds.tolist(), lengths.tolist(), names)]
+    return Part(start=onsets.start, marks=marks, scores_breathing=is_apneas, needs_clock=True)
 
 
 def _lengths(onsets: Times, duration: Column | None, end: Column | None) -> Floats:

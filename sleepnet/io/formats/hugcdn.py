@@ -3,6 +3,8 @@
 Cell i of a signal holds the five minutes centred on minute i, so neighbours share four minutes.
 """
 
+import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from sleepnet.recording import UNSCORED, Beats, Epochs, Floats, Signal
 _VARIABLES = {"SAT": "SAT", "RR": "RR_notch_abs_pr_ada", "LABELS": "salida_man_1m"}
 _RATE_HZ = 50
 _CELL_S = 300
+_COMPRESSED = 15
 _MOST_SPARE_LABELS = 15
 
 
@@ -56,6 +59,7 @@ def _load(path: Path) -> list[tuple[str, np.ndarray]]:
     from scipy.io import loadmat, whosmat
 
     with refusing_damage(path, "a MATLAB file"):
+        limits.check_count(path, _unpacked_bytes(path), limits.LARGEST_MATLAB_BYTES, "bytes inside")
         for name, shape, _ in whosmat(path):
             if name in _VARIABLES.values():
                 limits.check_duration(path, 60.0 * np.prod(shape))
@@ -67,6 +71,21 @@ def _load(path: Path) -> list[tuple[str, np.ndarray]]:
             "Of MATLAB files only HuGCDN2014-OXI's are read; export others as EDF or CSV."
         )
     return found
+
+
+def _unpacked_bytes(path: Path) -> int:
+    """The size that a MATLAB 5 file's variables declare, before any is decompressed."""
+    total = 0
+    with path.open("rb") as file:
+        order = ">" if file.read(128).endswith(b"MI") else "<"
+        while len(tag := file.read(8)) == 8 and total <= limits.LARGEST_MATLAB_BYTES:
+            kind, stored = struct.unpack(f"{order}II", tag)
+            following = file.tell() + stored
+            if kind == _COMPRESSED:
+                tag = zlib.decompressobj().decompress(file.read(1024), 8)
+            total += max(4096, struct.unpack(f"{order}II", tag)[1])
+            file.seek(following)
+    return total
 
 
 def _saturation(cells: np.ndarray) -> Floats:
@@ -87,13 +106,14 @@ def stitch_beats(cells: list[Floats]) -> Beats:
     A cell's intervals add up to a little under five minutes, which places its first beat to
     within that slack. The intervals that it shares with the cell before place it exactly.
     """
-    times, intervals = [np.empty(0)], [np.empty(0)]
+    times: list[Floats] = [np.empty(0)]
+    intervals: list[Floats] = [np.empty(0)]
     first_beat_s, last_beat_s = 0.0, -np.inf
     for index, cell in enumerate(cells):
         if not len(cell):
             continue
         opens_s = 60.0 * (index - 2)
-        slack_s = _CELL_S - np.nansum(cell) / 1000
+        slack_s = _CELL_S - float(np.nansum(cell)) / 1000
         earliest, latest = sorted((opens_s, opens_s + slack_s))
         shift_s = _shift_s(cells[index - 1], cell) if index else None
         estimate = (earliest + latest) / 2 if shift_s is None else first_beat_s + shift_s

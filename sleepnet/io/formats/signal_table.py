@@ -17,6 +17,7 @@ from sleepnet.io.table import DATE, Column, Header, find_header, index_of, read_
 from sleepnet.io.text import first_lines, read_ends, read_utf8
 from sleepnet.io.times import Times, read_times
 from sleepnet.io.units import milliseconds_per_unit
+from sleepnet.io.words import words
 from sleepnet.recording import Beats, Floats, Signal
 
 _TIME = (
@@ -29,10 +30,13 @@ _OWN_OUTPUTS = ("minutes.csv", "manifest.csv", "manifest.tsv")
 def glance(path: Path) -> Entry | None:
     data = read_ends(path)
     entry = Entry("signal_table", path, path.stem, path.parent)
+    header = _header(data)
     if path.name.lower() in _OWN_OUTPUTS:
         return None
-    if (header := _header(data)) is None:
-        return entry if path.suffix.lower() != ".txt" and not _is_another_table(data) else None
+    if not (header and sensors_among(header.names)) and _is_stray(path, data):
+        return None
+    if header is None:
+        return entry
     _, times = _times(read_columns(path, data, header))
     if times is None or times.start is None:
         return entry
@@ -60,13 +64,17 @@ def _header(data: bytes) -> Header | None:
     )
 
 
-def _is_another_table(data: bytes) -> bool:
-    """A manifest or a table of words is no night; a table of numbers, or noise, is a bad one."""
-    if find_header(data, is_manifest_header):
-        return True
-    cells = re.split(r"[,;\t\n]", "\n".join(first_lines(data, 50)[1:]))
-    wordy = sum(bool(re.fullmatch(r"[ -~]*[A-Za-z]{2}[ -~]*", cell[:200])) for cell in cells)
-    return len(cells) > 3 and wordy > len(cells) / 3 and b"\xef\xbf\xbd" not in data
+def _is_stray(path: Path, data: bytes) -> bool:
+    """A manifest or words are no night. Bare numbers, noise or a sensor's name make a bad one."""
+    lines = first_lines(data, 50)
+    if path.suffix.lower() == ".txt":
+        is_numbers = len(lines) > 20 and not re.search(r"[A-Za-z]{3}", "".join(lines[1:]))
+        return not is_numbers and not sensors_among(words(path.stem)[:1])
+    cells = re.split(r"[,;\t\n]", "\n".join(lines[1:]))
+    wordy = sum(cell.isprintable() and bool(re.search(r"[A-Za-z]{2}", cell)) for cell in cells)
+    is_text = "\ufffd".encode() not in data
+    is_words = is_text and len(cells) > 3 and wordy > len(cells) / 3
+    return is_words or find_header(data, is_manifest_header) is not None
 
 
 def _times(columns: list[Column]) -> tuple[list[Column], Times | None]:

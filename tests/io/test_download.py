@@ -1,0 +1,111 @@
+"""Downloads, from a server of the test's own on loopback."""
+
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from sleepnet.cli import main
+
+FILES = {"a01.hea": b"a01 1 100 3000\n", "a01.dat": bytes(range(256)) * 40}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        name, server = self.path.removeprefix("/apnea-ecg/1.0.0/"), self.server
+        server.requests.append((name, self.headers["Range"]))
+        if name not in server.files:
+            return self.send_error(404)
+        first = int(self.headers["Range"][6:-1]) if self.headers["Range"] and server.resumes else 0
+        body = server.files[name][first:]
+        if not body:
+            return self.send_error(416)
+        self.send_response(206 if first else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: server.most_bytes])
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        listed = {**FILES, "../a02.hea": b"outside", "a01.xws": b"not needed"}
+        sums = "".join(f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in listed.items())
+        server.files = {**listed, "SHA256SUMS.txt": sums.encode()}
+        server.requests, server.most_bytes, server.resumes = [], None, True
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        yield server
+        server.shutdown()
+        thread.join()
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def fetch(server, out):
+    address = f"http://127.0.0.1:{server.server_port}"
+    return lambda name="apnea-ecg": main(["download", name, "--out", str(out), "--server", address])
+
+
+def held(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_only_the_databases_files_are_fetched_and_only_once(fetch, server, out, capsys):
+    assert fetch() == fetch() == 0
+    assert held(out.parent) == FILES
+    assert [name for name, _ in server.requests].count("a01.dat") == 1
+    assert "Penzel" in capsys.readouterr().out
+
+
+def test_a_dropped_connection_is_resumed_by_the_next_run(fetch, server, out, capsys):
+    server.most_bytes = 2000
+    assert fetch() == 1
+    assert "Run the same command" in capsys.readouterr().err
+    assert not (out / "a01.dat").exists()
+    assert fetch() == 0
+    assert held(out) == FILES
+    assert server.requests[-1] == ("a01.dat", "bytes=10000-")
+
+
+@pytest.mark.parametrize(
+    ("resumes", "begun"),
+    [(False, FILES["a01.dat"][:99]), (True, FILES["a01.dat"]), (True, b"wrong")],
+    ids=["no ranges", "already whole", "begun wrongly"],
+)
+def test_whatever_was_begun_ends_as_the_published_file(fetch, server, out, resumes, begun):
+    server.resumes = resumes
+    out.mkdir()
+    (out / ".a01.dat.part").write_bytes(begun)
+    assert fetch() == 0
+    assert held(out) == FILES
+
+
+def test_a_file_with_a_wrong_checksum_is_not_kept(fetch, server, out, capsys):
+    server.files["a01.dat"] = b"altered"
+    assert fetch() == 1
+    assert "checksum is wrong" in capsys.readouterr().err
+    assert list(held(out)) == ["a01.hea"]
+
+
+def test_a_users_changed_file_is_not_overwritten(fetch, out, capsys):
+    out.mkdir()
+    (out / "a01.hea").write_bytes(b"mine")
+    assert fetch() == 1
+    assert "differs from the published file" in capsys.readouterr().err
+    assert held(out) == {"a01.hea": b"mine"}
+
+
+@pytest.mark.parametrize(("name", "cause"), [("shhs", "Choose from"), ("ucddb", "Not Found")])
+def test_an_unknown_or_absent_database_is_a_short_error(fetch, capsys, name, cause):
+    assert fetch(name) == 1
+    assert cause in capsys.readouterr().err
