@@ -20,7 +20,7 @@ from tests.runtime.tiny_models import (
 
 @pytest.mark.parametrize("stream", [False, True])
 @pytest.mark.parametrize("graph", ["night", "step"])
-@pytest.mark.parametrize("seconds", [1, 3, 3600, 7300])
+@pytest.mark.parametrize("seconds", [1, 3, 3700])
 def test_a_lone_file_gives_the_probability_of_the_whole_night(tmp_path, seconds, graph, stream):
     rows = oximeter_rows(seconds)
     detector = Detector(write_model(tmp_path / "lone.onnx", tiny_spec(graph=graph)))

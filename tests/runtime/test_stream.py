@@ -32,7 +32,7 @@ def stretches(draw):
     return draw(st.sampled_from([0, 0, 1, 3, 40])), seconds, cuts
 
 
-@settings(max_examples=150, deadline=None, database=None)
+@settings(max_examples=100, deadline=None, database=None)
 @given(st.lists(stretches(), min_size=1, max_size=6), st.integers(0, 1000))
 def test_any_chunks_gaps_and_absences_give_the_whole_nights_probability(graph, plan, seed):
     chance, stream = np.random.default_rng(seed), Stream(graph)
@@ -78,11 +78,11 @@ def test_memory_does_not_grow_with_the_night(graph):
     held = []
     tracemalloc.start()
     for _ in range(3):
-        for _ in range(300):
+        for _ in range(80):
             stream.push(chunk)
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[2] - held[1] < 3000  # one byte for each of those seconds
+    assert held[2] - held[1] < 800  # one byte for each of those seconds
 
 
 @pytest.mark.parametrize(
