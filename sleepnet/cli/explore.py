@@ -1,0 +1,15 @@
+"""`sleepnet explore`"""
+
+from sleepnet.cli.overrides import run_command
+from sleepnet.config import Config
+
+
+def main(argv: list[str]) -> int:
+    return run_command("explore", argv, _explore)
+
+
+def _explore(config: Config) -> None:
+    from sleepnet.training.explore import explore
+
+    for path in explore(config):
+        print(f"Wrote {path}")
