@@ -45,6 +45,7 @@ def _dispatch(command: str = "--help", *rest: str) -> int:
     elif command == "--version":
         print(import_module("importlib.metadata").version("sleepnet"))
     elif command in COMMANDS:
+        import_module("sleepnet.cli.console").show_warnings()
         return import_module(f"sleepnet.cli.{command}").main(list(rest)) or 0
     else:
         raise unknown_choice("command", command, COMMANDS)

@@ -1,5 +1,6 @@
 """Terminal output in which users' text stays text."""
 
+import logging
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +11,18 @@ from rich.text import Text
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+class _ToTerminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def show_warnings() -> None:
+    """Print the package's logged warnings as the other commands print theirs."""
+    logger = logging.getLogger("sleepnet")
+    if not any(isinstance(handler, _ToTerminal) for handler in logger.handlers):
+        logger.addHandler(_ToTerminal(logging.WARNING))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

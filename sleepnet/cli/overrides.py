@@ -1,9 +1,7 @@
 """What the commands that take Hydra overrides share."""
 
-import logging
 from collections.abc import Callable, Sequence
 
-from sleepnet.cli.console import warn
 from sleepnet.config import Config, compose_config, literal
 from sleepnet.files import packaged
 
@@ -25,7 +23,6 @@ def run_command(name: str, argv: Sequence[str], task: Callable[[Config], object]
     if {"-h", "--help"} & set(argv):
         print(_help(name))
         return 0
-    show_warnings()
     task(compose_config(name, [quote_path(argument) for argument in argv]))
     return 0
 
@@ -40,18 +37,6 @@ def quote_path(override: str) -> str:
         if equals and key in PATH_KEYS and not is_hydra_value
         else override
     )
-
-
-class _ToTerminal(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())
-
-
-def show_warnings() -> None:
-    """Print the package's logged warnings as the other commands print theirs."""
-    logger = logging.getLogger("sleepnet")
-    if not any(isinstance(handler, _ToTerminal) for handler in logger.handlers):
-        logger.addHandler(_ToTerminal(logging.WARNING))
 
 
 def _help(name: str) -> str:

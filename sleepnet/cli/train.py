@@ -19,6 +19,10 @@ def main(argv: list[str]) -> int:
 
 
 def _train(config: Config) -> None:
+    if "grid" in config:
+        from sleepnet.cli.grid import print_grid
+
+        return print_grid(config)
     from sleepnet.training.train import train
 
     if metrics := train(config):  # under DDP, only the first process has any

@@ -139,7 +139,9 @@ class Entry:
         return content.getvalue()
 
 
-_array = lru_cache(ARRAYS_IN_MEMORY)(Entry.load)
+@lru_cache(ARRAYS_IN_MEMORY)
+def _array(entry: Entry, sensor: str, averaged: bool) -> Floats:
+    return entry.load(sensor, averaged)
 
 
 @cache

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from random import Random
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
@@ -55,7 +56,7 @@ def load_cohort(
     for path in data_paths(data["path"]):
         manifest = Path(data["manifest"]) if data["manifest"] else io.find_manifest(path)
         sources = io.discover(path)
-        facts = io.read_manifest(manifest) if manifest else {}
+        facts = io.read_manifest(manifest, nights=[one.id for one in sources]) if manifest else {}
         if manifest and (unlisted := [source.id for source in sources if source.id not in facts]):
             log.warning(f"{manifest} does not list {_some(unlisted)}; each counts as one person.")
         found += [(path.name, Entry(one, root, channels), facts.get(one.id)) for one in sources]
@@ -122,6 +123,8 @@ def _usual(measured: Mapping[str, Counter[str]], nights: Counter[str]) -> tuple[
 
 def _prepare(entries: Sequence[Entry], wanted: Wanted, workers: int | None) -> dict[Entry, str]:
     pending = [entry for entry in entries if not entry.is_prepared(wanted)]
+    # Parallel jobs then share the work, instead of queueing for the same night.
+    Random().shuffle(pending)
     outcomes = tqdm(
         _outcomes(pending, wanted, workers or min(cpu_count(), MOST_WORKERS)),
         "Preparing",

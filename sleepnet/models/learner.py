@@ -7,6 +7,7 @@ from typing import Protocol
 
 from sleepnet.datamodules.examples import LabelledNight
 from sleepnet.recording import Floats
+from sleepnet.scoring.rules import Rules
 from sleepnet.signals.night import Night
 
 
@@ -35,6 +36,9 @@ class Learner(Protocol):
 
     def probability(self, night: Night) -> Floats:
         """A probability a second, NaN where nothing was valid."""
+
+    def adjusted(self, rules: Rules) -> Rules:
+        """The rules to use, given those that were fitted: a method may bring its own."""
 
     def parameter_count(self) -> int: ...
 

@@ -37,7 +37,14 @@ _NUMBERS: dict[str, tuple[type, float, float]] = {
     "model.training.stride_s": (int, 1, 60),
 }
 _OPTIONAL = ("data.workers", "split.fold", "trainer.max_steps", "trainer.threads")
-_SWITCHES = ("overwrite", "smoothing", "model.averaged", "split.balanced", "trainer.progress")
+_SWITCHES = (
+    "overwrite",
+    "smoothing",
+    "model.averaged",
+    "split.balanced",
+    "trainer.progress",
+    "draw",
+)
 _MAPPINGS = ("data.channels", "data.simulated.noise")
 _ABSENT = object()
 

@@ -86,7 +86,7 @@ def train_fold(job: Job, parts: Parts, folder: Path) -> None:
     for done in range(rounds + 1):
         learner = job.new_learner()
         learner.fit(replace(lesson, folder=folder if done == rounds else folder / f"round-{done}"))
-        rules = _fitted_rules(job.config, learner, parts)
+        rules = learner.adjusted(_fitted_rules(job.config, learner, parts))
         if done < rounds:
             lesson = replace(
                 lesson, train=[_relabelled(one, learner, rules) for one in parts.train]
@@ -178,29 +178,29 @@ def _relabelled(labelled: LabelledNight, learner: Learner, rules: Rules) -> Labe
 def _tally(
     config: Config, learner: Learner, rules: Rules, parts: Parts, folder: Path
 ) -> tuple[dict[str, list[Tally]], dict[str, str]]:
-    def labels_of(night: Night) -> Epochs | None:
-        return parts.test_labels[night].labels if night in parts.test_labels else None
-
-    tallies: dict[str, list[Tally]] = {"test": [], "validation": [], "pseudo_labels": []}
-    for one in parts.validation:
-        score = measuring.score(one.night, learner.probability(one.night), rules)
-        tallies["validation"].append(measuring.tally(one.night, score, one.labels))
-
-    scored = [night for night in parts.test if night.scoring.has_apnea_labels]
-    # Shuffled windows exist only as labels, since the rest of each night was trained on.
-    has_scorers = bool(scored) and config["split"]["name"] != "shuffled_windows"
-    reference = measuring.scorers_of(scored) if has_scorers else parts.reference
+    """Each part's tallies, and what they were counted against."""
+    labelled = {one.night: one for one in parts.validation} | parts.test_labels
     shown = max(parts.test_labels.values(), key=lambda one: one.counts.min(), default=None)
-    for night in parts.test:
-        score = measuring.score(night, learner.probability(night), rules)
-        marks: dict[str, Scoring | Epochs] = {}
-        if has_scorers and night in scored:
-            marks[reference] = night.scoring
-        if (labels := labels_of(night)) is not None and parts.reference not in marks:
-            marks[parts.reference] = labels
-        for name, marked in marks.items():
-            part = "test" if name == reference else "pseudo_labels"
-            tallies[part].append(measuring.tally(night, score, marked))
-        if shown and night is shown.night:
-            tensorboard.log_night(folder, night, score, learner.sensors, marks)
-    return tallies, {"test": reference, "validation": parts.reference, "pseudo_labels": PSEUDO}
+    tallies: dict[str, list[Tally]] = {"test": [], "validation": [], "pseudo_labels": []}
+    references = {"pseudo_labels": PSEUDO}
+    validation = [one.night for one in parts.validation]
+    for part, nights in {"validation": validation, "test": parts.test}.items():
+        # Shuffled windows exist only as labels, since the rest of each night was trained on.
+        is_leaky = config["split"]["name"] == "shuffled_windows"
+        scored = {night for night in nights if night.scoring.has_apnea_labels and not is_leaky}
+        references[part] = measuring.scorers_of(scored) if scored else parts.reference
+        for night in nights:
+            score = measuring.score(night, learner.probability(night), rules)
+            marks: dict[str, Scoring | Epochs] = {}
+            if night in scored:
+                marks[references[part]] = night.scoring
+            if night in labelled:
+                marks.setdefault(parts.reference, labelled[night].labels)
+            for name, marked in marks.items():
+                if name == references[part]:
+                    tallies[part].append(measuring.tally(night, score, marked))
+                elif part == "test":
+                    tallies["pseudo_labels"].append(measuring.tally(night, score, marked))
+            if shown and night is shown.night:
+                tensorboard.log_night(folder, night, score, learner.sensors, marks)
+    return tallies, references

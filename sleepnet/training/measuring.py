@@ -1,6 +1,6 @@
 """Compare a fitted model with the best reference that its nights have."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from sleepnet.recording import Epochs, Floats, Scoring
@@ -23,7 +23,7 @@ MEASURES = (
 )
 
 
-def scorers_of(nights: Sequence[Night]) -> str:
+def scorers_of(nights: Iterable[Night]) -> str:
     return "simulator" if any(night.simulated for night in nights) else "scorers"
 
 

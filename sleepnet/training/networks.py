@@ -24,6 +24,7 @@ from sleepnet.models import build_network
 from sleepnet.models.learner import Lesson
 from sleepnet.models.module import CHECKPOINT_VERSION, LOG_EVERY, DetectorModule
 from sleepnet.recording import Floats
+from sleepnet.scoring.rules import Rules
 from sleepnet.signals.night import Night
 from sleepnet.training import distributed
 from sleepnet.training.run import FINAL_CHECKPOINT, Run, read_checkpoint
@@ -89,6 +90,9 @@ class NetworkLearner:
 
     def probability(self, night: Night) -> Floats:
         return self.network.probability(night)
+
+    def adjusted(self, rules: Rules) -> Rules:
+        return rules
 
     def parameter_count(self) -> int:
         return self.network.parameter_count()

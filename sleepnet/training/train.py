@@ -130,16 +130,14 @@ def _folds(job: Job) -> dict[int, set[str]]:
 def _pool(folder: Path, config: Config, folds: Sequence[run.Run]) -> None:
     """Each person counts once. Folds without scorers are not mixed with those that have them."""
     first = folds[0].metrics
-    references = {
-        "test": first["reference"],
-        "validation": folds[0].trained_on.reference,
-        "pseudo_labels": measuring.PSEUDO,
-    }
-    tallies: dict[str, list[Any]] = {part: [] for part in references}
-    for fold in folds:
-        for part in references:
-            is_unscored = part == "test" and fold.metrics["reference"] != first["reference"]
-            tallies["pseudo_labels" if is_unscored else part] += fold.tallies(part)
+    references, tallies = {}, {}
+    for part in ("test", "validation", "pseudo_labels"):
+        own = [(fold.metrics[part]["reference"], fold) for fold in folds if fold.metrics[part]]
+        kinds = sorted({kind for kind, _ in own}, key=lambda kind: kind == measuring.PSEUDO)
+        references[part] = kinds[0] if kinds else measuring.PSEUDO
+        tallies[part] = [
+            row for kind, fold in own if kind == references[part] for row in fold.tallies(part)
+        ]
     metrics = first | measuring.reports(tallies, references, level=first["level"])
     if "sensor_weights" in first:
         metrics["sensor_weights"] = {
