@@ -123,12 +123,21 @@ class Nights(LightningDataModule):
         super().__init__()
         self.train, self.validation, self.cut = train, validation, cut
         self.steps, self.seed, self.augmented = steps, seed, augmented
+        self.resumed_at = 0
+
+    def state_dict(self) -> dict[str, int]:
+        """On resuming, Lightning asks for a loader before it restores its own count of steps."""
+        assert self.trainer is not None
+        return {"step": self.trainer.global_step}
+
+    def load_state_dict(self, state_dict: dict[str, int]) -> None:
+        self.resumed_at = state_dict["step"]
 
     def train_dataloader(self) -> DataLoader[Batch]:
         assert self.trainer is not None
         seed = (self.seed, 0, self.trainer.global_rank)
         batches = Batches(self.train, self.cut, seed=seed, augmented=self.augmented)
-        first = self.trainer.global_step
+        first = max(self.trainer.global_step, self.resumed_at)
         numbers = range(first, min(first + STEPS_AN_EPOCH, self.steps))
         return DataLoader(batches, batch_size=None, sampler=numbers)
 
