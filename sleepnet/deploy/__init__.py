@@ -1,0 +1,1 @@
+"""Turns a run into files for a phone or a microcontroller, checks them and times them."""

@@ -1,0 +1,96 @@
+"""A baseline's export: its classifier as one graph, timed together with its feature step."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sleepnet.baselines.stored import load_baseline
+from sleepnet.deploy.description import describe_baseline
+from sleepnet.deploy.folder import write_graph
+from sleepnet.deploy.inputs import simulated_night
+from sleepnet.deploy.latency import NIGHT_S, Result, result_for
+from sleepnet.deploy.timing import percentiles, time_calls, time_once
+from sleepnet.features.pieces import cut
+from sleepnet.features.pipeline import Pipeline
+from sleepnet.recording import Beats, Floats, Recording, Samples
+from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.graph import MODEL_FILE
+from sleepnet.training.run import Run
+
+_SIMULATED_S = 1200  # a night repeats this much, since simulating 8 h of audio takes long
+_VECTORS = 16
+
+
+class Baseline:
+    """Writes model.onnx into `folder`. Training has already held the graph to scikit-learn."""
+
+    def __init__(self, run: Run, folder: Path) -> None:
+        model, self.pipeline = load_baseline(run.folder)
+        write_graph(folder / MODEL_FILE, model, describe_baseline(run, model, self.pipeline))
+        self.detector = Detector(folder / MODEL_FILE)
+        self.graph = self.detector.graph
+        self._simulated = _held_in_memory(self.pipeline)
+
+    def vectors(self) -> dict[str, Floats]:
+        rows = self.pipeline.extractor.rows(self._simulated, 0, _SIMULATED_S)
+        features = rows[np.isfinite(rows[:, 0])][-_VECTORS:].astype(np.float32)
+        return {"features": features, "probability": self._classify(features)}
+
+    def timed(self) -> Result:
+        return result_for(self.graph, self.decision_ms(), self.night_ms())
+
+    def decision_ms(self) -> dict[str, float] | None:
+        """None for a method that judges a whole night at once."""
+        extractor = self.pipeline.extractor
+        if extractor.delay_s is None:
+            return None
+        start_s, stop_s = _SIMULATED_S // 2, _SIMULATED_S // 2 + extractor.step_s
+        reach = (start_s - extractor.past_s, stop_s + extractor.delay_s)
+        piece = cut(self._simulated, extractor.sensors, *reach)
+
+        def decide() -> None:
+            # In a copy, since the beats that were found in a recording are remembered.
+            self.pipeline.between(replace(piece), self._classify, start_s, stop_s)
+
+        return percentiles(time_calls({"decision": decide})["decision"])
+
+    def night_ms(self) -> float:
+        self.detector.score(self._simulated)  # the warm-up
+        night = _repeated(self._simulated, NIGHT_S // _SIMULATED_S)
+        return time_once(lambda: self.detector.score(night))
+
+    def _classify(self, features: Floats) -> Floats:
+        return self.graph.run(features=features)[0]
+
+
+def _held_in_memory(pipeline: Pipeline) -> Recording:
+    """A simulated stretch. Where an ECG is needed anyway, the beats have to be found in it."""
+    sensors = pipeline.extractor.sensors
+    if "edr" in sensors:
+        sensors = tuple(sensor for sensor in sensors if sensor != "rr")
+    return cut(simulated_night(sensors, _SIMULATED_S), sensors, 0, _SIMULATED_S)
+
+
+def _repeated(piece: Recording, times: int) -> Recording:
+    signals = tuple(replace(one, samples=_Looped(one.samples, times)) for one in piece.signals)
+    if (beats := piece.beats) is not None:
+        starts_s = piece.duration_s * np.arange(times)[:, None]
+        beats = Beats((starts_s + beats.time_s).ravel(), np.tile(beats.rr_ms, times))
+    return Recording(piece.id, times * piece.duration_s, signals, beats)
+
+
+@dataclass(frozen=True)
+class _Looped:
+    once: Samples
+    times: int
+
+    def __len__(self) -> int:
+        return self.times * len(self.once)
+
+    def __getitem__(self, span: slice, /) -> Floats:
+        start, stop, _ = span.indices(len(self))
+        size = len(self.once)
+        laps = range(start // size * size, stop, size)
+        pieces = [self.once[max(start - lap, 0) : stop - lap] for lap in laps]
+        return np.concatenate([self.once[:0], *pieces])

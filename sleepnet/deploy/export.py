@@ -1,0 +1,198 @@
+"""Export a run: write its files, check them, time them."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepnet.deploy import int8
+from sleepnet.deploy.baseline import Baseline
+from sleepnet.deploy.c_source import require_c_generator, write_c
+from sleepnet.deploy.description import describe_network, flops_per_hour
+from sleepnet.deploy.folder import (
+    C_FOLDER,
+    CHECKS_FILE,
+    FORMAT_VERSION,
+    INT8_FILE,
+    LATENCY_FILE,
+    STEP_FILE,
+    staged,
+    write_graph,
+    write_ort_form,
+)
+from sleepnet.deploy.graphs import night_graph, step_graph
+from sleepnet.deploy.inputs import Stretch, simulated_rows, stretches_of, with_faults
+from sleepnet.deploy.latency import NIGHT_S, Result, log_latency, time_network, time_webassembly
+from sleepnet.deploy.mobile import mobile_verdicts
+from sleepnet.deploy.parity import TOLERANCE, check_parity
+from sleepnet.deploy.settings import Settings
+from sleepnet.deploy.step import step_of
+from sleepnet.deploy.timing import machine
+from sleepnet.deploy.vectors import network_vectors, write_vectors
+from sleepnet.errors import SleepNetError
+from sleepnet.files import json_ready, write_json
+from sleepnet.models.network import WholeNight
+from sleepnet.recording import Floats
+from sleepnet.runtime.engines import valid_seconds
+from sleepnet.runtime.graph import MODEL_FILE, Graph
+from sleepnet.runtime.spec import Spec
+from sleepnet.training.run import Run, open_run
+
+log = logging.getLogger(__name__)
+
+_FEWEST_PARITY_S = 30
+
+
+@dataclass(frozen=True)
+class Export:
+    """`latency` and `checks` are the contents of latency.json and checks.json."""
+
+    folder: Path
+    latency: dict[str, Any]
+    checks: dict[str, Any]
+
+
+@dataclass(kw_only=True)
+class _Findings:
+    spec: Spec
+    results: list[Result]
+    step_delay_s: int | None = None
+    flops_per_hour: int | None = None
+    notes: list[str] = field(default_factory=list)
+    checks: dict[str, Any] = field(default_factory=dict)
+
+
+def export(config: Mapping[str, Any]) -> Export:
+    """Export with the settings of conf/export.yaml. If it fails, `out` is left as it was.
+
+    A broken budget is no failure here: it is listed in `latency["broken_budgets"]`.
+    """
+    settings = Settings.from_config(config)
+    run = open_run(settings.run)
+    settings = _for_run(settings, run)
+    with staged(settings.out, overwrite=settings.overwrite) as folder:
+        found = _network(run, folder, settings) if run.is_network else _baseline(run, folder)
+        header = {"format_version": FORMAT_VERSION, "model_id": found.spec.model_id}
+        latency = json_ready(header | _latency(found, settings))
+        checks = json_ready(header | dict.fromkeys(("parity", "int8", "mobile")) | found.checks)
+        write_json(folder / LATENCY_FILE, latency)
+        write_json(folder / CHECKS_FILE, checks)
+    log_latency(run.folder, latency)
+    return Export(settings.out, latency, checks)
+
+
+def _for_run(settings: Settings, run: Run) -> Settings:
+    """Refuse what this run cannot give, before the slow part."""
+    if settings.target == "c":
+        if not run.is_network:
+            raise SleepNetError(
+                f"{run.folder}: {run.config['model']['name']} makes its features outside the "
+                "graph, so it cannot become C. Train a network, or leave out target=c."
+            )
+        require_c_generator()
+    files = [STEP_FILE, MODEL_FILE, INT8_FILE][: 2 + settings.int8]
+    return replace(settings, budget=settings.budget.among(files if run.is_network else files[1:2]))
+
+
+def _baseline(run: Run, folder: Path) -> _Findings:
+    baseline = Baseline(run, folder)
+    write_ort_form(baseline.graph.path)
+    write_vectors(folder, baseline.graph.spec, baseline.vectors())
+    note = "The times include the feature step, which runs in Python outside the graph."
+    return _Findings(spec=baseline.graph.spec, results=[baseline.timed()], notes=[note])
+
+
+def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
+    night = WholeNight(run.network())
+    step = step_of(night.network)
+    spec, flops = describe_network(run, night), flops_per_hour(night)
+    training, held_out = _stretches(run, spec, flops)
+    if settings.budget.file == INT8_FILE and not training:
+        raise SleepNetError(f"{INT8_FILE} needs the run's nights. Restore them for its budget.")
+
+    night_model, step_model = night_graph(night), step_graph(step)
+    write_graph(folder / MODEL_FILE, night_model, spec)
+    step_spec = replace(spec, graph="step", step_delay_s=step.delay_s)
+    write_graph(folder / STEP_FILE, step_model, step_spec)
+    graphs = step_file, night_file = Graph(folder / STEP_FILE), Graph(folder / MODEL_FILE)
+    forms = [Graph(write_ort_form(graph.path)) for graph in graphs]
+    source, rows = _parity_rows(spec, held_out)
+    cases = [case for graph in (*graphs, *forms) for case in check_parity(night, graph, rows)]
+    checks: dict[str, Any] = {
+        "parity": {"tolerance": TOLERANCE, "input": source, "cases": cases},
+        "mobile": mobile_verdicts(step_model),
+    }
+
+    int8_file = None
+    if settings.int8 and training:
+        quantised = int8.quantised(night_model, spec, training)
+        write_graph(folder / INT8_FILE, quantised, replace(spec, precision="int8"))
+        int8_file = Graph(folder / INT8_FILE)
+        write_ort_form(int8_file.path)
+    vectors = network_vectors(night_file, step_file, int8_file)
+    write_vectors(folder, spec, vectors)
+    if settings.target == "c":
+        write_c(folder / C_FOLDER, step_model, step.lines, step_spec, vectors)
+
+    timed = [*graphs, int8_file] if int8_file else graphs
+    results, notes = time_network(night, step, timed, flops_per_hour=flops), []
+    if int8_file:
+        checks["int8"] = int8.report(night_file, int8_file, held_out, *results[-2:])
+    if settings.webassembly is not False:
+        in_browser, note = time_webassembly(step_file, required=bool(settings.webassembly))
+        results, notes = results + in_browser, [note]
+    return _Findings(
+        spec=spec,
+        results=results,
+        step_delay_s=step.delay_s,
+        flops_per_hour=flops,
+        notes=notes,
+        checks=checks,
+    )
+
+
+def _stretches(run: Run, spec: Spec, flops: int) -> tuple[list[Stretch], list[Stretch]]:
+    """Of the training nights, and of the test nights or else the validation nights."""
+    try:
+        training, held_out = run.nights("train"), run.nights("test") or run.nights("validation")
+        cause = "" if training else "None of the training nights is left."
+    except SleepNetError as error:
+        training, held_out, cause = [], [], str(error)
+    if cause:
+        log.warning(f"{cause} Without the run's nights there is no int8 model.")
+    return (
+        stretches_of(training, spec, flops_per_hour=flops),
+        stretches_of(held_out, spec, flops_per_hour=flops),
+    )
+
+
+def _parity_rows(spec: Spec, held_out: list[Stretch]) -> tuple[str, Floats]:
+    """Enough seconds to fill the network's reach twice, with faults put in."""
+    seconds = 2 * (spec.past_s + (spec.delay_s or 0)) + 120
+    for block in (block for stretch in held_out for block in stretch.blocks(spec)):
+        valid = np.flatnonzero(valid_seconds(block, spec))
+        if len(valid) >= _FEWEST_PARITY_S:
+            return "a held-out night", with_faults(block[valid[0] :][:seconds], spec)
+    return "a simulated night", with_faults(simulated_rows(spec, seconds), spec)
+
+
+def _latency(found: _Findings, settings: Settings) -> dict[str, Any]:
+    spec, budget = found.spec, settings.budget
+    results = [asdict(result) for result in found.results]
+    shipped = next(result for result in results if result["file"] == budget.file)
+    delay_s = found.step_delay_s if budget.file == STEP_FILE else spec.delay_s
+    return {
+        "model": spec.model,
+        "machine": machine(),
+        "parameters": spec.parameters,
+        "flops_per_hour": found.flops_per_hour,
+        "delay_s": spec.delay_s,
+        "step_delay_s": found.step_delay_s,
+        "night_s": NIGHT_S,
+        "results": results,
+        "notes": found.notes,
+        "broken_budgets": budget.broken_by(shipped, delay_s=delay_s),
+    }

@@ -1,0 +1,87 @@
+"""From torch to ONNX: the whole-night graph and the step graph."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import onnx
+import onnx_ir
+import onnxscript.optimizer
+import torch
+from torch import Tensor, nn
+from torch.export import Dim
+
+from sleepnet.deploy.step import Step
+from sleepnet.models.network import WholeNight
+
+OPSET = 18  # the oldest that torch.onnx writes directly, so that older runtimes load the files
+_ANY_SIZE = 2**31
+
+
+def night_graph(night: WholeNight) -> onnx.ModelProto:
+    example = torch.zeros(2, 3, night.network.front_ends.width)
+    sizes = ({0: Dim.DYNAMIC, 1: Dim.DYNAMIC},)
+    model = _exported(night, (example,), ["samples"], ["probability"], dynamic_shapes=sizes)
+    for end in (*model.graph.input, *model.graph.output):
+        batch, seconds = end.type.tensor_type.shape.dim[:2]
+        batch.dim_param, seconds.dim_param = "batch", "seconds"
+    return cleaned(model, "night")
+
+
+def step_graph(step: Step) -> onnx.ModelProto:
+    example = (torch.zeros(1, step.front_ends.width), step.start())
+    model = _exported(step, example, ["samples", "state"], ["probability", "next_state"])
+    return cleaned(model, "step")
+
+
+def _exported(
+    module: nn.Module,
+    example: tuple[Tensor, ...],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    **options: Any,
+) -> onnx.ModelProto:
+    with _quietly():
+        program = torch.onnx.export(
+            module.eval(),
+            example,
+            input_names=inputs,
+            output_names=outputs,
+            opset_version=OPSET,
+            dynamo=True,
+            optimize=False,
+            verbose=False,
+            **options,
+        )
+        assert program is not None
+        # torch's own limits would leave the folding of the TCN's weights to every user's phone.
+        onnxscript.optimizer.optimize(
+            program.model, input_size_limit=_ANY_SIZE, output_size_limit=_ANY_SIZE
+        )
+    return onnx_ir.to_proto(program.model)
+
+
+def cleaned(model: onnx.ModelProto, name: str) -> onnx.ModelProto:
+    """Without torch's notes, which hold stack traces and this machine's paths."""
+    graph = model.graph
+    graph.name = name
+    del graph.value_info[:]
+    for item in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+        item.ClearField("metadata_props")
+        item.ClearField("doc_string")
+    return model
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The exporter warns of torchvision and of its own internals, which no user can act on."""
+    logger = logging.getLogger("torch.onnx")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,77 @@
+"""Rows of samples to check, calibrate and time a graph on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sleepnet.recording import Floats, Recording
+from sleepnet.runtime.engines import block_seconds
+from sleepnet.runtime.spec import Spec
+from sleepnet.signals.night import Night
+from sleepnet.signals.sampling import sample
+from sleepnet.simulate import simulate_night
+
+# An export should take seconds, whatever the cohort, the sensors and the network.
+MOST_NIGHTS = 12
+MOST_SAMPLES = 12_000_000
+MOST_FLOPS = 3e10
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Whole minutes of a night, or all of it."""
+
+    night: Night
+    start_s: int
+    stop_s: int
+
+    def blocks(self, spec: Spec) -> Iterator[Floats]:
+        recording, step = self.night.recording(), block_seconds(spec)
+        for start_s in range(self.start_s, self.stop_s, step):
+            yield rows_of(recording, spec, start_s, min(start_s + step, self.stop_s))
+
+
+def stretches_of(nights: Sequence[Night], spec: Spec, *, flops_per_hour: int) -> list[Stretch]:
+    """Nights picked evenly: whole ones if the limits allow, else the middle of each."""
+    if not nights:
+        return []
+    readable = max(2, MOST_SAMPLES // (spec.width * max(night.seconds for night in nights)))
+    count = min(len(nights), MOST_NIGHTS, readable)
+    total_s = min(MOST_SAMPLES / spec.width, 3600 * MOST_FLOPS / flops_per_hour)
+    each_s = 60 * max(10, int(total_s / count / 60))
+    stretches = []
+    for index in np.linspace(0, len(nights) - 1, count).round().astype(int):
+        night = nights[index]
+        start_s = max(0, night.seconds - each_s) // 120 * 60
+        stretches.append(Stretch(night, start_s, min(start_s + each_s, night.seconds)))
+    return stretches
+
+
+def rows_of(recording: Recording, spec: Spec, start_s: int, stop_s: int) -> Floats:
+    """A graph's input, [seconds, width]."""
+    return np.hstack(
+        [
+            sample(recording, sensor.name, rate_hz=sensor.rate_hz, start_s=start_s, stop_s=stop_s)
+            for sensor in spec.sensors
+        ]
+    )
+
+
+def simulated_night(sensors: Sequence[str], seconds: int) -> Recording:
+    """Always the same sleeper, with many events. What an export keeps holds nobody's samples."""
+    return simulate_night(0, hours=max(seconds / 3600, 0.25), sensors=sensors, age=50, ahi=45)
+
+
+def simulated_rows(spec: Spec, seconds: int) -> Floats:
+    night = simulated_night(spec.sensor_names, 2 * seconds)
+    return rows_of(night, spec, night.seconds - seconds, night.seconds)
+
+
+def with_faults(rows: Floats, spec: Spec) -> Floats:
+    """A copy in which the first sensor drops out, then all do, then one value is out of range."""
+    rows, tenth, first = rows.copy(), len(rows) // 10, spec.sensors[0]
+    rows[2 * tenth : 3 * tenth, : first.rate_hz] = np.nan
+    rows[5 * tenth : 5 * tenth + 3] = np.nan
+    rows[7 * tenth, 0] = first.lowest - 1 if np.isfinite(first.lowest) else np.nan
+    return rows

@@ -1,0 +1,136 @@
+"""Static quantisation of the network, and what it costs and gains."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from onnxruntime import quantization
+
+from sleepnet.deploy.graphs import cleaned
+from sleepnet.deploy.inputs import Stretch
+from sleepnet.deploy.latency import Result
+from sleepnet.recording import UNSCORED, Floats
+from sleepnet.runtime.engines import engine_for
+from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.spec import Spec
+from sleepnet.scoring.metrics import confusion_of, decision_metrics
+from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
+from sleepnet.training.measuring import scorers_of
+
+# Within these, int8 counts as no worse than fp32.
+ACCURACY_MARGIN = 0.005
+KAPPA_MARGIN = 0.01
+SAME_DECISIONS = 0.99
+SPEED_MARGIN = 1.1
+
+
+class _Calibration(quantization.CalibrationDataReader):
+    def __init__(self, blocks: Iterator[Floats]) -> None:
+        self._inputs = ({"samples": block[None]} for block in blocks)
+
+    def get_next(self) -> dict[str, Floats] | None:
+        return next(self._inputs, None)
+
+
+def quantised(model: onnx.ModelProto, spec: Spec, training: Sequence[Stretch]) -> onnx.ModelProto:
+    """The network's layers in 8 bits. Front ends and tracks stay in single precision."""
+    prepared = onnx.ModelProto()
+    prepared.CopyFrom(model)
+    quantization.quant_utils.add_pre_process_metadata(prepared)  # it was optimised on export
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "model.onnx")
+        quantization.quantize_static(
+            prepared,
+            path,
+            _Calibration(block for stretch in training for block in stretch.blocks(spec)),
+            op_types_to_quantize=["Conv", "Gemm", "Relu", "MaxPool"],
+            per_channel=True,
+            activation_type=quantization.QuantType.QUInt8,
+            weight_type=quantization.QuantType.QUInt8,
+            calibration_providers=["CPUExecutionProvider"],
+        )
+        return cleaned(onnx.load(path), model.graph.name)
+
+
+def report(
+    fp32: Graph, int8: Graph, held_out: Sequence[Stretch], fp32_timed: Result, int8_timed: Result
+) -> dict[str, Any]:
+    """int8 against fp32: its decisions, its speed over a night, its size, and a verdict."""
+    assert fp32_timed.night_ms and int8_timed.night_ms
+    ratios = {
+        "speed_up": fp32_timed.night_ms / int8_timed.night_ms,
+        "size_ratio": int8.path.stat().st_size / fp32.path.stat().st_size,
+    }
+    comparison = compare(fp32, int8, held_out)
+    return {"verdict": verdict(comparison, **ratios), **ratios, "held_out": comparison}
+
+
+def compare(fp32: Graph, int8: Graph, held_out: Sequence[Stretch]) -> dict[str, Any] | None:
+    """Both graphs' decisions by the minute, against each other and any scorers' labels."""
+    minutes = [_minutes((fp32, int8), stretch) for stretch in held_out]
+    truth, *chances = np.hstack([np.empty((5, 0)), *minutes])
+    if not len(truth):
+        return None
+    exact, rounded, *decided = chances
+    comparison: dict[str, Any] = {
+        "people": len({stretch.night.person for stretch in held_out}),
+        "minutes": len(truth),
+        "same_decisions": float(np.mean(decided[0] == decided[1])),
+        "mean_difference": float(np.abs(exact - rounded).mean()),
+        "reference": None,
+    }
+    if (scored := truth != UNSCORED).any():
+        comparison["reference"] = scorers_of([stretch.night for stretch in held_out])
+        for precision, decisions in zip(("fp32", "int8"), decided, strict=True):
+            measures = decision_metrics(confusion_of(truth[scored], decisions[scored]))
+            comparison[precision] = {name: float(measures[name]) for name in ("accuracy", "kappa")}
+    return comparison
+
+
+def verdict(comparison: dict[str, Any] | None, *, speed_up: float, size_ratio: float) -> str:
+    """In plain words. `speed_up` and `size_ratio` are those of int8 against fp32."""
+    if speed_up >= SPEED_MARGIN:
+        speed = f"{speed_up:.1f} times as fast as fp32 on this machine"
+    elif speed_up <= 1 / SPEED_MARGIN:
+        speed = f"SLOWER than fp32 on this machine, taking {1 / speed_up:.1f} times as long,"
+    else:
+        speed = "no faster than fp32 on this machine"
+    size = f"{size_ratio:.0%} of its size" if size_ratio < 1 else "NO SMALLER"
+    return f"int8 is {speed} and {size}. {_accuracy_in_words(comparison)}"
+
+
+def _accuracy_in_words(comparison: dict[str, Any] | None) -> str:
+    if comparison is None:
+        return "Its accuracy is unknown, since the run has no held-out minutes."
+    same = comparison["same_decisions"]
+    alike = f"{same:.1%} of {comparison['minutes']:,} held-out minutes"
+    if comparison["reference"] is None:
+        judged = "decides as fp32 does" if same >= SAME_DECISIONS else "DIFFERS: it matches fp32"
+        return f"It {judged} in {alike}, which nobody scored."
+    exact, rounded = comparison["fp32"], comparison["int8"]
+    is_worse = (
+        exact["accuracy"] - rounded["accuracy"] > ACCURACY_MARGIN
+        or exact["kappa"] - rounded["kappa"] > KAPPA_MARGIN
+    )
+    return (
+        f"It is {'WORSE' if is_worse else 'no worse'} against the {comparison['reference']}: "
+        f"accuracy {rounded['accuracy']:.1%} against {exact['accuracy']:.1%}, kappa "
+        f"{rounded['kappa']:.3f} against {exact['kappa']:.3f}. The two agree in {alike}."
+    )
+
+
+def _minutes(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
+    """For each valid minute: its label, each graph's probability, and each graph's decision."""
+    spec, night = graphs[0].spec, stretch.night
+    engines = [engine_for(graph) for graph in graphs]
+    pieces = [[engine.push(block) for engine in engines] for block in stretch.blocks(spec)]
+    seconds = np.hstack([*pieces, [engine.finish() for engine in engines]])
+    chances = [pool_minutes(own, spec.rules.learned_from) for own in seconds]
+    truth = np.full(len(chances[0]), UNSCORED)
+    if (labels := labels_of(night.scoring, night.seconds)) is not None:
+        truth = minute_labels(labels, night.seconds)[stretch.start_s // 60 :][: len(truth)]
+    table = np.array([truth, *chances, *map(spec.rules.decide_minutes, chances)], float)
+    return table[:, np.isfinite(chances[0])]

@@ -1,0 +1,47 @@
+"""Inputs and outputs with which an app's developer can check an integration."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepnet.deploy.folder import FORMAT_VERSION, VECTORS_FILE
+from sleepnet.deploy.inputs import simulated_rows, with_faults
+from sleepnet.deploy.parity import TOLERANCE, stepped
+from sleepnet.files import json_ready, write_text
+from sleepnet.recording import Floats
+from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.spec import Spec
+
+_MOST_SAMPLES = 100_000
+_FEWEST_S = 30
+_DIGITS = 5
+
+
+def network_vectors(night: Graph, step: Graph, int8: Graph | None) -> dict[str, Any]:
+    """Simulated rows: enough to fill the whole state, unless fast sensors make that too long."""
+    spec = step.spec
+    filled_s = spec.past_s + (spec.step_delay_s or 0) + 60
+    seconds = int(np.clip(_MOST_SAMPLES // spec.width, _FEWEST_S, filled_s))
+    written = _shortened(with_faults(simulated_rows(spec, seconds), spec), _DIGITS)
+    rows = written.astype(np.float32)
+    outputs = {
+        "probability": night.run(samples=rows[None])[0][0],
+        "step_probability": stepped(step, rows),
+    }
+    if int8 is not None:
+        outputs["int8_probability"] = int8.run(samples=rows[None])[0][0]
+    return {"samples": written} | {name: _shortened(values, 7) for name, values in outputs.items()}
+
+
+def write_vectors(folder: Path, spec: Spec, vectors: dict[str, Any]) -> None:
+    header = {"format_version": FORMAT_VERSION, "model_id": spec.model_id, "tolerance": TOLERANCE}
+    content = json_ready(header | vectors)
+    lines = [f'  "{key}": {json.dumps(value)}' for key, value in content.items()]
+    write_text(folder / VECTORS_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _shortened(values: Floats, digits: int) -> Floats:
+    """In double precision, so that each number prints with no more than these digits."""
+    return np.char.mod(f"%.{digits}g", values).astype(float)
