@@ -14,6 +14,7 @@ from sleepnet.scoring.rules import Rules
 FORMAT_VERSION = 1
 METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier")
+_LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +65,7 @@ class Spec:
         if not self.sensors or len(set(self.sensor_names)) < len(self.sensors):
             raise ValueError("sensors must be listed, each once")
         if not _whole(0, self.past_s, self.delay_s or 0, self.step_delay_s or 0):
-            raise ValueError("past and delay must be whole seconds")
+            raise ValueError("past and delay must be whole seconds, and about a day at most")
         if not _whole(1, *(sensor.rate_hz for sensor in self.sensors)):
             raise ValueError("rates must be whole and positive")
 
@@ -104,7 +105,7 @@ class Spec:
 
 
 def _whole(least: int, *values: object) -> bool:
-    return all(isinstance(value, int) and value >= least for value in values)
+    return all(isinstance(value, int) and least <= value <= _LARGEST for value in values)
 
 
 def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:

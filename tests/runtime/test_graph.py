@@ -41,6 +41,7 @@ def test_keys_added_by_a_later_release_are_ignored():
         ("[]", "description is damaged"),
         (described(sensors=[]), "description is damaged"),
         (described(past_s=-1), "description is damaged"),
+        (described(past_s=10**12), "description is damaged"),
         (described(delay_s=None), "description is damaged"),
         (described(graph="tree"), "description is damaged"),
         (described(rules={"second_threshold": 7}), "rules are damaged"),

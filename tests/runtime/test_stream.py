@@ -75,14 +75,15 @@ def test_an_empty_stream_finishes_with_nothing(graph):
 
 def test_memory_does_not_grow_with_the_night(graph):
     stream, chunk = Stream(graph), {"spo2": np.full(10, 95), "airflow": np.ones(80)}
-    held = []
+    arrays, held = [tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)], []
     tracemalloc.start()
-    for _ in range(3):
-        for _ in range(80):
+    for pushes in (5, 50):
+        for _ in range(pushes):
             stream.push(chunk)
-        held.append(tracemalloc.get_traced_memory()[0])
+        traces = tracemalloc.take_snapshot().filter_traces(arrays).traces
+        held.append(sum(trace.size for trace in traces))
     tracemalloc.stop()
-    assert held[2] - held[1] < 800  # one byte for each of those seconds
+    assert 0 < held[1] <= held[0]
 
 
 @pytest.mark.parametrize(
