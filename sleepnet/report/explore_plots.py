@@ -104,7 +104,7 @@ def draw_forest_marks(night: str, spo2: Floats, marks: Mapping[float, Flags]) ->
     for axes, (contamination, marked) in zip(panels, marks.items(), strict=True):
         axes.plot(hours, spo2, linewidth=0.5)
         axes.plot(hours[marked], spo2[marked], ".", markersize=3, color=style.VERMILION)
-        counts = f"{marked.sum():,} seconds in {len(runs(marked)):,} runs"
+        counts = f"seconds marked {marked.sum():,}, unbroken runs {len(runs(marked)):,}"
         axes.set(title=f"contamination {contamination:g}: {counts}", ylabel="SpO2 (%)")
     panels[-1].set_xlabel("hours")
     return figure

@@ -60,7 +60,9 @@ class Body:
 
     @cached_property
     def flow_lost(self) -> Floats:
-        return self._each("flow_lost") * (self._since_end_s < 0)
+        """Breathing wanes over a few seconds, and comes back at once."""
+        waned = np.clip((self._since_end_s + self._each("duration_s") + 1) / 4, 0, 1)
+        return self._each("flow_lost") * waned * (self._since_end_s < 0)
 
     @cached_property
     def obstruction(self) -> Floats:
@@ -127,7 +129,7 @@ class Body:
 
     @cached_property
     def _drive(self) -> Floats:
-        unsteady = self.by_stage(0.3, 0.1, 0.05, 0.22) * self.drift("breath size", 8)
+        unsteady = self.by_stage(0.35, 0.14, 0.06, 0.28) * self.drift("breath size", 8)
         sighs = spells(stream(self.seed, "sighs"), self.seconds, per_hour=3, lasting_s=(3, 6))
         return np.exp(unsteady) * (1 + 0.7 * self.recovery + sighs)
 

@@ -76,7 +76,8 @@ def _uncalibrated(body: Body, sensor: str, wave: Floats) -> Floats:
     baseline = 0.08 * wander(random, len(wave), rate * 40)
     gain = np.exp(random.normal(0, 0.6) + 0.25 * wander(random, len(wave), rate * 1500))
     lost = np.repeat(_dropouts(body, sensor, per_hour=0.15), rate)
-    return gain * (wave + jolts + hiss + baseline) + lost
+    slipping = np.exp(random.uniform(0.03, 0.18) * wander(random, len(wave), rate * 15))
+    return gain * (slipping * wave + jolts + hiss + baseline) + lost
 
 
 def _clock(body: Body, sensor: str) -> Floats:

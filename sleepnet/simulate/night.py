@@ -47,6 +47,7 @@ _CHANNELS: dict[str, tuple[str, Callable[[Body], Floats] | None]] = {
     "audio": ("Audio", None),
 }
 SIMULATED_SENSORS = tuple(name for name in SENSORS if name in _CHANNELS or name == "rr")
+_MARKS = ["marked_onset_s", "marked_duration_s", "kind"]
 _START = datetime(2000, 1, 1, 22, 30)
 
 
@@ -80,7 +81,7 @@ def simulate_night(
     scored = body.course.disturbances[body.course.disturbances["kind"] != NEAR_MISS]
     events = tuple(
         Event(onset_s, duration_s, KINDS[kind])
-        for onset_s, duration_s, kind in scored[["onset_s", "duration_s", "kind"]].tolist()
+        for onset_s, duration_s, kind in scored[_MARKS].tolist()
     )
     sleep_hours = np.count_nonzero(body.course.stages != Stage.WAKE) * EPOCH_S / 3600
     name = f"simulated-{seed:04d}"

@@ -15,11 +15,14 @@ CHILD_SHARE = 0.15
 KINDS = (EventKind.OBSTRUCTIVE, EventKind.CENTRAL, EventKind.MIXED, EventKind.HYPOPNEA)
 OBSTRUCTIVE, CENTRAL, MIXED, HYPOPNEA, NEAR_MISS = range(5)
 
-# A disturbance of breathing. A near miss is too slight or too short for a scorer to count.
+# A disturbance of breathing. A near miss is one that a scorer would not count: too slight, too
+# short, or followed by neither a clear desaturation nor an arousal.
 DISTURBANCE = np.dtype(
     [
         ("onset_s", float),
         ("duration_s", float),
+        ("marked_onset_s", float),  # a scorer's bounds are a few seconds off
+        ("marked_duration_s", float),
         ("kind", int),
         ("flow_lost", float),  # share of the normal breath
         ("desaturation", float),  # percentage points
@@ -90,7 +93,7 @@ def splice(random: Generator, course: Course, other: Course, share: float) -> Co
     replaced = np.repeat(random.random(len(course.stages) // 10 + 1) < share, 10)
 
     def in_replaced(source: Course) -> NDArray[np.bool_]:
-        return replaced[(source.disturbances["onset_s"] // EPOCH_S).astype(int)]
+        return replaced[(source.disturbances["marked_onset_s"] // EPOCH_S).astype(int)]
 
     both = [course.disturbances[~in_replaced(course)], other.disturbances[in_replaced(other)]]
     stages = np.where(replaced[: len(course.stages)], other.stages, course.stages)
@@ -141,17 +144,31 @@ def _draw_disturbances(
     ranked = np.flatnonzero(asleep)[np.argsort(-likelihood[asleep])]
     sleep_hours = np.count_nonzero(stages != Stage.WAKE) * EPOCH_S / 3600
     scored = round(sleeper.ahi * sleep_hours)
-    chosen = ranked[: scored + round(random.uniform(2, 7) * sleep_hours)]
-
-    count = len(chosen)
-    kind = random.choice(len(KINDS), size=count, p=sleeper.kind_shares)
+    chosen = ranked[: scored + round(random.uniform(4, 14) * sleep_hours)]
+    kind = random.choice(len(KINDS), size=len(chosen), p=sleeper.kind_shares)
     kind[scored:] = NEAR_MISS
-    lowest, highest = np.array([(0.92, 1)] * 3 + [(0.35, 0.8), (0.1, 0.3)])[kind].T
+    drawn = np.zeros(len(chosen), DISTURBANCE)
+    drawn["marked_onset_s"], drawn["marked_duration_s"] = onset[chosen], duration[chosen]
+    drawn["kind"] = kind
+    return np.sort(_with_effects(random, sleeper, drawn), order="onset_s")
+
+
+def _with_effects(random: Generator, sleeper: Sleeper, drawn: NDArray[np.void]) -> NDArray[np.void]:
+    """Fill in what each disturbance does. The slightest events overlap with the near misses."""
+    count, missed = len(drawn), drawn["kind"] == NEAR_MISS
+    late, longer = np.clip(random.normal(0, 2, (2, count)), -4, 4).round()
+    duration = np.maximum(drawn["marked_duration_s"] + longer, 4)
+    lowest, highest = np.array([(0.9, 1)] * 3 + [(0.3, 0.7), (0.15, 0.5)])[drawn["kind"]].T
     flow_lost = random.uniform(lowest, highest)
-    drawn = np.zeros(count, DISTURBANCE)
-    drawn["onset_s"], drawn["duration_s"], drawn["kind"] = onset[chosen], duration[chosen], kind
+    brief = missed & (random.random(count) < 0.25)
+    duration[brief] = (sleeper.shortest_event_s * random.uniform(0.5, 0.95, brief.sum())).round()
+    flow_lost[brief] = random.uniform(0.6, 1, brief.sum())
+
+    debt = sleeper.desaturation_per_s * duration * flow_lost**0.6 * random.lognormal(0, 0.35, count)
+    by_arousal_alone = random.random(count) < 0.12
+    arousal = np.sqrt(flow_lost) * random.lognormal(0, 0.5, count)
+    drawn["onset_s"], drawn["duration_s"] = drawn["marked_onset_s"] + late, duration
     drawn["flow_lost"] = flow_lost
-    debt = sleeper.desaturation_per_s * duration[chosen] * flow_lost**0.6
-    drawn["desaturation"] = np.minimum(debt * random.lognormal(0, 0.35, count), 30)
-    drawn["arousal"] = np.sqrt(flow_lost) * random.lognormal(0, 0.4, count)
-    return np.sort(drawn, order="onset_s")
+    drawn["desaturation"] = np.minimum(debt, np.select([missed, by_arousal_alone], [2.8, 1.5], 30))
+    drawn["arousal"] = np.where(missed, 0.6, 1) * arousal
+    return drawn

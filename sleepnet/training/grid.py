@@ -24,7 +24,7 @@ class Row:
 
 
 def train_grid(config: Config) -> dict[str, list[Row]]:
-    """Train each row into its own folder under `out`. Rows finished with these settings are kept."""
+    """Train each row into its own folder under `out`. Rows that are finished are kept."""
     shared = {key: value for key, value in config.items() if key != "grid"}
     if shared["sensors"] is not None or shared["model"] != _model(None):
         raise SleepNetError("This experiment sets each row's model and sensors. Leave those out.")
