@@ -1,5 +1,6 @@
 """The step graph as C without a heap, for a microcontroller."""
 
+import copy
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,7 +28,7 @@ def write_c(
     folder: Path, step: onnx.ModelProto, lines: DelayLines, spec: Spec, vectors: Mapping[str, Any]
 ) -> None:
     """The arithmetic comes from the graph, and the files around it from `templates`."""
-    write_text(folder / _GENERATED, _generated(_without_advance(step)))
+    write_text(folder / _GENERATED, _generated(_new_rows_only(step)))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sleepnet.deploy"),
         undefined=jinja2.StrictUndefined,
@@ -41,15 +42,16 @@ def write_c(
             write_text(folder / name, templates.get_template(f"{name}.jinja").render(facts))
 
 
-def _without_advance(step: onnx.ModelProto) -> onnx.ModelProto:
-    """The graph up to the state's new rows.
-
-    Its last two nodes copy the state twice. C shifts it in place instead, in a third of the RAM.
-    """
-    makers = {name: node for node in step.graph.node for name in node.output}
-    _, new_rows = makers[makers["next_state"].input[0]].input
-    extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(step))
-    return extractor.extract_model(["samples", "state"], ["probability", new_rows])
+def _new_rows_only(step: onnx.ModelProto) -> onnx.ModelProto:
+    """The graph without the rows that the state keeps. C shifts those in place, saving RAM."""
+    model = copy.deepcopy(step)
+    output = model.graph.output[1]
+    advance = next(node for node in model.graph.node if output.name in node.output)
+    del advance.input[0]
+    advance.output[0] = output.name = "new_rows"
+    output.type.tensor_type.ClearField("shape")
+    extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(model))
+    return extractor.extract_model(["samples", "state"], ["probability", "new_rows"])
 
 
 def _generated(model: onnx.ModelProto) -> str:

@@ -1,7 +1,9 @@
 """The state of a step graph: delay lines that share one table of rows.
 
-At this size a runtime's time goes to nodes and inputs, not to arithmetic. In one table, any taps
-are read by one Gather, and all lines advance by one more.
+At this size a runtime's time goes to nodes, inputs and gathered rows, not to arithmetic. So all
+lines are cut into strands of one length, which lie side by side: the table is `depth` blocks from
+old to new, each with an entry of every strand, and then each line's newest entry. Any taps are one
+Gather. To advance, the oldest block is dropped and a new one is gathered from the strands' ends.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +13,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-# Wide rows are quicker to gather, but entries are padded to whole rows, which costs memory.
-MOST_PADDING = 0.2
+# Wide rows and long strands mean fewer rows to gather, but rounding up to them costs memory.
+MOST_PADDING_IN_ROWS = 0.2
+MOST_PADDING_IN_STRANDS = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,42 +25,31 @@ class Line:
     width: int
     length: int
 
-
-@dataclass(frozen=True)
-class Place:
-    """Where a line lies in the table."""
-
-    first_row: int
-    rows: int
-    entry_rows: int
+    def ages(self, *, every: int = 1) -> range:
+        """How many steps ago its entries were made, from the oldest to the newest."""
+        return range(self.length, 0, -every)
 
 
 class DelayLines(nn.Module):
-    """Maps a state and this second's entries to the next state. Each line runs from old to new."""
-
-    sources: Tensor
+    """Maps a state and this second's entries to the next state."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
         super().__init__()
         self.row_width = _row_width(lines)
-        self._places: dict[Line, Place] = {}
-        rows = 0
-        for line in lines:
-            entry_rows = self.padded(line) // self.row_width
-            self._places[line] = Place(rows, line.length * entry_rows, entry_rows)
-            rows += line.length * entry_rows
-        self.shape, self.layout = (rows, self.row_width), list(self._places.values())
-
-        sources: list[int] = []  # each next row's place among the old rows, then the new ones
-        for place in self.layout:
-            sources += range(place.first_row + place.entry_rows, place.first_row + place.rows)
-            sources += range(rows, rows + place.entry_rows)
-            rows += place.entry_rows
-        self.register_buffer("sources", torch.tensor(sources, dtype=torch.int32))
+        self._entry_rows = {line: _pieces(line.width, self.row_width) for line in lines}
+        self.depth = _depth(self._entry_rows)
+        self._starts: dict[Line, tuple[int, int]] = {}  # in a block, and among the newest entries
+        self.block_rows = newest_rows = 0
+        for line, rows in self._entry_rows.items():
+            self._starts[line] = (self.block_rows, newest_rows)
+            self.block_rows += rows * _pieces(line.length - 1, self.depth)
+            newest_rows += rows
+        self.shape = (self.depth * self.block_rows + newest_rows, self.row_width)
+        self.next_block = self.taps({line: range(1, line.length, self.depth) for line in lines})
 
     def padded(self, line: Line) -> int:
         """The width of a line's entries as they are stored and read."""
-        return _rounded_up(line.width, self.row_width)
+        return self._entry_rows[line] * self.row_width
 
     def entry(self, line: Line, *pieces: Tensor) -> list[Tensor]:
         """The pieces of an entry, each [1, any], followed by the zeros that fill its last row."""
@@ -66,17 +58,22 @@ class DelayLines(nn.Module):
 
     def taps(self, ages: Mapping[Line, Iterable[int]]) -> "Taps":
         """A reader of the entries that were made so many steps ago, in the order given."""
-        return Taps([row for line, wanted in ages.items() for row in self._rows(line, wanted)])
+        return Taps([row for line in ages for age in ages[line] for row in self._rows(line, age)])
 
     def forward(self, state: Tensor, entries: Sequence[Tensor]) -> Tensor:
         """`entries`, joined, are the padded entry of each line in turn."""
-        new_rows = torch.cat(list(entries), dim=1).view(-1, self.row_width)
-        return functional.embedding(self.sources, torch.cat([state, new_rows]))
+        kept = state[self.block_rows : self.depth * self.block_rows]
+        newest = torch.cat(list(entries), dim=1).view(-1, self.row_width)
+        return torch.cat([kept, self.next_block(state), newest])
 
-    def _rows(self, line: Line, ages: Iterable[int]) -> list[int]:
-        place = self._places[line]
-        starts = (place.first_row + place.rows - age * place.entry_rows for age in ages)
-        return [start + offset for start in starts for offset in range(place.entry_rows)]
+    def _rows(self, line: Line, age: int) -> range:
+        (in_block, among_newest), rows = self._starts[line], self._entry_rows[line]
+        if age == 1:
+            first = self.depth * self.block_rows + among_newest
+        else:
+            strand, blocks_back = divmod(age - 2, self.depth)
+            first = (self.depth - 1 - blocks_back) * self.block_rows + in_block + strand * rows
+        return range(first, first + rows)
 
 
 class Taps(nn.Module):
@@ -92,21 +89,24 @@ class Taps(nn.Module):
         return functional.embedding(self.rows, state)
 
 
-def oldest_first(line: Line, *, every: int = 1) -> range:
-    """The ages of a line's entries."""
-    return range(line.length, 0, -every)
-
-
 def _row_width(lines: Sequence[Line]) -> int:
-    """The width that gives the fewest rows within `MOST_PADDING`."""
-
-    def size(row_width: int) -> int:
-        return sum(line.length * _rounded_up(line.width, row_width) for line in lines)
-
+    """The width that gives the fewest rows within the allowed padding."""
     widths = range(1, max(line.width for line in lines) + 1)
-    allowed = [width for width in widths if size(width) <= (1 + MOST_PADDING) * size(1)]
-    return min(allowed, key=lambda width: size(width) // width)
+    rows = {w: sum(line.length * _pieces(line.width, w) for line in lines) for w in widths}
+    allowed = [w for w in widths if w * rows[w] <= (1 + MOST_PADDING_IN_ROWS) * rows[1]]
+    return min(allowed, key=rows.__getitem__)
 
 
-def _rounded_up(number: int, multiple: int) -> int:
-    return -(-number // multiple) * multiple
+def _depth(entry_rows: Mapping[Line, int]) -> int:
+    """The length of strand that gives the smallest block within the allowed padding."""
+    depths = range(1, max(line.length for line in entry_rows) + 1)
+    block = {
+        depth: sum(rows * _pieces(line.length - 1, depth) for line, rows in entry_rows.items())
+        for depth in depths
+    }
+    allowed = [d for d in depths if d * block[d] <= (1 + MOST_PADDING_IN_STRANDS) * block[1]]
+    return min(allowed, key=block.__getitem__)
+
+
+def _pieces(whole: int, piece: int) -> int:
+    return -(-whole // piece)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sleepnet.deploy.delay_lines import DelayLines, Line, oldest_first
+from sleepnet.deploy.delay_lines import DelayLines, Line
 from sleepnet.models.network import Network
 from sleepnet.models.tcn import Layer, MultichannelTCN
 
@@ -98,10 +98,10 @@ class PipelinedStep(Step):
         super().__init__(network, [self.summand_line, self.track_line, *spacing, top])
         self.tracks, self.delay_s = network.tracks, network.delay_s + len(layers)
 
-        self.read_summands = self.lines.taps({self.summand_line: oldest_first(self.summand_line)})
-        self.read_tracks = self.lines.taps({self.track_line: oldest_first(self.track_line)})
+        self.read_summands = self.lines.taps({self.summand_line: self.summand_line.ages()})
+        self.read_tracks = self.lines.taps({self.track_line: self.track_line.ages()})
         self.read_layers = self.lines.taps(
-            {line: oldest_first(line, every=dilation) for line, dilation in spacing.items()}
+            {line: line.ages(every=dilation) for line, dilation in spacing.items()}
         )
         width = self.lines.padded(top)
         drive = _drive_at_rest(layers)
@@ -122,7 +122,8 @@ class PipelinedStep(Step):
     def decide(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
         now = self.tracks.summands(levels)
         summands = torch.cat(self.lines.entry(self.summand_line, *now), dim=1)
-        sums = self.adder @ self.read_summands(state).view(self.summand_line.length, -1) + summands
+        earlier = self.read_summands(state).view(self.summand_line.length, summands.shape[1])
+        sums = self.adder @ earlier + summands
         tracks = self.tracks.from_sums(now, _columns(sums, self.summand_widths))
 
         first = self.read_tracks(state).view(1, 1, -1) @ self.first
@@ -141,11 +142,11 @@ class _Recent(nn.Module):
 
     def __init__(self, lines: DelayLines, line: Line) -> None:
         super().__init__()
-        self.line, self.entry = line, lines.entry
-        self.read = lines.taps({line: oldest_first(line)})
+        self.line, self.entry, self.width = line, lines.entry, lines.padded(line)
+        self.read = lines.taps({line: line.ages()})
 
     def forward(self, values: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
-        past = self.read(state).view(self.line.length, -1)
+        past = self.read(state).view(self.line.length, self.width)
         stored, written = _columns(past, [values.shape[1], 1])
         window = torch.cat([stored / written, values])  # 0 / 0 is NaN
         return window.view(1, -1), self.entry(self.line, values, torch.ones(1, 1))

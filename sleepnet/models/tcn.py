@@ -111,7 +111,7 @@ class MultichannelTCN(Network):
         layers = self.layers()
         # A layer's input is needed only at multiples of this spacing, which makes a stride cheap.
         spacing = [math.gcd(stride, *self.dilations[depth:]) for depth in range(len(layers))]
-        hidden = self.tracks(levels)[:, None].permute(0, 3, 1, 2)
+        hidden = self.tracks(levels).mT[:, :, None]
         for depth, layer in enumerate(layers):
             before = spacing[depth - 1] if depth else 1
             hidden = functional.conv2d(

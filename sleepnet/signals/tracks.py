@@ -77,7 +77,7 @@ class Tracks(Standardised):
         valid = (levels >= lowest) & (levels <= highest)
         # Centred values keep a sum in single precision accurate.
         centre = _on_axis_1(self.mean * ~self.relative, levels)
-        return [torch.where(valid, levels - centre, 0.0), valid.to(levels.dtype)]
+        return [torch.where(valid, levels, centre) - centre, valid.to(levels.dtype)]
 
     def from_sums(self, now: Sequence[Tensor], sums: Sequence[Tensor]) -> Tensor:
         """The tracks, on axis 1, from a second's summands and their sums up to that second."""
