@@ -6,7 +6,8 @@ dilations: [4, 12, 12, 36, 36, 108]
 delay_s: 150  # look-ahead; the rest of the convolutions' span is past
 baseline_s: 120
 averaged: false  # true: take every sensor as its mean of each second
-fusion_noise: 0.2  # makes the sensor weights identifiable
+fusion_noise: 0.1  # this noise and
+weight_cost: 0.01  # this charge make the sensor weights identifiable
 sensor_weights: null  # by hand, such as {spo2:0.7,pulse:0.3}
 freeze_weights: null  # null: frozen only if set by hand
 training:

@@ -47,7 +47,7 @@ class DetectorModule(LightningModule):
             self.log("loss/train", loss, prog_bar=True)
             for sensor, weight in (self.network.sensor_weights() or {}).items():
                 self.log(f"sensor_weights/{sensor}", weight)
-        return loss
+        return loss + self.network.penalty()
 
     def validation_step(self, batch: Batch) -> None:
         logits, labels = self.pooled(batch)

@@ -31,6 +31,10 @@ class Network(nn.Module):
     def sensor_weights(self) -> dict[str, float] | None:
         return None
 
+    def penalty(self) -> Tensor | float:
+        """Added to the loss in training."""
+        return 0.0
+
     def parameter_count(self) -> int:
         return sum(parameter.numel() for parameter in self.parameters())
 

@@ -9,7 +9,7 @@ from sleepnet.errors import SleepNetError
 
 
 class SensorWeights(nn.Module):
-    """Free numbers that start uniform in [0, 1) or, as `shares`, equal parts that add up to 1.
+    """Free numbers that start uniform in [0, 1), or positive gains reported as `shares` of 1.
 
     Weights that are `by_hand` are frozen unless `frozen` is False.
     """
@@ -29,14 +29,15 @@ class SensorWeights(nn.Module):
         else:
             start = _checked(by_hand, sensors)
         frozen = by_hand is not None if frozen is None else frozen
-        free = start.clamp(min=1e-20).log() if shares else start
+        free = (start / start.sum()).clamp(min=1e-20).log() if shares else start
         self.free = nn.Parameter(free, requires_grad=not frozen)
 
     def forward(self) -> Tensor:
-        return self.free.softmax(0) if self.shares else self.free
+        return self.free.exp() if self.shares else self.free
 
     def by_sensor(self) -> dict[str, float]:
-        return dict(zip(self.sensors, self().tolist(), strict=True))
+        weights = self.free.softmax(0) if self.shares else self.free
+        return dict(zip(self.sensors, weights.tolist(), strict=True))
 
 
 def _checked(by_hand: Mapping[str, float], sensors: Sequence[str]) -> Tensor:

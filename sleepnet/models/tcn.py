@@ -32,8 +32,8 @@ class MultichannelTCN(Network):
     That is what lets it stream, quantise, and sit in one partition on a phone's accelerator.
 
     A plain weight in front of a linear layer means nothing, since the layer absorbs any scale. Here
-    each branch is scaled to unit power, the weights are shares of 1, and noise is added to their
-    sum in training. Weight spent on a useless sensor then costs the others their margin over it.
+    each branch is scaled to unit power, and training adds noise to their weighted sum and charges
+    for the weights. A sensor then keeps only as much weight as rising above the noise is worth.
     """
 
     tolerates_missing = True
@@ -53,6 +53,7 @@ class MultichannelTCN(Network):
         baseline_s: int,
         averaged: bool,
         fusion_noise: float,
+        weight_cost: float,
         sensor_weights: Mapping[str, float] | None = None,
         freeze_weights: bool | None = None,
     ) -> None:
@@ -66,7 +67,8 @@ class MultichannelTCN(Network):
         self.front_ends = FrontEnds(sensors, averaged=averaged)
         self.tracks = Tracks(self.front_ends.levels, baseline_s=baseline_s)
         self.past_s, self.delay_s = self.tracks.past_s + reach_s - delay_s, delay_s
-        self.dilations, self.fusion_noise = tuple(dilations), fusion_noise
+        self.dilations = tuple(dilations)
+        self.fusion_noise, self.weight_cost = fusion_noise, weight_cost
 
         owners = torch.tensor(self.front_ends.owners).repeat(3)
         self.branches = nn.Conv2d(len(owners), channels, (1, branch_s))
@@ -94,6 +96,9 @@ class MultichannelTCN(Network):
 
     def sensor_weights(self) -> dict[str, float]:
         return self.weights.by_sensor()
+
+    def penalty(self) -> Tensor:
+        return self.weight_cost * self.weights().sum()
 
     def layers(self) -> list[Layer]:
         """The convolutions with scaling, sensor weights and residual paths folded into them."""

@@ -29,6 +29,7 @@ _NUMBERS: dict[str, tuple[type, float, float]] = {
     "model.delay_s": (int, 0, math.inf),
     "model.baseline_s": (int, 2, 3600),
     "model.fusion_noise": (float, 0, math.inf),
+    "model.weight_cost": (float, 0, math.inf),
     "model.training.steps": (int, 1, math.inf),
     "model.training.batch_size": (int, 2, math.inf),
     "model.training.learning_rate": (float, 0, 10),
