@@ -8,7 +8,6 @@ from typing import Any
 from sleepnet import files
 from sleepnet.cli.console import print_table
 from sleepnet.cli.inspect import add_channel_option
-from sleepnet.cli.overrides import show_warnings
 from sleepnet.runtime.evaluation import evaluate_model
 
 _SHOWN = {
@@ -27,7 +26,6 @@ _PLOTS = ("confusion", "calibration", "bland_altman", "severity")
 
 def main(argv: list[str]) -> int:
     options = _parser().parse_intermixed_args(argv)
-    show_warnings()
     report = evaluate_model(
         options.model, options.paths, manifest=options.manifest, channels=options.channels
     )

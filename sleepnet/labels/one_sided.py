@@ -5,7 +5,7 @@ It departs from the forest of Liu, Ting and Zhou in four ways:
 - It splits on random positive mixtures of the signs rather than on single ones, so a case is
   isolated early only if its signs agree. A sign that a case lacks is left out of its mixtures.
 - Mixtures are raised to their median, so that nothing is unusual for being calm.
-- It grows on a sample in which suspect cases are always rare, even if the nights are severe.
+- It grows on the cases that rules of thumb find clear, so apnea stays odd however common it is.
 - No share of outliers is assumed: it marks as many training cases as the rules of thumb do.
 """
 
@@ -20,8 +20,7 @@ from sleepnet.scoring.metrics import ratio
 
 _MIXTURES = 16
 _CONCENTRATION = 30
-_SAMPLE = 4000
-_SUSPECT_SHARE = 0.05
+_CASES_A_TREE = 256
 # With fewer suspect or clear cases than this there is nothing to learn from.
 _FEWEST = 20
 
@@ -49,11 +48,10 @@ class OneSidedForest:
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         self.floor = np.median(mixed[~suspect], axis=0)
-        chance = np.where(
-            suspect, _SUSPECT_SHARE / suspect.sum(), (1 - _SUSPECT_SHARE) / (~suspect).sum()
-        )
-        sample = np.maximum(random.choice(mixed, _SAMPLE, p=chance), self.floor)
-        self.forest = IsolationForest(random_state=int(random.integers(2**31))).fit(sample)
+        self.forest = IsolationForest(
+            max_samples=min(_CASES_A_TREE, int((~suspect).sum())),
+            random_state=int(random.integers(2**31)),
+        ).fit(np.maximum(mixed[~suspect], self.floor))
         self.threshold = np.quantile(self._oddness(self.forest, mixed), 1 - suspect.mean())
 
     def margins(self, cases: Cases) -> Floats:

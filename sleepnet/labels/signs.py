@@ -75,6 +75,8 @@ def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
     breathing = _mean_of([airflow, effort])
     spans = join_close(runs(breathing < _REDUCED), _BLUR_S) + np.array([-_BLUR_S, _BLUR_S]) / 2
     spans = at_least(spans.clip(0, night.seconds), clinical.shortest_event_s(night.facts.age))
+    # A drop that runs into invalid signal is a sensor coming off.
+    spans = spans[total_within(spans, np.isnan(breathing)) == 0]
 
     def depth(share: Floats) -> Floats:
         inner = spans + np.array([_BLUR_S, -_BLUR_S]) / 2

@@ -10,8 +10,8 @@ from sleepnet.scoring.swings import running_mean
 
 # Events repeat every 30 to 90 s, so both shoulders of a dip lie within about this reach.
 _REACH_S = 40
-_BASELINE_S = 121
-_BASELINE_PERCENTILE = 80
+_MOST_BASELINE_TO_MEDIAN = 1.5
+_DETACHED = 0.05
 # A breathing level covers the 6 s before it.
 _BREATH_LAG_S = 3
 
@@ -61,15 +61,23 @@ def heart_cycling(pulse: Floats) -> Floats:
 
 
 def share_of_baseline(level: Floats) -> Floats:
-    """A front end's level as an amplitude, over that of the larger breaths in two minutes."""
-    amplitude = running_mean(earlier(_unit_scale(level) ** 2, _BREATH_LAG_S), 5)
-    baseline = ndimage.percentile_filter(_bridged(amplitude), _BASELINE_PERCENTILE, _BASELINE_S)
-    return ratio(amplitude, baseline)
+    """Breath amplitude over that of the larger breaths in the two minutes around it.
+
+    Movement would pass for large breaths, so the baseline is capped by a five-minute median. Where
+    it is a sliver of the night's usual amplitude, the sensor has come off.
+    """
+    amplitude = running_mean(earlier(_amplitude(level), _BREATH_LAG_S), 5)
+    bridged = _bridged(amplitude)
+    larger = ndimage.percentile_filter(bridged, 80, size=121)
+    cap = _MOST_BASELINE_TO_MEDIAN * ndimage.median_filter(bridged, 301)
+    # In a severe run the median is itself an apnea, so the cap may only halve the baseline.
+    baseline = np.clip(cap, larger / 2, larger)
+    return np.where(larger > _DETACHED, ratio(amplitude, baseline), np.nan)
 
 
 def burst(level: Floats) -> Floats:
     """Loudness over that of the ten seconds before: the snort that breaks an event's quiet."""
-    loudness = _unit_scale(level) ** 2
+    loudness = _amplitude(level)
     before = np.append(np.full(7, np.nan), running_mean(loudness, 9))[: len(level)]
     return ratio(running_mean(loudness, 3), before)
 
@@ -81,10 +89,10 @@ def _peak_within(track: Floats, reach_s: int, *, before: bool) -> Floats:
     return ndimage.maximum_filter1d(known, reach_s + 1, origin=origin, mode="nearest")
 
 
-def _unit_scale(level: Floats) -> Floats:
-    """The gain is unknown, and running means are rounded, so bring a typical level to 10."""
+def _amplitude(level: Floats) -> Floats:
+    """A level is the root of an amplitude of unknown gain; this is 1 at the night's median."""
     positive = level[level > 0]
-    return level * (10 / float(np.median(positive))) if len(positive) else level
+    return (level / float(np.median(positive))) ** 2 if len(positive) else level
 
 
 def _bridged(track: Floats) -> Floats:

@@ -1,0 +1,147 @@
+"""Each labeller against the scorers, in folds by person: `python -m benchmarks.pseudo_labels`.
+
+The last table asks how well events are placed when the scorers' own minutes are given.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.data import dataset
+from sleepnet.cli.console import print_table
+from sleepnet.config import compose_config, literal
+from sleepnet.datamodules.cohort import load_cohort
+from sleepnet.datamodules.splits import people_to_test
+from sleepnet.labels import build_labeller
+from sleepnet.recording import Epochs, Facts, Scoring
+from sleepnet.scoring.evaluation import evaluate
+from sleepnet.scoring.minutes import labels_of, minute_labels
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.tally import tally_night
+from sleepnet.signals.night import Night
+from sleepnet.training.labelling import score_labels
+
+FOREST = {"name": "isolation_forest"}
+RAW = {"name": "isolation_forest_raw"}
+RULE = {"name": "desaturation_rule"}
+CALIBRATED = FOREST | {"calibrate": True}
+OXIMETER = ("spo2", "pulse")
+# For each data set: a title, the labeller, the sensors it may see (None: all), whether it is fitted.
+TRIALS: dict[str, list[tuple[str, dict[str, Any], Sequence[str] | None, bool]]] = {
+    "hugcdn2014-oxi": [
+        ("isolation_forest", FOREST, None, True),
+        ("  its rules of thumb alone", FOREST, None, False),
+        ("  SpO2 only", FOREST, ("spo2",), True),
+        ("  pulse only", FOREST, ("pulse",), True),
+        ("desaturation_rule", RULE, None, True),
+        ("isolation_forest_raw", RAW, None, True),
+    ],
+    "apnea-ecg": [
+        ("isolation_forest", FOREST, None, True),
+        ("  calibrated", CALIBRATED, None, True),
+    ],
+    "domino": [
+        ("isolation_forest", FOREST, None, True),
+        ("  its rules of thumb alone", FOREST, None, False),
+        ("  calibrated", CALIBRATED, None, True),
+        ("  SpO2 only", FOREST, ("spo2",), True),
+        ("desaturation_rule", RULE, None, True),
+        ("isolation_forest_raw", RAW, None, True),
+    ],
+    "simulated": [
+        ("isolation_forest", FOREST, None, True),
+        ("  SpO2 and pulse only", FOREST, OXIMETER, True),
+        ("desaturation_rule", RULE, None, True),
+    ],
+}
+HEADER = ("data", "labels", "kappa (95%)", "sens.", "spec.", "event F1", "index error", "bias")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", nargs="+", choices=TRIALS, default=list(TRIALS))
+    parser.add_argument("--seed", type=int, default=0, help="of the forests and the folds")
+    options = parser.parse_args()
+    labelled, located = [], []
+    for name in options.data:
+        overrides = [] if name == "simulated" else [f"data.path={literal(dataset(name))}"]
+        nights = load_cohort(compose_config("label", overrides)["data"]).nights
+        for title, settings, sensors, fitted in TRIALS[name]:
+            scores = _in_folds(nights, settings, sensors, fitted=fitted, seed=options.seed)
+            labelled.append((name, title, *_figures(scores)))
+        if name != "hugcdn2014-oxi":  # it has neither events nor an AHI
+            scores = ((night, _from_scorers_minutes(night)) for night in nights)
+            located.append((name, *_figures(scores)[3:]))
+    print_table("Labellers against the scorers, or the simulator", HEADER, labelled)
+    print_table("Events placed within the scorers' minutes", HEADER[:1] + HEADER[5:], located)
+
+
+def _in_folds(
+    nights: Sequence[Night],
+    settings: dict[str, Any],
+    sensors: Sequence[str] | None,
+    *,
+    fitted: bool,
+    seed: int,
+) -> Iterator[tuple[Night, NightScore]]:
+    folds = min(5, len({night.person for night in nights}))
+    split = {"name": "kfold", "folds": folds, "seed": seed, "validation": 0}
+    seen = {night: _as_seen(night, sensors, counted="calibrate" in settings) for night in nights}
+    for tested in people_to_test(nights, split):
+        labeller = build_labeller(settings, seed=seed)
+        labeller.fit([seen[night] for night in nights if fitted and night.person not in tested])
+        yield from (
+            (night, score_labels(seen[night], labeller))
+            for night in nights
+            if night.person in tested
+        )
+
+
+def _as_seen(night: Night, sensors: Sequence[str] | None, *, counted: bool) -> Night:
+    """The night without its scorers' marks. The stages stay, to make the index an AHI."""
+    events = None if night.scoring.events is None else len(night.scoring.respiratory_events)
+    facts = replace(night.facts, events=events) if counted else Facts(age=night.facts.age)
+    kept = tuple(sensor for sensor in night.sensors if sensors is None or sensor in sensors)
+
+    def only_kept(read: Callable[[str], np.ndarray]) -> Callable[[str], np.ndarray]:
+        return lambda sensor: read(sensor) if sensor in kept else read(sensor) * np.nan
+
+    return replace(
+        night,
+        sensors=kept,
+        scoring=Scoring(stages=night.scoring.stages),
+        facts=facts,
+        levels=only_kept(night.levels),
+        means=only_kept(night.means),
+    )
+
+
+def _from_scorers_minutes(night: Night) -> NightScore:
+    minutes = Epochs(minute_labels(labels_of(night.scoring, night.seconds), night.seconds), 60)
+    given = replace(night, scoring=Scoring(minutes=minutes, stages=night.scoring.stages))
+    return score_labels(given, build_labeller({"name": "expert"}, seed=0))
+
+
+def _figures(scores: Iterator[tuple[Night, NightScore]]) -> list[str | None]:
+    tallies = (
+        tally_night(score, night.scoring, night=night.id, person=night.person, facts=night.facts)
+        for night, score in scores
+    )
+    report = evaluate(tallies, reference="scorers")
+    minutes, events, index = report["minutes"], report["events"], report["index"]
+    low, high = minutes["intervals"]["kappa"]
+    return [
+        f"{minutes['kappa']:.3f} ({low:.2f} to {high:.2f})",
+        f"{minutes['sensitivity']:.2f}",
+        f"{minutes['specificity']:.2f}",
+        events and f"{events['f1']:.2f}",
+        index and f"{index['mean_absolute_error']:.1f}",
+        index and f"{index['bias']:+.1f}",
+    ]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sleepnet.config import compose_config
+from sleepnet.errors import SleepNetError
+from sleepnet.files import packaged
+from sleepnet.labels import LABELLERS, build_labeller
+from sleepnet.recording import UNSCORED, Epochs, Event, Facts, Scoring
+from sleepnet.runtime.spec import TrainedOn
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.spans import runs
+from tests.labels.nights import night_of, planted_spo2, simulated
+from tests.runtime.tiny_models import recording_of, tiny_spec, write_export
+
+
+def build(name, **settings):
+    return build_labeller({"name": name, **settings}, seed=0)
+
+
+class Forbidden:
+    def __getattr__(self, name):
+        raise AssertionError(f"a pseudo-labeller read the scorers' {name}")
+
+
+def test_every_labeller_has_a_config_file():
+    assert {path.stem for path in (packaged("conf") / "labels").glob("*.yaml")} == set(LABELLERS)
+
+
+@pytest.mark.parametrize("name", sorted(set(LABELLERS) - {"expert"}))
+def test_pseudo_labels_owe_nothing_to_the_scorers(name, tmp_path):
+    write_export(tmp_path)
+    overrides = [f"labels={name}", *[f"labels.model='{tmp_path}'"] * (name == "model")]
+    settings = compose_config("label", overrides)["labels"]
+    night = simulated(1, ("spo2", "pulse", "airflow"))
+    unscored = replace(night.recording(), scoring=Scoring())
+    blind = replace(night, scoring=Forbidden(), recording=lambda: unscored)
+    told = replace(night, facts=Facts(events=3, ahi=1.5))
+
+    def labels(night):
+        labeller = build_labeller(settings, seed=0)
+        labeller.fit([night])
+        assert labeller.reference == "pseudo-labels"
+        return labeller.label(night).values
+
+    assert (labels(blind) == labels(told)).all()
+
+
+def test_expert_labels_are_events_if_there_are_any_else_minutes():
+    minutes = Epochs(np.int8([1, 0]), 60)
+    spo2 = {"spo2": np.full(120, 97)}
+    by_event = build("expert").label(night_of(spo2, scoring=Scoring((Event(70, 12),), minutes)))
+    assert runs(by_event.values == 1).tolist() == [[70, 82]]
+    assert build("expert").label(night_of(spo2, scoring=Scoring(minutes=minutes))) is minutes
+
+
+def test_the_rule_marks_the_event_before_each_deep_enough_fall():
+    spo2 = np.minimum(
+        *(planted_spo2([at], seconds=1200, depth=d) for at, d in ((300, 8), (600, 4)))
+    )
+    spo2[900:960] = np.nan
+    labels = build("desaturation_rule", drop=6).label(night_of({"spo2": spo2})).values
+    np.testing.assert_allclose(runs(labels == 1), [[300, 320]], atol=3)
+    assert runs(labels == UNSCORED).tolist() == [[900, 960]]
+
+
+def test_the_published_forest_marks_its_share_of_seconds_high_ones_included():
+    spo2 = np.random.default_rng(0).normal(94, 0.5, 5000)
+    spo2[1000:1010], spo2[2000:2010] = np.linspace(80, 82, 10), np.linspace(99, 100, 10)
+    spo2[:100] = np.nan
+    labels = build("isolation_forest_raw", contamination=0.02).label(night_of({"spo2": spo2}))
+    assert (labels.values[1000:1010] == 1).all()
+    assert (labels.values[2000:2010] == 1).all()
+    assert (labels.values == 1).sum() == pytest.approx(0.02 * 4900, abs=15)
+    assert (labels.values[:100] == UNSCORED).all()
+
+
+@pytest.mark.parametrize("facts", [Facts(events=30), Facts(ahi=15), Facts(events=30, ahi=99)])
+def test_the_published_forest_is_calibrated_to_the_doctors_count(facts):
+    spo2 = np.random.default_rng(0).normal(94, 0.5, 7200)
+    labels = build("isolation_forest_raw", calibrate=True).label(
+        night_of({"spo2": spo2}, facts=facts)
+    )
+    assert len(runs(labels.values == 1)) == pytest.approx(30, abs=4)
+
+
+@pytest.mark.parametrize(("learned_from", "epoch_s"), [("events", 1), ("minutes", 60)])
+def test_a_model_labels_at_the_resolution_that_it_learned(tmp_path, learned_from, epoch_s):
+    write_export(tmp_path, tiny_spec(("spo2",), rules=Rules(learned_from=learned_from)))
+    spo2 = np.repeat([98, 80, 98, np.nan], 180)
+    night = night_of({"spo2": spo2}, recording=recording_of(spo2=spo2))
+    labels = build("model", model=tmp_path).label(night)
+    assert labels.epoch_s == epoch_s
+    assert labels.per_second(720)[90::180].tolist() == [0, 1, 0, UNSCORED]
+
+
+def test_a_model_that_knows_the_database_is_warned_of(tmp_path, caplog):
+    write_export(tmp_path, tiny_spec(trained_on=TrainedOn(databases=("made up",))))
+    build("model", model=tmp_path).fit([night_of({"spo2": np.full(60, 97)})])
+    assert "was trained on made up" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"name": "oracle"}, "Choose from: expert, isolation_forest"),
+        ({"name": "expert", "calibrate": True}, "has no setting 'calibrate'"),
+        ({"name": "isolation_forest", "calibrate": "yes"}, "true or false"),
+        ({"name": "isolation_forest_raw", "contamination": 0.9}, "from 0.0001 to 0.5"),
+        ({"name": "desaturation_rule", "drop": "deep"}, "labels.drop is deep"),
+        ({"name": "model", "model": None}, "labels.model is not set"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(SleepNetError, match=message):
+        build_labeller(settings, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("settings", "sensor", "message"),
+    [
+        ({"name": "expert"}, "spo2", "no apneas are scored"),
+        ({"name": "desaturation_rule"}, "pulse", "needs SpO2"),
+        ({"name": "isolation_forest_raw"}, "pulse", "needs SpO2"),
+        ({"name": "isolation_forest"}, "snore", "needs valid SpO2, airflow"),
+        ({"name": "isolation_forest", "calibrate": True}, "spo2", "event count or AHI"),
+        ({"name": "isolation_forest_raw", "calibrate": True}, "spo2", "event count or AHI"),
+    ],
+)
+def test_a_night_that_cannot_be_labelled_is_named(settings, sensor, message):
+    with pytest.raises(SleepNetError, match=f"^night: .*{message}"):
+        build_labeller(settings, seed=0).label(night_of({sensor: np.full(600, 90)}))

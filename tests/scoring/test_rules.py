@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+
+from sleepnet.errors import SleepNetError
+from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Scoring, Stage
+from sleepnet.scoring.fitting import fit_rules
+from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
+from sleepnet.scoring.night import score_night
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.viterbi import Transitions
+
+
+def test_rules_survive_json():
+    rules = Rules(learned_from="minutes", minute_threshold=0.3, smoothing=Transitions(0.1, 0.2))
+    assert Rules.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"learned_from": "hours"},
+        {"minute_threshold": 2},
+        {"second_threshold": None},
+        {"longest_gap_s": -1},
+        {"smoothing": {"enter": 0, "leave": 0.5}},
+    ],
+)
+def test_damaged_rules_are_refused(damage):
+    with pytest.raises(SleepNetError, match="damaged"):
+        Rules.from_dict(Rules().to_dict() | damage)
+
+
+def test_a_minute_model_is_pooled_by_its_mean_logit_over_valid_seconds():
+    # Odds of 9 and 1/4 have a geometric mean of 3/2.
+    probability = np.repeat([0.9, 0.2, np.nan, np.nan, 0.7], [20, 20, 20, 60, 1])
+    np.testing.assert_allclose(pool_minutes(probability, "minutes"), [0.6, np.nan, 0.7])
+
+
+def test_an_event_model_needs_five_seconds_for_a_minute():
+    probability = np.repeat([0.9, 0.1, 0.8, 0.1, 0.6, 0.7], [4, 56, 5, 55, 1, 1])
+    assert pool_minutes(probability, "events").tolist() == [0.1, 0.8, 0.6]
+
+
+def test_scorers_events_mark_the_minutes_that_hold_five_seconds_of_them():
+    events = (Event(56, 10), Event(130, 20, EventKind.AROUSAL), Event(250, 20))
+    stages = Epochs(np.int8([Stage.N2] * 3 + [UNSCORED] * 2), 60)
+    labels = labels_of(Scoring(events=events, stages=stages), 300)
+    assert minute_labels(labels, 300).tolist() == [0, 1, 0, UNSCORED, 1]
+
+
+def test_the_minute_threshold_lands_between_the_classes():
+    labels = np.int8([0, 0, 1, UNSCORED] * 10)
+    probability = np.repeat(np.choose(labels, [0.02, 0.1, 0.9], mode="wrap"), 60)
+    rules = fit_rules([probability], [Epochs(labels, 60)])
+    assert rules.learned_from == "minutes"
+    assert 0.035 < rules.minute_threshold < 0.06
+
+
+def test_fitting_closes_gaps_that_split_events():
+    labels = np.int8(np.arange(2000) % 100 < 20)
+    probability = np.where(labels, 0.3, 0.1)
+    probability[np.isin(np.arange(2000) % 100, (9, 10))] = 0.1
+    rules = fit_rules(iter([probability]), iter([Epochs(labels, 1)]))
+    assert (rules.learned_from, rules.longest_gap_s) == ("events", 2)
+    assert score_night(probability, rules).events == tuple(
+        Event(onset, 20) for onset in range(0, 2000, 100)
+    )
+
+
+@pytest.mark.parametrize("epoch_s", [1, 60])
+def test_labels_of_one_class_leave_the_thresholds_at_a_half(epoch_s):
+    labels = Epochs(np.zeros(600 // epoch_s, np.int8), epoch_s)
+    rules = fit_rules([np.linspace(0, 1, 600)], [labels])
+    assert (rules.minute_threshold, rules.second_threshold) == (0.5, 0.5)
+
+
+def test_smoothing_corrects_noisy_minutes_within_long_runs():
+    labels = np.int8(np.arange(600) // 50 % 2)
+    noise = np.random.default_rng(0).normal(size=600)
+    probability = np.repeat(1 / (1 + np.exp(1 - 2 * labels - noise)), 60)
+
+    def errors(smoothing):
+        rules = fit_rules([probability], [Epochs(labels, 60)], smoothing=smoothing)
+        return (score_night(probability, rules).minutes != labels).sum()
+
+    assert errors(True) < errors(False) / 4
