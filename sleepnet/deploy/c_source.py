@@ -9,9 +9,9 @@ from typing import Any
 import jinja2
 import onnx
 
-from sleepnet.deploy.delay_lines import DelayLines
 from sleepnet.deploy.folder import C_FILES
 from sleepnet.deploy.parity import TOLERANCE
+from sleepnet.deploy.steps.delay_lines import DelayLines
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec

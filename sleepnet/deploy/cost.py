@@ -13,7 +13,7 @@ from sleepnet.deploy.folder import STEP_FILE, write_graph
 from sleepnet.deploy.graphs import step_graph
 from sleepnet.deploy.inputs import simulated_rows
 from sleepnet.deploy.latency import one_step
-from sleepnet.deploy.step import step_of
+from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import time_calls
 from sleepnet.models.network import WholeNight
 from sleepnet.runtime.graph import Graph

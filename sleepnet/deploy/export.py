@@ -29,7 +29,7 @@ from sleepnet.deploy.latency import NIGHT_S, Result, log_latency, time_network, 
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import TOLERANCE, check_parity
 from sleepnet.deploy.settings import Settings
-from sleepnet.deploy.step import step_of
+from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors
 from sleepnet.errors import SleepNetError

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
-from sleepnet.deploy.step import Step
+from sleepnet.deploy.steps import Step
 from sleepnet.models.network import WholeNight
 
 OPSET = 18  # the oldest that torch.onnx writes directly, so that older runtimes load the files

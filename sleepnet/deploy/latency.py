@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from sleepnet.deploy.inputs import simulated_rows
-from sleepnet.deploy.step import Step
+from sleepnet.deploy.steps import Step
 from sleepnet.deploy.timing import Call, one_torch_thread, percentiles, time_calls
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import WholeNight

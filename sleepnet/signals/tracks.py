@@ -37,7 +37,7 @@ class Standardised(nn.Module):
         self.gain.copy_(_gain_where(valid, levels - self.mean))
 
     def forward(self, levels: Tensor) -> Tensor:
-        return torch.where(self.valid(levels), (levels - self.mean) * self.gain, 0.0)
+        return (torch.where(self.valid(levels), levels, self.mean) - self.mean) * self.gain
 
 
 class Tracks(Standardised):

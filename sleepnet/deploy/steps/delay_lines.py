@@ -15,7 +15,7 @@ from torch.nn import functional
 
 # Wide rows and long strands mean fewer rows to gather, but rounding up to them costs memory.
 MOST_PADDING_IN_ROWS = 0.2
-MOST_PADDING_IN_STRANDS = 0.06
+MOST_PADDING_IN_STRANDS = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,10 @@ class DelayLines(nn.Module):
         spare = self.padded(line) - line.width
         return [*pieces, torch.zeros(1, spare)] if spare else list(pieces)
 
-    def taps(self, ages: Mapping[Line, Iterable[int]]) -> "Taps":
-        """A reader of the entries that were made so many steps ago, in the order given."""
-        return Taps([row for line in ages for age in ages[line] for row in self._rows(line, age)])
+    def taps(self, ages: Mapping[Line, Iterable[int]], *, shape: Sequence[int] = (-1,)) -> "Taps":
+        """A reader of the entries made so many steps ago. It gives their rows in that order."""
+        rows = [row for line in ages for age in ages[line] for row in self._rows(line, age)]
+        return Taps(torch.tensor(rows, dtype=torch.int32).view(*shape))
 
     def forward(self, state: Tensor, entries: Sequence[Tensor]) -> Tensor:
         """`entries`, joined, are the padded entry of each line in turn."""
@@ -81,9 +82,9 @@ class Taps(nn.Module):
 
     rows: Tensor
 
-    def __init__(self, rows: Sequence[int]) -> None:
+    def __init__(self, rows: Tensor) -> None:
         super().__init__()
-        self.register_buffer("rows", torch.tensor(rows, dtype=torch.int32))
+        self.register_buffer("rows", rows)
 
     def forward(self, state: Tensor) -> Tensor:
         return functional.embedding(self.rows, state)

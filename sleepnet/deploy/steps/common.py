@@ -1,0 +1,68 @@
+"""What all steps share: the front ends and their memory."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from sleepnet.deploy.steps.delay_lines import DelayLines, Line
+from sleepnet.models.network import Network
+
+
+class Step(nn.Module):
+    """Maps samples [1, width] and a state to the probability [1, 1] of `delay_s` seconds ago."""
+
+    delay_s: int
+
+    def __init__(self, network: Network, own_lines: Sequence[Line]) -> None:
+        super().__init__()
+        self.front_ends = network.front_ends
+        self.groups = self.front_ends.groups()
+        pasts = {part: history(width, part.past_s) for part, width in self.groups if part.past_s}
+        self.lines = DelayLines([*pasts.values(), *own_lines])
+        self.recent = {part: Recent(self.lines, line) for part, line in pasts.items()}
+        self.registered = nn.ModuleList(self.recent.values())
+
+    def start(self) -> Tensor:
+        return torch.zeros(self.lines.shape)
+
+    def forward(self, samples: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        levels, entries = [], []
+        pieces = columns(samples, [width for _, width in self.groups])
+        for (part, _), window in zip(self.groups, pieces, strict=True):
+            if part in self.recent:
+                window, entry = self.recent[part](window, state)
+                entries += entry
+            levels.append(part.of_windows(window))
+        logit, own_entries = self.decide(torch.cat(levels, dim=1), state)
+        return logit.sigmoid(), self.lines(state, [*entries, *own_entries])
+
+    def decide(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """From this second's levels [1, levels], a logit and the entries for `own_lines`."""
+        raise NotImplementedError
+
+
+def history(width: int, seconds: int) -> Line:
+    return Line(width + 1, seconds)  # the extra number is 1 once an entry has been written
+
+
+class Recent(nn.Module):
+    """Puts a `history` before this second's values, with NaN for the time before the start."""
+
+    def __init__(self, lines: DelayLines, line: Line) -> None:
+        super().__init__()
+        self.line, self.entry, self.width = line, lines.entry, lines.padded(line)
+        self.read = lines.taps({line: line.ages()})
+
+    def forward(self, values: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
+        past = self.read(state).view(self.line.length, self.width)
+        stored, written = columns(past, [values.shape[1], 1])
+        window = torch.cat([stored / written, values])  # 0 / 0 is NaN
+        return window.view(1, -1), self.entry(self.line, values, torch.ones(1, 1))
+
+
+def columns(table: Tensor, widths: Sequence[int]) -> Sequence[Tensor]:
+    """Blocks of columns from the left, by one node or none."""
+    spare = table.shape[1] - sum(widths)
+    blocks = [*widths, spare] if spare else list(widths)
+    return table.split(blocks, dim=1)[: len(widths)] if len(blocks) > 1 else [table]
