@@ -73,7 +73,7 @@ def draw_sleeper(random: Generator, *, age: float | None, ahi: float | None) -> 
         kind_shares=tuple(random.dirichlet([4, 1, 0.4, 4])),
         spo2=random.uniform(96.5, 99) if child else random.uniform(93.5, 98),
         desaturation_per_s=random.lognormal(math.log(0.42 if child else 0.27), 0.25),
-        oximeter_delay_s=random.uniform(14, 23),
+        oximeter_delay_s=random.uniform(16, 24),
         heart_bpm=random.uniform(75, 100) if child else random.uniform(52, 78),
         heart_swing=random.uniform(0.06, 0.2),
         sinus_arrhythmia=random.uniform(0.5, 1.5) * 0.07 * math.exp(-age / 45),
@@ -156,8 +156,8 @@ def _draw_disturbances(
 def _with_effects(random: Generator, sleeper: Sleeper, drawn: NDArray[np.void]) -> NDArray[np.void]:
     """Fill in what each disturbance does. The slightest events overlap with the near misses."""
     count, missed = len(drawn), drawn["kind"] == NEAR_MISS
-    late, longer = np.clip(random.normal(0, 2, (2, count)), -4, 4).round()
-    duration = np.maximum(drawn["marked_duration_s"] + longer, 4)
+    late, ends_late = np.clip(random.normal(0, 2, (2, count)), -4, 4).round()
+    duration = np.maximum(drawn["marked_duration_s"] - late + ends_late, 6)
     lowest, highest = np.array([(0.9, 1)] * 3 + [(0.3, 0.7), (0.15, 0.5)])[drawn["kind"]].T
     flow_lost = random.uniform(lowest, highest)
     brief = missed & (random.random(count) < 0.25)

@@ -87,9 +87,10 @@ def test_after_an_apnea_the_heart_races_co2_is_high_and_the_sleeper_snorts():
 def test_flow_stops_in_every_apnea_but_effort_only_in_central_ones():
     def left(sensor, kind):
         size = sample(severe(), sensor).std(axis=1)
-        return around_ends(severe(), size, [kind])[10:16].mean() / np.nanmedian(size)
+        marked = spans_of_events(event for event in severe().scoring.events if event.kind == kind)
+        return np.nanmedian(size[covered(marked, len(size))]) / np.nanmedian(size)
 
-    assert max(left("airflow", EventKind.OBSTRUCTIVE), left("airflow", EventKind.CENTRAL)) < 0.3
+    assert max(left("airflow", EventKind.OBSTRUCTIVE), left("airflow", EventKind.CENTRAL)) < 0.2
     assert left("abdomen", EventKind.OBSTRUCTIVE) > 2 * left("abdomen", EventKind.CENTRAL)
 
 
