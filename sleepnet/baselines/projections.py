@@ -6,12 +6,13 @@ from sklearn.manifold import TSNE
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from sleepnet.baselines.estimators import KERNELS
 from sleepnet.baselines.examples import Examples
 from sleepnet.recording import Floats
 from sleepnet.report.explore_plots import Boundary, Projections
 from sleepnet.scoring.minutes import Labels
 
-_KERNELS = {"linear": "linear", "polynomial": "poly", "RBF": "rbf"}
+_SHOWN_KERNELS = ("linear", "polynomial", "rbf")
 _GRID_POINTS = 80
 _PERPLEXITY = 30
 
@@ -27,8 +28,7 @@ def project(examples: Examples, *, seed: int) -> Projections:
         variance_shares=analysis.explained_variance_ratio_,
         embedding=neighbours.fit_transform(scaled),
         boundaries={
-            name: _boundary(components, examples.labels, kernel)
-            for name, kernel in _KERNELS.items()
+            name: _boundary(components, examples.labels, KERNELS[name]) for name in _SHOWN_KERNELS
         },
     )
 

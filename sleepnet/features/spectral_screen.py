@@ -15,6 +15,9 @@ FREQUENCIES_HZ = np.fft.rfftfreq(WINDOW_S)
 BAND_HZ = (0.005, 0.035)
 DISCARDED_SHARES = (0.02, 0.2, 0.4, 0.6, 0.8)
 _BAND = np.arange(round(BAND_HZ[0] * WINDOW_S), round(BAND_HZ[1] * WINDOW_S) + 1)
+# Removing each window's mean digs a hole at zero, as wide as the tapers. Its rim is no peak.
+_HALF_BANDWIDTH_BINS = 2
+_PEAK_BINS = _BAND[_BAND > 2 * _HALF_BANDWIDTH_BINS]
 _NOISE_BINS = [round(hz * WINDOW_S) for hz in (0.03, 0.1)]
 _CYCLE_BINS = slice(round(0.012 * WINDOW_S), round(0.04 * WINDOW_S))
 _FEWEST_MINUTES = 10
@@ -88,7 +91,7 @@ def spectrogram(recording: Recording) -> Floats:
     rate = 1 / sample(recording, "rr", start_s=-margin, stop_s=60 * minutes + margin)[:, 0]
     windows = sliding_window_view(rate.astype(float), WINDOW_S)[::60]
     relative = centred(windows) / np.maximum(valid_mean(windows), 1e-9)[:, None]
-    tapered = relative[:, None] * dpss(WINDOW_S, 2, 3)
+    tapered = relative[:, None] * dpss(WINDOW_S, _HALF_BANDWIDTH_BINS, 3)
     power = (np.abs(np.fft.rfft(tapered)) ** 2).mean(axis=1)
     known = np.isfinite(windows)
     power[(known.mean(axis=1) < 0.5) | ~known[:, margin:-margin].any(axis=1)] = np.nan
@@ -105,7 +108,7 @@ def peaks(power: Floats) -> list[Peak]:
     found = []
     for share in DISCARDED_SHARES:
         mean = quietest_first[: round(len(power) * (1 - share))].mean(axis=0)
-        tops = _BAND[(mean[_BAND] > mean[_BAND - 1]) & (mean[_BAND] > mean[_BAND + 1])]
+        tops = _PEAK_BINS[mean[_PEAK_BINS] > np.maximum(mean[_PEAK_BINS - 1], mean[_PEAK_BINS + 1])]
         if len(tops):
             top = tops[mean[tops].argmax()]
             height = float(mean[top] / mean[_BAND].mean())

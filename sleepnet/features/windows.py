@@ -22,7 +22,7 @@ class Windows(Extractor):
     name = "windows"
     steps = ("mean of each second", "11-second windows, one sensor after another")
     step_s = 1
-    past_s = delay_s = _REACH_S
+    past_s = delay_s = _REACH_S + 5  # an interval between beats is judged by the next two
 
     @property
     def width(self) -> int:

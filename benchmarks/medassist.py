@@ -1,0 +1,124 @@
+"""MedAssist on Apnea-ECG's beat times, by its own protocol: `python -m benchmarks.medassist`.
+
+Only minutes are counted here, so the learners are fitted directly instead of through whole runs.
+"""
+
+import logging
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.data import dataset
+from benchmarks.kept_runs import percent
+from sleepnet.baselines import build_baseline
+from sleepnet.baselines.examples import step_labels
+from sleepnet.cli.console import print_table
+from sleepnet.config import compose_config, literal
+from sleepnet.datamodules.cohort import load_cohort
+from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.splits import people_to_test, people_to_validate, shuffle_windows
+from sleepnet.features.medassist import MedAssist
+from sleepnet.models.learner import Lesson
+from sleepnet.recording import Recording
+from sleepnet.scoring.metrics import confusion_of, decision_metrics
+from sleepnet.simulate import simulate_night
+
+FOLDS = 5
+Nights = Sequence[LabelledNight]
+Fold = tuple[Nights, Nights, Nights]  # training, validation, test
+_FEWEST_MINUTES = 10  # of each class, for a model of one's own
+
+
+def folds_of_minutes(nights: Nights) -> Iterator[Fold]:
+    for fold in range(FOLDS):
+        train, test = shuffle_windows(nights, {"seed": 0, "balanced": False, "folds": FOLDS}, fold)
+        yield train, [], test
+
+
+def folds_within_people(nights: Nights) -> Iterator[Fold]:
+    for person in sorted({one.night.person for one in nights}):
+        own = [one for one in nights if one.night.person == person]
+        if sum(one.counts for one in own).min() >= 60 * _FEWEST_MINUTES:
+            yield from folds_of_minutes(own)
+
+
+def folds_by_person(nights: Nights) -> Iterator[Fold]:
+    split = compose_config("train", ["split=kfold"])["split"]
+    for tested in people_to_test([one.night for one in nights], split):
+        others = [one for one in nights if one.night.person not in tested]
+        validating = people_to_validate(others, split["validation"])
+        yield (
+            [one for one in others if one.night.person not in validating],
+            [one for one in others if one.night.person in validating],
+            [one for one in nights if one.night.person in tested],
+        )
+
+
+SETTINGS = (
+    (folds_of_minutes, "gamma=0.5"),
+    (folds_of_minutes, "features=reduced penalty=4 gamma=4"),
+    (folds_of_minutes, "kernel=linear"),
+    (folds_of_minutes, "gamma=0.5 apnea_penalty=5"),
+    (folds_of_minutes, "sensitivity=0.96"),
+    (folds_within_people, "gamma=0.5"),
+    (folds_by_person, "gamma=0.5"),
+    (folds_by_person, "sensitivity=0.96"),
+)
+
+
+def confusion(folds: Iterable[Fold], settings: str) -> np.ndarray:
+    """Minutes counted at the SVM's own boundary."""
+    overrides = ["model=medassist", *(f"model.{setting}" for setting in settings.split())]
+    model, counts = compose_config("train", overrides)["model"], np.zeros((2, 2))
+    for train, validation, test in folds:
+        learner = build_baseline(model, ["rr"], offered={"rr"})
+        with tempfile.TemporaryDirectory() as folder:
+            learner.fit(Lesson(train=train, validation=validation, folder=Path(folder), seed=0))
+        for one in test:
+            labels, chances = step_labels(one, 60), learner.probability(one.night)[::60]
+            known = (labels >= 0) & np.isfinite(chances)
+            counts += confusion_of(labels[known], chances[known] >= 0.5)
+    return counts
+
+
+def feature_seconds(nights: Nights) -> list[tuple[str, str]]:
+    def cpu_seconds(extractor: MedAssist, recording: Recording) -> str:
+        times = []
+        for _ in range(3):
+            started = time.process_time()
+            extractor.rows(recording, 0, recording.seconds)
+            times.append(time.process_time() - started)
+        return f"{min(times):.2f}"
+
+    longest = max(nights, key=lambda one: one.night.seconds).night
+    with_ecg = simulate_night(0, sensors=["ecg", "rr"])
+    return [
+        (
+            f"63, {longest.seconds / 3600:.1f} h of Apnea-ECG",
+            cpu_seconds(MedAssist(("rr",)), longest.recording()),
+        ),
+        ("111, 8 h of simulated ECG", cpu_seconds(MedAssist(("rr", "edr")), with_ecg)),
+    ]
+
+
+def main() -> None:
+    logging.getLogger("sleepnet").setLevel(logging.ERROR)
+    data = compose_config("train", [f"data.path={literal(dataset('apnea-ecg'))}"])["data"]
+    nights = [LabelledNight(night, night.scoring.minutes) for night in load_cohort(data).nights]
+    print_table(
+        "Features of a night, given its beats", ("features", "CPU seconds"), feature_seconds(nights)
+    )
+    measures, rows = ("accuracy", "sensitivity", "specificity"), []
+    for folds, settings in SETTINGS:
+        counts = confusion(folds(nights), settings)
+        shares = (percent(decision_metrics(counts)[name]) for name in measures)
+        rows.append((folds.__name__.replace("_", " "), settings, int(counts.sum()), *shares))
+    header = ("protocol", "settings", "minutes", *(f"{name} %" for name in measures))
+    print_table("Apnea-ECG learning set, against the scorers", header, rows)
+
+
+if __name__ == "__main__":
+    main()
