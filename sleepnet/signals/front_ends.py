@@ -44,7 +44,8 @@ class FrontEnd(nn.Module):
     def whole_night(self, recording: Recording) -> Floats:
         """Run on a recording a block at a time, so that hours of audio need little memory."""
         step = BLOCK_SAMPLES // self.rate_hz
-        blocks = [np.empty((0, len(self.levels)), np.float32)]
+        # Keeping each block's small tensor instead would fragment the heap.
+        levels = np.empty((recording.seconds, len(self.levels)), np.float32)
         for start in range(0, recording.seconds, step):
             samples = sample(
                 recording,
@@ -53,8 +54,8 @@ class FrontEnd(nn.Module):
                 start_s=start - self.past_s,
                 stop_s=min(start + step, recording.seconds),
             )
-            blocks.append(self(torch.from_numpy(samples)[None])[0].numpy())
-        return np.concatenate(blocks)
+            levels[start : start + step] = self(torch.from_numpy(samples)[None])[0].numpy()
+        return levels
 
     def forward(self, samples: Tensor) -> Tensor:
         if not self.past_s:
