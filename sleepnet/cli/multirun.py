@@ -3,7 +3,8 @@
 import shlex
 from collections.abc import Sequence
 
-from sleepnet.cli.overrides import quote_path, show_warnings
+from sleepnet.cli.console import show_warnings
+from sleepnet.cli.overrides import quote_path
 from sleepnet.errors import SleepNetError
 from sleepnet.files import packaged
 

@@ -26,6 +26,7 @@ from sleepnet.training.hardware import processes_launched
 log = logging.getLogger(__name__)
 
 FAILURES = "failed"
+OBJECTIVES = ("kappa", "f1", "roc_auc", "pr_auc")
 SWEEP_KEYS = ("objective", "cost")
 _LONGEST_NAME = 150
 _DIED = "Its process, or one beside it, was killed. Check the memory, and repeat the command.\n"

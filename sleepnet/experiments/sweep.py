@@ -23,10 +23,9 @@ from omegaconf import DictConfig, OmegaConf
 from sleepnet.config import Config, literal, resolved, short_errors
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.experiments import launchers
-from sleepnet.experiments.job import FAILURES, Job
+from sleepnet.experiments.job import FAILURES, OBJECTIVES, Job
 from sleepnet.files import packaged
 
-OBJECTIVES = ("kappa", "f1", "roc_auc", "pr_auc")
 COSTS = ("parameters", "size_bytes", "decision_ms")
 _SUBMITIT = re.compile("hydra/launcher=(slurm|submitit)")
 

@@ -1,0 +1,142 @@
+"""Find finished runs, and rank them by their validation people."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sleepnet.errors import SleepNetError
+from sleepnet.experiments.job import FAILURES
+from sleepnet.scoring.evaluation import evaluate
+from sleepnet.training import run
+from sleepnet.training.measuring import PSEUDO
+
+log = logging.getLogger(__name__)
+
+Report = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One set of settings: a model, or one a fold with their evaluations pooled."""
+
+    name: str
+    folds: Sequence[run.Run]
+    validation: Report | None
+    test: Report | None
+
+    @property
+    def first(self) -> run.Run:
+        return self.folds[0]
+
+    def measures(self, part: str) -> dict[str, Any]:
+        """The figures of "validation" or "test", by the minute unless it tested single seconds."""
+        return (getattr(self, part) or {}).get(self.first.metrics["level"]) or {}
+
+    def reference(self, part: str) -> str | None:
+        """What a part was measured against. Each labeller's pseudo-labels are a reference apart."""
+        reference = (getattr(self, part) or {}).get("reference")
+        return f"{PSEUDO} of {self.first.trained_on.labels}" if reference == PSEUDO else reference
+
+    def people(self, part: str) -> frozenset[tuple[str, str]]:
+        """Each as database and person, since two databases may use the same names."""
+        nights = (getattr(self, part) or {}).get("per_night", ())
+        return frozenset((night["database"], night["person"]) for night in nights)
+
+
+def find_results(paths: Sequence[Path]) -> list[Result]:
+    """The finished runs in or under `paths`. Runs that differ only in `split.fold` are pooled."""
+    folders = dict.fromkeys(folder.resolve() for path in paths for folder in _folders(path))
+    groups: list[dict[Path, list[run.Run]]] = []
+    problems = []
+    for folder in folders:
+        if folder.name.startswith("fold-") and folder.parent in folders:
+            continue
+        try:
+            folds = _opened(folder)
+        except SleepNetError as error:
+            problems.append(str(error))
+            continue
+        group = next((group for group in groups if _is_further_fold(folds, group)), None)
+        if group is None:
+            groups.append(group := {})
+        group[folder] = folds
+    if not groups:
+        raise SleepNetError(problems[0])
+    for problem in problems:
+        log.warning(f"Left out: {problem}")
+    root = Path(os.path.commonpath([folder.parent for group in groups for folder in group]))
+    return [_result(group, root) for group in groups]
+
+
+def ranked(results: Sequence[Result], measure: str) -> list[Result]:
+    """Best first. Agreement with pseudo-labels comes after any figure against scorers."""
+
+    def order(result: Result) -> tuple[bool, bool, float, str]:
+        value = result.measures("validation").get(measure)
+        is_pseudo = (result.validation or {}).get("reference") == PSEUDO
+        return value is None, is_pseudo, -(value or 0), result.name
+
+    return sorted(results, key=order)
+
+
+def _folders(path: Path) -> list[Path]:
+    if not path.is_dir():
+        raise SleepNetError(f"{path}: no such folder. Give the out of a run or of a sweep.")
+    if not (folders := list(_walk(path))):
+        raise SleepNetError(f"{path}: holds no run. Give the out of a run or of a sweep.")
+    return folders
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    if (folder / "config.yaml").exists():
+        yield folder
+        return
+    for note in sorted((folder / FAILURES).glob("[!.]*.txt")):
+        if not (folder / note.stem).exists():
+            log.warning(f"Left out: {folder / note.stem}: the job failed. See {note}.")
+    for child in sorted(folder.iterdir()):
+        may_loop = child.is_symlink() and not (child / "config.yaml").exists()
+        if child.is_dir() and not child.name.startswith(".") and not may_loop:
+            yield from _walk(child)
+
+
+def _opened(folder: Path) -> list[run.Run]:
+    folds = run.open_folds(folder)
+    needed = {"model", "parameters", "level", "reference", "simulated", "validation", "test"}
+    if needed - run.read(folder, "metrics").keys():
+        raise SleepNetError(f"{folder / 'metrics.json'}: damaged. Train again.")
+    return folds
+
+
+def _is_further_fold(folds: Sequence[run.Run], group: dict[Path, list[run.Run]]) -> bool:
+    def number(fold: run.Run) -> int | None:
+        return fold.config["split"].get("fold")
+
+    def apart_from_fold(fold: run.Run) -> dict[str, Any]:
+        split = fold.config["split"] | {"fold": None}
+        return fold.config | {"split": split, "reference": fold.metrics["reference"]}
+
+    held = [fold for others in group.values() for fold in others]
+    numbers = [number(fold) for fold in (*folds, *held)]
+    is_alike = not run.first_difference(apart_from_fold(folds[0]), apart_from_fold(held[0]))
+    return is_alike and None not in numbers and len(set(numbers)) == len(numbers)
+
+
+def _result(group: dict[Path, list[run.Run]], root: Path) -> Result:
+    folds = [fold for folds in group.values() for fold in folds]
+    names = [folder.relative_to(root).as_posix() for folder in group]
+    if len(group) == 1:
+        metrics = run.read(next(iter(group)), "metrics")
+        return Result(names[0], folds, metrics["validation"], metrics["test"])
+    reports = [
+        evaluate(
+            [tally for fold in folds for tally in fold.tallies(part)], reference=report["reference"]
+        )
+        if (report := folds[0].metrics[part])
+        else None
+        for part in ("validation", "test")
+    ]
+    return Result(f"{names[0]} (+{len(names) - 1} folds)", folds, *reports)
