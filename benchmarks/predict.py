@@ -5,18 +5,15 @@ nights, by the step graph and by the sliding window that a lone model.onnx gets.
 """
 
 import argparse
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.data import dataset
+from benchmarks.process import python_cost
 from sleepnet.cli.console import print_table
 from sleepnet.files import write_csv
 from sleepnet.io import discover
@@ -26,13 +23,6 @@ from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
 
 DATA = {"oximetry": "hugcdn2014-oxi", "wearable": "hugcdn2014-oxi", "heartbeat": "apnea-ecg"}
-# A child's peak memory starts at its parent's, so a small process stands between.
-_MEASURE = (
-    "import os, subprocess, sys;"
-    "_, status, used = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0);"
-    "print(used.ru_utime + used.ru_stime, used.ru_maxrss); sys.exit(bool(status))"
-)
-_BYTES_A_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def main() -> None:
@@ -85,11 +75,11 @@ def _costs(model: str, scratch: Path) -> list[tuple[str, ...]]:
     ]
 
 
-def _cost(arguments: list[str | Path]) -> tuple[float, float, float]:
-    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, *map(os.fspath, arguments)]
-    before = time.perf_counter()
-    cpu_s, peak = subprocess.run(command, capture_output=True, check=True).stdout.split()
-    return time.perf_counter() - before, float(cpu_s), int(peak) * _BYTES_A_UNIT / 1e6
+def _cost(arguments: Sequence[object]) -> tuple[float, float, float]:
+    cost = python_cost(*arguments)
+    if cost.status:
+        raise SystemExit(cost.errors)
+    return cost.seconds, cost.cpu_seconds, cost.peak_mb
 
 
 def _agreement(model: str, count: int, scratch: Path) -> tuple[object, ...]:

@@ -4,7 +4,7 @@ import { connectOximeter, connectStrap } from "./bluetooth.js";
 import { now } from "./feeds.js";
 import { connectMicrophone } from "./microphone.js";
 
-const IDLE_MEMORY_S = 5;
+const IDLE_MEMORY_S = 8;
 
 // In order of preference, for a sensor that two of them measure.
 const KINDS = [

@@ -1,7 +1,7 @@
 // A feed holds the last moments of one device. Times are seconds on the clock of `now`.
 //
 // `second(fromS)` gives that second's samples by sensor, `forget(beforeS)` drops what is no longer
-// needed, and `lagS` is how long to wait before a second is certain.
+// needed. A second's data has come in `arrivalS` after its end, and is certain after `lagS`.
 
 import { invalid } from "../signals/arrays.js";
 import { secondMeans, stepsOfReadings, tracksOfBeats } from "../signals/staircase.js";
@@ -10,6 +10,8 @@ import { readHeartRate, readOximeter } from "./packets.js";
 const HOLD_S = 5; // oximeters report every 1 to 4 s
 const LONGEST_BEAT_S = 3;
 const LATEST_PACKET_S = 3;
+const LATEST_SOUND_S = 1.5;
+const LONGEST_APNEA_S = 120;
 
 // The wall clock, because performance.now() stands still while a phone sleeps.
 const opened = Date.now();
@@ -36,6 +38,7 @@ class Readings {
 }
 
 export class OximeterFeed {
+  arrivalS = 0;
   lagS = 0;
   #spo2 = new Readings("spo2");
   #pulse = new Readings("pulse");
@@ -57,7 +60,8 @@ export class OximeterFeed {
 }
 
 export class HeartFeed {
-  lagS = 3 * LONGEST_BEAT_S + LATEST_PACKET_S; // an interval is judged by the two after it
+  arrivalS = LATEST_PACKET_S + LONGEST_BEAT_S;
+  lagS = this.arrivalS + 2 * LONGEST_BEAT_S; // an interval is judged by the two after it
   #pulse = new Readings("pulse");
   #beats = [];
 
@@ -84,7 +88,9 @@ export class HeartFeed {
 }
 
 export class SoundFeed {
-  lagS = LATEST_PACKET_S;
+  arrivalS = LATEST_SOUND_S + 0.5;
+  lagS = this.arrivalS + 1;
+  #heardS = -Infinity;
   #chunks = [];
   #end = -Infinity; // counted in samples on the clock
 
@@ -95,9 +101,10 @@ export class SoundFeed {
   /** Chunks follow one another until an interruption leaves them behind. */
   receive(samples, time) {
     const earliest = Math.round(time * this.rateHz) - samples.length;
-    if (this.#end < earliest - LATEST_PACKET_S * this.rateHz) this.#end = earliest;
-    // A muted microphone gives exact zeros, which must not pass for a breathless sleeper.
-    if (samples.some((value) => value !== 0)) this.#chunks.push({ first: this.#end, samples });
+    if (this.#end < earliest - LATEST_SOUND_S * this.rateHz) this.#end = earliest;
+    // A noise gate gives exact zeros in an apnea. For longer than that, the microphone is dead.
+    if (samples.some((value) => value !== 0)) this.#heardS = time;
+    if (time - this.#heardS <= LONGEST_APNEA_S) this.#chunks.push({ first: this.#end, samples });
     this.#end += samples.length;
   }
 

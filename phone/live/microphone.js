@@ -30,14 +30,19 @@ export async function connectMicrophone(rateHz) {
   const capture = new AudioWorkletNode(context, "capture", mono);
   const resampler = new Resampler(context.sampleRate, rateHz);
   const feed = new SoundFeed(rateHz);
-  capture.port.onmessage = ({ data }) => feed.receive(resampler.push(data), now());
+  const [track] = stream.getAudioTracks();
+  capture.port.onmessage = ({ data }) => {
+    // The silence of a microphone that a call has taken must not pass for a breathless sleeper.
+    const isLive = track.readyState === "live" && !track.muted;
+    feed.receive(resampler.push(isLive ? data : data.fill(NaN)), now());
+  };
   // Some browsers run only nodes that lead to the speaker. This one sends it silence.
   context.createMediaStreamSource(stream).connect(capture).connect(context.destination);
   context.onstatechange = () => context.state !== "closed" && context.resume(); // after a call
   context.resume();
 
   function close() {
-    for (const track of stream.getTracks()) track.stop();
+    track.stop();
     context.close();
   }
   return { name: "Microphone", feed, close };

@@ -3,6 +3,8 @@
 import { Engine, rowsOf } from "../model/engines.js";
 import { mean } from "../signals/arrays.js";
 
+const SILENCE_DB = -100;
+
 /** One second of every feed's samples. Where two measure a sensor, the first valid one counts. */
 export function samplesAt(feeds, fromS) {
   const samples = {};
@@ -15,7 +17,8 @@ export function samplesAt(feeds, fromS) {
 /** The number that is shown and kept for each sensor. Of sound, only its loudness in dB. */
 export function levelsOf({ audio, ...others }) {
   const levels = Object.fromEntries(Object.entries(others).map(([name, [value]]) => [name, value]));
-  if (audio) levels.loudness = 10 * Math.log10(mean(audio.map((value) => value * value)));
+  const decibels = audio && 10 * Math.log10(mean(audio.map((value) => value * value)));
+  if (audio) levels.loudness = Math.max(decibels, SILENCE_DB);
   return levels;
 }
 

@@ -47,7 +47,7 @@ export function bedside(app, signal) {
     element(
       "div.stack.last",
       drawing,
-      element("p.fine.centred", `The model decides ${duration(delayS)} after the fact.`),
+      element("p.fine.centred", `The model decides ${delayS} s after the fact.`),
       button("Finish the night", finish),
     ),
   ];

@@ -4,7 +4,7 @@ import { disconnectAll } from "../live/devices.js";
 import { benchmark } from "../model/benchmark.js";
 import { openModel } from "../model/graph.js";
 import { button, card, element, facts, fileButton, saveFile } from "./controls.js";
-import { capitalised, duration, sensorList } from "./words.js";
+import { capitalised, sensorList } from "./words.js";
 
 export function model(app) {
   async function open(chosen) {
@@ -43,7 +43,7 @@ function descriptionCard({ spec, night }) {
       ["Reads", capitalised(sensorList(spec.sensors.map(({ name }) => name)))],
       ["Learned from", simulated ? "Simulated nights" : databases.join(", ")],
       ["Labels", reference && capitalised(reference)],
-      ["Looks ahead", duration(spec.delay_s)],
+      ["Looks ahead", `${spec.delay_s} s`],
       ["Parameters", spec.parameters?.toLocaleString()],
       ["Size", `${Math.round(night.bytes.length / 1000)} kB`],
       ["Works offline", offline],

@@ -43,7 +43,7 @@ export function tonight(app, signal) {
 
 /** What a device read a moment ago, late enough for its packets to have arrived. */
 export function readingOf({ feed }) {
-  return reading(levelsOf(feed.second(now() - 3))) || "No signal";
+  return reading(levelsOf(feed.second(now() - feed.arrivalS - 1))) || "No signal";
 }
 
 function deviceCard(app, kind, signal) {

@@ -2,7 +2,7 @@
 
 export const DISCLAIMER = "Research software, not a diagnostic device.";
 
-const SENSOR_NAMES = { spo2: "oxygen", rr: "heartbeats", audio: "sound" };
+const SENSOR_NAMES = { spo2: "oxygen", rr: "heartbeats", audio: "breathing sounds" };
 
 export function sensorList(names) {
   return new Intl.ListFormat("en").format(names.map((name) => SENSOR_NAMES[name] ?? name));
@@ -42,6 +42,8 @@ export function cautions(spec, sensors) {
   const missing = spec.sensors.map(({ name }) => name).filter((name) => !sensors.includes(name));
   return [
     spec.trained_on.simulated && "This model learned from simulated nights, not from people.",
-    missing.length > 0 && `Without ${sensorList(missing)}, this model is less reliable.`,
+    missing.length > 0 &&
+      missing.length < spec.sensors.length &&
+      `Without ${sensorList(missing)}, this model is less reliable.`,
   ].filter(Boolean);
 }

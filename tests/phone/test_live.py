@@ -88,7 +88,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     rows[500:504], rows[504:540] = rows[499], np.nan  # a reading holds for 5 s
     record(oximetry, "pulse oximeter", packets, 700)
 
-    phone.see(f"{rows[-3, 0]:.0f}% oxygen · {rows[-3, 1]:.0f} bpm")
+    phone.see(f"{rows[-1, 0]:.0f}% oxygen · {rows[-1, 1]:.0f} bpm")
     assert len(phone.last_night()[0]) > 600, "a night in progress is saved as it goes"
     phone.press("Finish the night")
     phone.press("Not yet")
@@ -153,13 +153,15 @@ def test_sound_is_resampled_as_scipy_does_it_whatever_the_chunks(phone, rate_hz)
     assert_allclose(found, expected[:-10], atol=1e-6)
 
 
-def test_a_muted_microphone_is_invalid_and_heard_sound_is_let_go(phone):
+def test_silence_counts_only_as_long_as_an_apnea_and_heard_sound_is_let_go(phone):
     script = """((feed) => {
-        [0.5, 0, 0.25].map((level, at) => feed.receive(Float32Array.of(level, level), at + 1));
-        const heard = () => [0, 1, 2].map((second) => feed.second(second).audio[1]);
-        return [heard(), (feed.forget(2), heard())];
+        given.forEach((level, at) => feed.receive(Float32Array.of(level, level), at + 1));
+        const heard = () => given.map((_, second) => feed.second(second).audio[1]);
+        return [heard(), (feed.forget(125), heard())];
     })(new it.SoundFeed(2))"""
-    assert_allclose(phone.run("live/feeds.js", script), [[0.5, NAN, 0.25], [NAN, NAN, 0.25]])
+    heard, kept = phone.run("live/feeds.js", script, [0, 0.5, *[0] * 123, 0.25])
+    assert_allclose(heard, [NAN, 0.5, *[0] * 120, NAN, NAN, NAN, 0.25])
+    assert_allclose(kept, [*[NAN] * 125, 0.25])
 
 
 def test_the_microphone_is_scored_as_it_arrives_and_only_its_loudness_kept(phone, tmp_path):
