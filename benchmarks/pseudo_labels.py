@@ -1,6 +1,6 @@
 """Each labeller against the scorers, in folds by person: `python -m benchmarks.pseudo_labels`.
 
-The last table asks how well events are placed when the scorers' own minutes are given.
+A table's last row asks how well events are placed when the scorers' own minutes are given.
 """
 
 import argparse
@@ -29,7 +29,7 @@ RAW = {"name": "isolation_forest_raw"}
 RULE = {"name": "desaturation_rule"}
 CALIBRATED = FOREST | {"calibrate": True}
 OXIMETER = ("spo2", "pulse")
-# For each data set: a title, the labeller, the sensors it may see (None: all), whether it is fitted.
+# A trial is a title, a labeller, the sensors that it may see (None: all), and whether to fit it.
 TRIALS: dict[str, list[tuple[str, dict[str, Any], Sequence[str] | None, bool]]] = {
     "hugcdn2014-oxi": [
         ("isolation_forest", FOREST, None, True),
@@ -57,7 +57,7 @@ TRIALS: dict[str, list[tuple[str, dict[str, Any], Sequence[str] | None, bool]]] 
         ("desaturation_rule", RULE, None, True),
     ],
 }
-HEADER = ("data", "labels", "kappa (95%)", "sens.", "spec.", "event F1", "index error", "bias")
+HEADER = ("labels", "kappa (95%)", "sens.", "spec.", "event F1", "index error", "bias")
 
 
 def main() -> None:
@@ -65,18 +65,20 @@ def main() -> None:
     parser.add_argument("--data", nargs="+", choices=TRIALS, default=list(TRIALS))
     parser.add_argument("--seed", type=int, default=0, help="of the forests and the folds")
     options = parser.parse_args()
-    labelled, located = [], []
     for name in options.data:
         overrides = [] if name == "simulated" else [f"data.path={literal(dataset(name))}"]
         nights = load_cohort(compose_config("label", overrides)["data"]).nights
+        rows = []
         for title, settings, sensors, fitted in TRIALS[name]:
             scores = _in_folds(nights, settings, sensors, fitted=fitted, seed=options.seed)
-            labelled.append((name, title, *_figures(scores)))
+            rows.append((title, *_figures(scores)))
         if name != "hugcdn2014-oxi":  # it has neither events nor an AHI
             scores = ((night, _from_scorers_minutes(night)) for night in nights)
-            located.append((name, *_figures(scores)[3:]))
-    print_table("Labellers against the scorers, or the simulator", HEADER, labelled)
-    print_table("Events placed within the scorers' minutes", HEADER[:1] + HEADER[5:], located)
+            rows.append(
+                ("events placed in the true minutes", None, None, None, *_figures(scores)[3:])
+            )
+        reference = "simulator" if name == "simulated" else "scorers"
+        print_table(f"{name}, {len(nights)} nights, against the {reference}", HEADER, rows)
 
 
 def _in_folds(

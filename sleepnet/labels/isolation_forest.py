@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.labels.calibration import doctors_count
+from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.checks import switch_setting
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import drop_cases, minute_cases
@@ -61,6 +61,7 @@ class SharedForests:
         if self.calibrate:
             count = doctors_count(night, int(valid.sum()))
             margin = _margin_for(count, events_above, np.append(minute_margins, drop_margins))
+            warn_if_missed(night, count, len(events_above(margin)))
         if breathing.any():
             return event_labels(events_above(margin), valid)
         minutes = np.where(np.isfinite(minute_margins), minute_margins > margin, UNSCORED)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.ensemble import IsolationForest
 
-from sleepnet.labels.calibration import doctors_count
+from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.checks import number_setting, required_spo2, switch_setting
 from sleepnet.recording import UNSCORED, Epochs
 from sleepnet.scoring.spans import Flags, runs
@@ -46,5 +46,7 @@ class RawForest:
         contamination = self.contamination
         if self.calibrate:
             count = doctors_count(night, int(valid.sum()))
-            contamination = min(_CONTAMINATIONS, key=lambda c: abs(len(runs(marked(c))) - count))
+            reached = {share: len(runs(marked(share))) for share in _CONTAMINATIONS}
+            contamination = min(reached, key=lambda share: abs(reached[share] - count))
+            warn_if_missed(night, count, reached[contamination])
         return Epochs(np.where(valid, marked(contamination), UNSCORED).astype(np.int8), 1)

@@ -24,7 +24,7 @@ class ExportedModel:
         self.detector = Detector(str(model))
 
     def fit(self, nights: Sequence[Night]) -> None:
-        """There is nothing to learn."""
+        """There is nothing to learn, only a leak to warn of."""
         databases = {night.database for night in nights}
         for database in sorted(databases & set(self.detector.spec.trained_on.databases)):
             log.warning(

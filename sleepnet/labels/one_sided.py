@@ -17,8 +17,10 @@ from sklearn.ensemble import IsolationForest
 from sleepnet.labels.signs import Cases
 from sleepnet.recording import Floats
 from sleepnet.scoring.metrics import ratio
+from sleepnet.scoring.spans import Flags
 
 _MIXTURES = 16
+# The larger, the closer each mixture stays to the signs' own weights.
 _CONCENTRATION = 30
 _CASES_A_TREE = 256
 # With fewer suspect or clear cases than this there is nothing to learn from.
@@ -41,7 +43,8 @@ class OneSidedForest:
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         random = np.random.default_rng(self.seed)
-        self.levels, self.spreads, weights = np.array([_describe(s, suspect) for s in signs.T]).T
+        described = [_describe(sign, suspect) for sign in signs.T]
+        self.levels, self.spreads, weights = np.array(described).T
         self.mixtures = random.gamma(_CONCENTRATION * weights, size=(_MIXTURES, len(weights))).T
         mixed = self._mixed(signs)
         suspect, mixed = (rows[np.isfinite(mixed).all(axis=1)] for rows in (suspect, mixed))
@@ -78,7 +81,7 @@ def _table(cases: Cases) -> Floats:
     return np.column_stack(list(cases.signs.values()))
 
 
-def _describe(sign: Floats, suspect: Floats) -> tuple[float, float, float]:
+def _describe(sign: Floats, suspect: Flags) -> tuple[float, float, float]:
     """The level at which a sign marks as many cases as the rules, its spread, and its weight.
 
     The weight is its correlation with the rules, so a sensor that shows only noise has no say.

@@ -14,6 +14,8 @@ from sleepnet.scoring.minutes import by_minute, minute_means
 from sleepnet.scoring.spans import Flags, Spans, at_least, join_close, runs, total_within
 from sleepnet.signals.night import Night
 
+Trace = Callable[[Floats], Floats]
+
 BELTS = ("thorax", "abdomen", "rip_sum")
 SOUNDS = ("snore", "audio")
 
@@ -58,7 +60,7 @@ def minute_cases(night: Night) -> Cases:
         "desaturation nearby": _around(mean_dip, minutes=2),
         "heart cycling": cycling,
         "heart surge": _log(_minute_peaks(_track(night, "pulse", tracks.surge))),
-        "co2 rise": _log(_minute_peaks(tracks.dips(-_track(night, "co2")))),
+        "co2 rise": _log(_minute_peaks(_track(night, "co2", tracks.rises))),
         "derived breathing": _log(_minute_peaks(1 - _share(night, ("edr",)).clip(0, 1))),
         **{sound: _log(_minute_peaks(_track(night, sound, tracks.burst))) for sound in SOUNDS},
     }
@@ -83,25 +85,26 @@ def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
         valid = total_within(inner, np.isfinite(share))
         return 1 - ratio(total_within(inner, np.nan_to_num(share)), valid).clip(0, 1)
 
-    def peak_after(track: Floats, first_s: int, last_s: int) -> Floats:
+    def peak_after(sensor: str, trace: Trace, first_s: int, last_s: int) -> Floats:
+        track = _track(night, sensor, trace) if len(spans) else np.empty(0)
         windows = (track[max(end + first_s, 0) : end + last_s] for end in spans[:, 1].astype(int))
         return np.array([np.fmax.reduce(window, initial=np.nan) for window in windows])
 
-    desaturation = peak_after(_track(night, "spo2", tracks.desaturation), 5, 30)
+    desaturation = peak_after("spo2", tracks.desaturation, 5, 30)
     signs = {
         "airflow drop": _log(depth(airflow)),
         "effort drop": _log(depth(effort)),
         "length": np.log(spans[:, 1] - spans[:, 0]),
         "desaturation": _log(desaturation),
-        "heart surge": _log(peak_after(_track(night, "pulse", tracks.surge), 0, 15)),
-        "co2 rise": _log(peak_after(tracks.dips(-_track(night, "co2")), 0, 15)),
-        **{sound: _log(peak_after(_track(night, sound, tracks.burst), -3, 6)) for sound in SOUNDS},
+        "heart surge": _log(peak_after("pulse", tracks.surge, 0, 15)),
+        "co2 rise": _log(peak_after("co2", tracks.rises, 0, 15)),
+        **{sound: _log(peak_after(sound, tracks.burst, -3, 6)) for sound in SOUNDS},
     }
     suspect = (depth(breathing) >= _DROP_ALONE) | (desaturation >= _DESATURATION_AFTER_A_DROP)
     return Cases(signs, np.ones(len(spans), bool), suspect), spans, np.isfinite(breathing)
 
 
-def _track(night: Night, sensor: str, trace: Callable[[Floats], Floats] = np.asarray) -> Floats:
+def _track(night: Night, sensor: str, trace: Trace = np.asarray) -> Floats:
     if sensor not in night.sensors:
         return np.full(night.seconds, np.nan)
     return trace(night.levels(sensor)[:, 0].astype(float))

@@ -25,6 +25,11 @@ def dips(track: Floats) -> Floats:
     return np.minimum(before, after) - track
 
 
+def rises(track: Floats) -> Floats:
+    """How far each value lies above the lows on both sides."""
+    return dips(-track)
+
+
 def earlier(track: Floats, seconds: int) -> Floats:
     """Undo a delay."""
     return np.append(track, np.full(seconds, np.nan))[seconds:]
@@ -43,8 +48,8 @@ def steepness(spo2: Floats) -> Floats:
 
 
 def surge(pulse: Floats) -> Floats:
-    """Beats a minute above the lows on both sides."""
-    return dips(-running_mean(pulse, 9))
+    """In beats a minute, smoothed over single breaths."""
+    return rises(running_mean(pulse, 9))
 
 
 def heart_cycling(pulse: Floats) -> Floats:

@@ -73,7 +73,7 @@ def listed_facts(
     sources: Sequence[io.Source], paths: Sequence[Path], chosen: Path | None
 ) -> dict[str, Facts]:
     """By night, from the chosen manifest, else from the one that lies with that night."""
-    listed = {}
+    listed: dict[str, Facts] = {}
     for manifest in dict.fromkeys(
         [chosen] if chosen else filter(None, map(io.find_manifest, paths))
     ):

@@ -27,7 +27,8 @@ def shortest_event_s(age: float | None) -> float:
     return ADULT_SHORTEST_EVENT_S
 
 
-def severity(index: float | None, age: float | None) -> str:
+def severity(index: float | None, group: str) -> str:
+    """`group` is "adult" or "child"."""
     if index is None:
         return CANNOT_SAY
-    return SEVERITIES[bisect_right(SEVERITY_LIMITS[age_group(age)], index)]
+    return SEVERITIES[bisect_right(SEVERITY_LIMITS[group], index)]

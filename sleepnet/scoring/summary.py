@@ -44,7 +44,7 @@ def summarise_breathing(
         "longest_event_s": _rounded(lengths.max()) if len(events) else None,
         "index_name": "REI" if asleep is None else "AHI",
         "index": index,
-        "severity": clinical.severity(index, age),
+        "severity": clinical.severity(index, clinical.age_group(age)),
         "severity_rules": clinical.age_group(age),
     }
 

@@ -69,7 +69,7 @@ def tally_night(
 ) -> Tally:
     """Compare with what scorers marked, or with a labeller's labels.
 
-    `facts` gives the age, for severity, and the scorers' AHI where they marked only minutes.
+    `facts` gives the scorers' AHI where they marked only minutes.
     """
     facts = facts or Facts()
     seconds = len(score.probability)
@@ -94,7 +94,8 @@ def tally_night(
 
     if figures["reference_index"] is not None:
         figures["severity"] = score.summary["severity"]
-        figures["reference_severity"] = clinical.severity(figures["reference_index"], facts.age)
+        group = score.summary["severity_rules"]
+        figures["reference_severity"] = clinical.severity(figures["reference_index"], group)
         if figures["index"] is not None:
             counts["index"] = {"sums": paired_sums(figures["index"], figures["reference_index"])}
     confusion = counts["minutes"]["confusion"]

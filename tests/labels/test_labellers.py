@@ -85,6 +85,13 @@ def test_the_published_forest_is_calibrated_to_the_doctors_count(facts):
     assert len(runs(labels.values == 1)) == pytest.approx(30, abs=4)
 
 
+@pytest.mark.parametrize("name", ["isolation_forest", "isolation_forest_raw"])
+def test_a_count_that_the_signals_cannot_give_is_warned_of(name, caplog):
+    night = night_of({"spo2": planted_spo2([300], seconds=1200)}, facts=Facts(events=500))
+    build(name, calibrate=True).label(night)
+    assert "the nearest that the labels come to 500 events" in caplog.text
+
+
 @pytest.mark.parametrize(("learned_from", "epoch_s"), [("events", 1), ("minutes", 60)])
 def test_a_model_labels_at_the_resolution_that_it_learned(tmp_path, learned_from, epoch_s):
     write_export(tmp_path, tiny_spec(("spo2",), rules=Rules(learned_from=learned_from)))

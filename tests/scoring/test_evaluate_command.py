@@ -12,7 +12,7 @@ from tests.runtime.tiny_models import tiny_spec, write_csv, write_export
 
 @pytest.fixture
 def clinic(tmp_path):
-    """Two nights with three dips that the model finds; the scorer marked two of them and one more."""
+    """Nights with three dips that the model finds. The scorer marked two of them and one more."""
     spo2 = np.full(1200, 98.0)
     for onset in (130, 310, 490):
         spo2[onset : onset + 30] = 80

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sleepnet.recording import Epochs, Event, Stage
-from sleepnet.scoring.clinical import severity
+from sleepnet.scoring.clinical import age_group, severity
 from sleepnet.scoring.night import score_night, write_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.swings import find_desaturations
@@ -50,7 +50,7 @@ def test_a_childs_event_need_only_last_two_breaths(age, events):
     ],
 )
 def test_severity_follows_the_age(index, adult, child):
-    assert (severity(index, 40), severity(index, None), severity(index, 7)) == (adult, adult, child)
+    assert [severity(index, age_group(age)) for age in (18, None, 17)] == [adult, adult, child]
 
 
 def test_without_stages_the_index_is_per_valid_hour():
