@@ -57,7 +57,7 @@ class Baseline:
 
     def night_ms(self) -> float:
         self.detector.score(self._simulated)  # the warm-up
-        night = _repeated(self._simulated, NIGHT_S // _SIMULATED_S)
+        night = repeated(self._simulated, NIGHT_S // _SIMULATED_S)
         return time_once(lambda: self.detector.score(night))
 
     def _classify(self, features: Floats) -> Floats:
@@ -72,7 +72,7 @@ def _held_in_memory(pipeline: Pipeline) -> Recording:
     return cut(simulated_night(sensors, _SIMULATED_S), sensors, 0, _SIMULATED_S)
 
 
-def _repeated(piece: Recording, times: int) -> Recording:
+def repeated(piece: Recording, times: int) -> Recording:
     signals = tuple(replace(one, samples=_Looped(one.samples, times)) for one in piece.signals)
     if (beats := piece.beats) is not None:
         starts_s = piece.duration_s * np.arange(times)[:, None]

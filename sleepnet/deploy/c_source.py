@@ -11,7 +11,6 @@ import onnx
 
 from sleepnet.deploy.folder import C_FILES
 from sleepnet.deploy.parity import TOLERANCE
-from sleepnet.deploy.steps.delay_lines import DelayLines
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
@@ -24,11 +23,10 @@ def require_c_generator() -> None:
         raise SleepNetError("target=c needs emx-onnx-cgen. Install SleepNet with its extra [c].")
 
 
-def write_c(
-    folder: Path, step: onnx.ModelProto, lines: DelayLines, spec: Spec, vectors: Mapping[str, Any]
-) -> None:
+def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[str, Any]) -> None:
     """The arithmetic comes from the graph, and the files around it from `templates`."""
-    write_text(folder / _GENERATED, _generated(_new_rows_only(step)))
+    graph, kept = _without_kept_rows(step)
+    write_text(folder / _GENERATED, _generated(graph))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sleepnet.deploy"),
         undefined=jinja2.StrictUndefined,
@@ -36,22 +34,33 @@ def write_c(
         keep_trailing_newline=True,
     )
     templates.filters["literal"] = _literal
-    facts = {"spec": spec, "lines": lines, "vectors": json_ready(vectors), "tolerance": TOLERANCE}
+    facts = {
+        "spec": spec,
+        "shape": [size.dim_value for size in step.graph.input[1].type.tensor_type.shape.dim],
+        "kept": kept,
+        "vectors": json_ready(vectors),
+        "tolerance": TOLERANCE,
+    }
     for name in C_FILES:
         if name != _GENERATED:
             write_text(folder / name, templates.get_template(f"{name}.jinja").render(facts))
 
 
-def _new_rows_only(step: onnx.ModelProto) -> onnx.ModelProto:
-    """The graph without the rows that the state keeps. C shifts those in place, saving RAM."""
+def _without_kept_rows(step: onnx.ModelProto) -> tuple[onnx.ModelProto, range]:
+    """A graph that gives only the state's new rows, and the rows that it leaves out.
+
+    `next_state` begins with a slice of `state`. C moves that in place, in a third of the RAM.
+    """
     model = copy.deepcopy(step)
-    output = model.graph.output[1]
-    advance = next(node for node in model.graph.node if output.name in node.output)
-    del advance.input[0]
+    makers = {name: node for node in model.graph.node for name in node.output}
+    constants = {tensor.name: tensor for tensor in model.graph.initializer}
+    advance, output = makers["next_state"], model.graph.output[1]
+    bounds = makers[advance.input.pop(0)].input[1:3]
+    kept = range(*(onnx.numpy_helper.to_array(constants[name]).item() for name in bounds))
     advance.output[0] = output.name = "new_rows"
     output.type.tensor_type.ClearField("shape")
     extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(model))
-    return extractor.extract_model(["samples", "state"], ["probability", "new_rows"])
+    return extractor.extract_model(["samples", "state"], ["probability", "new_rows"]), kept
 
 
 def _generated(model: onnx.ModelProto) -> str:

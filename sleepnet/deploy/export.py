@@ -24,13 +24,13 @@ from sleepnet.deploy.folder import (
     write_ort_form,
 )
 from sleepnet.deploy.graphs import night_graph, step_graph
-from sleepnet.deploy.inputs import Stretch, simulated_rows, stretches_of, with_faults
+from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches_of, with_faults
 from sleepnet.deploy.latency import NIGHT_S, Result, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import TOLERANCE, check_parity
 from sleepnet.deploy.settings import Settings
 from sleepnet.deploy.steps import step_of
-from sleepnet.deploy.timing import machine
+from sleepnet.deploy.timing import is_busy, machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, write_json
@@ -44,6 +44,7 @@ from sleepnet.training.run import Run, open_run
 log = logging.getLogger(__name__)
 
 _FEWEST_PARITY_S = 30
+_BUSY = "The machine was busy with other work, so the times are too long, p95 and p99 most of all."
 
 
 @dataclass(frozen=True)
@@ -128,14 +129,14 @@ def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
 
     int8_file = None
     if settings.int8 and training:
-        quantised = int8.quantised(night_model, spec, training)
+        quantised = int8.quantised(night_model, blocks_of(training, spec))
         write_graph(folder / INT8_FILE, quantised, replace(spec, precision="int8"))
         int8_file = Graph(folder / INT8_FILE)
         write_ort_form(int8_file.path)
     vectors = network_vectors(night_file, step_file, int8_file)
-    write_vectors(folder, spec, vectors)
+    write_vectors(folder, step_spec, vectors)
     if settings.target == "c":
-        write_c(folder / C_FOLDER, step_model, step.lines, step_spec, vectors)
+        write_c(folder / C_FOLDER, step_model, step_spec, vectors)
 
     timed = [*graphs, int8_file] if int8_file else graphs
     results, notes = time_network(night, step, timed, flops_per_hour=flops), []
@@ -161,6 +162,8 @@ def _stretches(run: Run, spec: Spec, flops: int) -> tuple[list[Stretch], list[St
         cause = "" if training else "None of the training nights is left."
     except SleepNetError as error:
         training, held_out, cause = [], [], str(error)
+    trained_on = {night.person for night in training}  # split=shuffled_windows tests on these
+    held_out = [night for night in held_out if night.person not in trained_on]
     if cause:
         log.warning(f"{cause} Without the run's nights there is no int8 model.")
     return (
@@ -172,7 +175,7 @@ def _stretches(run: Run, spec: Spec, flops: int) -> tuple[list[Stretch], list[St
 def _parity_rows(spec: Spec, held_out: list[Stretch]) -> tuple[str, Floats]:
     """Enough seconds to fill the network's reach twice, with faults put in."""
     seconds = 2 * (spec.past_s + (spec.delay_s or 0)) + 120
-    for block in (block for stretch in held_out for block in stretch.blocks(spec)):
+    for block in blocks_of(held_out, spec):
         valid = np.flatnonzero(valid_seconds(block, spec))
         if len(valid) >= _FEWEST_PARITY_S:
             return "a held-out night", with_faults(block[valid[0] :][:seconds], spec)
@@ -193,6 +196,6 @@ def _latency(found: _Findings, settings: Settings) -> dict[str, Any]:
         "step_delay_s": found.step_delay_s,
         "night_s": NIGHT_S,
         "results": results,
-        "notes": found.notes,
+        "notes": [*found.notes, _BUSY] if is_busy() else found.notes,
         "broken_budgets": budget.broken_by(shipped, delay_s=delay_s),
     }

@@ -26,11 +26,6 @@ class Stretch:
     start_s: int
     stop_s: int
 
-    def blocks(self, spec: Spec) -> Iterator[Floats]:
-        recording, step = self.night.recording(), block_seconds(spec)
-        for start_s in range(self.start_s, self.stop_s, step):
-            yield rows_of(recording, spec, start_s, min(start_s + step, self.stop_s))
-
 
 def stretches_of(nights: Sequence[Night], spec: Spec, *, flops_per_hour: int) -> list[Stretch]:
     """Nights picked evenly: whole ones if the limits allow, else the middle of each."""
@@ -46,6 +41,15 @@ def stretches_of(nights: Sequence[Night], spec: Spec, *, flops_per_hour: int) ->
         start_s = max(0, night.seconds - each_s) // 120 * 60
         stretches.append(Stretch(night, start_s, min(start_s + each_s, night.seconds)))
     return stretches
+
+
+def blocks_of(stretches: Sequence[Stretch], spec: Spec) -> Iterator[Floats]:
+    """Their rows, read from the nights' files a block at a time."""
+    step = block_seconds(spec)
+    for stretch in stretches:
+        recording = stretch.night.recording()
+        for start_s in range(stretch.start_s, stretch.stop_s, step):
+            yield rows_of(recording, spec, start_s, min(start_s + step, stretch.stop_s))
 
 
 def rows_of(recording: Recording, spec: Spec, start_s: int, stop_s: int) -> Floats:

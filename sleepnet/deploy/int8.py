@@ -1,7 +1,7 @@
 """Static quantisation of the network, and what it costs and gains."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,11 @@ import onnx
 from onnxruntime import quantization
 
 from sleepnet.deploy.graphs import cleaned
-from sleepnet.deploy.inputs import Stretch
+from sleepnet.deploy.inputs import Stretch, blocks_of
 from sleepnet.deploy.latency import Result
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.runtime.engines import engine_for
 from sleepnet.runtime.graph import Graph
-from sleepnet.runtime.spec import Spec
 from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
 from sleepnet.training.measuring import scorers_of
@@ -28,15 +27,15 @@ SPEED_MARGIN = 1.1
 
 
 class _Calibration(quantization.CalibrationDataReader):
-    def __init__(self, blocks: Iterator[Floats]) -> None:
+    def __init__(self, blocks: Iterable[Floats]) -> None:
         self._inputs = ({"samples": block[None]} for block in blocks)
 
     def get_next(self) -> dict[str, Floats] | None:
         return next(self._inputs, None)
 
 
-def quantised(model: onnx.ModelProto, spec: Spec, training: Sequence[Stretch]) -> onnx.ModelProto:
-    """The network's layers in 8 bits. Front ends and tracks stay in single precision."""
+def quantised(model: onnx.ModelProto, blocks: Iterable[Floats]) -> onnx.ModelProto:
+    """The layers in 8 bits, calibrated on blocks of rows. Preprocessing stays in fp32."""
     prepared = onnx.ModelProto()
     prepared.CopyFrom(model)
     quantization.quant_utils.add_pre_process_metadata(prepared)  # it was optimised on export
@@ -45,10 +44,11 @@ def quantised(model: onnx.ModelProto, spec: Spec, training: Sequence[Stretch]) -
         quantization.quantize_static(
             prepared,
             path,
-            _Calibration(block for stretch in training for block in stretch.blocks(spec)),
+            _Calibration(blocks),
             op_types_to_quantize=["Conv", "Gemm", "Relu", "MaxPool"],
             per_channel=True,
             activation_type=quantization.QuantType.QUInt8,
+            # Signed weights are a little quicker, but overflow on x86 processors without VNNI.
             weight_type=quantization.QuantType.QUInt8,
             calibration_providers=["CPUExecutionProvider"],
         )
@@ -126,7 +126,7 @@ def _minutes(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
     """For each valid minute: its label, each graph's probability, and each graph's decision."""
     spec, night = graphs[0].spec, stretch.night
     engines = [engine_for(graph) for graph in graphs]
-    pieces = [[engine.push(block) for engine in engines] for block in stretch.blocks(spec)]
+    pieces = [[engine.push(block) for engine in engines] for block in blocks_of([stretch], spec)]
     seconds = np.hstack([*pieces, [engine.finish() for engine in engines]])
     chances = [pool_minutes(own, spec.rules.learned_from) for own in seconds]
     truth = np.full(len(chances[0]), UNSCORED)

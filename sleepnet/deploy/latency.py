@@ -29,7 +29,7 @@ _LONGEST_BLOCK_FLOPS = 2e9
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A row of the table. None is not measured."""
+    """A row of the table. None is not measured; `load_ms` and `night_ms` are best times."""
 
     runtime: str
     precision: str = "fp32"
@@ -63,7 +63,7 @@ def time_network(
     with one_torch_thread():
         decision_ms = {key: percentiles(times) for key, times in time_calls(decisions).items()}
         block_ms = time_calls(blocks, seconds=0.1)
-    night_ms = {key: float(np.median(ms)) * NIGHT_S / block_s for key, ms in block_ms.items()}
+    night_ms = {key: float(ms.min()) * NIGHT_S / block_s for key, ms in block_ms.items()}
     return [
         Result(runtime="torch", decision_ms=decision_ms[None], night_ms=night_ms[None]),
         *(result_for(graph, decision_ms[graph], night_ms.get(graph)) for graph in graphs),
@@ -73,7 +73,8 @@ def time_network(
 def one_step(graph: Graph, rows: Floats) -> Call:
     """A step graph's work for a second, in the state that `rows` leave it in."""
     inputs: dict[str, Floats] = {"state": np.zeros(graph.shape_of("state"), np.float32)}
-    for inputs["samples"] in rows[:, None]:
+    for row in rows[:, None]:
+        inputs["samples"] = row
         _, inputs["state"] = graph.run(**inputs)
     return partial(graph.session.run, ["probability", "next_state"], inputs)
 
@@ -87,7 +88,7 @@ def result_for(
         precision=graph.spec.precision,
         file=graph.path.name,
         size_bytes=graph.path.stat().st_size,
-        load_ms=float(np.median(loads)),
+        load_ms=float(loads.min()),
         decision_ms=decision_ms,
         night_ms=night_ms,
     )

@@ -19,6 +19,8 @@ Call = Callable[[], object]
 
 _ROUNDS = 5
 _WARM_UP_SHARE = 0.02  # of a call's time, before each of its turns
+_PROBE_S = 0.1
+_FAIR_SHARE = 0.8
 
 
 def time_calls(calls: Mapping[Key, Call], *, seconds: float = 0.25) -> dict[Key, Floats]:
@@ -29,6 +31,7 @@ def time_calls(calls: Mapping[Key, Call], *, seconds: float = 0.25) -> dict[Key,
     times: dict[Key, list[float]] = {key: [] for key in calls}
     for turn in range(_ROUNDS):
         for key, call in calls.items():
+            # A slow call warms the caches itself, so it is warmed up only once.
             if not turn or min(times[key]) < 1000 * seconds * _WARM_UP_SHARE:
                 _repeated(call, seconds * _WARM_UP_SHARE)
             times[key] += _repeated(call, seconds / _ROUNDS)
@@ -40,6 +43,13 @@ def time_once(call: Call) -> float:
     started = time.perf_counter()
     call()
     return 1000 * (time.perf_counter() - started)
+
+
+def is_busy() -> bool:
+    """Whether other work is taking this thread's time, which inflates whatever is timed."""
+    used = time.thread_time()
+    spent_ms = time_once(lambda: _repeated(int, _PROBE_S))
+    return 1000 * (time.thread_time() - used) < _FAIR_SHARE * spent_ms
 
 
 def percentiles(times_ms: Floats) -> dict[str, float]:

@@ -32,11 +32,17 @@ def network_vectors(night: Graph, step: Graph, int8: Graph | None) -> dict[str, 
     }
     if int8 is not None:
         outputs["int8_probability"] = int8.run(samples=rows[None])[0][0]
-    return {"samples": written} | {name: _shortened(values, 7) for name, values in outputs.items()}
+    inputs = {"state_shape": step.shape_of("state"), "samples": written}
+    return inputs | {name: _shortened(values, 7) for name, values in outputs.items()}
 
 
 def write_vectors(folder: Path, spec: Spec, vectors: dict[str, Any]) -> None:
-    header = {"format_version": FORMAT_VERSION, "model_id": spec.model_id, "tolerance": TOLERANCE}
+    header = {
+        "format_version": FORMAT_VERSION,
+        "model_id": spec.model_id,
+        "description": json.loads(spec.to_json()),  # not every runtime reads a graph's metadata
+        "tolerance": TOLERANCE,
+    }
     content = json_ready(header | vectors)
     lines = [f'  "{key}": {json.dumps(value)}' for key, value in content.items()]
     write_text(folder / VECTORS_FILE, "{\n" + ",\n".join(lines) + "\n}\n")

@@ -100,13 +100,13 @@ def _row_width(lines: Sequence[Line]) -> int:
 
 def _depth(entry_rows: Mapping[Line, int]) -> int:
     """The length of strand that gives the smallest block within the allowed padding."""
-    depths = range(1, max(line.length for line in entry_rows) + 1)
+    depths = range(2, max(line.length for line in entry_rows) + 2)
     block = {
         depth: sum(rows * _pieces(line.length - 1, depth) for line, rows in entry_rows.items())
         for depth in depths
     }
-    allowed = [d for d in depths if d * block[d] <= (1 + MOST_PADDING_IN_STRANDS) * block[1]]
-    return min(allowed, key=block.__getitem__)
+    most = (1 + MOST_PADDING_IN_STRANDS) * min(depth * block[depth] for depth in depths)
+    return min((depth for depth in depths if depth * block[depth] <= most), key=block.__getitem__)
 
 
 def _pieces(whole: int, piece: int) -> int:

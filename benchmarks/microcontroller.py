@@ -1,0 +1,94 @@
+"""An export as C, on a Cortex-M4 under QEMU and on this machine.
+
+`python -m benchmarks.microcontroller [MODEL]` needs Debian's gcc-arm-none-eabi,
+libnewlib-arm-none-eabi and qemu-system-arm. Flash is the whole firmware but its test vectors. RAM
+is its data and the deepest that its stack went. QEMU counts instructions, not cycles.
+"""
+
+import argparse
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import onnx
+
+from benchmarks.predict import DATA, largest_difference, real_nights
+from sleepnet.cli.console import print_table
+from sleepnet.deploy.c_source import write_c
+from sleepnet.deploy.folder import STEP_FILE, VECTORS_FILE
+from sleepnet.deploy.inputs import rows_of
+from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.graph import Graph
+from tests.deploy.host import c_steps
+from tests.deploy.networks import flushed
+
+FIRMWARE = Path(__file__).with_name("cortex_m4")
+COMPILER = (
+    "arm-none-eabi-gcc -O2 -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 "
+    "-ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles"
+)
+# With icount, the board's clock advances by the instruction.
+EMULATOR = "qemu-system-arm -machine mps2-an386 -nographic -semihosting -icount shift=0 -kernel"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", nargs="?", default="wearable", help="a name or an export's folder")
+    parser.add_argument("--nights", type=int, default=5, help="real nights for the host's C")
+    options = parser.parse_args()
+    detector = Detector(options.model)
+    export = detector.graph.path.parent
+    spec = Graph(export / STEP_FILE).spec
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        vectors = json.loads((export / VECTORS_FILE).read_text())
+        write_c(scratch, onnx.load(export / STEP_FILE), spec, vectors)
+        rows = _on_cortex_m4(scratch)
+        if options.nights:
+            data = options.model if options.model in DATA else "wearable"
+            worst = _on_host(
+                scratch, detector, spec.step_delay_s, real_nights(data, options.nights)
+            )
+            label = f"host C against Python, {options.nights} nights of {DATA[data]}"
+            rows.append((label, f"{worst:.1e}", "1e-4"))
+    print_table(f"{options.model} as C", ("measure", "value", "limit"), rows)
+
+
+def _on_cortex_m4(folder: Path) -> list[tuple[str, str, str]]:
+    image = folder / "firmware.elf"
+    sources = [FIRMWARE / "main.c", folder / "sleepnet.c", folder / "sleepnet_graph.c"]
+    layout = ["-I", folder, "-T", FIRMWARE / "board.ld"]
+    subprocess.run([*COMPILER.split(), *layout, *sources, "-lm", "-o", image], check=True)
+    emulated = subprocess.run(
+        [*EMULATOR.split(), image],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        check=True,
+    )
+    found = {key: int(value) for key, value in map(str.split, emulated.stderr.splitlines())}
+    return [
+        ("flash, bytes", f"{found['flash']:,}", "64,000"),
+        ("RAM, bytes", f"{found['data'] + found['stack']:,}", "16,000"),
+        ("of which the stack", f"{found['stack']:,}", ""),
+        ("instructions a step", f"{found['instructions']:,}", ""),
+        ("test vectors within 1e-4", f"{found['right']} of {found['seconds']}", "all"),
+    ]
+
+
+def _on_host(folder: Path, detector: Detector, delay_s: int, nights) -> float:
+    run, differences = c_steps(folder, folder), []
+    for night in nights:
+        expected = detector.probability(night)
+        found = run(flushed(rows_of(night, detector.spec, 0, night.seconds), delay_s))[delay_s:]
+        differences.append(
+            largest_difference(np.where(np.isnan(expected), np.nan, found), expected)
+        )
+    return max(differences)
+
+
+if __name__ == "__main__":
+    main()

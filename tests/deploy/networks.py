@@ -1,0 +1,55 @@
+"""Untrained networks whose answers depend on all of their input."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+import yaml
+
+from sleepnet.deploy.folder import write_graph
+from sleepnet.deploy.inputs import simulated_rows, with_faults
+from sleepnet.files import packaged
+from sleepnet.models import build_network
+from sleepnet.models.network import WholeNight
+from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.spec import Spec
+
+THESIS = ("spo2", "rip_sum", "co2", "pulse", "snore")
+SMALL_TCN = {"channels": 7, "branch_s": 4, "dilations": [2, 5, 9], "delay_s": 12, "baseline_s": 20}
+
+
+def untrained(name, sensors, *, seconds=150, **settings):
+    """The whole-night network, its description, and simulated rows with faults in them."""
+    if name == "multichannel_tcn":
+        settings = yaml.safe_load((packaged("conf") / f"model/{name}.yaml").read_text()) | settings
+    torch.manual_seed(0)
+    night = WholeNight(build_network({**settings, "name": name}, sensors)).eval()
+    front_ends = night.network.front_ends
+    spec = Spec(
+        model=name,
+        model_id="untrained",
+        sensors=tuple(replace(part.sensor, rate_hz=part.rate_hz) for part in front_ends.parts),
+        past_s=night.past_s,
+        delay_s=night.delay_s,
+    )
+    rows = simulated_rows(spec, seconds)
+    night.network.fit_scalers(front_ends(torch.from_numpy(rows)[None]))
+    for layer in night.modules():
+        # torch's own initial weights fade a signal until any two outputs are within 1e-4.
+        if name != "multichannel_tcn" and isinstance(layer, torch.nn.Conv1d | torch.nn.Linear):
+            torch.nn.init.kaiming_normal_(layer.weight)
+    return night, spec, with_faults(rows, spec)
+
+
+@torch.no_grad()
+def in_torch(night, rows):
+    return night(torch.from_numpy(rows)[None])[0].numpy()
+
+
+def flushed(rows, delay_s):
+    return np.pad(rows, ((0, delay_s), (0, 0)), constant_values=np.nan)
+
+
+def opened(path, model, spec, **changes):
+    write_graph(path, model, replace(spec, **changes))
+    return Graph(path)
