@@ -23,6 +23,7 @@ from omegaconf import DictConfig, OmegaConf
 from sleepnet.config import Config, literal, resolved, short_errors
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.experiments import launchers
+from sleepnet.experiments.hparams import write_columns
 from sleepnet.experiments.job import FAILURES, OBJECTIVES, Job
 from sleepnet.files import packaged
 
@@ -67,6 +68,7 @@ def sweep(overrides: Sequence[str], *, on_start: Callable[[], None] = lambda: No
             on_start=on_start,
         )
         _forget_failures(out)
+        write_columns(out, varied, settings.objective)
         fixed = [*overrides, *plan.overrides, f"out={literal(out)}"]
         with _quiet_optuna() if is_search else nullcontext():
             _launch(hydra, job, fixed)

@@ -150,9 +150,9 @@ def test_the_page_stands_alone_and_names_stay_text(swept, tmp_path, capsys):
         names = [
             text.split("\n")[0] for text in page.locator("#ranking tbody th").all_inner_texts()
         ]
-        assert names == ["1 <script>alert(1)</script>", f"2 {FORMULA}", "3 weighted"]
+        assert names == ["<script>alert(1)</script>", FORMULA, "weighted"]
         weight = metrics_of(runs[2])["sensor_weights"]["spo2"]
-        assert page.locator("#weights td").first.inner_text() == f"{weight:.2f}"
+        assert page.locator("#weights .bar").first.inner_text() == f"{weight:.2f}"
         assert len(shown_picture_widths(page)) == 3
         assert all(shown_picture_widths(page))
         assert fits_the_screen(page)

@@ -11,9 +11,8 @@ from tensorboard.backend.event_processing.data_provider import MultiplexerDataPr
 from tensorboard.backend.event_processing.plugin_event_multiplexer import EventMultiplexer
 from tensorboard.context import RequestContext
 from tensorboard.plugins.base_plugin import TBContext
-from tensorboard.plugins.hparams.api_pb2 import GetExperimentRequest
+from tensorboard.plugins.hparams import api_pb2, get_experiment, list_session_groups
 from tensorboard.plugins.hparams.backend_context import Context
-from tensorboard.plugins.hparams.get_experiment import Handler
 
 from sleepnet.cli import main
 from sleepnet.experiments.job import Job, job_name
@@ -48,16 +47,21 @@ def test_a_run_with_other_settings_is_neither_taken_as_done_nor_overwritten(swep
     assert finished(out) == before
 
 
-def test_tensorboards_table_has_the_settings_of_every_model(swept):
+def test_tensorboards_table_has_a_row_a_run_led_by_what_varies(swept):
     out, _ = swept
     events = EventMultiplexer().AddRunsFromDirectory(str(out))
     events.Reload()
     context = Context(TBContext(data_provider=MultiplexerDataProvider(events, str(out))))
-    table = Handler(RequestContext(), context, "", GetExperimentRequest()).run()
-    columns = {column.name: list(column.domain_discrete) for column in table.hparam_infos}
-    assert sorted(columns["model"]) == ["feedforward", "multichannel_tcn"]
-    assert "model.channels" in columns
-    assert {"validation/kappa", "parameters"} <= {info.name.tag for info in table.metric_infos}
+    asking = (RequestContext(), context, "")
+    table = get_experiment.Handler(*asking, api_pb2.GetExperimentRequest()).run()
+    assert [column.name for column in table.hparam_infos] == ["model", "sensors", "labels"]
+    assert table.metric_infos[0].name.tag == "validation/kappa"
+    everything = api_pb2.ListSessionGroupsRequest(slice_size=9, allowed_statuses=range(4))
+    rows = list_session_groups.Handler(*asking, everything).run().session_groups
+    assert [row.name for row in rows] == [f"{FEEDFORWARD}/tensorboard", f"{TCN}/tensorboard"]
+    assert rows[1].hparams["model"].string_value == "multichannel_tcn"
+    figures = {figure.name.tag: figure.value for figure in rows[1].metric_values}
+    assert figures["parameters"] == metrics_of(out / TCN)["parameters"]
 
 
 def test_job_names_are_safe_short_and_distinct():
