@@ -1,6 +1,5 @@
 """The step graph as C without a heap, for a microcontroller."""
 
-import copy
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -47,20 +46,17 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
 
 
 def _without_kept_rows(step: onnx.ModelProto) -> tuple[onnx.ModelProto, range]:
-    """A graph that gives only the state's new rows, and the rows that it leaves out.
+    """A graph that gives only the state's new block and newest entries, and the rows left out.
 
-    `next_state` begins with a slice of `state`. C moves that in place, in a third of the RAM.
+    `next_state` begins with a slice of `state`. C moves that in place, and so saves two copies.
     """
-    model = copy.deepcopy(step)
-    makers = {name: node for node in model.graph.node for name in node.output}
-    constants = {tensor.name: tensor for tensor in model.graph.initializer}
-    advance, output = makers["next_state"], model.graph.output[1]
-    bounds = makers[advance.input.pop(0)].input[1:3]
+    makers = {name: node for node in step.graph.node for name in node.output}
+    constants = {tensor.name: tensor for tensor in step.graph.initializer}
+    kept_rows, *new_rows = makers["next_state"].input
+    bounds = makers[kept_rows].input[1:3]
     kept = range(*(onnx.numpy_helper.to_array(constants[name]).item() for name in bounds))
-    advance.output[0] = output.name = "new_rows"
-    output.type.tensor_type.ClearField("shape")
-    extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(model))
-    return extractor.extract_model(["samples", "state"], ["probability", "new_rows"]), kept
+    extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(step))
+    return extractor.extract_model(["samples", "state"], ["probability", *new_rows]), kept
 
 
 def _generated(model: onnx.ModelProto) -> str:

@@ -13,9 +13,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-# Wide rows and long strands mean fewer rows to gather, but rounding up to them costs memory.
-MOST_PADDING_IN_ROWS = 0.2
-MOST_PADDING_IN_STRANDS = 0.08
+# Wide rows and long strands mean fewer rows to gather, but rounding up to them costs memory. These
+# are the shares that each may add. A state small enough for a microcontroller is packed tightly.
+ROOMY, TIGHT = (0.2, 0.08), (0.02, 0.04)
+SMALL_STATE = 4000  # numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,11 @@ class DelayLines(nn.Module):
 
     def __init__(self, lines: Sequence[Line]) -> None:
         super().__init__()
-        self.row_width = _row_width(lines)
+        is_small = sum(line.width * line.length for line in lines) <= SMALL_STATE
+        row_padding, strand_padding = TIGHT if is_small else ROOMY
+        self.row_width = _row_width(lines, row_padding)
         self._entry_rows = {line: _pieces(line.width, self.row_width) for line in lines}
-        self.depth = _depth(self._entry_rows)
+        self.depth = _depth(self._entry_rows, strand_padding)
         self._starts: dict[Line, tuple[int, int]] = {}  # in a block, and among the newest entries
         self.block_rows = newest_rows = 0
         for line, rows in self._entry_rows.items():
@@ -90,22 +93,22 @@ class Taps(nn.Module):
         return functional.embedding(self.rows, state)
 
 
-def _row_width(lines: Sequence[Line]) -> int:
+def _row_width(lines: Sequence[Line], padding: float) -> int:
     """The width that gives the fewest rows within the allowed padding."""
     widths = range(1, max(line.width for line in lines) + 1)
     rows = {w: sum(line.length * _pieces(line.width, w) for line in lines) for w in widths}
-    allowed = [w for w in widths if w * rows[w] <= (1 + MOST_PADDING_IN_ROWS) * rows[1]]
+    allowed = [w for w in widths if w * rows[w] <= (1 + padding) * rows[1]]
     return min(allowed, key=rows.__getitem__)
 
 
-def _depth(entry_rows: Mapping[Line, int]) -> int:
+def _depth(entry_rows: Mapping[Line, int], padding: float) -> int:
     """The length of strand that gives the smallest block within the allowed padding."""
     depths = range(2, max(line.length for line in entry_rows) + 2)
     block = {
         depth: sum(rows * _pieces(line.length - 1, depth) for line, rows in entry_rows.items())
         for depth in depths
     }
-    most = (1 + MOST_PADDING_IN_STRANDS) * min(depth * block[depth] for depth in depths)
+    most = (1 + padding) * min(depth * block[depth] for depth in depths)
     return min((depth for depth in depths if depth * block[depth] <= most), key=block.__getitem__)
 
 
