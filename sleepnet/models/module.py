@@ -18,7 +18,9 @@ from sleepnet.models.sensor_weights import SensorWeights
 CHECKPOINT_VERSION = 1
 WARM_UP = 0.1  # of the steps
 # Shares must be able to travel from equal to nearly nothing within a short run.
-SHARE_LEARNING_RATE = 5
+SHARE_LEARNING_RATE = 15
+# The penalty grows over this share of the steps, so that a subtle sensor has time to show its use.
+PENALTY_RAMP = 1 / 3
 LOG_EVERY = 10
 
 
@@ -47,7 +49,8 @@ class DetectorModule(LightningModule):
             self.log("loss/train", loss, prog_bar=True)
             for sensor, weight in (self.network.sensor_weights() or {}).items():
                 self.log(f"sensor_weights/{sensor}", weight)
-        return loss + self.network.penalty()
+        phased_in = min(1.0, self.global_step / (PENALTY_RAMP * self.settings["steps"]))
+        return loss + phased_in * self.network.penalty()
 
     def validation_step(self, batch: Batch) -> None:
         logits, labels = self.pooled(batch)

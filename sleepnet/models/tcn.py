@@ -15,6 +15,7 @@ from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.tracks import Tracks
 
 KERNEL = 3
+NEGLIGIBLE_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ class MultichannelTCN(Network):
         return self.weights.by_sensor()
 
     def penalty(self) -> Tensor:
-        return self.weight_cost * self.weights().sum()
+        """Each doubling costs the same, so even a small weight has to earn its keep."""
+        return self.weight_cost * (self.weights() / NEGLIGIBLE_WEIGHT).log1p().sum()
 
     def layers(self) -> list[Layer]:
         """The convolutions with scaling, sensor weights and residual paths folded into them."""
