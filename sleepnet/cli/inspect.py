@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,10 @@ from sleepnet.files import json_ready
 from sleepnet.io import discover
 from sleepnet.io.clock import is_dated
 from sleepnet.io.samples import valid_share
+from sleepnet.io.words import printable
 from sleepnet.recording import UNSCORED, Recording, Stage, sensor_named
+
+_CLOSE_UP_S = 600
 
 
 def main(argv: list[str]) -> int:
@@ -40,10 +44,9 @@ def main(argv: list[str]) -> int:
         try:
             night = source.read(channels=options.channels)
             described.append(describe(night))
+            pictures = _plot(night, options.plot) if options.plot else []
             if not options.json:
-                _print(night)
-            if options.plot:
-                _plot(night, options.plot / f"{night.id}.png", is_quiet=options.json)
+                _print(night, pictures)
         except SleepNetError as error:
             if len(sources) == 1:
                 raise
@@ -97,7 +100,7 @@ def _beats_a_second(night: Recording) -> float:
     return round(len(night.beats.time_s) / max(night.duration_s, 1), 3) if night.beats else 0.0
 
 
-def _print(night: Recording) -> None:
+def _print(night: Recording, pictures: list[Path]) -> None:
     minutes, seconds = divmod(round(night.duration_s), 60)
     title = f"{night.id}: {minutes // 60}:{minutes % 60:02}:{seconds:02} long"
     if night.start:
@@ -112,9 +115,11 @@ def _print(night: Recording) -> None:
         rows.append((f"{len(night.beats.time_s):,} beats", "rr", "", "ms", f"{min(share, 1):.1%}"))
     if rows:
         print_table("", ("channel", "sensor", "Hz", "unit", "valid"), rows)
-    print(f"files: {', '.join(file.name for file in night.files)}")
-    for line in (*_scoring(night), *(f"warning: {warning}" for warning in night.warnings), ""):
-        print(line)
+    files = ", ".join(os.path.relpath(file, night.files[0].parent) for file in night.files)
+    drawn = (f"drawn: {picture}" for picture in pictures)
+    warnings = (f"warning: {warning}" for warning in night.warnings)
+    for line in (f"files: {files}", *_scoring(night), *warnings, *drawn, ""):
+        print(printable(line))
 
 
 def _scoring(night: Recording) -> list[str]:
@@ -134,9 +139,11 @@ def _scoring(night: Recording) -> list[str]:
     return lines
 
 
-def _plot(night: Recording, path: Path, *, is_quiet: bool) -> None:
+def _plot(night: Recording, folder: Path) -> list[Path]:
+    """The whole night and, since a shift of seconds shows only there, its busiest ten minutes."""
     from sleepnet.report import style
     from sleepnet.report.night_plot import draw_night, trace
+    from sleepnet.scoring.minutes import labels_of
     from sleepnet.signals.sampling import sample
 
     traces = [signal for signal in night.signals if signal.sensor and len(signal.samples)]
@@ -144,14 +151,23 @@ def _plot(night: Recording, path: Path, *, is_quiet: bool) -> None:
         traces.append(trace("rr", sample(night, "rr")))
     scoring = night.scoring
     events = None if scoring.events is None else scoring.respiratory_events
-    figure = draw_night(
-        traces,
-        title=night.id + " (simulated)" * night.simulated,
-        rows={"scored events": events, "scored apnea minutes": scoring.minutes},
-        stages=scoring.stages,
-        shade=events or (),
-        start=night.start,
-    )
-    style.save(figure, path)
-    if not is_quiet:
-        print(f"drawn: {path}\n")
+    spans: dict[Path, tuple[float, float] | None] = {folder / f"{night.id}.png": None}
+    labels = labels_of(scoring, night.seconds)
+    if traces and labels is not None and night.seconds > _CLOSE_UP_S:
+        marked = labels.per_second(night.seconds) == 1
+        # Where marks begin and end most often, not where they run together.
+        edges = np.cumsum(np.diff(marked, prepend=False))
+        first = int(np.argmax(edges[_CLOSE_UP_S:] - edges[:-_CLOSE_UP_S]))
+        spans[folder / f"{night.id}.close-up.png"] = (first, first + _CLOSE_UP_S)
+    for path, span in spans.items():
+        figure = draw_night(
+            traces,
+            title=night.id + " (simulated)" * night.simulated,
+            rows={"scored events": events, "scored apnea minutes": scoring.minutes},
+            stages=scoring.stages,
+            shade=events or (),
+            span=span,
+            start=night.start,
+        )
+        style.save(figure, path)
+    return list(spans)

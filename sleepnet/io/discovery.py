@@ -17,7 +17,7 @@ from sleepnet.io.words import printable, words
 _KINDS = "EDF, BDF, WFDB, DOMINO text, CSV with a time column, WAV, FLAC and scoring files"
 _SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 _SCORING_SUFFIXES = (".edf", ".csv", ".txt", ".xml", ".rml")
-_MOST_NEIGHBOURS, _MOST_TABLES = 200, 16
+_MOST_NEIGHBOURS, _MOST_TABLES = 200, 8
 
 
 def discover(*paths: Path | str) -> list[Source]:
@@ -74,7 +74,7 @@ class _Search:
     def _neighbours(self, entry: Entry) -> list[Path]:
         """The files that could belong with a named one: in a crowded folder, only its namesakes."""
         if entry.name == entry.folder.name:
-            return self.listing(entry.folder, 1)
+            return self.listing(entry.folder, int(entry.path.parent != entry.folder))
         files = self.listing(entry.folder, 0)
         stem = entry.name.casefold()
         namesakes = [file for file in files if file.name.casefold().startswith(stem)]

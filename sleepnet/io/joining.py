@@ -36,7 +36,7 @@ def join(night: str, parts: Sequence[tuple[Entry, Part]]) -> Recording:
     limits.check_count(parts[0][0].path, len(signals), limits.MOST_CHANNELS, "channels")
     return Recording(
         id=night,
-        duration_s=float(duration_s),
+        duration_s=duration_s,
         signals=tuple(signals),
         beats=_beats(placed),
         scoring=Scoring(
@@ -79,7 +79,7 @@ def _length_s(entry: Entry, part: Part) -> float:
             for mark in part.marks
             if mark.duration_s != UNTIL_THE_END
         ]
-    return max(ends)
+    return float(max(ends))
 
 
 def _scoring_offset_s(

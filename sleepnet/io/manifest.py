@@ -89,9 +89,9 @@ def _ids(names: Column, nights: list[str]) -> list[str]:
 
 
 def _is_western(name: str) -> bool:
-    return name.isascii() or (
-        squeezed(name).isascii() and len(re.findall(r"[^ -~]", name)) <= len(name) / 3
-    )
+    """Another alphabet, read as Windows-1252, gives symbols or nothing but accented letters."""
+    is_latin = re.fullmatch(r"[ -~À-ÖØ-öø-ž]*", name) and re.search(r"[A-Za-z]", name)
+    return name.isascii() or bool(is_latin)
 
 
 def _plain(name: str) -> str:

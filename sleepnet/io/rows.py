@@ -43,8 +43,10 @@ def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
         if len(lost) > max(3, 0.01 * len(rows)) or not len(rows):
             remedy = "Write times as seconds, as 22:30:00 or as 2025-03-06 22:30:00."
             raise column.error(lost[0], "is not a time", remedy)
-        fault = column.fault(lost[0], "is not a time")
-        warnings.append(f"{column.path.name}, {fault}; left out {len(lost)} such row(s).")
+        warnings.append(  # not quoted, since such a row may be a footer that names the patient
+            f"{column.path.name}: left out {len(lost)} row(s) without a readable time, "
+            f"first at line {column.lines[lost[0]]}."
+        )
     if len(rows) < 2:
         raise SleepNetError(f"{column.path}: has {len(rows)} row(s) of data. Export it again.")
     if np.sign(np.diff(times.seconds[rows])).sum() < 0:  # newest first

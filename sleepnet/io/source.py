@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sleepnet.io import formats
-from sleepnet.io.channels import assign_sensors
+from sleepnet.io.channels import NO_CHANNEL, assign_sensors
 from sleepnet.io.joining import join
 from sleepnet.io.part import Entry
 from sleepnet.recording import Recording
@@ -30,4 +30,6 @@ class Source:
         night = join(self.id, [(entry, formats.read(entry)) for entry in self.entries])
         signals, choices = assign_sensors(self.id, night.signals, channels or {})
         warnings = dict.fromkeys((*self.notes, *night.warnings, *choices))
+        if str((channels or {}).get("rr", "")).lower() == NO_CHANNEL:
+            night = replace(night, beats=None)
         return replace(night, signals=tuple(signals), files=self.files, warnings=tuple(warnings))

@@ -19,7 +19,7 @@ from sleepnet.io.words import printable, quoted, squeezed
 DATE = r"date|datum|fecha|day"
 _SEPARATORS = "\t;,|"
 _LINES_SEARCHED = 300
-_NOT_DATA = r"(?i)^(#[^A-Z]|```|(grand )?(totals?|sum|summe|gesamt|average|mean):?$)"
+_NOT_DATA = r"(?i)^(#([ #]|$)|```|(grand )?(totals?|sum|summe|gesamt|average|mean):?$)"
 _MONTH_COMMA = re.compile(rb"([A-Za-z]{3} \d\d?), ?(20\d\d)\b")  # some devices leave it unquoted
 
 
@@ -82,9 +82,7 @@ def read_columns(path: Path, data: bytes, header: Header) -> list[Column]:
     is_header = pl.all_horizontal(
         pl.col(str(index)).fill_null("") == name for index, name in enumerate(header.names)
     )
-    is_remark = pl.any_horizontal(
-        pl.col(str(index)).str.contains(_NOT_DATA).fill_null(False) for index in {0, width - 1}
-    )
+    is_remark = pl.col("0").str.contains(_NOT_DATA).fill_null(False)
     frame = frame.filter(pl.any_horizontal(cells.is_not_null()) & ~is_header & ~is_remark)
     if len(spilled := frame.filter(pl.col(str(width)).is_not_null())):
         raise SleepNetError(
@@ -130,4 +128,5 @@ def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
 def _is_units_row(row: tuple[str | None, ...]) -> bool:
     filled = [cell for cell in row if cell]
     has_numbers = any(re.search(r"(?<![A-Za-z])\d(?!/)", cell) for cell in filled)
-    return not has_numbers and (not row[0] or any(c[0] in "[(" or is_unit(c) for c in filled))
+    units = sum(cell[0] in "[(-" or is_unit(cell) for cell in filled)
+    return not has_numbers and (not row[0] or units > len(filled) / 2)

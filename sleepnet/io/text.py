@@ -66,7 +66,7 @@ def read_ends(path: Path) -> bytes:
 
 
 def first_lines(data: bytes, count: int) -> list[str]:
-    return _lines(data[: 2 * _HEAD_BYTES])[:count]
+    return _lines(b"\n".join(data[: 2 * _HEAD_BYTES].split(b"\n", count)[:count]))
 
 
 def _lines(data: bytes) -> list[str]:

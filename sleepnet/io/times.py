@@ -40,7 +40,7 @@ def read_times(column: Column, *, dates: Column | None = None, day_first: bool =
     """`dates` is a separate column of dates, if the file has one."""
     texts = column.cells
     sample = texts.drop_nulls().head(20)
-    if not sample.str.contains(":", literal=True).any():
+    if 2 * sample.str.contains(r"\d:\d").sum() <= len(sample):
         if not any(sample.str.contains(pattern).any() for pattern, _ in _RESPELLINGS):
             return _from_numbers(column)
         for pattern, spelling in _RESPELLINGS:

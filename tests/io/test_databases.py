@@ -52,6 +52,10 @@ def test_beats_are_enough(x01, absent):
     assert night.scoring.has_apnea_labels == (".apn" not in absent)
 
 
+def test_beats_can_be_switched_off(x01):
+    assert read(x01, channels={"rr": "none"}).beats is None
+
+
 def test_further_views_add_their_signals_to_the_night(x01):
     record(x01.parent, "x01r", [ECG, 95 + ECG], ["Resp C", "SpO2"])
     lines = [path.read_text().splitlines()[1:] for path in (x01, x01.with_name("x01r.hea"))]

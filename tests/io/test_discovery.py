@@ -63,7 +63,9 @@ def test_stray_files_are_not_nights(tmp_path):
     assert ids(tmp_path) == ["a"]
 
 
-@pytest.mark.parametrize("suffix", [".edf", ".csv", ".wav", ".flac", ".hea", ".mat", ".rml"])
+@pytest.mark.parametrize(
+    "suffix", [".edf", ".csv", ".wav", ".flac", ".hea", ".mat", ".rml", ".m4a", ".edf.gz", ".dat"]
+)
 @pytest.mark.parametrize(
     "content", [b"", np.random.default_rng(0).bytes(3000)], ids=["empty", "noise"]
 )

@@ -25,7 +25,8 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("dates", [True, False])
 @pytest.mark.parametrize("stated", ["5/30/2024 11:58:00 PM", "30/05/2024 23:58:00"])
-def test_rows_with_or_without_dates_cross_midnight(tmp_path, dates, stated):
+def test_rows_with_or_without_dates_cross_midnight(tmp_path, monkeypatch, dates, stated):
+    monkeypatch.setattr("sleepnet.io.formats.domino_signal._BLOCK_BYTES", 5000)
     write(tmp_path / "any.txt", domino_signal(SPO2, dates=dates, stated=stated))
     night = read(tmp_path)
     assert (night.start, night.duration_s, night.warnings) == (START, 300, ())
@@ -57,7 +58,7 @@ def test_zero_and_127_are_invalid(tmp_path):
 
 def test_missing_rows_are_found_by_their_timestamps(tmp_path):
     lines = domino_signal(SPO2).splitlines()
-    write(tmp_path / "a.txt", "\n".join(lines[:17] + lines[27:]))
+    write(tmp_path / "a.txt", "\n".join([*lines[:17], *lines[27:], ""]))
     night = read(tmp_path)
     np.testing.assert_array_equal(values(night, "spo2"), [*SPO2[:10], *[np.nan] * 10, *SPO2[20:]])
     assert warned(night, "1,190 of the 1,200 rows")

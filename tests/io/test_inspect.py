@@ -63,8 +63,9 @@ def test_the_plot_changes_when_the_scoring_shifts(tmp_path):
     pictures = []
     for onset_s in (20, 80):
         path = edf(
-            tmp_path / "a.edf", [channel("SpO2", [95, 96] * 60)], annotations=[(onset_s, 15, "OA")]
+            tmp_path / "a.edf", [channel("SpO2", [95, 96] * 400)], annotations=[(onset_s, 15, "OA")]
         )
         assert main(["inspect", str(path), "--plot", str(tmp_path / "plots")]) == 0
-        pictures.append(imread(tmp_path / "plots/a.png"))
+        pictures.append(imread(tmp_path / "plots/a.close-up.png"))
+    assert (tmp_path / "plots/a.png").exists()
     assert (pictures[0] != pictures[1]).any()

@@ -29,6 +29,16 @@ def test_a_saved_form_reads_like_the_clean_manifest(tmp_path, form):
     assert read_manifest(write(tmp_path / "manifest.csv", SAVED[form])) == EXPECTED
 
 
+def test_rows_that_resemble_units_or_comments_are_kept(tmp_path):
+    path = write(tmp_path / "manifest.csv", "night,person\nn1,MS\n#2,Sum\n")
+    assert read_manifest(path) == {"n1": Facts("MS"), "#2": Facts("Sum")}
+
+
+def test_accented_night_names_in_the_western_code_page(tmp_path):
+    path = write(tmp_path / "manifest.csv", "night,age\nÉté,9\n".encode("cp1252"))
+    assert list(read_manifest(path)) == ["Été"]
+
+
 def test_rows_take_the_spelling_of_the_nights_they_mean(tmp_path):
     path = write(tmp_path / "manifest.csv", "night,age\n7,1\nap01,2\nother,3\n")
     assert list(read_manifest(path, nights=["007", "AP01"])) == ["007", "AP01", "other"]

@@ -175,6 +175,12 @@ def test_corrected_annotations_outrank_other_scoring(night, events):
     assert scoring.stages is not None
 
 
+def test_annotations_saved_with_their_signals_are_still_only_scoring(night):
+    oximetry_edf(night.with_name("night.annotations.edf"), annotations=[(30, 20, "Apnea")])
+    recording = read(night.parent)
+    assert (len(recording.signals), spans(recording)) == (1, [(30, 20, "apnea")])
+
+
 def test_annotations_are_not_scoring_while_they_lie_among_sleepnets_outputs(night):
     out = night.parent / "out/night"
     write_annotations(out / "night.annotations.edf", [Event(30, 20)], start=START, duration_s=300)

@@ -212,6 +212,12 @@ def test_evenly_sampled_intervals_are_a_signal(path):
     assert (night.beats, values(night, "rr").tolist()) == (None, [700, 710, 690, 705])
 
 
+def test_a_footer_is_left_out_without_being_quoted(path):
+    night = read(write(path, CLEAN + "Patient: Surname\n"))
+    assert warned(night, "without a readable time, first at line 6")
+    assert not warned(night, "Surname")
+
+
 def test_an_unnamed_column_can_be_given_a_sensor(path):
     write(path, "time_s,ch1\n0,97\n1,96\n")
     assert values(read(path, channels={"spo2": "ch1"}), "spo2").tolist() == [97, 96]

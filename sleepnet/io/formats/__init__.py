@@ -26,6 +26,7 @@ FORMATS = {
     "audio": (".wav", ".flac"),
     "wfdb": (".hea", ".dat", ".qrs", ".atr", ".apn", ".ecg"),
     "hugcdn": (".mat",),
+    "foreign": (".gz", ".dat", ".spo2", ".m4a", ".mp3", ".aac", ".ogg", ".amr", ".3gp"),
 }
 
 

@@ -1,5 +1,6 @@
 """The rows of a DOMINO signal file, with every timestamp checked against the stated rate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -9,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from sleepnet.io import limits
+from sleepnet.io.clock import DAY_S, is_dated
 from sleepnet.io.labels import sensor_of
 from sleepnet.io.numbers import tolerant_numbers
 from sleepnet.io.part import Part
@@ -16,10 +18,11 @@ from sleepnet.io.rows import even_grid, timeline
 from sleepnet.io.samples import LazySamples
 from sleepnet.io.table import Column, Header, read_columns
 from sleepnet.io.text import first_lines, read_ends, read_utf8
-from sleepnet.io.times import Times, from_wall_clock, read_times
+from sleepnet.io.times import read_times
 from sleepnet.recording import Floats, Signal
 
 _STAMP_PRECISION_S = 0.0015
+_BLOCK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -93,31 +96,51 @@ def _columns(layout: Layout, data: bytes) -> list[Column]:
 def _regular(layout: Layout, data: bytes) -> tuple[datetime | None, Floats] | None:
     """The quick way through a file as DOMINO wrote it; None if any row is out of step."""
     first_row = "".join(first_lines(data, layout.header_lines + 1)[layout.header_lines :])
-    if not layout.rate_hz or ";" not in first_row:
+    stamp, separator, value = first_row.partition(";")
+    if not layout.rate_hz or not separator:
         return None
-    has_dates = "." in first_row.partition(":")[0]
-    try:
-        frame = pl.read_csv(
-            data,
-            has_header=False,
-            separator=";",
-            quote_char=None,
-            skip_lines=layout.header_lines,
-            schema={"time": pl.String, "value": pl.Float32},
-            decimal_comma="," in first_row.partition(";")[2],
-        )
-        times = _stamps(frame["time"], has_dates=has_dates)
-    except pl.exceptions.PolarsError:
+    start = read_times(column_of(layout.path, [stamp], [0]), day_first=True).start
+    if start is None:
         return None
-    drift_s = np.abs(times.seconds - np.arange(len(frame)) / layout.rate_hz).max()
-    values = frame["value"].to_numpy()
-    is_regular = len(frame) > 1 and drift_s <= _STAMP_PRECISION_S and np.isfinite(values).all()
-    return (times.start, values) if is_regular else None
+    has_dates = is_dated(start)
+    origin_s = (start - datetime(1970, 1, 1)).total_seconds()
+    blocks, rows = [], 0
+    for block in _blocks(data, layout.header_lines):
+        try:
+            seconds, values = _block(block, has_dates=has_dates, decimal_comma="," in value)
+        except pl.exceptions.PolarsError:
+            return None
+        drift_s = seconds - origin_s - np.arange(rows, rows + len(values)) / layout.rate_hz
+        drift_s = drift_s if has_dates else (drift_s + 1) % DAY_S - 1
+        if not (np.abs(drift_s) <= _STAMP_PRECISION_S).all() or not np.isfinite(values).all():
+            return None
+        blocks.append(values)
+        rows += len(values)
+    return (start, np.concatenate(blocks)) if rows > 1 else None
 
 
-def _stamps(texts: pl.Series, *, has_dates: bool) -> Times:
-    if not has_dates:
-        nanoseconds = texts.str.to_time("%H:%M:%S,%3f", cache=False).to_physical()
-        return from_wall_clock(nanoseconds.to_numpy() / 1e9, day_zero=None)
-    moments = texts.str.to_datetime("%d.%m.%Y %H:%M:%S,%3f", time_unit="ms", cache=False)
-    return from_wall_clock(moments.to_physical().to_numpy() / 1e3, day_zero=datetime(1970, 1, 1))
+def _blocks(data: bytes, header_lines: int) -> Iterator[bytes]:
+    """Whole rows, a few megabytes at a time: as strings they take several times their size."""
+    first = 0
+    for _ in range(header_lines):
+        first = data.index(b"\n", first) + 1
+    while first < len(data):
+        stop = data.find(b"\n", first + _BLOCK_BYTES) + 1 or len(data)
+        yield data[first:stop]
+        first = stop
+
+
+def _block(rows: bytes, *, has_dates: bool, decimal_comma: bool) -> tuple[Floats, Floats]:
+    stamps, values = pl.read_csv(
+        rows,
+        has_header=False,
+        separator=";",
+        quote_char=None,
+        schema={"time": pl.String, "value": pl.Float32},
+        decimal_comma=decimal_comma,
+    )
+    if has_dates:
+        moments = stamps.str.to_datetime("%d.%m.%Y %H:%M:%S,%3f", time_unit="ms", cache=False)
+        return moments.to_physical().to_numpy() / 1e3, values.to_numpy()
+    times = stamps.str.to_time("%H:%M:%S,%3f", cache=False)
+    return times.to_physical().to_numpy() / 1e9, values.to_numpy()

@@ -41,7 +41,8 @@ def glance(path: Path) -> Entry | None:
         path,
         without_part_number(path.stem),
         path.parent,
-        is_scoring=not header.signals,
+        # A viewer may save corrected annotations together with the signals that it showed.
+        is_scoring=not header.signals or path.stem.lower().endswith(".annotations"),
         start=header.start,
         duration_s=duration_s,
         sensors=sensors_among([channel.label for channel in header.signals]),
