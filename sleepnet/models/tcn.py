@@ -130,7 +130,9 @@ class MultichannelTCN(Network):
             )
             if self.training and not depth:
                 noise = self.fusion_noise / math.sqrt(len(self.front_ends.sensors))
-                hidden = hidden + noise * torch.randn_like(hidden)
+                # Drawn in the order of memory, which is ten times faster than `randn_like`.
+                draws = torch.randn(hidden.movedim(1, -1).shape, device=hidden.device)
+                hidden = hidden.add(draws.movedim(-1, 1), alpha=noise)
             hidden = hidden.relu()
         return self.head(hidden).flatten(1)
 
