@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +25,14 @@ from sleepnet.models import build_network
 from sleepnet.models.learner import Lesson
 from sleepnet.models.module import CHECKPOINT_VERSION, LOG_EVERY, DetectorModule
 from sleepnet.recording import Floats
+from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.night import Night
 from sleepnet.training import distributed
 from sleepnet.training.run import FINAL_CHECKPOINT, Run, read_checkpoint
 
 SCALER_BATCHES = 16
+PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
 FINE_TUNING_RATE = 0.2  # of the learning rate
 
 
@@ -78,6 +81,7 @@ class NetworkLearner:
 
     def fit(self, lesson: Lesson) -> None:
         self._take_threads()
+        self.threshold_nights = len(lesson.validation or lesson.train)
         final = lesson.folder / FINAL_CHECKPOINT
         if final.exists():
             self.network.load_state_dict(read_checkpoint(final)["weights"])
@@ -92,7 +96,12 @@ class NetworkLearner:
         return self.network.probability(night)
 
     def adjusted(self, rules: Rules) -> Rules:
-        return rules
+        """Crops keep the classes' true shares, so 0.5 is a good prior for a minute's threshold."""
+        if rules.learned_from != "minutes" or self.training["crop_s"] == 1:
+            return rules
+        trust = self.threshold_nights / (self.threshold_nights + PRIOR_NIGHTS)
+        threshold = round(float(sigmoid(trust * logit(rules.minute_threshold))), 4)
+        return replace(rules, minute_threshold=threshold, second_threshold=threshold)
 
     def parameter_count(self) -> int:
         return self.network.parameter_count()
