@@ -16,7 +16,7 @@ import torch
 import yaml
 
 from sleepnet.cli.console import print_table
-from sleepnet.deploy.graphs import night_graph, step_graph
+from sleepnet.deploy.graphs import night_graph, step_graph, to_onnx
 from sleepnet.deploy.int8 import quantised
 from sleepnet.deploy.latency import NIGHT_S, one_step
 from sleepnet.deploy.steps import step_of
@@ -76,14 +76,8 @@ def _calls(networks, scratch):
 
 
 def _bare_session(layers, windows):
-    model = torch.onnx.export(
-        layers,
-        (windows,),
-        input_names=["windows"],
-        output_names=["probability"],
-        dynamic_shapes=({0: torch.export.Dim.DYNAMIC},),
-        verbose=False,
-    ).model_proto
+    sizes = ({0: torch.export.Dim.DYNAMIC},)
+    model = to_onnx(layers, (windows,), ["windows"], ["probability"], dynamic_shapes=sizes)
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     return onnxruntime.InferenceSession(model.SerializeToString(), options)

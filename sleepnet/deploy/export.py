@@ -94,8 +94,10 @@ def _for_run(settings: Settings, run: Run) -> Settings:
                 "graph, so it cannot become C. Train a network, or leave out target=c."
             )
         require_c_generator()
-    files = [STEP_FILE, MODEL_FILE, INT8_FILE][: 2 + settings.int8]
-    return replace(settings, budget=settings.budget.among(files if run.is_network else files[1:2]))
+    files = [STEP_FILE, MODEL_FILE] if run.is_network else [MODEL_FILE]
+    if run.is_network and settings.int8:
+        files.append(INT8_FILE)
+    return replace(settings, budget=settings.budget.among(files))
 
 
 def _baseline(run: Run, folder: Path) -> _Findings:
@@ -138,10 +140,12 @@ def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
     if settings.target == "c":
         write_c(folder / C_FOLDER, step_model, step_spec, vectors)
 
-    timed = [*graphs, int8_file] if int8_file else graphs
-    results, notes = time_network(night, step, timed, flops_per_hour=flops), []
+    timed = [*graphs, int8_file] if int8_file else list(graphs)
+    results = time_network(night, step, timed, flops_per_hour=flops)
+    notes: list[str] = []
     if int8_file:
-        checks["int8"] = int8.report(night_file, int8_file, held_out, *results[-2:])
+        *_, in_fp32, in_int8 = results
+        checks["int8"] = int8.report(night_file, int8_file, held_out, in_fp32, in_int8)
     if settings.webassembly is not False:
         in_browser, note = time_webassembly(step_file, required=bool(settings.webassembly))
         results, notes = results + in_browser, [note]

@@ -23,7 +23,7 @@ _ANY_SIZE = 2**31
 def night_graph(night: WholeNight) -> onnx.ModelProto:
     example = torch.zeros(2, 3, night.network.front_ends.width)
     sizes = ({0: Dim.DYNAMIC, 1: Dim.DYNAMIC},)
-    model = _exported(night, (example,), ["samples"], ["probability"], dynamic_shapes=sizes)
+    model = to_onnx(night, (example,), ["samples"], ["probability"], dynamic_shapes=sizes)
     for end in (*model.graph.input, *model.graph.output):
         batch, seconds = end.type.tensor_type.shape.dim[:2]
         batch.dim_param, seconds.dim_param = "batch", "seconds"
@@ -32,17 +32,18 @@ def night_graph(night: WholeNight) -> onnx.ModelProto:
 
 def step_graph(step: Step) -> onnx.ModelProto:
     example = (torch.zeros(1, step.front_ends.width), step.start())
-    model = _exported(step, example, ["samples", "state"], ["probability", "next_state"])
+    model = to_onnx(step, example, ["samples", "state"], ["probability", "next_state"])
     return cleaned(model, "step")
 
 
-def _exported(
+def to_onnx(
     module: nn.Module,
     example: tuple[Tensor, ...],
     inputs: Sequence[str],
     outputs: Sequence[str],
     **options: Any,
 ) -> onnx.ModelProto:
+    """Any module as a graph, with all that does not depend on its inputs folded."""
     with _quietly():
         program = torch.onnx.export(
             module.eval(),

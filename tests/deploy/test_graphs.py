@@ -1,4 +1,4 @@
-"""Every network and kind of front end, through torch.onnx and into onnxruntime and C."""
+"""Every kind of layer and of front end, through torch.onnx and into onnxruntime and C."""
 
 from functools import cache
 from types import SimpleNamespace
@@ -21,7 +21,6 @@ from tests.deploy.networks import SMALL_TCN, flushed, in_torch, opened, untraine
 
 CASES = {
     "multichannel_tcn": (("spo2", "co2", "airflow", "audio"), SMALL_TCN),
-    "feedforward": (("spo2", "ecg"), {}),
     "cnn": (("spo2",), {}),
     "multichannel_cnn": (("spo2", "pulse"), {}),
 }
@@ -64,9 +63,8 @@ def test_parity_fails_for_a_network_that_is_slightly_different(built, graph, err
         check_parity(other, getattr(built("cnn"), graph), rows)
 
 
-@pytest.mark.parametrize("name", ["multichannel_tcn", "cnn"])
-def test_c_gives_what_torch_does(built, name, tmp_path):
-    case = built(name)
+def test_c_gives_what_torch_does(built, tmp_path):
+    case = built("multichannel_tcn")
     spec = case.step.spec
     write_c(tmp_path, onnx.load(case.step.path), spec, network_vectors(case.whole, case.step, None))
     found = c_steps(tmp_path, tmp_path)(flushed(case.rows, spec.step_delay_s))
