@@ -6,15 +6,15 @@ dilations: [4, 12, 12, 36, 36, 108]
 delay_s: 150  # look-ahead; the rest of the convolutions' span is past
 baseline_s: 120
 averaged: false  # true: take every sensor as its mean of each second
-fusion_noise: 0.1  # this noise and
-weight_cost: 0.01  # this charge make the sensor weights identifiable
+fusion_noise: 0.2  # this noise and
+weight_cost: 0.006  # this charge make the sensor weights identifiable
 sensor_weights: null  # by hand, such as {spo2:0.7,pulse:0.3}
 freeze_weights: null  # null: frozen only if set by hand
 training:
-  steps: 1000
+  steps: 800
   batch_size: 24
   learning_rate: 0.006
-  weight_decay: 0.05
+  weight_decay: 0.1
   anneal: true
   gradient_limit: 1.0
   crop_s: 960  # seconds scored in one example; 1 gives balanced windows

@@ -1,0 +1,79 @@
+"""The default network against the scorers, on unseen people: `python -m benchmarks.accuracy`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.data import dataset
+from benchmarks.kept_runs import kept_metrics, parse_options, percent
+from sleepnet.cli.console import print_table
+from sleepnet.config import literal
+from sleepnet.training.removal import sensor_worth
+from sleepnet.training.run import open_folds
+
+OXIMETRY, BEATS, DOMINO = "hugcdn2014-oxi", "apnea-ecg", "domino"
+BOTH_SENSORS = f"{OXIMETRY}-multichannel_tcn-spo2-pulse"
+THESIS = ["model=feedforward", "labels=isolation_forest_raw"]
+ONE_NIGHT_OUT = ["split=leave_one_out", "split.validation=0"]
+BY_EVENTS = ["model.training.stride_s=4", "model.training.crop_s=480"]
+PRETRAINED = "simulated-pretrained"
+# A run's folder, its databases (the first is the one reported), and its settings.
+RUNS = {
+    BOTH_SENSORS: ([OXIMETRY], ["split=kfold"]),
+    f"{OXIMETRY}-spo2-alone": ([OXIMETRY], ["split=kfold", "sensors=[spo2]"]),
+    f"{OXIMETRY}-pulse-alone": ([OXIMETRY], ["split=kfold", "sensors=[pulse]"]),
+    f"{OXIMETRY}-pseudo-labels": ([OXIMETRY], ["split=kfold", "labels=isolation_forest"]),
+    f"{OXIMETRY}-oximetry": ([OXIMETRY], ["experiment=oximetry", "split=kfold"]),
+    f"{OXIMETRY}-wearable": ([OXIMETRY], ["experiment=wearable", "split=kfold"]),
+    f"{BEATS}-multichannel_tcn-rr": ([BEATS], ["split=kfold"]),
+    f"{BEATS}-heartbeat": ([BEATS, OXIMETRY], ["experiment=heartbeat", "split=kfold"]),
+    f"{DOMINO}-default": ([DOMINO], ONE_NIGHT_OUT),
+    PRETRAINED: ([], [*BY_EVENTS, "sensors=[spo2,airflow,rip_sum]", "data.simulated.nights=40"]),
+    f"{DOMINO}-fine-tuned": (
+        [DOMINO],
+        [*ONE_NIGHT_OUT, *BY_EVENTS, "fine_tune={pretrained}", "trainer.max_steps=400"],
+    ),
+    "thesis-own-protocol": ([OXIMETRY], [*THESIS, "split=shuffled_windows"]),
+    "thesis-unseen-people": ([OXIMETRY], [*THESIS, "split=kfold"]),
+}
+HEADER = (
+    *("run", "reference", "correct % (95%)", "kappa (95%)", "sens. %", "spec. %", "ROC area"),
+    *("event F1", "asleep", "index error"),
+)
+
+
+def main() -> None:
+    options, rows = parse_options(__doc__), []
+    for name, (databases, settings) in RUNS.items():
+        paths = f"data.path={literal([dataset(database) for database in databases])}"
+        filled = [text.format(pretrained=literal(options.runs / PRETRAINED)) for text in settings]
+        if (metrics := kept_metrics(options, name, [paths, *filled])) and databases:
+            report = (metrics["test_by_database"] or {}).get(databases[0], metrics["test"])
+            rows.append((name, report["reference"], *_figures(report, metrics["level"])))
+    print_table("On test people, pooled over the folds", HEADER, rows)
+
+    if options.train is None:
+        worth = sensor_worth(open_folds(options.runs / BOTH_SENSORS))["sensors"]
+        print_table(
+            f"{BOTH_SENSORS} with a sensor removed at test time",
+            ("without", "accuracy %", "kappa"),
+            [
+                (sensor, percent(row["without"]["accuracy"]), f"{row['without']['kappa']:.3f}")
+                for sensor, row in worth.items()
+            ],
+        )
+
+
+def _figures(report: dict[str, Any], level: str) -> Iterator[str | None]:
+    steps, events, index = report[level], report["events"], report["index"]
+    share = "accuracy" if "accuracy" in steps else "agreement"
+    yield "{} ({} to {})".format(*map(percent, (steps[share], *steps["intervals"][share])))
+    yield "{:.3f} ({:.2f} to {:.2f})".format(steps["kappa"], *steps["intervals"]["kappa"])
+    yield from map(percent, (steps["sensitivity"], steps["specificity"]))
+    yield f"{steps['roc_auc']:.3f}"
+    if level == "minutes":
+        yield from (kind and f"{kind['f1']:.3f}" for kind in (events, report["events_asleep"]))
+        yield index and f"{index['mean_absolute_error']:.1f}"
+
+
+if __name__ == "__main__":
+    main()
