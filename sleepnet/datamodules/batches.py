@@ -1,7 +1,9 @@
 """Cut batches from the cache. A batch depends on its seed and number alone, so runs can resume."""
 
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,9 @@ from torch.utils.data import DataLoader, Dataset
 
 from sleepnet.datamodules.augment import augment
 from sleepnet.datamodules.examples import LabelledNight, Seconds
-from sleepnet.recording import UNSCORED
+from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.signals.night import Night
 
 STEPS_AN_EPOCH = 100
 VALIDATION_BATCHES = 8
@@ -53,18 +56,15 @@ class Batches(Dataset[Batch]):
     def __getitem__(self, number: int) -> Batch:
         random = np.random.default_rng([*self.seed, number])
         cut = self.cut
-        levels = np.full((cut.batch_size, self.length, len(cut.front_ends.levels)), np.nan, "f")
+        # In memory time is the last axis, which is how augmentation and convolutions read it.
+        levels = np.empty((cut.batch_size, len(cut.front_ends.levels), self.length), "f").mT
         labels = np.empty((cut.batch_size, len(self.scored)), np.int8)
         groups = np.empty(labels.shape, np.int64)
         row = 0
         for labelled, starts in (self._windows if cut.crop_s == 1 else self._crops)(random):
             rows = slice(row, row + len(starts))
-            for start in starts - cut.past_s:
-                first = max(start, 0)
-                last = max(first, min(start + self.length, labelled.night.seconds))
-                part = cut.front_ends.cached(labelled.night, slice(first, last))
-                levels[row, first - start : last - start] = part
-                row += 1
+            self._fill(levels[rows], labelled.night, (starts - cut.past_s).tolist())
+            row = rows.stop
             seconds = starts[:, None] + self.scored
             labels[rows] = labelled.at(seconds)
             epochs = (seconds - labelled.start_s) // labelled.epoch_s
@@ -77,6 +77,17 @@ class Batches(Dataset[Batch]):
             augment(levels, cut.front_ends, random)
         labels[np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)] = UNSCORED
         return Batch(*map(torch.from_numpy, (levels, labels, groups)))
+
+    def _fill(self, examples: Floats, night: Night, starts: list[int]) -> None:
+        """Copy the levels that begin at each start, with NaN beyond the night's ends."""
+        parts = [part.cached(night) for part in self.cut.front_ends.parts]
+        for example, start in zip(examples, starts, strict=True):
+            first = max(start, 0)
+            last = max(first, min(start + self.length, night.seconds))
+            if last - first < self.length:
+                example.fill(np.nan)
+            inside = example[first - start : last - start]
+            np.concatenate([part[first:last] for part in parts], axis=1, out=inside)
 
     def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         weights = self.counts.sum(axis=1)
@@ -96,7 +107,8 @@ class Batches(Dataset[Batch]):
 
     def _windows(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         classes = np.flatnonzero(self.counts.sum(axis=0))
-        sizes = [len(part) for part in np.array_split(range(self.cut.batch_size), NIGHTS_A_BATCH)]
+        share, spare = divmod(self.cut.batch_size, NIGHTS_A_BATCH)
+        sizes = [share + (place < spare) for place in range(NIGHTS_A_BATCH)]
         windows = []
         for offset, label in enumerate(classes):
             own = sizes[offset :: len(classes)]
@@ -105,6 +117,19 @@ class Batches(Dataset[Batch]):
             for index, size in zip(chosen, own, strict=True):
                 windows.append((self.nights[index], self.nights[index].draw(label, size, random)))
         return windows
+
+
+class _Ahead(Dataset[Batch]):
+    """Makes the next batch in a second thread while this one is trained on."""
+
+    def __init__(self, batches: Batches) -> None:
+        self.start = partial(ThreadPoolExecutor(1).submit, batches.__getitem__)
+        self.coming: dict[int, Future[Batch]] = {}
+
+    def __getitem__(self, number: int) -> Batch:
+        asked = self.coming.get(number) or self.start(number)
+        self.coming = {number + 1: self.start(number + 1)}
+        return asked.result()
 
 
 class Nights(LightningDataModule):
@@ -139,8 +164,8 @@ class Nights(LightningDataModule):
         batches = Batches(self.train, self.cut, seed=seed, augmented=self.augmented)
         first = max(self.trainer.global_step, self.resumed_at)
         numbers = range(first, min(first + STEPS_AN_EPOCH, self.steps))
-        return DataLoader(batches, batch_size=None, sampler=numbers)
+        return DataLoader(_Ahead(batches), batch_size=None, sampler=numbers)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         batches = Batches(self.validation, self.cut, seed=(self.seed, 1), augmented=False)
-        return DataLoader(batches, batch_size=None, sampler=range(VALIDATION_BATCHES))
+        return DataLoader(_Ahead(batches), batch_size=None, sampler=range(VALIDATION_BATCHES))
