@@ -15,6 +15,7 @@ from torch.nn import functional
 from sleepnet.cli.console import print_table
 from sleepnet.config import Config, compose_config
 from sleepnet.datamodules.batches import Batches
+from sleepnet.datamodules.examples import LabelledNight
 from sleepnet.labels import build_labeller
 from sleepnet.models import NETWORKS
 from sleepnet.models.learner import Lesson
@@ -29,8 +30,8 @@ BATCHES_IN_MEMORY = 50
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(NETWORKS), choices=NETWORKS)
-    parser.add_argument("--steps", type=int, default=500)
-    parser.add_argument("--rounds", type=int, default=3, help="the best of these counts")
+    parser.add_argument("--steps", type=int, default=1000)
+    parser.add_argument("--rounds", type=int, default=2, help="the best of these counts")
     options = parser.parse_args()
     rows = []
     for model in options.models:
@@ -45,17 +46,17 @@ def main() -> None:
         rows.append(
             (model, f"{windows / ours:,.0f}", f"{windows / bare:,.0f}", f"{bare / ours:.0%}")
         )
-    title = "Windows a CPU second, one thread, five simulated sensors (target: 85%)"
+    title = "Windows a second, one torch thread, five simulated sensors (target: 85%)"
     print_table(title, ("model", "training", "bare loop", "ratio"), rows)
 
 
-def _seconds(config: Config, nights: list) -> tuple[float, float]:
+def _seconds(config: Config, nights: list[LabelledNight]) -> tuple[float, float]:
     learner = NetworkLearner(config, SENSORS)
     with tempfile.TemporaryDirectory() as scratch:
         lesson = Lesson(train=nights[2:], validation=nights[:2], folder=Path(scratch), seed=0)
-        began = time.process_time()
+        began = time.perf_counter()
         learner.fit(lesson)
-        ours = time.process_time() - began
+        ours = time.perf_counter() - began
     return ours, _bare_seconds(learner, lesson)
 
 
@@ -66,7 +67,7 @@ def _bare_seconds(learner: NetworkLearner, lesson: Lesson) -> float:
     pooled = DetectorModule(network, settings, seed=0).pooled
     parameters = list(network.parameters())
     optimizer = torch.optim.AdamW(parameters, settings["learning_rate"], fused=True)
-    began = time.process_time()
+    began = time.perf_counter()
     for step in range(settings["steps"]):
         loss = functional.binary_cross_entropy_with_logits(*pooled(batches[step % len(batches)]))
         optimizer.zero_grad()
@@ -74,7 +75,7 @@ def _bare_seconds(learner: NetworkLearner, lesson: Lesson) -> float:
         if limit := settings["gradient_limit"]:
             torch.nn.utils.clip_grad_norm_(parameters, limit, foreach=True)
         optimizer.step()
-    return time.process_time() - began
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":

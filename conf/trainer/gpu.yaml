@@ -1,3 +1,3 @@
-# One GPU; more with trainer.devices.
+# One CUDA GPU; more with trainer.devices.
 defaults: [cpu, _self_]
 accelerator: gpu

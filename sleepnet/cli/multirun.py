@@ -31,9 +31,9 @@ def run_sweep(argv: Sequence[str]) -> int:
     overrides = [quote_path(argument) for argument in argv if argument not in FLAGS]
     outcome = sweep(overrides, on_start=show_warnings)
     out = shlex.quote(str(outcome.out))
-    if (best := outcome.out / "optimization_results.yaml").exists() and outcome.is_search:
-        print(f"The best settings are in {best}.")
     if any(outcome.out.glob("*/metrics.json")):
+        if outcome.is_search:
+            print(f"The best settings are in {outcome.out / 'optimization_results.yaml'}.")
         print(f"Rank the runs with: sleepnet compare {out} --out {out}")
     if outcome.failures:
         name, cause = next(iter(outcome.failures.items()))

@@ -20,8 +20,8 @@ class Plan:
     is_pool: bool = False
 
 
-def plan(launcher: DictConfig, configs: Sequence[Config]) -> Plan:
-    """`configs` holds the `trainer` and `model` settings that the jobs will have."""
+def plan(launcher: DictConfig, configs: Sequence[Config], *, ready: int) -> Plan:
+    """`configs` holds the `trainer` and `model` settings of the jobs, `ready` at a time."""
     if hardware.processes_launched() > 1:
         raise SleepNetError(
             "Each process that srun or torchrun starts would run the whole sweep. "
@@ -46,7 +46,7 @@ def plan(launcher: DictConfig, configs: Sequence[Config]) -> Plan:
     if kind != "JoblibLauncher":
         return Plan()
 
-    jobs = _jobs_at_once(launcher.n_jobs, trainers, processes)
+    jobs = min(ready, _jobs_at_once(launcher.n_jobs, trainers, processes))
     # joblib would hand out several jobs at a time after a few that were skipped in an instant.
     overrides = (f"hydra.launcher.n_jobs={jobs}", "hydra.launcher.batch_size=1")
     return Plan(cores=max(1, cpu_count() // (jobs * processes)), overrides=overrides, is_pool=True)

@@ -54,7 +54,9 @@ def sweep(overrides: Sequence[str], *, on_start: Callable[[], None] = lambda: No
         varied = _varied(hydra, settings)
         is_search = settings.hydra.runtime.choices["hydra/sweeper"] == "optuna"
         _check(settings, varied, is_search=is_search)
-        plan = launchers.plan(settings.hydra.launcher, _hardware(hydra, overrides, varied))
+        ready = settings.hydra.sweeper.n_jobs if is_search else _combinations(varied)
+        configs = _hardware(hydra, overrides, varied)
+        plan = launchers.plan(settings.hydra.launcher, configs, ready=ready)
 
         out = Path(str(settings.out)).expanduser().absolute()
         if (out / "config.yaml").exists():
@@ -94,6 +96,8 @@ def _varied(hydra: Hydra, settings: DictConfig) -> dict[str, Override]:
 def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool) -> None:
     if fixed := sorted(varied.keys() & {"out", "sweep", "objective", "cost"}):
         raise SleepNetError(f"{fixed[0]} belongs to the whole sweep. Give it one value.")
+    if "grid" in settings:
+        raise SleepNetError("This experiment is a sweep of its own. Run it without -m.")
     if settings.objective not in OBJECTIVES:
         raise unknown_choice("objective", settings.objective, OBJECTIVES)
     if settings.cost not in (None, *COSTS):
@@ -116,6 +120,17 @@ def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool
 def _directions(sweeper: DictConfig) -> list[str]:
     listed = sweeper.direction if OmegaConf.is_list(sweeper.direction) else [sweeper.direction]
     return [getattr(direction, "name", direction) for direction in listed]
+
+
+def _combinations(varied: dict[str, Override]) -> int:
+    count = 1
+    for key, override in varied.items():
+        if not override.is_discrete_sweep():
+            raise SleepNetError(f"{key}: only a search takes an interval. Add sweep=search.")
+        count *= len(list(override.sweep_iterator()))
+    if not count:
+        raise SleepNetError("A range or glob in the settings is empty. Give each key a value.")
+    return count
 
 
 def _hardware(hydra: Hydra, overrides: Sequence[str], varied: dict[str, Override]) -> list[Config]:
@@ -141,10 +156,10 @@ def _launch(hydra: Hydra, job: Job, overrides: list[str]) -> None:
             raise SleepNetError(
                 "The sweep's processes were killed. Lower hydra.launcher.n_jobs, and repeat."
             ) from None
-        except ValueError:
-            # This is how Optuna says that no trial succeeded.
-            if not (job.is_search and _failures(job.out)):
-                raise
+        except ValueError as error:
+            # Jobs raise nothing, so this is the sweeper's. Failed trials have their own notes.
+            if not str(error).startswith("No trials are completed"):
+                raise SleepNetError(f"{error} Check the sweep's settings.") from None
         except RuntimeError as error:
             if not type(error).__module__.startswith("submitit"):
                 raise

@@ -135,7 +135,7 @@ def _local_team(backend: str, size: int) -> Iterator[None]:
         command = [sys.executable, "-P", "-c", _FOLLOWER, backend, meeting_place, str(size)]
         followers = []
         for rank in range(1, size):
-            environment = os.environ | _as_rank(rank)
+            environment = os.environ | _as_rank(rank) | {"PYTHONPATH": os.pathsep.join(sys.path)}
             follower = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
             followers.append(stack.enter_context(follower))
             stack.callback(follower.kill)

@@ -8,7 +8,7 @@ from sleepnet.config import Config
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.models import NETWORKS
 
-ACCELERATORS = ("cpu", "gpu", "cuda", "mps", "auto")
+ACCELERATORS = ("cpu", "gpu", "cuda", "auto")
 STRATEGIES = ("auto", "ddp")
 
 
@@ -49,21 +49,18 @@ def check_launch(trainer: Mapping[str, Any], launched: int, *, remedy: str) -> N
 
 
 def accelerator_for(trainer: Mapping[str, Any]) -> str:
-    """Lightning's name for the hardware, which must be there."""
+    """Either "cpu" or "cuda". Apple's GPUs lack the double precision of the running baselines."""
     asked, devices = trainer["accelerator"], trainer["devices"]
     if asked == "cpu":
         return asked
     import torch
 
-    found = {"cuda": torch.cuda.device_count(), "mps": int(torch.backends.mps.is_available())}
-    if asked in found:
-        found = {asked: found[asked]}
-    for name, count in found.items():
-        if count >= devices:
-            return name
-    if asked == "auto" and not found["cuda"]:
+    found = torch.cuda.device_count()
+    if found >= devices:
+        return "cuda"
+    if asked == "auto" and not found:
         return "cpu"
     raise SleepNetError(
-        f"trainer.accelerator={asked} with trainer.devices={devices}: torch finds "
-        f"{max(found.values())} GPUs here. Lower trainer.devices, or use trainer.accelerator=cpu."
+        f"trainer.accelerator={asked} with trainer.devices={devices}: torch finds {found} CUDA "
+        "GPUs here. Lower trainer.devices, or use trainer.accelerator=cpu."
     )

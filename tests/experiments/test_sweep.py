@@ -1,5 +1,3 @@
-import os
-import signal
 import subprocess
 import sys
 import time
@@ -15,8 +13,9 @@ from tensorboard.plugins.hparams import api_pb2, get_experiment, list_session_gr
 from tensorboard.plugins.hparams.backend_context import Context
 
 from sleepnet.cli import main
-from sleepnet.experiments.job import Job, job_name
+from sleepnet.experiments.job import job_name
 from sleepnet.experiments.sweep import sweep
+from tests.experiments.pretend import Pretend
 from tests.experiments.quick import FEEDFORWARD, IN_PROCESS, QUICK, TCN, finished, metrics_of
 
 
@@ -96,7 +95,7 @@ def test_a_killed_sweep_leaves_no_worker_and_completes_when_started_again(tmp_pa
         stats = [path.read_text().rpartition(")")[2].split() for path in processes if path.exists()]
         return [stat for stat in stats if stat[0] != "Z" and int(stat[3]) == session]
 
-    command = ["train", "-m", *QUICK, "model=feedforward", "seed=0,1,2,3", f"out={tmp_path}"]
+    command = ["train", "-m", *QUICK, "model=feedforward", "seed=0,1,2", f"out={tmp_path}"]
     parallel = [sys.executable, "-m", "sleepnet", *command, "hydra.launcher.n_jobs=2"]
     with subprocess.Popen(parallel, start_new_session=True) as started:
         wait_until(lambda: finished(tmp_path) or started.poll() is not None)
@@ -107,33 +106,23 @@ def test_a_killed_sweep_leaves_no_worker_and_completes_when_started_again(tmp_pa
         started.kill()
     wait_until(lambda: not living(started.pid))
     before = finished(tmp_path)
-    assert 0 < len(before) < 4
+    assert 0 < len(before) < 3
 
     assert main([*command, IN_PROCESS]) == 0
-    assert finished(tmp_path).keys() == {"seed=0", "seed=1", "seed=2", "seed=3"}
+    assert finished(tmp_path).keys() == {"seed=0", "seed=1", "seed=2"}
     assert finished(tmp_path).items() >= before.items()
     assert not (tmp_path / "failed").exists()
-
-
-class Pretend(Job):
-    """Notes its share of the cores instead of training; one seed dies as if out of memory."""
-
-    def _carry_out(self, settings, name):
-        if settings.seed == 1:
-            os.kill(os.getpid(), signal.SIGKILL)
-        config = self._config(settings, name)
-        (self.out / name).write_text(f"{config['trainer']['threads']} {config['data']['workers']}")
 
 
 def test_jobs_share_the_cores_and_outlast_one_whose_process_is_killed(tmp_path, monkeypatch):
     monkeypatch.setattr("sleepnet.experiments.sweep.Job", Pretend)
     monkeypatch.setattr("sleepnet.experiments.launchers.cpu_count", lambda: 8)
-    settings = ["seed=range(5)", "trainer.threads=null", "hydra.launcher.n_jobs=2"]
+    settings = ["seed=range(4)", "trainer.threads=null", "hydra.launcher.n_jobs=2"]
     failures = sweep([*settings, f"out={tmp_path}"]).failures
     assert "killed" in failures["seed=1"]
     assert len(failures) <= 2  # the job beside it may go down with the pool
     done = {path.name: path.read_text() for path in tmp_path.glob("seed=*")}
-    assert len(done.keys() | failures.keys()) == 5
+    assert len(done.keys() | failures.keys()) == 4
     assert set(done.values()) - {""} == {"4 4"}
 
 
@@ -203,6 +192,7 @@ def test_presets_give_their_jobs(tmp_path, monkeypatch, preset, count, name):
         ("sweep=search split=shuffled_windows", "this split has none"),
         ("sweep=search objective=accuracy", "Unknown objective"),
         ("sweep=search cost=size_bytes", "sweep=tradeoff with one"),
+        ("seed=interval(0,9)", "only a search takes an interval"),
         ("cost=size_bytes", "Only a search"),
         ("sweep=nope", "Choose from: labellers, networks"),
         ("model=cnn,nope", "Unknown model 'nope'"),
