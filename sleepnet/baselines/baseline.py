@@ -58,7 +58,14 @@ class Baseline(ABC):
         return graphs.to_graph(estimator, examples.rows)
 
     def adjusted(self, rules: Rules) -> Rules:
-        return replace(rules, learned_from=self.learned_from or rules.learned_from)
+        """Minute models keep their own boundary, as published.
+
+        Their scores shift from person to person, so a threshold from a few validation people is
+        mostly noise; it would also undo a bias towards sensitivity.
+        """
+        if self.learned_from is None:
+            return rules
+        return replace(rules, learned_from="minutes", minute_threshold=0.5, second_threshold=0.5)
 
     def probability(self, night: Night) -> Floats:
         chances = classify(rows_of(night, self.extractor), self._graph)

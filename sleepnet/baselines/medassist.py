@@ -20,7 +20,6 @@ from sleepnet.errors import SleepNetError
 from sleepnet.features.medassist import FEATURES, REDUCED_FEATURES, RR_FEATURES, MedAssist
 from sleepnet.models.learner import Lesson
 from sleepnet.recording import Floats
-from sleepnet.scoring.rules import Rules
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +27,7 @@ _INNER_FOLDS = 3
 
 
 class MedAssistSVM(Baseline):
-    """With an ECG it fits two machines, so that minutes with beat times alone are decided too.
-
-    With `sensitivity` or an `apnea_penalty`, the threshold stays at the machine's own boundary;
-    fitting it for agreement would undo the bias.
-    """
+    """With an ECG it fits two machines, so that minutes with beat times alone are decided too."""
 
     def __init__(
         self,
@@ -82,11 +77,6 @@ class MedAssistSVM(Baseline):
         self.extractor = MedAssist(("rr",))
         self.sensors = self.extractor.sensors
         return self._graph_of(beats_only, lesson)
-
-    def adjusted(self, rules: Rules) -> Rules:
-        is_biased = self.sensitivity is not None or self.apnea_penalty != 1
-        rules = super().adjusted(rules)
-        return replace(rules, minute_threshold=0.5) if is_biased else rules
 
     def _graph_of(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
         boundary = 0.0

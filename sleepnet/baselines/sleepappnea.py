@@ -63,7 +63,7 @@ class SpectrogramHMM(Baseline):
         self.transitions = count_transitions(step_labels(one, 60) for one in lesson.train)
 
     def adjusted(self, rules: Rules) -> Rules:
-        return replace(super().adjusted(rules), minute_threshold=0.5, smoothing=self.transitions)
+        return replace(super().adjusted(rules), smoothing=self.transitions)
 
 
 class GradedSoundRule(Baseline):

@@ -66,7 +66,7 @@ def stretches(ecg: Signal) -> Iterator[tuple[float, float, Floats]]:
 
 def around(samples: Floats, centres: Indices, first: int, last: int) -> Floats:
     """A row for each centre, of the samples from `first` to `last` after it."""
-    return samples[np.clip(centres[:, None] + np.arange(first, last + 1), 0, len(samples) - 1)]
+    return samples.take(centres[:, None] + np.arange(first, last + 1), mode="clip")
 
 
 def summit(before: Floats, peak: Floats, after: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +77,8 @@ def summit(before: Floats, peak: Floats, after: Floats) -> tuple[Floats, Floats]
 
 
 def _runs(flags: NDArray[np.bool_], shortest: float) -> list[list[int]]:
-    bounds = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate(([False], flags, [False]))
+    bounds = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
     return bounds[bounds[:, 1] - bounds[:, 0] >= shortest].tolist()
 
 

@@ -10,6 +10,7 @@ from sleepnet.signals.beats import BLOCK_S, around, stretches, summit
 
 _TOLERANCE = 0.7
 _FEWEST_BEATS = 4
+_SILENT_S = -0.09  # from the R peak
 _LEAST_T_WAVE = 0.1  # of the R wave
 
 
@@ -42,37 +43,43 @@ def wave_sizes(ecg: Signal, beats: Beats) -> Floats:
 
 def _measure(samples: Floats, time_s: Floats, rate_hz: float) -> Floats:
     peaks = np.round(time_s * rate_hz).astype(np.intp)
+    totals = np.append(0, np.cumsum(samples))
 
-    def between(first_s: float, last_s: float) -> Floats:
-        return around(samples, peaks, round(first_s * rate_hz), round(last_s * rate_hz))
+    def mean_at(offsets_s: Floats, reach_s: float) -> Floats:
+        """[offsets, beats] of the mean around each offset from each beat."""
+        centres = peaks + np.round(offsets_s * rate_hz).astype(np.intp)[:, None]
+        reach = round(reach_s * rate_hz)
+        sums = totals.take(centres + reach + 1, mode="clip") - totals.take(
+            centres - reach, mode="clip"
+        )
+        return sums / (2 * reach + 1)
 
     # The stretch before each QRS is electrically silent, so a line through them is the baseline.
-    silent = between(-0.11, -0.07).mean(axis=1)
-    complexes = between(-0.06, 0.06) - silent[:, None]
-    usual = np.median(complexes, axis=0)
+    (silent,) = mean_at(np.array([_SILENT_S]), 0.02)
+    half_width = round(0.06 * rate_hz)
+    complexes = around(samples, peaks, -half_width, half_width) - silent[:, None]
+    usual = complexes.mean(axis=0)
     complexes *= np.sign(usual[np.abs(usual).argmax()])
     tallest = complexes[:, 1:-1].argmax(axis=1) + 1
     rows = np.arange(len(peaks))
     _, r_wave = summit(*(complexes[rows, tallest + step] for step in (-1, 0, 1)))
 
     search_s = np.linspace(0.14, np.clip(0.55 * np.median(np.diff(time_s)), 0.2, 0.42), 8)
-    heights = np.array(
-        [
-            between(at_s - 0.03, at_s + 0.03).mean(axis=1)
-            - np.interp(time_s + at_s, time_s - 0.09, silent)
-            for at_s in search_s
-        ]
-    )
-    t_wave = heights[np.abs(np.median(heights, axis=1)).argmax()]
-    r_usual, t_usual = np.median(r_wave), np.median(t_wave)
+    baseline = np.interp(time_s + search_s[:, None], time_s + _SILENT_S, silent)
+    heights = mean_at(search_s, 0.03) - baseline
+    t_wave = heights[np.abs(heights.mean(axis=1)).argmax()]
+    waves = np.array([r_wave, t_wave])
+    ordered = np.sort(waves)
+    r_usual, t_usual = ordered[:, len(peaks) // 2]
     if abs(t_usual) <= _LEAST_T_WAVE * abs(r_usual):
         return r_wave
-    t_wave = t_wave * r_usual / t_usual
-    return t_wave if _rhythm(t_wave) >= _rhythm(r_wave) else r_wave
+    # Clipped, so that one odd beat does not decide.
+    r_rhythm, t_rhythm = _rhythm(waves.clip(ordered[:, 1:2], ordered[:, -2:-1]))
+    return t_wave * r_usual / t_usual if t_rhythm >= r_rhythm else r_wave
 
 
-def _rhythm(sizes: Floats) -> float:
-    """The share of a series' power that lies near one frequency, as breathing's does."""
-    changes = np.diff(np.clip(sizes, *np.percentile(sizes, (2, 98))))
-    power = np.abs(np.fft.rfft(changes)) ** 2
-    return float(np.convolve(power, np.ones(3)).max() / (power.sum() + 1e-30))
+def _rhythm(series: Floats) -> Floats:
+    """For each row, the share of its power that lies near one frequency, as breathing's does."""
+    power = np.abs(np.fft.rfft(np.diff(series))) ** 2
+    near = power[:, :-2] + power[:, 1:-1] + power[:, 2:]
+    return near.max(axis=1, initial=0) / (power.sum(axis=1) + 1e-30)
