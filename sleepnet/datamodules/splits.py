@@ -63,7 +63,8 @@ def shuffle_windows(
 ) -> tuple[list[LabelledNight], list[LabelledNight]]:
     """The leaky protocol: each night's labelled steps, dealt at random to training and test."""
     random = np.random.default_rng(split["seed"])
-    train, test = [], []
+    train: list[LabelledNight] = []
+    test: list[LabelledNight] = []
     for labelled in nights:
         labels = labelled.labels
         apnea, normal = (np.flatnonzero(labels.values == label) for label in (1, 0))

@@ -69,7 +69,8 @@ def cleaned(model: onnx.ModelProto, name: str) -> onnx.ModelProto:
     graph = model.graph
     graph.name = name
     del graph.value_info[:]
-    for item in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+    items: list[Any] = [model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer]
+    for item in items:
         item.ClearField("metadata_props")
         item.ClearField("doc_string")
     return model

@@ -47,7 +47,8 @@ class OneSidedForest:
         self.levels, self.spreads, weights = np.array(described).T
         self.mixtures = random.gamma(_CONCENTRATION * weights, size=(_MIXTURES, len(weights))).T
         mixed = self._mixed(signs)
-        suspect, mixed = (rows[np.isfinite(mixed).all(axis=1)] for rows in (suspect, mixed))
+        complete = np.isfinite(mixed).all(axis=1)
+        suspect, mixed = suspect[complete], mixed[complete]
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         self.floor = np.median(mixed[~suspect], axis=0)

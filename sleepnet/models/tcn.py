@@ -111,7 +111,7 @@ class MultichannelTCN(Network):
         weights += [
             conv.weight + path for conv, path in zip(self.trunk, self.passes_through, strict=True)
         ]
-        biases = [conv.bias for conv in (self.branches, *self.trunk)]
+        biases = [conv.get_parameter("bias") for conv in (self.branches, *self.trunk)]
         return list(map(Layer, weights, biases, (1, *self.dilations)))
 
     def forward(self, levels: Tensor, *, stride: int = 1) -> Tensor:

@@ -158,7 +158,7 @@ def _resample(signal: Signal, edges: Floats, rate: int) -> Floats:
 def _resample_block(signal: Signal, edges: Floats, rate: int) -> Floats:
     position = (edges - signal.start_s) * signal.rate_hz  # in the signal's own samples
     ratio = max(Fraction(rate / signal.rate_hz).limit_denominator(2000), Fraction(1, 2000))
-    reach = math.ceil(FILTER_REACH / min(ratio, 1))
+    reach = math.ceil(FILTER_REACH / min(ratio, Fraction(1)))
     # Starting on a multiple of the denominator keeps the filter's phase the same in every block.
     first = max(0, math.floor(position[0]) - reach) // ratio.denominator * ratio.denominator
     last = min(len(signal.samples), math.ceil(position[-1]) + reach)
