@@ -12,7 +12,7 @@ from sleepnet.training.train import train
 
 def parse_options(description: str | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--runs", type=Path, default=Path("runs", "baselines"), help="kept here")
+    parser.add_argument("--runs", type=Path, default=Path("runs", "benchmarks"), help="kept here")
     parser.add_argument(
         "--train",
         nargs="*",

@@ -1,7 +1,7 @@
 """The Python API: five functions that do what the commands do.
 
 Each imports what it needs when it is called, so that `read` and `detect` never load torch.
-`overrides` are Hydra overrides, as on the command line. Bad input raises `SleepNetError`.
+`overrides` are Hydra overrides; None is the command's default. Bad input raises `SleepNetError`.
 """
 
 import logging
@@ -42,7 +42,7 @@ def label(
     path: str | Path,
     *,
     out: str | Path,
-    labels: str = "isolation_forest",
+    labels: str | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, dict[str, Any]]:
     """Label nights into `out`, and return each one's summary by its id."""
@@ -56,8 +56,8 @@ def train(
     path: str | Path | Sequence[str | Path] | None = None,
     *,
     out: str | Path,
-    labels: str = "isolation_forest",
-    model: str = "multichannel_tcn",
+    labels: str | None = None,
+    model: str | None = None,
     sensors: Sequence[str] | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, Any]:
@@ -65,7 +65,10 @@ def train(
     from sleepnet.training import train as training
 
     values = {"data.path": path, "out": out, "sensors": sensors}
-    return training.train(_config("train", {"labels": labels, "model": model}, values, overrides))
+    config = _config("train", {"labels": labels, "model": model}, values, overrides)
+    if "grid" in config:
+        raise SleepNetError("This experiment is many runs. Start it with `sleepnet train`.")
+    return training.train(config)
 
 
 def export(run: str | Path, *, out: str | Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
@@ -95,10 +98,13 @@ def detect(
 
 
 def _config(
-    name: str, choices: Mapping[str, str], values: Mapping[str, object], overrides: Sequence[str]
+    name: str,
+    choices: Mapping[str, str | None],
+    values: Mapping[str, object],
+    overrides: Sequence[str],
 ) -> dict[str, Any]:
     from sleepnet.config import compose_config, literal
 
-    chosen = [f"{group}={choice}" for group, choice in choices.items()]
+    chosen = [f"{group}={choice}" for group, choice in choices.items() if choice]
     given = [f"{key}={literal(value)}" for key, value in values.items() if value is not None]
     return compose_config(name, [*chosen, *given, *overrides])

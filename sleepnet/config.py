@@ -19,7 +19,11 @@ Config = dict[str, Any]
 def compose_config(name: str, overrides: Sequence[str] = ()) -> Config:
     """The resolved settings of conf/`name`.yaml as plain values."""
     with short_errors(), initialize_config_dir(str(packaged("conf")), version_base="1.3"):
-        return resolved(compose(name, list(overrides)))
+        try:
+            config = compose(name, list(overrides))
+        except ValueError as error:  # such as labels=null
+            raise HydraException(str(error)) from None
+        return resolved(config)
 
 
 def resolved(config: DictConfig) -> Config:

@@ -1,5 +1,6 @@
 """What the commands that take Hydra overrides share."""
 
+import os
 from collections.abc import Callable, Sequence
 
 from sleepnet.config import Config, compose_config, literal
@@ -29,14 +30,14 @@ def run_command(name: str, argv: Sequence[str], task: Callable[[Config], object]
 
 def quote_path(override: str) -> str:
     key, equals, value = override.partition("=")
-    is_hydra_value = (
-        value == "null" or value[:1] + value[-1:] in ("[]", "''", '""') or "${" in value
-    )
-    return (
-        f"{key}={literal(value)}"
-        if equals and key in PATH_KEYS and not is_hydra_value
-        else override
-    )
+    if not equals or key not in PATH_KEYS:
+        return override
+    ends = "" if os.path.lexists(value) else value[:1] + value[-1:]
+    if ends == "[]" and not set("'\"[]") & set(value[1:-1]):
+        return f"{key}={literal([path.strip() for path in value[1:-1].split(',')])}"
+    if ends in ("[]", "''", '""') or (ends and (value == "null" or "${" in value)):
+        return override
+    return f"{key}={literal(value)}"
 
 
 def _help(name: str) -> str:

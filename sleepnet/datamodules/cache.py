@@ -58,8 +58,7 @@ class Entry:
     def __post_init__(self) -> None:
         inputs: object = self.source
         if isinstance(self.source, Source):
-            stats = [(path.resolve(), path.stat()) for path in self.source.files]
-            inputs = [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in stats]
+            inputs = list(map(_identity, self.source.files))
         key = repr((self.source.id, inputs, sorted(self.channels.items()), _code_digest()))
         object.__setattr__(
             self, "folder", self.root / hashlib.sha256(key.encode()).hexdigest()[:32]
@@ -142,6 +141,14 @@ class Entry:
 @lru_cache(ARRAYS_IN_MEMORY)
 def _array(entry: Entry, sensor: str, averaged: bool) -> Floats:
     return entry.load(sensor, averaged)
+
+
+def _identity(path: Path) -> tuple[object, ...]:
+    try:
+        stat = path.stat()
+    except OSError:
+        return (str(path),)  # reading it reports the fault
+    return str(path.resolve()), stat.st_size, stat.st_mtime_ns
 
 
 @cache

@@ -26,14 +26,31 @@ SIMULATED = "simulated"
 WORTH_WORKERS_S = 20
 MOST_WORKERS = 16
 
+# A database, one of its nights, and what a manifest says of it.
+Found = tuple[str, io.Source | SimulatedSource, Facts | None]
+
 
 @dataclass(frozen=True)
 class Cohort:
-    """`usual_sensors` are those that most nights of some database have; `left_out` says why."""
+    """`measured` counts each database's nights with each sensor; `left_out` says why."""
 
     nights: list[Night]
-    usual_sensors: tuple[str, ...]
+    measured: dict[str, Counter[str]]
     left_out: dict[str, str]
+
+    def usual_sensors(self, *, without: str | None = None) -> tuple[str, ...]:
+        """Those that most nights of some database have, leaving one database out if asked."""
+        nights = Counter(night.database for night in self.nights)
+        usual = {
+            "rr" if sensor == "ecg" else sensor
+            for database, counts in self.measured.items()
+            for sensor, count in counts.items()
+            if 2 * count > nights[database] and database != without
+        }
+        # Beside SpO2, beats stand in for the pulse, so that the model runs on an oximeter.
+        if {"spo2", "rr"} <= usual and "pulse" not in usual:
+            usual ^= {"rr", "pulse"}
+        return tuple(sensor for sensor in SENSORS if sensor in usual)
 
 
 def data_paths(paths: str | Sequence[str] | None) -> list[Path]:
@@ -48,46 +65,57 @@ def load_cohort(
 
     `sensors` are those that the user asked for, which simulated nights are then given.
     """
+    found = _find(data) or [(SIMULATED, one, None) for one in _simulated(data, sensors)]
     channels = {
         sensor_named(key).name: str(label) for key, label in (data["channels"] or {}).items()
     }
     root = Path(data["cache"]).expanduser() if data["cache"] else cache_folder() / "nights"
-    found: list[tuple[str, Entry, Facts | None]] = []
-    for path in data_paths(data["path"]):
+    entries = [Entry(source, root, channels) for _, source, _ in found]
+    failures = _prepare(entries, wanted or Wanted(sensors), data["workers"])
+
+    repeated = Counter(source.id for _, source, _ in found)
+    cohort = Cohort([], {database: Counter() for database, _, _ in found}, {})
+    doubtful = []
+    for entry, (database, source, listed) in zip(entries, found, strict=True):
+        name = source.id if repeated[source.id] == 1 else f"{database}-{source.id}"
+        if entry in failures or (stored := entry.description()) is None:
+            vanished = f"{entry.folder}: was deleted while in use. Repeat the command."
+            cohort.left_out[name] = failures.get(entry, vanished)
+            continue
+        doubtful += [name] if stored["warnings"] else []
+        told = {key: value for key, value in asdict(listed or Facts()).items() if value is not None}
+        facts = Facts(**stored["facts"] | told)
+        cohort.nights.append(entry.night(stored, id=name, database=database, facts=facts))
+        cohort.measured[database].update(stored["measured"])
+    report_left_out(cohort.left_out, remaining=len(cohort.nights))
+    if doubtful:
+        log.warning(f"`sleepnet inspect` has warnings on how it reads {_some(doubtful)}.")
+    homes = Counter(person for person, _ in {(one.person, one.database) for one in cohort.nights})
+    if shared := sorted(person for person, count in homes.items() if count > 1):
+        log.warning(
+            f"Several databases have {_some(shared)}; each name counts as one person. "
+            "If they are different people, say so in a manifest."
+        )
+    return cohort
+
+
+def _find(data: Mapping[str, Any]) -> list[Found]:
+    paths = data_paths(data["path"])
+    found: list[Found] = []
+    names = Counter(path.name for path in paths)
+    databases = [
+        one.name if names[one.name] == 1 else f"{one.parent.name}-{one.name}" for one in paths
+    ]
+    if len(set(databases)) < len(paths):
+        raise SleepNetError(f"Two of {', '.join(map(str, paths))} are named alike. Give each once.")
+    for database, path in zip(databases, paths, strict=True):
         manifest = Path(data["manifest"]) if data["manifest"] else io.find_manifest(path)
         sources = io.discover(path)
         facts = io.read_manifest(manifest, nights=[one.id for one in sources]) if manifest else {}
         if manifest and (unlisted := [source.id for source in sources if source.id not in facts]):
             log.warning(f"{manifest} does not list {_some(unlisted)}; each counts as one person.")
-        found += [(path.name, Entry(one, root, channels), facts.get(one.id)) for one in sources]
-    if not found:
-        found = [(SIMULATED, Entry(one, root), None) for one in _simulated(data, sensors)]
-
-    failures = _prepare(
-        [entry for _, entry, _ in found], wanted or Wanted(sensors), data["workers"]
-    )
-    repeated = Counter(entry.source.id for _, entry, _ in found)
-    nights, left_out = [], {}
-    measured: dict[str, Counter[str]] = {}
-    for database, entry, listed in found:
-        name = (
-            entry.source.id if repeated[entry.source.id] == 1 else f"{database}-{entry.source.id}"
-        )
-        if entry in failures or (stored := entry.description()) is None:
-            left_out[name] = failures.get(
-                entry, f"{entry.folder}: the cache is in flux. Try again."
-            )
-            continue
-        for warning in stored["warnings"]:
-            log.info(f"{name}: {warning}")
-        told = {key: value for key, value in asdict(listed or Facts()).items() if value is not None}
-        facts_of_night = Facts(**stored["facts"] | told)
-        nights.append(entry.night(stored, id=name, database=database, facts=facts_of_night))
-        measured.setdefault(database, Counter()).update(stored["measured"])
-    report_left_out(left_out, remaining=len(nights))
-    if len({night.id for night in nights}) < len(nights):
-        raise SleepNetError("data.path names the same nights twice. Give each folder once.")
-    return Cohort(nights, _usual(measured, Counter(night.database for night in nights)), left_out)
+        found += [(database, source, facts.get(source.id)) for source in sources]
+    return found
 
 
 def report_left_out(reasons: Mapping[str, str], *, remaining: int) -> None:
@@ -106,19 +134,6 @@ def _simulated(data: Mapping[str, Any], sensors: Sequence[str] | None) -> list[S
     noise = tuple(sorted((settings["noise"] or {}).items()))
     seeds = range(settings["seed"], settings["seed"] + settings["nights"])
     return [SimulatedSource(seed, settings["hours"], given, noise) for seed in seeds]
-
-
-def _usual(measured: Mapping[str, Counter[str]], nights: Counter[str]) -> tuple[str, ...]:
-    usual = {
-        "rr" if sensor == "ecg" else sensor
-        for database, counts in measured.items()
-        for sensor, count in counts.items()
-        if 2 * count > nights[database]
-    }
-    # Beside SpO2, beats stand in for the pulse, so that the model runs on an oximeter.
-    if {"spo2", "rr"} <= usual and "pulse" not in usual:
-        usual ^= {"rr", "pulse"}
-    return tuple(sensor for sensor in SENSORS if sensor in usual)
 
 
 def _prepare(entries: Sequence[Entry], wanted: Wanted, workers: int | None) -> dict[Entry, str]:

@@ -1,5 +1,7 @@
 """A night with the labels to learn from."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,3 +39,11 @@ class LabelledNight:
         ranks = random.integers(ends[-1], size=count)
         run = ends.searchsorted(ranks, side="right")
         return self._changes[run + 1] - (ends[run] - ranks)
+
+
+def seconds_by_person(nights: Iterable[LabelledNight]) -> dict[str, Seconds]:
+    """Each person's count of normal and of apnea seconds."""
+    counts: dict[str, Seconds] = {}
+    for one in nights:
+        counts[one.night.person] = counts.get(one.night.person, 0) + one.counts
+    return counts

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.examples import LabelledNight, seconds_by_person
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import UNSCORED
 from sleepnet.signals.night import Night
@@ -47,9 +47,7 @@ def people_to_test(
 
 def people_to_validate(nights: Sequence[LabelledNight], share: float) -> set[str]:
     """People spread evenly from healthy to severe, so that thresholds are fitted on all kinds."""
-    counts: dict[str, np.ndarray] = {}
-    for labelled in nights:
-        counts[labelled.night.person] = counts.get(labelled.night.person, 0) + labelled.counts
+    counts = seconds_by_person(nights)
     ranked = sorted(counts, key=lambda person: (counts[person][1] / counts[person].sum(), person))
     count = min(max(1, round(share * len(ranked))), len(ranked) - 1) if share else 0
     # Taking the lower of two middles leaves the most severe person to training.

@@ -118,13 +118,8 @@ class Job:
         from sleepnet.training.train import settled, train
 
         config, folder = self._config(settings, name), self.out / name
-        if run.is_finished(folder) and not config["overwrite"]:
-            if key := run.first_difference(run.read_config(folder), settled(config)[0]):
-                raise SleepNetError(
-                    f"{folder}: holds a finished run with another {key}. "
-                    "Choose another out, or add overwrite=true."
-                )
-            metrics, outcome = run.read(folder, "metrics"), "already finished"
+        if metrics := run.finished_metrics(folder, settled(config)[0]):
+            outcome = "already finished"
         else:
             (folder / "cost.json").unlink(missing_ok=True)
             metrics, outcome = train(config), "finished"

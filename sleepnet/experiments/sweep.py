@@ -110,6 +110,11 @@ def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool
             "A search raises objective and lowers cost. Use sweep=search without a cost, "
             "or sweep=tradeoff with one."
         )
+    if is_search and "fold" in settings.split and settings.split.fold is None:
+        raise SleepNetError(
+            "Over several folds, the people who guide a search would also be its test people. "
+            "Use split=holdout, or add split.fold=0."
+        )
     if is_search and not settings.split.get("validation"):
         raise SleepNetError(
             "A search goes by the validation people, and this split has none. "

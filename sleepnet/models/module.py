@@ -28,6 +28,7 @@ class DetectorModule(LightningModule):
     def __init__(self, network: Network, training: Mapping[str, Any], *, seed: int) -> None:
         super().__init__()
         self.network, self.settings, self.seed = network, training, seed
+        self.log_every = LOG_EVERY if training["steps"] >= LOG_EVERY else 1
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
 
     def pooled(self, batch: Batch) -> tuple[Tensor, Tensor]:
@@ -45,7 +46,7 @@ class DetectorModule(LightningModule):
 
     def training_step(self, batch: Batch) -> Tensor:
         loss = _loss(*self.pooled(batch))
-        if (self.global_step + 1) % LOG_EVERY == 0:
+        if (self.global_step + 1) % self.log_every == 0:
             self.log("loss/train", loss, prog_bar=True)
             for sensor, weight in (self.network.sensor_weights() or {}).items():
                 self.log(f"sensor_weights/{sensor}", weight)

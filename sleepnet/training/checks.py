@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from sleepnet.config import Config
@@ -47,6 +48,7 @@ _SWITCHES = (
     "draw",
 )
 _MAPPINGS = ("data.channels", "data.simulated.noise")
+_PATHS = ("out", "data.path", "data.manifest", "data.cache", "split.test_path", "fine_tune")
 _ABSENT = object()
 
 
@@ -60,6 +62,13 @@ def check_config(config: Config) -> None:
         _require(is_number or (value is None and key in _OPTIONAL), key, value, wanted)
     for key in _SWITCHES:
         _require(isinstance(value := _at(config, key), bool), key, value, "true or false")
+    for key in _PATHS:
+        value = _at(config, key)
+        listed = value if isinstance(value, list) and key == "data.path" else [value]
+        is_path = bool(listed) and all(
+            isinstance(one, str | int | Path) and one != "" for one in listed
+        )
+        _require(is_path or (value is None and key != "out"), key, value or "empty", "a path")
     for key in _MAPPINGS:
         value = _at(config, key)
         _require(isinstance(value, Mapping | None), key, value, "pairs such as {sensor:value}")

@@ -4,14 +4,13 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from sleepnet.baselines.examples import draw_examples
 from sleepnet.baselines.projections import project
 from sleepnet.config import Config
 from sleepnet.datamodules.cohort import Cohort, load_cohort, report_left_out
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.examples import LabelledNight, seconds_by_person
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.features.windows import Windows
 from sleepnet.labels import build_labeller
@@ -40,9 +39,7 @@ def explore(config: Config) -> list[Path]:
     simulated = ", simulated nights" if any(one.night.simulated for one in nights) else ""
     source = f"labels={config['labels']['name']}{simulated}"
 
-    figures = {
-        "class_balance": explore_plots.draw_class_balance(_seconds_by_person(nights), source)
-    }
+    figures = {"class_balance": explore_plots.draw_class_balance(seconds_by_person(nights), source)}
     if (marks := _forest_marks(config, nights)) is not None:
         figures["forest_marks"] = marks
     for sensors in chosen_sets or _usual_sets(cohort):
@@ -69,20 +66,13 @@ def _checked(config: Config) -> list[tuple[str, ...]]:
 
 def _usual_sets(cohort: Cohort) -> list[tuple[str, ...]]:
     """The thesis's four sets, as far as the nights have them."""
-    usual = cohort.usual_sensors
+    usual = cohort.usual_sensors()
     sets = [
         usual,
         tuple(sensor for sensor in usual if sensor != "spo2"),
         *((sensor,) for sensor in ("spo2", "snore") if sensor in usual),
     ]
     return [sensors for sensors in dict.fromkeys(sets) if sensors]
-
-
-def _seconds_by_person(nights: Sequence[LabelledNight]) -> dict[str, np.ndarray]:
-    counts: dict[str, np.ndarray] = {}
-    for one in nights:
-        counts[one.night.person] = counts.get(one.night.person, 0) + one.counts
-    return counts
 
 
 def _windows(

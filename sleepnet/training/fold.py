@@ -22,7 +22,7 @@ from sleepnet.scoring.tally import Tally
 from sleepnet.signals.night import Night
 from sleepnet.training import measuring, run, tensorboard
 from sleepnet.training.measuring import PSEUDO
-from sleepnet.training.nights import label_nights, require_both_classes
+from sleepnet.training.nights import label_nights, require_both_classes, require_sensors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,7 @@ class Job:
 
     config: Config
     nights: Sequence[Night]
+    sensors: Sequence[str]
     left_out: dict[str, str]
     new_learner: Callable[[], Learner]
     start: run.Run | None
@@ -65,8 +66,14 @@ def divide(job: Job, fold: int, test_people: set[str]) -> Parts:
         validators = people_to_validate(labelled, split["validation"])
         train = [one for one in labelled if one.night.person not in validators]
         validation = [one for one in labelled if one.night.person in validators]
-        tested = label_nights(test, labeller)[0]
+        tested, unlabelled = label_nights(test, labeller)
+        scored = {night.id for night in test if night.scoring.has_apnea_labels}
+        untestable = {name: why for name, why in unlabelled.items() if name not in scored}
+        report_left_out(untestable, remaining=len(test) - len(untestable))
+        failures |= untestable
     require_both_classes(train, config["labels"]["name"])
+    if not job.start:
+        require_sensors(train, job.sensors)
     return Parts(
         train=train,
         validation=validation,
@@ -78,7 +85,10 @@ def divide(job: Job, fold: int, test_people: set[str]) -> Parts:
 
 
 def train_fold(job: Job, parts: Parts, folder: Path) -> None:
+    """Fit, test and record one model, unless the folder already holds it."""
     _record_split(folder, parts)
+    if run.is_finished(folder):
+        return
     rounds = job.config["self_training"]
     lesson = Lesson(
         train=parts.train, validation=parts.validation, folder=folder, seed=job.config["seed"]

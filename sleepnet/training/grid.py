@@ -35,7 +35,7 @@ def train_grid(config: Config) -> dict[str, list[Row]]:
             name = "-".join([row["model"], *row["sensors"]])
             own = {"model": _model(row["model"]), "sensors": row["sensors"]}
             settings = settled(shared | own | {"out": Path(str(shared["out"]), name)})[0]
-            if (metrics := _finished(settings)) is None:
+            if (metrics := run.finished_metrics(Path(settings["out"]), settings)) is None:
                 try:
                     metrics = train(settings)
                 except SleepNetError as error:
@@ -52,15 +52,3 @@ def train_grid(config: Config) -> dict[str, list[Row]]:
 
 def _model(name: str | None) -> Config:
     return compose_config("train", [f"model={name}"] if name else [])["model"]
-
-
-def _finished(config: Config) -> dict[str, Any] | None:
-    folder = Path(config["out"])
-    if config["overwrite"] or not run.is_finished(folder):
-        return None
-    if key := run.first_difference(run.read_config(folder), config):
-        raise SleepNetError(
-            f"{folder}: holds a finished run with another {key}. "
-            "Choose another out, or add overwrite=true."
-        )
-    return run.read(folder, "metrics")

@@ -1,12 +1,13 @@
 """Train a network under Lightning."""
 
 import logging
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.loggers import TensorBoardLogger
-from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 from tqdm import tqdm
 
 from sleepnet import files
@@ -23,7 +24,7 @@ from sleepnet.datamodules.batches import STEPS_AN_EPOCH, Batches, Cut, Nights
 from sleepnet.errors import SleepNetError
 from sleepnet.models import build_network
 from sleepnet.models.learner import Lesson
-from sleepnet.models.module import CHECKPOINT_VERSION, LOG_EVERY, DetectorModule
+from sleepnet.models.module import CHECKPOINT_VERSION, DetectorModule
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
@@ -135,9 +136,15 @@ class NetworkLearner:
         trainer = self._trainer(lesson, [*watchers, _saver(last, save_on_train_epoch_end=True)])
         if last.exists():
             read_checkpoint(last)
-        trainer.fit(
-            module, datamodule=data, ckpt_path=last if last.exists() else None, weights_only=True
-        )
+        try:
+            trainer.fit(
+                module,
+                datamodule=data,
+                ckpt_path=last if last.exists() else None,
+                weights_only=True,
+            )
+        except SIGTERMException:
+            raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status would be 0
         if stopper.stopped_epoch:
             module.load_state_dict(read_checkpoint(best)["state_dict"])
         if not all(parameter.isfinite().all() for parameter in module.parameters()):
@@ -154,7 +161,7 @@ class NetworkLearner:
                 limit_val_batches=None if lesson.validation else 0,
                 num_sanity_val_steps=0,
                 logger=TensorBoardLogger(lesson.folder, "", "tensorboard", default_hp_metric=False),
-                log_every_n_steps=LOG_EVERY,
+                log_every_n_steps=1,
                 callbacks=[*callbacks, *([_Progress(steps)] if settings["progress"] else [])],
                 enable_progress_bar=False,
                 enable_model_summary=False,

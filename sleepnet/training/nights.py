@@ -19,13 +19,9 @@ log = logging.getLogger(__name__)
 def cohort_for(config: Config) -> Cohort:
     data, sensors = config["data"], config["sensors"]
     if test_path := config["split"].get("test_path"):
-        paths, tested = data_paths(data["path"]), data_paths(test_path)
-        if not paths or tested[0].name in {path.name for path in paths}:
-            raise SleepNetError(
-                "split=other_database needs data.path and split.test_path to be folders of "
-                "different names. Set both."
-            )
-        data = data | {"path": [*paths, *tested]}
+        if not data["path"]:
+            raise SleepNetError("split=other_database has nothing to train on. Add data.path.")
+        data = data | {"path": [*data_paths(data["path"]), *data_paths(test_path)]}
     # Pseudo-labellers read every sensor, and the night's summary reads these three.
     everything = sensors is None or config["labels"]["name"] != "expert"
     wanted = Wanted(
@@ -36,11 +32,12 @@ def cohort_for(config: Config) -> Cohort:
 
 
 def usable_nights(
-    nights: Sequence[Night], learner: Learner, *, needs_scoring: bool
+    nights: Sequence[Night], learner: Learner, *, needs_scoring: bool, is_trained: bool
 ) -> tuple[list[Night], dict[str, str]]:
     """The nights that the learner can use, and why each of the others is left out."""
     offers = Counter(sensor for night in nights for sensor in night.sensors)
-    if absent := [sensor for sensor in learner.sensors if sensor not in offers]:
+    absent = [sensor for sensor in learner.sensors if sensor not in offers]
+    if absent and not (is_trained and learner.tolerates_missing):
         raise SleepNetError(
             f"No night of {nights[0].database} has valid {' or '.join(absent)}; they offer "
             f"{', '.join(offers) or 'no sensor'}. Change sensors, or name the channel with "
@@ -80,6 +77,15 @@ def label_nights(
         else:
             failures[night.id] = f"{night.id}: no second has a label. Check it with inspect --plot."
     return labelled, failures
+
+
+def require_sensors(nights: Sequence[LabelledNight], sensors: Sequence[str]) -> None:
+    """A sensor that only held-out people have would act through weights that were never trained."""
+    for sensor in sensors:
+        if not any(sensor in labelled.night.sensors for labelled in nights):
+            raise SleepNetError(
+                f"No training night has valid {sensor}. Take it out of sensors, or add nights."
+            )
 
 
 def require_both_classes(nights: Sequence[LabelledNight], labels: str) -> None:

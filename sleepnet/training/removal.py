@@ -11,7 +11,7 @@ from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.scoring.minutes import labels_of, minute_labels, minute_means, pool_minutes
 from sleepnet.training.measuring import PSEUDO, best_reference
-from sleepnet.training.run import Run
+from sleepnet.training.run import Run, with_best_reference
 
 Sensors = tuple[str, ...]
 
@@ -27,7 +27,7 @@ class Bench:
     def __init__(self, run: Run, part: str) -> None:
         self.run, self.network = run, run.network()
         labels = run.labels()
-        self.reference, marks = best_reference(run.nights(part), lambda night: labels.get(night.id))
+        _, marks = best_reference(run.nights(part), lambda night: labels.get(night.id))
         self.truth = {}
         for night, marked in marks.items():
             epochs = marked if isinstance(marked, Epochs) else labels_of(marked, night.seconds)
@@ -59,10 +59,11 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             raise SleepNetError(f"{run.folder}: has other sensors than {runs[0].folder}. Give one.")
         if not run.metrics["test"] or run.metrics["split"] == "shuffled_windows":
             raise SleepNetError(f"{run.folder}: has no test people. Train with split=holdout.")
+    reference, runs = with_best_reference(runs, "test")
     test = [Bench(run, "test") for run in runs]
-    choosing = [Bench(run, "validation") for run in runs if run.metrics["validation"]] or test
+    choosing = [Bench(run, "validation") for run in with_best_reference(runs, "validation")[1]]
+    choosing = choosing or test
     weights = [run.metrics["sensor_weights"] for run in runs if "sensor_weights" in run.metrics]
-    reference = test[0].reference
     names = {"accuracy": "agreement" if reference == PSEUDO else "accuracy", "kappa": "kappa"}
 
     def measures(benches: Sequence[Bench], kept: Sensors) -> dict[str, float]:

@@ -1,8 +1,11 @@
 """The folder that a run leaves: claiming it, and opening it again."""
 
+import hashlib
+import os
 import pickle
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
+from filelock import FileLock, Timeout
 
 from sleepnet import files
 from sleepnet.config import Config
@@ -20,6 +24,7 @@ from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.tally import Tally
 from sleepnet.signals.night import Night
+from sleepnet.training.measuring import PSEUDO
 
 if TYPE_CHECKING:
     from sleepnet.datamodules.examples import LabelledNight
@@ -29,7 +34,8 @@ FORMAT_VERSION = 1
 FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
 # metrics.json is written last and removed first, since it marks a run as finished.
 _CONTENTS = (
-    *("metrics.json", "run.json", "split.json", "labels.json", "tallies.json", "sensors.*"),
+    *("metrics.json", "run.json", "split.json", "labels.json", "tallies.json", "sensors.json"),
+    "sensors.png",
     *("checkpoints", "tensorboard", "fold-[0-9]*", "round-[0-9]*", "config.yaml"),
 )
 # These change how a run is carried out, but not what it computes.
@@ -51,6 +57,8 @@ def check_free(folder: Path, config: Config) -> None:
     """Refuse a folder whose run would be lost. An unfinished one with equal settings resumes."""
     if folder.exists() and not folder.is_dir():
         raise SleepNetError(f"{folder}: is a file. Give a folder as out.")
+    if not _holds_a_run(folder) and (clash := next(_contents(folder), None)):
+        raise SleepNetError(f"{clash}: is not SleepNet's, and would be lost. Choose another out.")
     if config["overwrite"]:
         return
     remedy = "Choose another out, or add overwrite=true."
@@ -58,6 +66,42 @@ def check_free(folder: Path, config: Config) -> None:
         raise SleepNetError(f"{folder}: holds a finished run. {remedy}")
     if (folder / "config.yaml").exists() and (key := first_difference(read_config(folder), config)):
         raise SleepNetError(f"{folder}: holds an unfinished run with another {key}. {remedy}")
+
+
+def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
+    """For a caller that skips finished runs: the metrics, or None if the run is still to do."""
+    if config["overwrite"] or not is_finished(folder):
+        return None
+    if key := first_difference(read_config(folder), config):
+        raise SleepNetError(
+            f"{folder}: holds a finished run with another {key}. "
+            "Choose another out, or add overwrite=true."
+        )
+    return read(folder, "metrics")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The lock lies in the cache, so that a refused run leaves no folder behind."""
+    name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:32]
+    try:
+        lock = FileLock(files.cache_folder() / "locks" / name).acquire(timeout=0)
+    except Timeout:
+        raise SleepNetError(f"{folder}: another process is using it. Choose another out.") from None
+    with lock:
+        yield
+
+
+def _contents(folder: Path) -> Iterator[Path]:
+    return (path for pattern in _CONTENTS for path in folder.glob(pattern))
+
+
+def _holds_a_run(folder: Path) -> bool:
+    with suppress(SleepNetError):
+        return "self_training" in read_config(folder)
+    with suppress(SleepNetError):
+        return bool(read(folder / "fold-0" if (folder / "fold-0").is_dir() else folder, "split"))
+    return False
 
 
 def first_difference(stored: Config, config: Config, prefix: str = "") -> str | None:
@@ -73,9 +117,8 @@ def first_difference(stored: Config, config: Config, prefix: str = "") -> str | 
 
 def claim(folder: Path, config: Config) -> None:
     """Start or continue a run in a folder. Overwriting removes only what a run writes."""
-    if config["overwrite"] and (folder / "config.yaml").exists():
-        for path in (path for pattern in _CONTENTS for path in list(folder.glob(pattern))):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    for path in list(_contents(folder)) if config["overwrite"] else ():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
     files.write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
 
 
@@ -116,6 +159,8 @@ def read_config(folder: Path) -> Config:
 def read_checkpoint(path: Path) -> dict[str, Any]:
     import torch
 
+    from sleepnet.models.module import CHECKPOINT_VERSION
+
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         version = int(checkpoint["format_version"])
@@ -131,7 +176,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         raise SleepNetError(
             f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
         ) from None
-    files.check_version(path, version, FORMAT_VERSION)
+    files.check_version(path, version, CHECKPOINT_VERSION)
     return checkpoint
 
 
@@ -163,7 +208,7 @@ class Run:
         return network.eval()
 
     def nights(self, part: str) -> list[Night]:
-        """The "train", "validation" or "test" nights. An error if the data is no longer there."""
+        """The "train", "validation" or "test" nights that are still there. An error if none is."""
         listed = {name for names in read(self.folder, "split")[part].values() for name in names}
         return [night for night in self._cohort if night.id in listed]
 
@@ -215,6 +260,14 @@ def open_folds(folder: Path) -> list[Run]:
         ]
     except (KeyError, TypeError):
         raise SleepNetError(f"{folder / 'run.json'}: damaged. Train again.") from None
+
+
+def with_best_reference(runs: Sequence[Run], part: str) -> tuple[str, list[Run]]:
+    """The runs that measured a part against scorers or, if none did, against pseudo-labels."""
+    measured = [run for run in runs if run.metrics[part]]
+    kinds = [run.metrics[part]["reference"] for run in measured]
+    best = min(kinds, key=lambda kind: kind == PSEUDO, default=PSEUDO)
+    return best, [run for run, kind in zip(measured, kinds, strict=True) if kind == best]
 
 
 def open_run(folder: Path) -> Run:

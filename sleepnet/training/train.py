@@ -27,38 +27,40 @@ log = logging.getLogger(__name__)
 def train(config: Config) -> dict[str, Any]:
     """Carry out the run that `config`, composed from conf/train.yaml, describes."""
     config, start = settled(config)
-    folder, split = Path(config["out"]), config["split"]
-    run.check_free(folder, config)
+    folder = Path(config["out"])
+    with run.locked(folder):
+        run.check_free(folder, config)
+        _carry_out(config, folder, start)
+    return run.read(folder, "metrics")
+
+
+def _carry_out(config: Config, folder: Path, start: run.Run | None) -> None:
     needs_scoring = build_labeller(config["labels"], seed=config["seed"]).reference == "scorers"
     cohort = cohort_for(config)
+    learner = _learner(config, cohort, start)
     nights, left_out = usable_nights(
-        cohort.nights, _learner(config, cohort, start), needs_scoring=needs_scoring
+        cohort.nights, learner, needs_scoring=needs_scoring, is_trained=start is not None
     )
     job = Job(
         config=config,
         nights=nights,
+        sensors=learner.sensors,
         left_out=cohort.left_out | left_out,
         new_learner=lambda: _learner(config, cohort, start),
         start=start,
     )
-
-    folds = _folds(job)
-    fold_folders = [folder / f"fold-{fold}" for fold in folds] if len(folds) > 1 else [folder]
-    for place, (fold, test_people) in enumerate(folds.items()):
-        if place and run.is_finished(fold_folders[place]):
-            continue
+    folds = _folds(job, cohort)
+    homes = [folder / f"fold-{fold}" for fold in folds] if len(folds) > 1 else [folder]
+    for home, (fold, test_people) in zip(homes, folds.items(), strict=True):
         # Dividing comes first, so that bad labels are refused before anything is written.
         parts = divide(job, fold, test_people)
-        if not place:
+        if home == homes[0]:
             run.claim(folder, config)
-        if len(folds) > 1:
-            own = {"split": split | {"fold": fold}, "out": str(fold_folders[place])}
-            run.claim(fold_folders[place], config | own)
-        if not run.is_finished(fold_folders[place]):
-            train_fold(job, parts, fold_folders[place])
+        if home != folder:
+            run.claim(home, config | {"split": config["split"] | {"fold": fold}, "out": str(home)})
+        train_fold(job, parts, home)
     if len(folds) > 1:
-        _pool(folder, config, [run.open_run(path) for path in fold_folders])
-    return run.read(folder, "metrics")
+        _pool(folder, config, list(map(run.open_run, homes)))
 
 
 def settled(config: Config) -> tuple[Config, run.Run | None]:
@@ -71,6 +73,10 @@ def settled(config: Config) -> tuple[Config, run.Run | None]:
     for group, key in (("data", "path"), ("data", "manifest"), ("split", "test_path")):
         if paths := [str(path) for path in data_paths(config[group].get(key))]:
             config[group][key] = paths if len(paths) > 1 else paths[0]
+    if Path(config["out"]).resolve() in (
+        path.resolve() for path in data_paths(config["data"]["path"])
+    ):
+        raise SleepNetError(f"{config['out']}: holds the nights. Choose another out.")
     if config["fine_tune"] is None:
         return config, None
 
@@ -92,7 +98,7 @@ def settled(config: Config) -> tuple[Config, run.Run | None]:
 
 
 def _learner(config: Config, cohort: Cohort, start: run.Run | None) -> Learner:
-    sensors = config["sensors"] or cohort.usual_sensors
+    sensors = config["sensors"] or cohort.usual_sensors(without=_tested_database(config, cohort))
     if not sensors:
         raise SleepNetError(
             f"{config['data']['path']}: most nights have no valid sensor. "
@@ -106,7 +112,11 @@ def _learner(config: Config, cohort: Cohort, start: run.Run | None) -> Learner:
     return build_baseline(config["model"], sensors, offered=offered)
 
 
-def _folds(job: Job) -> dict[int, set[str]]:
+def _tested_database(config: Config, cohort: Cohort) -> str | None:
+    return list(cohort.measured)[-1] if config["split"].get("test_path") else None
+
+
+def _folds(job: Job, cohort: Cohort) -> dict[int, set[str]]:
     """The test people of each fold that is to be run."""
     split = job.config["split"]
     if split["name"] == "shuffled_windows":
@@ -116,11 +126,17 @@ def _folds(job: Job) -> dict[int, set[str]]:
         )
         folds: list[set[str]] = [set()] * split["folds"]
     else:
-        if (tested := split.get("test_path")) and job.nights[-1].database != Path(tested).name:
+        if _tested_database(job.config, cohort) not in (None, job.nights[-1].database):
             raise SleepNetError(
-                f"{tested}: no night can be tested. Check it with `sleepnet inspect`."
+                f"{split['test_path']}: no night can be tested. Check it with `sleepnet inspect`."
             )
-        folds = people_to_test(job.nights, split, seen=job.start.people_seen if job.start else ())
+        seen = job.start.people_seen if job.start else ()
+        folds = people_to_test(job.nights, split, seen=seen)
+        # Runs that cannot use the same nights share their folds too, where enough people remain.
+        usable = {night.person for night in job.nights}
+        shared = [fold & usable for fold in people_to_test(cohort.nights, split, seen=seen)]
+        if all(fold and len(usable - fold) >= 2 for fold in shared):
+            folds = shared
     chosen = split.get("fold")
     if chosen is not None and chosen >= len(folds):
         raise SleepNetError(f"split.fold is {chosen}. Give a number from 0 to {len(folds) - 1}.")
@@ -128,16 +144,13 @@ def _folds(job: Job) -> dict[int, set[str]]:
 
 
 def _pool(folder: Path, config: Config, folds: Sequence[run.Run]) -> None:
-    """Each person counts once. Folds without scorers are not mixed with those that have them."""
+    """Each night counts once in each part."""
     first = folds[0].metrics
     references, tallies = {}, {}
     for part in ("test", "validation", "pseudo_labels"):
-        own = [(fold.metrics[part]["reference"], fold) for fold in folds if fold.metrics[part]]
-        kinds = sorted({kind for kind, _ in own}, key=lambda kind: kind == measuring.PSEUDO)
-        references[part] = kinds[0] if kinds else measuring.PSEUDO
-        tallies[part] = [
-            row for kind, fold in own if kind == references[part] for row in fold.tallies(part)
-        ]
+        references[part], alike = run.with_best_reference(folds, part)
+        rows = {row.night: row for fold in reversed(alike) for row in fold.tallies(part)}
+        tallies[part] = [rows[night] for night in sorted(rows)]
     metrics = first | measuring.reports(tallies, references, level=first["level"])
     if "sensor_weights" in first:
         metrics["sensor_weights"] = {

@@ -24,7 +24,7 @@ def test_a_second_start_reads_no_recording(tmp_path, data, monkeypatch):
     load_cohort(data)
     monkeypatch.delattr(Source, "read")
     found = load_cohort(data)
-    assert found.usual_sensors == ("spo2", "pulse")
+    assert found.usual_sensors() == ("spo2", "pulse")
     np.testing.assert_array_equal(found.nights[0].means("spo2"), spo2)
     assert np.isnan(found.nights[0].levels("airflow")).all()
 

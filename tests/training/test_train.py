@@ -163,6 +163,22 @@ def test_a_finished_run_is_overwritten_only_when_asked(tmp_path, capsys):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_another_projects_files_are_never_overwritten(tmp_path, capsys):
+    (tmp_path / "config.yaml").write_text("model: {name: theirs}")
+    assert "is not SleepNet's" in refusal(capsys, tmp_path, *SIMULATED, "overwrite=true")
+    assert (tmp_path / "config.yaml").read_text() == "model: {name: theirs}"
+
+
+def test_finished_folds_are_not_pooled_with_folds_of_other_nights(tmp_path, capsys):
+    for number in range(4):
+        write_oximeter_night(tmp_path / f"nights/n{number}.csv", seed=number)
+    settings = [f"data.path={tmp_path / 'nights'}", "split=kfold", "split.folds=2", *SMALL]
+    train(tmp_path / "run", *settings, steps=2)
+    (tmp_path / "run/metrics.json").unlink()
+    write_oximeter_night(tmp_path / "nights/n4.csv")
+    assert "nights have changed" in refusal(capsys, tmp_path / "run", *settings)
+
+
 def test_fine_tuning_starts_from_the_run_and_tests_nobody_it_saw(tmp_path, finished):
     frozen = ["model.training.learning_rate=0", "labels=expert", f"fine_tune={finished}"]
     train(tmp_path, *SIMULATED, *frozen, "data.simulated.nights=8", "split.test=0.6")
@@ -204,9 +220,10 @@ def test_a_bad_night_is_reported_and_the_rest_go_on(tmp_path, capsys):
     for number in range(4):
         write_oximeter_night(tmp_path / f"nights/n{number}.csv", seed=number)
     (tmp_path / "nights/broken.edf").write_bytes(b"0       nonsense")
+    (tmp_path / "nights/gone.edf").symlink_to("nowhere")
     metrics = train(tmp_path / "run", f"data.path={tmp_path / 'nights'}", *SMALL)
     assert "broken is left out" in capsys.readouterr().err
-    assert list(metrics["left_out"]) == ["broken"]
+    assert list(metrics["left_out"]) == ["broken", "gone"]
 
 
 @pytest.mark.parametrize(
@@ -223,6 +240,8 @@ def test_a_bad_night_is_reported_and_the_rest_go_on(tmp_path, capsys):
         (["labels=expert"], "is not scored"),
         (["split=kfold"], "Too few people"),
         (["labels=desaturation_rule", "labels.drop=15"], "one class"),
+        (["data.path="], "data.path is empty"),
+        (["labels=null"], "Check the settings"),
         (["fine_tune=nowhere"], "no such folder"),
     ],
 )
