@@ -22,7 +22,7 @@ def main() -> None:
     parts = {"jobs": _jobs, "cache": _cache, "cohort": _cohort}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--steps", type=int, default=2000, help="of each of the two jobs")
+    parser.add_argument("--steps", type=int, default=4000, help="of each of the two jobs")
     parser.add_argument("--data", default="hugcdn2014-oxi", help="the database that is cached")
     parser.add_argument("--nights", type=int, default=100, help="of the smaller cohort")
     options = parser.parse_args()

@@ -3,6 +3,5 @@ patience: 8  # stop after this many epochs of 100 steps without a better validat
 accelerator: cpu
 devices: 1
 num_nodes: 1
-strategy: auto
 threads: 1  # networks this small gain nothing from more; null: one a core
 progress: true

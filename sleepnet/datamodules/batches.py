@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -123,12 +122,12 @@ class _Ahead(Dataset[Batch]):
     """Makes the next batch in a second thread while this one is trained on."""
 
     def __init__(self, batches: Batches) -> None:
-        self.start = partial(ThreadPoolExecutor(1).submit, batches.__getitem__)
+        self.make, self.thread = batches.__getitem__, ThreadPoolExecutor(1)
         self.coming: dict[int, Future[Batch]] = {}
 
     def __getitem__(self, number: int) -> Batch:
-        asked = self.coming.get(number) or self.start(number)
-        self.coming = {number + 1: self.start(number + 1)}
+        asked = self.coming.get(number) or self.thread.submit(self.make, number)
+        self.coming = {number + 1: self.thread.submit(self.make, number + 1)}
         return asked.result()
 
 

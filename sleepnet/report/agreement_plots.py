@@ -110,7 +110,7 @@ def draw_bland_altman(report: Mapping[str, Any], figure_name: str) -> Figure:
         axes.axhline(level["bias"], color=style.VERMILION, linewidth=1, label=label)
     if level["lower_limit"] is not None:
         low, high = level["lower_limit"], level["upper_limit"]
-        look = {"color": style.VERMILION, "linewidth": 0.8, "linestyle": "--"}
+        look: dict[str, Any] = {"color": style.VERMILION, "linewidth": 0.8, "linestyle": "--"}
         axes.axhline(low, label=f"95% limits {low:+.1f} to {high:+.1f}", **look)
         axes.axhline(high, **look)
     figure.legend(loc="outside lower center", ncols=2)

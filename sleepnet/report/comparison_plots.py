@@ -81,7 +81,7 @@ def draw_intervals(standings: Sequence[Standing], measure: str, *, width: float)
         axes.plot(
             standing.over_people or [], [row] * 2 if standing.over_people else [], color=style.BLUE
         )
-        axes.plot(standing.test[measure], row, "o", color=style.BLUE, markersize=5)
+        axes.plot(np.array([standing.test[measure]]), row, "o", color=style.BLUE, markersize=5)
         if standing.over_folds:
             axes.plot(standing.over_folds, [row + 0.3] * 2, color=style.ORANGE, linewidth=1)
             folds = [row + 0.3] * len(standing.by_fold)

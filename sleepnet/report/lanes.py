@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -135,7 +136,7 @@ def draw_stages(axes: Axes, stages: Epochs, span: Span) -> None:
     axes.set_ylim(-0.4, len(_STAGES_UPWARDS) - 0.6)
 
 
-def bars(axes: Axes, spans: Spans, **look: object) -> None:
+def bars(axes: Axes, spans: Spans, **look: Any) -> None:
     """Fill the whole height of a lane over each span."""
     stretches = [(start, stop - start) for start, stop in spans.tolist()]
     axes.broken_barh(stretches, (0, 1), transform=axes.get_xaxis_transform(), **look)

@@ -69,8 +69,13 @@ def draw_night(
         (_heading(signal), _SIGNAL, partial(tinted_signal, signal=signal)) for signal in signals
     ]
     if probability is not None:
-        options = {"probability": probability, "threshold": threshold, "columns": columns}
-        draw = partial(lanes.draw_probability, span=span, **options)
+        draw = partial(
+            lanes.draw_probability,
+            probability=probability,
+            threshold=threshold,
+            span=span,
+            columns=columns,
+        )
         plan.append(("probability of apnea", _PROBABILITY, draw))
     for name, row in marks.items():
         if isinstance(row, Epochs):

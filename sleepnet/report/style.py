@@ -11,6 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from numpy.typing import NDArray
 
 from sleepnet.errors import SleepNetError
@@ -35,7 +36,7 @@ _SETTINGS = {
     "figure.dpi": 130,
     "figure.titlesize": 11,
     "figure.titleweight": "bold",
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "axes.edgecolor": GREY,

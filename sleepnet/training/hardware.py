@@ -9,7 +9,6 @@ from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.models import NETWORKS
 
 ACCELERATORS = ("cpu", "gpu", "cuda", "auto")
-STRATEGIES = ("auto", "ddp")
 
 
 def processes_wanted(config: Config) -> int:
@@ -20,9 +19,8 @@ def processes_wanted(config: Config) -> int:
             raise SleepNetError(
                 f"trainer.{key} is {trainer[key]}. Give a whole number of 1 or more."
             )
-    for key, choices in (("accelerator", ACCELERATORS), ("strategy", STRATEGIES)):
-        if trainer[key] not in choices:
-            raise unknown_choice(f"trainer.{key}", trainer[key], choices)
+    if trainer["accelerator"] not in ACCELERATORS:
+        raise unknown_choice("trainer.accelerator", trainer["accelerator"], ACCELERATORS)
     wanted = trainer["devices"] * trainer["num_nodes"]
     if wanted > 1 and model not in NETWORKS:
         raise SleepNetError(

@@ -93,7 +93,7 @@ def test_tasks_started_as_slurm_would_train_the_same_weights(two_processes, tmp_
         ("trainer=gpu trainer.devices=99", "GPUs here"),
         ("trainer=ddp model=svm", "not trained by gradients"),
         ("trainer=ddp trainer.num_nodes=2", "need 4 of this command running, not 1"),
-        ("trainer.strategy=ddp_spawn", "Choose from: auto, ddp"),
+        ("trainer.accelerator=tpu", "Choose from: cpu, gpu"),
         ("trainer.devices=0", "a whole number of 1 or more"),
     ],
 )
