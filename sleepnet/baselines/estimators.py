@@ -34,9 +34,9 @@ def support_vector_machine(
 
 def fisher_scores(rows: Floats, labels: Labels) -> Floats:
     """For each feature, the scatter of the classes' means over the scatter within them."""
-    classes = [rows[labels == label] for label in (0, 1)]
-    between = sum((side.mean(axis=0) - rows.mean(axis=0)) ** 2 for side in classes)
-    return between / (sum(side.var(axis=0, ddof=1) for side in classes) + 1e-12)
+    normal, apnea, overall = rows[labels == 0], rows[labels == 1], rows.mean(axis=0)
+    between = (normal.mean(axis=0) - overall) ** 2 + (apnea.mean(axis=0) - overall) ** 2
+    return between / (normal.var(axis=0, ddof=1) + apnea.var(axis=0, ddof=1) + 1e-12)
 
 
 def roc_scores(rows: Floats, labels: Labels) -> Floats:

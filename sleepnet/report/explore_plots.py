@@ -39,7 +39,8 @@ class Projections:
 def draw_projections(projections: Projections, title: str) -> Figure:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     figure.suptitle(title)
-    top, bottom = figure.subfigures(2)
+    halves = figure.add_gridspec(2)
+    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     linear, embedded = top.subplots(1, 2)
     first, second = projections.variance_shares
     _scatter(linear, projections.components, projections.apnea)
@@ -112,4 +113,5 @@ def draw_forest_marks(night: str, spo2: Floats, marks: Mapping[float, Flags]) ->
 
 def _scatter(axes: Axes, points: Floats, apnea: Flags) -> None:
     for name, side, colour in (("normal", ~apnea, style.BLUE), ("apnea", apnea, style.VERMILION)):
-        axes.scatter(*points[side].T, s=6, color=colour, alpha=0.6, linewidths=0, label=name)
+        across, up = points[side].T
+        axes.scatter(across, up, s=6, color=colour, alpha=0.6, linewidths=0, label=name)

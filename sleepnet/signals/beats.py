@@ -34,7 +34,8 @@ def find_beats(ecg: Signal) -> Beats:
             f"Channel '{ecg.label}' has {ecg.rate_hz:g} samples a second, too few to find beats. "
             f"Record the ECG at {_DETECTOR_RATE_HZ} Hz or more."
         )
-    times, intervals = [np.empty(0)], [np.empty(0)]
+    times: list[Floats] = [np.empty(0)]
+    intervals: list[Floats] = [np.empty(0)]
     for block_start_s, start_s, samples in stretches(ecg):
         offsets, trusted = _detect(samples, ecg.rate_hz)
         time_s = start_s + offsets

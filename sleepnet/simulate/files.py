@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sleepnet.errors import SleepNetError
 from sleepnet.files import atomic, write_csv
 from sleepnet.recording import EventKind, Recording, Signal, Stage
-from sleepnet.simulate.night import simulate_night
+from sleepnet.simulate.night import START, simulate_night
 
 MARKER = "SleepNet-simulated"
 _DIGITAL_LIMIT = 32_000
@@ -63,7 +63,7 @@ def write_edf(path: Path, night: Recording) -> None:
     channels = [_digitise(signal) for signal in night.signals if signal.sensor != "audio"]
     with atomic(path) as scratch, pyedflib.EdfWriter(str(scratch), len(channels)) as writer:
         writer.setEquipment(MARKER)
-        writer.setStartdatetime(night.start)
+        writer.setStartdatetime(START)
         if channels:
             writer.setSignalHeaders([header for header, _ in channels])
             writer.writeSamples([samples for _, samples in channels], digital=True)

@@ -48,7 +48,7 @@ _CHANNELS: dict[str, tuple[str, Callable[[Body], Floats] | None]] = {
 }
 SIMULATED_SENSORS = tuple(name for name in SENSORS if name in _CHANNELS or name == "rr")
 _MARKS = ["marked_onset_s", "marked_duration_s", "kind"]
-_START = datetime(2000, 1, 1, 22, 30)
+START = datetime(2000, 1, 1, 22, 30)
 
 
 def simulate_night(
@@ -97,7 +97,7 @@ def simulate_night(
             events=len(events),
             ahi=float(len(events) / sleep_hours) if sleep_hours else None,
         ),
-        start=_START,
+        start=START,
         simulated=True,
     )
 
