@@ -2,7 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test
+READY_MADE := oximetry heartbeat wearable
+DATA_oximetry := $(SLEEPNET_DATA)/hugcdn2014-oxi
+DATA_wearable := $(DATA_oximetry)
+DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(DATA_oximetry)]
+
+.PHONY: install demo test ready-made $(READY_MADE)
 
 install: $(INSTALLED)
 
@@ -12,7 +17,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/sleepnet train trainer.max_steps=500 out=runs/demo overwrite=true
+	$(BIN)/sleepnet train out=runs/demo overwrite=true
 	$(BIN)/sleepnet export run=runs/demo out=exports/demo overwrite=true
 
 test: install
@@ -21,3 +26,9 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+ready-made: $(READY_MADE)
+
+$(READY_MADE): install
+	$(BIN)/sleepnet train experiment=$@ 'data.path=$(DATA_$@)' split.test=0 out=runs/$@ overwrite=true
+	$(BIN)/sleepnet export run=runs/$@ out=exports/$@ webassembly=false overwrite=true

@@ -1,0 +1,104 @@
+"""Run what the docs show, on short simulated nights and for few steps."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sleepnet.cli import main
+from sleepnet.config import compose_config
+from sleepnet.deploy import export, timing
+from sleepnet.training import tensorboard
+from tests.datamodules.nights import write_oximeter_night
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SHORTER = {
+    "train": ["trainer.max_steps=2", "data.simulated.nights=4", "data.simulated.hours=0.5"],
+    "explore": ["windows=60"],
+    "simulate": ["--nights", "4", "--hours", "0.3"],
+}
+
+
+def examples(page):
+    for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if language == "python":
+            yield text
+            continue
+        for line in text.replace("\\\n", " ").splitlines():
+            if line.startswith("sleepnet "):
+                yield shlex.split(line, comments=True)[1:]
+
+
+def run(command):
+    name, *arguments = (argument for argument in command if argument != "--serve")
+    if name == "download" or (name == "phone" and not shutil.which("npm")):
+        return  # tests/io runs `download` against a server of its own
+    if any(argument.startswith(("sweep=", "experiment=", "trainer=")) for argument in arguments):
+        # A whole preset takes minutes, and has its own test; its settings must still exist.
+        compose_config("train", [one for one in arguments if not one.startswith(("-", "sweep="))])
+        return
+    assert main([name, *arguments, *SHORTER.get(name, ())]) == 0, command
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    """The files that the docs take for granted."""
+    folder, graphs = tmp_path_factory.mktemp("docs"), {}
+
+    def once_a_network(build):
+        def built(module):
+            weights = b"".join(value.numpy().tobytes() for value in module.state_dict().values())
+            if (build, weights) not in graphs:
+                graphs[build, weights] = build(module)
+            return graphs[build, weights].__deepcopy__()
+
+        return built
+
+    def quick_config(name, overrides):
+        return compose_config(name, [*overrides, *SHORTER.get(name, ())])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setattr("sleepnet.config.compose_config", quick_config)
+        patch.setattr(tensorboard, "log_night", lambda *arguments: None)
+        patch.setattr(tensorboard, "draw_evaluation", lambda report: {})
+        patch.setattr(timing, "_repeated", lambda call, seconds: [timing.time_once(call)])
+        for name in ("night_graph", "step_graph"):
+            patch.setattr(export, name, once_a_network(getattr(export, name)))
+        assert main(["simulate", "--out", "nights", "--nights", "5", "--hours", "0.4"]) == 0
+        for path in Path("nights").glob("*.flac"):
+            path.unlink()
+        shutil.copy("nights/simulated-0000.edf", "night.edf")
+        write_oximeter_night(Path("night.csv"))
+        run(["train", "data.path=nights", "sensors=[spo2,pulse]", "out=runs/first"])
+        run(["export", "run=runs/first", "out=exports/first"])
+        yield folder
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(examples(page))], ids=lambda p: p.name
+)
+def test_the_examples_run(page, workspace, tmp_path, monkeypatch):
+    shutil.copytree(workspace, tmp_path / "copy")
+    monkeypatch.chdir(tmp_path / "copy")
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(example, {"chest_strap": []})
+            continue
+        for made in ("runs/first", "exports/first"):
+            if f"out={made}" in example:
+                shutil.rmtree(made)
+        run(example)
+
+
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("exports/*/README.md")], ids=lambda p: p.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else []
+        slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+        assert not anchor or anchor in slugs, f"{target}#{anchor}"

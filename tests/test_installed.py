@@ -1,0 +1,70 @@
+"""The wheel, used from outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.datamodules.nights import write_oximeter_night
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    [wheel] = folder.glob("*.whl")
+    with zipfile.ZipFile(wheel) as content:
+        content.extractall(folder / "site")
+    return folder / "site"
+
+
+def python(installed, code, folder):
+    check = f"import sleepnet; assert sleepnet.__file__.startswith({str(installed)!r})\n"
+    environment = os.environ | {"PYTHONPATH": str(installed)}
+    subprocess.run([sys.executable, "-c", check + code], check=True, cwd=folder, env=environment)
+
+
+def test_the_wheel_claims_one_name_and_holds_the_ready_made_models(installed):
+    assert {path.name.split("-")[0] for path in installed.iterdir()} == {"sleepnet"}
+    models = {path.parent.name for path in installed.glob("sleepnet/exports/*/model.onnx")}
+    assert models == {"heartbeat", "oximetry", "wearable"}
+    assert (installed / "sleepnet/phone/index.html").exists()
+
+
+def test_help_inspect_and_predict_never_import_torch(installed, tmp_path):
+    write_oximeter_night(tmp_path / "night.csv")
+    code = """
+import sys
+from sleepnet.cli import main
+for command in ("--help", "inspect night.csv", "predict night.csv --model oximetry --out scored"):
+    assert main(command.split()) == 0
+sleepnet.detect(sleepnet.read("night.csv")[0], model="wearable")
+assert "torch" not in sys.modules
+"""
+    python(installed, code, tmp_path)
+    assert len((tmp_path / "scored/night/minutes.csv").read_text().splitlines()) == 21
+
+
+def test_the_api_labels_trains_exports_and_detects(installed, tmp_path):
+    for number in range(4):
+        write_oximeter_night(tmp_path / f"my nights/n{number}.csv", seed=number)
+    code = """
+sleepnet.label("my nights", out="labels", overrides=["draw=false"])
+sleepnet.train("my nights", out="run", model="feedforward", overrides=["trainer.max_steps=100"])
+sleepnet.export("run", out="export", overrides=["int8=false"])
+sleepnet.detect(sleepnet.read("my nights")[0], model="export", out="scored")
+"""
+    python(installed, code, tmp_path)
+    # Dips were planted in the second half of each night.
+    for folder in ("labels", "scored"):
+        rows = (tmp_path / folder / "n0/minutes.csv").read_text().splitlines()[1:]
+        apnea = [row.endswith(",1") for row in rows]
+        assert not any(apnea[:7]) and sum(apnea[10:]) >= 5
+    assert json.loads((tmp_path / "export/latency.json").read_text())["parameters"] == 19_585
