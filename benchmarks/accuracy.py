@@ -22,10 +22,17 @@ RUNS = {
     f"{OXIMETRY}-spo2-alone": ([OXIMETRY], ["split=kfold", "sensors=[spo2]"]),
     f"{OXIMETRY}-pulse-alone": ([OXIMETRY], ["split=kfold", "sensors=[pulse]"]),
     f"{OXIMETRY}-pseudo-labels": ([OXIMETRY], ["split=kfold", "labels=isolation_forest"]),
+    f"{OXIMETRY}-pseudo-longer": (
+        [OXIMETRY],
+        ["split=kfold", "labels=isolation_forest", "trainer.max_steps=1600", "trainer.patience=16"],
+    ),
     f"{OXIMETRY}-oximetry": ([OXIMETRY], ["experiment=oximetry", "split=kfold"]),
     f"{OXIMETRY}-wearable": ([OXIMETRY], ["experiment=wearable", "split=kfold"]),
     f"{BEATS}-multichannel_tcn-rr": ([BEATS], ["split=kfold"]),
-    f"{BEATS}-heartbeat": ([BEATS, OXIMETRY], ["experiment=heartbeat", "split=kfold"]),
+    f"{BEATS}-heartbeat": (
+        [BEATS, OXIMETRY],
+        ["experiment=heartbeat", "split=kfold", "trainer.max_steps=1400"],
+    ),
     f"{DOMINO}-default": ([DOMINO], ONE_NIGHT_OUT),
     PRETRAINED: ([], [*BY_EVENTS, "sensors=[spo2,airflow,rip_sum]", "data.simulated.nights=40"]),
     f"{DOMINO}-fine-tuned": (

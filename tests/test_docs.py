@@ -9,16 +9,18 @@ import pytest
 
 from sleepnet.cli import main
 from sleepnet.config import compose_config
+from sleepnet.datamodules import batches
 from sleepnet.deploy import export, timing
-from sleepnet.training import tensorboard
+from sleepnet.training import networks, tensorboard
 from tests.datamodules.nights import write_oximeter_night
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SHORTER = {
     "train": ["trainer.max_steps=2", "data.simulated.nights=4", "data.simulated.hours=0.5"],
+    "label": ["draw=false"],
     "explore": ["windows=60"],
-    "simulate": ["--nights", "4", "--hours", "0.3"],
+    "simulate": ["--nights", "4", "--hours", "0.4"],
 }
 
 
@@ -68,12 +70,12 @@ def workspace(tmp_path_factory):
         patch.setattr(timing, "_repeated", lambda call, seconds: [timing.time_once(call)])
         for name in ("night_graph", "step_graph"):
             patch.setattr(export, name, once_a_network(getattr(export, name)))
-        assert main(["simulate", "--out", "nights", "--nights", "5", "--hours", "0.4"]) == 0
-        for path in Path("nights").glob("*.flac"):
-            path.unlink()
+        patch.setattr(networks, "SCALER_BATCHES", 1)
+        patch.setattr(batches, "VALIDATION_BATCHES", 1)
+        run(["simulate", "--out", "nights", "--sensors", "spo2", "pulse", "airflow", "ecg"])
         shutil.copy("nights/simulated-0000.edf", "night.edf")
         write_oximeter_night(Path("night.csv"))
-        run(["train", "data.path=nights", "sensors=[spo2,pulse]", "out=runs/first"])
+        run(["train", "data.path=nights", "out=runs/first"])
         run(["export", "run=runs/first", "out=exports/first"])
         yield folder
 
@@ -81,12 +83,10 @@ def workspace(tmp_path_factory):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(examples(page))], ids=lambda p: p.name
 )
-def test_the_examples_run(page, workspace, tmp_path, monkeypatch):
-    shutil.copytree(workspace, tmp_path / "copy")
-    monkeypatch.chdir(tmp_path / "copy")
+def test_the_examples_run(page, workspace):
     for example in examples(page):
         if isinstance(example, str):
-            exec(example, {"chest_strap": []})
+            exec(example, {})
             continue
         for made in ("runs/first", "exports/first"):
             if f"out={made}" in example:
