@@ -12,6 +12,8 @@ from sleepnet.training.run import open_folds
 
 OXIMETRY, BEATS, DOMINO = "hugcdn2014-oxi", "apnea-ecg", "domino"
 BOTH_SENSORS = f"{OXIMETRY}-multichannel_tcn-spo2-pulse"
+MORE_DROPOUT = f"{OXIMETRY}-more-dropout"
+ROBUST = ["model.training.sensor_dropout=0.6", "model.channels=32", "model.weight_cost=0"]
 THESIS = ["model=feedforward", "labels=isolation_forest_raw"]
 ONE_NIGHT_OUT = ["split=leave_one_out", "split.validation=0"]
 BY_EVENTS = ["model.training.stride_s=4", "model.training.crop_s=480"]
@@ -19,6 +21,7 @@ PRETRAINED = "simulated-pretrained"
 # A run's folder, its databases (the first is the one reported), and its settings.
 RUNS = {
     BOTH_SENSORS: ([OXIMETRY], ["split=kfold"]),
+    MORE_DROPOUT: ([OXIMETRY], ["split=kfold", *ROBUST]),
     f"{OXIMETRY}-spo2-alone": ([OXIMETRY], ["split=kfold", "sensors=[spo2]"]),
     f"{OXIMETRY}-pulse-alone": ([OXIMETRY], ["split=kfold", "sensors=[pulse]"]),
     f"{OXIMETRY}-pseudo-labels": ([OXIMETRY], ["split=kfold", "labels=isolation_forest"]),
@@ -58,10 +61,10 @@ def main() -> None:
             rows.append((name, report["reference"], *_figures(report, metrics["level"])))
     print_table("On test people, pooled over the folds", HEADER, rows)
 
-    if options.train is None:
-        worth = sensor_worth(open_folds(options.runs / BOTH_SENSORS))["sensors"]
+    for name in (BOTH_SENSORS, MORE_DROPOUT) if options.train is None else ():
+        worth = sensor_worth(open_folds(options.runs / name))["sensors"]
         print_table(
-            f"{BOTH_SENSORS} with a sensor removed at test time",
+            f"{name} with a sensor removed at test time",
             ("without", "accuracy %", "kappa"),
             [
                 (sensor, percent(row["without"]["accuracy"]), f"{row['without']['kappa']:.3f}")

@@ -10,3 +10,4 @@ training:
   crop_s: 1
   stride_s: 1
   augment: false
+  sensor_dropout: 0.0

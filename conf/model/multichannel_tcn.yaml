@@ -20,3 +20,4 @@ training:
   crop_s: 960  # seconds scored in one example; 1 gives balanced windows
   stride_s: 12  # train on every so many of them
   augment: true
+  sensor_dropout: 0.15  # the chance that augmentation removes a sensor from an example

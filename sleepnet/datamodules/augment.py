@@ -8,7 +8,6 @@ from numpy.random import Generator
 from sleepnet.recording import Floats
 from sleepnet.signals.front_ends import FrontEnds
 
-SENSOR_ABSENT = 0.15
 SENSOR_INTERRUPTED = 0.15
 LONGEST_INTERRUPTION_S = 180
 
@@ -28,8 +27,8 @@ VARIATIONS = {
 }
 
 
-def augment(levels: Floats, front_ends: FrontEnds, random: Generator) -> None:
-    """Alter [batch, seconds, levels] in place."""
+def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout: float) -> None:
+    """Alter [batch, seconds, levels] in place. `dropout` is a sensor's chance of being absent."""
     present = np.zeros((len(levels), len(front_ends.sensors)), bool)
     for column, (level, owner) in enumerate(zip(front_ends.levels, front_ends.owners, strict=True)):
         values = np.ascontiguousarray(levels[..., column])
@@ -47,7 +46,7 @@ def augment(levels: Floats, front_ends: FrontEnds, random: Generator) -> None:
         if variation.from_oximeter:
             _as_home_oximeter(values, random)
         levels[..., column] = values.clip(level.lowest, level.highest)
-    _remove_sensors(levels, np.array(front_ends.owners), present, random)
+    _remove_sensors(levels, np.array(front_ends.owners), present, random, dropout)
 
 
 def _factors(random: Generator, count: int, spread: float) -> Floats:
@@ -67,12 +66,12 @@ def _as_home_oximeter(values: Floats, random: Generator) -> None:
 
 
 def _remove_sensors(
-    levels: Floats, owners: np.ndarray, present: np.ndarray, random: Generator
+    levels: Floats, owners: np.ndarray, present: np.ndarray, random: Generator, dropout: float
 ) -> None:
     chance = random.random(present.shape)
-    absent = chance < SENSOR_ABSENT
+    absent = chance < dropout
     # With many sensors, chance alone would never leave just one.
-    alone = random.random(len(levels)) < SENSOR_ABSENT * (present.sum(axis=1) > 2)
+    alone = random.random(len(levels)) < dropout * (present.sum(axis=1) > 2)
     absent[alone] = True
     absent[np.arange(len(levels)), np.where(present, chance, -1).argmax(axis=1)] = False
     for example, sensor in np.argwhere(absent):

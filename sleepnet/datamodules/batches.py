@@ -35,6 +35,7 @@ class Cut:
     crop_s: int
     stride_s: int
     batch_size: int
+    sensor_dropout: float = 0.0  # in augmented batches
 
 
 class Batch(NamedTuple):
@@ -73,7 +74,7 @@ class Batches(Dataset[Batch]):
                 else range(len(self.scored))
             )
         if self.augmented:
-            augment(levels, cut.front_ends, random)
+            augment(levels, cut.front_ends, random, dropout=cut.sensor_dropout)
         labels[np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)] = UNSCORED
         return Batch(*map(torch.from_numpy, (levels, labels, groups)))
 

@@ -35,6 +35,7 @@ _NUMBERS: dict[str, tuple[type, float, float]] = {
     "model.training.batch_size": (int, 2, math.inf),
     "model.training.learning_rate": (float, 0, 10),
     "model.training.weight_decay": (float, 0, math.inf),
+    "model.training.sensor_dropout": (float, 0, 1),
     "model.training.crop_s": (int, 1, 86_400),
     "model.training.stride_s": (int, 1, 60),
 }

@@ -77,7 +77,10 @@ class NetworkLearner:
             front_ends=self.network.front_ends,
             past_s=self.network.past_s,
             delay_s=self.network.delay_s,
-            **{key: self.training[key] for key in ("crop_s", "stride_s", "batch_size")},
+            **{
+                key: self.training[key]
+                for key in ("crop_s", "stride_s", "batch_size", "sensor_dropout")
+            },
         )
 
     def fit(self, lesson: Lesson) -> None:

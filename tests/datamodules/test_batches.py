@@ -43,7 +43,7 @@ def test_a_batch_depends_on_its_number_alone():
 def test_augmentation_removes_sensors_but_never_the_only_one_present():
     levels = np.tile(np.float32([95, 60]), (400, 300, 1))
     levels[:200, :, 1] = np.nan
-    augment(levels, FrontEnds(["spo2", "pulse"]), np.random.default_rng(0))
+    augment(levels, FrontEnds(["spo2", "pulse"]), np.random.default_rng(0), dropout=0.2)
     present = np.isfinite(levels).any(axis=1)
     assert present[:200, 0].all() and not present[:200, 1].any()
     assert present[200:].any(axis=1).all() and not present[200:].all(axis=0).any()
