@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from sleepnet import api
 from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.datamodules import batches
@@ -42,6 +43,8 @@ def run(command):
         # A whole preset takes minutes, and has its own test; its settings must still exist.
         compose_config("train", [one for one in arguments if not one.startswith(("-", "sweep="))])
         return
+    if "-m" in arguments:
+        arguments.append("hydra.launcher.n_jobs=1")  # workers would each import torch again
     assert main([name, *arguments, *SHORTER.get(name, ())]) == 0, command
 
 
@@ -59,12 +62,12 @@ def workspace(tmp_path_factory):
 
         return built
 
-    def quick_config(name, overrides):
-        return compose_config(name, [*overrides, *SHORTER.get(name, ())])
+    def quick_config(name, choices, values, overrides, compose=api._config):
+        return compose(name, choices, values, [*overrides, *SHORTER.get(name, ())])
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setattr("sleepnet.config.compose_config", quick_config)
+        patch.setattr(api, "_config", quick_config)
         patch.setattr(tensorboard, "log_night", lambda *arguments: None)
         patch.setattr(tensorboard, "draw_evaluation", lambda report: {})
         patch.setattr(timing, "_repeated", lambda call, seconds: [timing.time_once(call)])

@@ -25,7 +25,6 @@ def _train(config: Config) -> None:
         return print_grid(config)
     from sleepnet.training.train import train
 
-    print(f"Training into {config['out']}", flush=True)
     if metrics := train(config):  # under DDP, only the first process has any
         print_results(metrics)
         print(f"The run is in {config['out']}; TensorBoard opens on that folder.")

@@ -110,7 +110,7 @@ def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool
             "A search raises objective and lowers cost. Use sweep=search without a cost, "
             "or sweep=tradeoff with one."
         )
-    if is_search and "fold" in settings.split and settings.split.fold is None:
+    if is_search and settings.split.get("validation") and settings.split.get("fold", 0) is None:
         raise SleepNetError(
             "Over several folds, the people who guide a search would also be its test people. "
             "Use split=holdout, or add split.fold=0."

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 from torchmetrics.classification import BinaryAUROC
 
-from sleepnet.datamodules.batches import Batch
+from sleepnet.datamodules.batches import STEPS_AN_EPOCH, Batch
 from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
 
@@ -40,11 +40,10 @@ class DetectorModule(LightningModule):
         means = (totals / counts.clamp(min=1)).gather(1, batch.groups)
         return means[known], batch.labels[known].to(logits.dtype)
 
-    def on_train_epoch_start(self) -> None:
-        # A resumed run then draws the same noise as one that was never stopped.
-        torch.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
-
     def training_step(self, batch: Batch) -> Tensor:
+        if self.global_step % STEPS_AN_EPOCH == 0:
+            # A resumed run then draws the same noise as one that was never stopped.
+            torch.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
         loss = _loss(*self.pooled(batch))
         if (self.global_step + 1) % self.log_every == 0:
             self.log("loss/train", loss, prog_bar=True)

@@ -165,7 +165,10 @@ class NetworkLearner:
                 num_sanity_val_steps=0,
                 logger=TensorBoardLogger(lesson.folder, "", "tensorboard", default_hp_metric=False),
                 log_every_n_steps=1,
-                callbacks=[*callbacks, *([_Progress(steps)] if settings["progress"] else [])],
+                callbacks=[
+                    *callbacks,
+                    *([_Progress(lesson.folder, steps)] if settings["progress"] else []),
+                ],
                 enable_progress_bar=False,
                 enable_model_summary=False,
             )
@@ -181,12 +184,12 @@ def _saver(path: Path, **when: Any) -> ModelCheckpoint:
 class _Progress(Callback):
     """One bar for the whole run, redrawn seldom where it goes to a log."""
 
-    def __init__(self, steps: int) -> None:
-        self.steps = steps
+    def __init__(self, folder: Path, steps: int) -> None:
+        self.folder, self.steps = folder, steps
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.bar = tqdm(
-            desc="Training",
+            desc=f"Training {self.folder}",
             total=self.steps,
             initial=trainer.global_step,
             unit="step",

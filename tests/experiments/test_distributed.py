@@ -47,7 +47,8 @@ def test_only_the_first_process_writes(two_processes):
 def test_one_process_gets_the_same_metrics_from_the_same_checkpoint(two_processes, tmp_path):
     out, one_fold = two_processes
     (tmp_path / "checkpoints").mkdir()
-    shutil.copy(out / "fold-0" / run.FINAL_CHECKPOINT, tmp_path / run.FINAL_CHECKPOINT)
+    for kept in ("split.json", run.FINAL_CHECKPOINT):
+        shutil.copy(out / "fold-0" / kept, tmp_path / kept)
     assert main(["train", *one_fold, f"out={tmp_path}"]) == 0
     assert not (tmp_path / "checkpoints/last.ckpt").exists()  # so it did not train
     assert metrics_of(tmp_path) == metrics_of(out / "fold-0")

@@ -28,9 +28,12 @@ def address(site):
         yield address
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    """Its microphone hears 200 Hz at an amplitude of 0.1, under a louder 5 kHz."""
+    """Its microphone hears 200 Hz at an amplitude of 0.1, under a louder 5 kHz.
+
+    It ends with the module, since a process can run only one playwright at a time.
+    """
     if not shutil.which("chromium"):
         pytest.skip("chromium is not installed")
     sound = tmp_path_factory.mktemp("microphone") / "tones.wav"
@@ -41,7 +44,7 @@ def browser(tmp_path_factory):
         yield browser
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def _one_page(browser, address):
     """Starting onnxruntime is the dear part, so the tests share a page."""
     return Phone(browser, address).open()

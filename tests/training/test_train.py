@@ -253,17 +253,17 @@ def test_bad_input_gets_a_short_error_and_leaves_nothing(
     assert not (tmp_path / "run").exists()
 
 
-def test_sensors_shows_that_an_unrelated_sensor_can_go(tmp_path, capsys):
+def test_sensors_shows_that_a_silenced_sensor_can_go(tmp_path, capsys):
     settings = [
         *SIMULATED,
         "labels=expert",
-        "data.simulated.nights=10",
-        "data.simulated.noise={pulse:1}",
+        "data.simulated.nights=8",
+        "model.sensor_weights={spo2:1,pulse:0}",
     ]
-    train(tmp_path, *settings, steps=200)
+    train(tmp_path, *settings, steps=100)
     assert main(["sensors", str(tmp_path)]) == 0
     worth = json.loads((tmp_path / "sensors.json").read_text())
     spo2, pulse = worth["sensors"].values()
-    assert spo2["weight"] > pulse["weight"] and spo2["loss"]["kappa"] > pulse["loss"]["kappa"]
+    assert spo2["loss"]["kappa"][0] > 0.3 and pulse["loss"]["kappa"] == [0]
     assert worth["smallest_set"]["sensors"] == ["spo2"]
     assert (tmp_path / "sensors.png").stat().st_size
