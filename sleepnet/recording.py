@@ -1,7 +1,7 @@
 """A night as plain typed data. Time is seconds from the recording's start; NaN is invalid."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
 from pathlib import Path
@@ -160,6 +160,11 @@ class Facts:
     age: float | None = None
     events: int | None = None
     ahi: float | None = None
+
+    def updated(self, other: "Facts | None") -> "Facts":
+        """With what `other` knows in place of these."""
+        told = asdict(other or self)
+        return replace(self, **{name: value for name, value in told.items() if value is not None})
 
 
 @dataclass(frozen=True, eq=False)

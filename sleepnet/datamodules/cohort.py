@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -83,8 +83,7 @@ def load_cohort(
             cohort.left_out[name] = failures.get(entry, vanished)
             continue
         doubtful += [name] if stored["warnings"] else []
-        told = {key: value for key, value in asdict(listed or Facts()).items() if value is not None}
-        facts = Facts(**stored["facts"] | told)
+        facts = Facts(**stored["facts"]).updated(listed)
         cohort.nights.append(entry.night(stored, id=name, database=database, facts=facts))
         cohort.measured[database].update(stored["measured"])
     report_left_out(cohort.left_out, remaining=len(cohort.nights))

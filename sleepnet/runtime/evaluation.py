@@ -34,7 +34,7 @@ def evaluate_model(
     for source in sources:
         try:
             recording = source.read(channels=channels)
-            tallies.append(_tally(detector, recording, listed.get(source.id, Facts())))
+            tallies.append(_tally(detector, recording, listed.get(source.id)))
         except SleepNetError as error:
             left_out[source.id] = str(error)
             continue
@@ -92,13 +92,12 @@ def listed_facts(
     return listed
 
 
-def _tally(detector: Detector, recording: Recording, listed: Facts) -> Tally:
+def _tally(detector: Detector, recording: Recording, listed: Facts | None) -> Tally:
     if not recording.scoring.has_apnea_labels:
         raise SleepNetError(
             f"{recording.id}: no apneas are scored. Add its scoring file, or use predict."
         )
-    told = {name: value for name, value in asdict(listed).items() if value is not None}
-    facts = Facts(**asdict(recording.facts) | told)
+    facts = recording.facts.updated(listed)
     score = detector.score(recording, age=facts.age)
     person = facts.person or recording.id
     return tally_night(score, recording.scoring, night=recording.id, person=person, facts=facts)
