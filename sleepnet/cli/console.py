@@ -14,15 +14,23 @@ def warn(message: str) -> None:
 
 
 class _ToTerminal(logging.Handler):
+    """Says each thing once, since every fold and every row of a grid would repeat it."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())
+        if (message := record.getMessage()) not in self.said:
+            self.said.add(message)
+            warn(message)
 
 
 def show_warnings() -> None:
     """Print the package's logged warnings as the other commands print theirs."""
     logger = logging.getLogger("sleepnet")
-    if not any(isinstance(handler, _ToTerminal) for handler in logger.handlers):
-        logger.addHandler(_ToTerminal(logging.WARNING))
+    others = [handler for handler in logger.handlers if not isinstance(handler, _ToTerminal)]
+    logger.handlers = [*others, _ToTerminal()]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -77,6 +77,7 @@ def test_the_thesis_grid_prints_two_tables_and_keeps_its_runs(tmp_path, capsys):
     assert "18,177" in printed.out and "45,761" in printed.out
     assert printed.out.count("not run") == 10 and "accuracy" not in printed.out
     assert "feedforward-snore was not run" in printed.err
+    assert printed.err.count("Its figures are inflated") == 1
 
     finished = tmp_path / "runs/svm-spo2/metrics.json"
     written = finished.stat().st_mtime_ns
