@@ -81,7 +81,7 @@ class MedAssistSVM(Baseline):
     def _graph_of(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
         boundary = 0.0
         if self.sensitivity is not None:
-            margins = self._held_out_apnea_margins(examples, by_person=bool(lesson.validation))
+            margins = self._held_out_apnea_margins(examples, by_person=lesson.for_new_people)
             boundary = float(np.quantile(margins, 1 - self.sensitivity))
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
         return graphs.to_graph(estimator, examples.rows, boundary=boundary)

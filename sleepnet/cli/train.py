@@ -31,13 +31,14 @@ def _train(config: Config) -> None:
 
 
 def print_results(metrics: dict[str, Any]) -> None:
+    from sleepnet.datamodules.splits import WITHIN_PEOPLE
     from sleepnet.training.measuring import MEASURES
 
     data = "simulated " if metrics["simulated"] else ""
     sensors = ", ".join(metrics["sensors"])
     print(f"{metrics['model']} on {data}{sensors}: {metrics['parameters']:,} parameters")
     if test := metrics["test"]:
-        people = "trained-on" if metrics["split"] == "shuffled_windows" else "unseen"
+        people = "trained-on" if metrics["split"] in WITHIN_PEOPLE else "unseen"
         print(f"On {test['people']} {people} people, against the {test['reference']}:")
         rows = [
             (
@@ -47,9 +48,12 @@ def print_results(metrics: dict[str, Any]) -> None:
             )
             for level, names in ((metrics["level"], MEASURES), ("events", ("f1",)))
             for name in names
-            if name in (test[level] or ()) and (level != "events" or people == "unseen")
+            if name in (test[level] or ())
         ]
         print_table("", ("measure", "value", "95% over people"), rows)
+    if personal := [fold for fold in metrics.get("folds") or () if "person" in fold]:
+        rows = [(fold["person"], fold["folder"], _figure(fold.get("kappa"))) for fold in personal]
+        print_table("", ("person", "folder", "kappa"), rows)
     if weights := metrics.get("sensor_weights"):
         print_table("", ("sensor", "weight"), [(name, f"{weights[name]:.3f}") for name in weights])
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.scoring.minutes import minute_labels
 from sleepnet.signals.night import Night
 
 Seconds = NDArray[np.integer]
@@ -28,6 +29,9 @@ class LabelledNight:
         middles = self.start_s + (np.arange(max(count, 0)) + 0.5) * self.epoch_s
         seconds = np.minimum(middles.astype(int), self.night.seconds - 1)
         return Epochs(self.at(seconds), self.epoch_s, self.start_s)
+
+    def by_minute(self) -> "LabelledNight":
+        return LabelledNight(self.night, Epochs(minute_labels(self.labels, self.night.seconds), 60))
 
     def at(self, seconds: Seconds) -> NDArray[np.int8]:
         """The labels of some seconds, which may lie outside the night."""

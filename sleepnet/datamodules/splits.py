@@ -1,15 +1,21 @@
-"""Who is tested, who validates and who trains. People are split, never their nights or windows."""
+"""Who is tested, who validates and who trains."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sleepnet.datamodules.examples import LabelledNight, seconds_by_person
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import UNSCORED
 from sleepnet.signals.night import Night
+
+# These divide each person's own time. Every other split divides people.
+WITHIN_PEOPLE = ("shuffled_windows", "per_person")
+
+Sides = tuple[list[LabelledNight], list[LabelledNight]]  # training, test
 
 
 def people_to_test(
@@ -56,28 +62,44 @@ def people_to_validate(nights: Sequence[LabelledNight], share: float) -> set[str
     }
 
 
-def shuffle_windows(
-    nights: Sequence[LabelledNight], split: Mapping[str, Any], fold: int
-) -> tuple[list[LabelledNight], list[LabelledNight]]:
+def shuffle_windows(nights: Sequence[LabelledNight], split: Mapping[str, Any], fold: int) -> Sides:
     """The leaky protocol: each night's labelled steps, dealt at random to training and test."""
     random = np.random.default_rng(split["seed"])
-    train: list[LabelledNight] = []
-    test: list[LabelledNight] = []
+    size = 1 / split["folds"] if split["folds"] > 1 else split["test"]
+    sides: Sides = [], []
     for labelled in nights:
-        labels = labelled.labels
-        apnea, normal = (np.flatnonzero(labels.values == label) for label in (1, 0))
+        values = labelled.labels.values
+        apnea, normal = (np.flatnonzero(values == label) for label in (1, 0))
         if split["balanced"]:
             normal = random.permutation(normal)[: len(apnea)]
         steps = random.permutation(np.concatenate([apnea, normal]))
         place = (np.arange(len(steps)) + random.random()) / max(len(steps), 1)
-        size = 1 / split["folds"] if split["folds"] > 1 else split["test"]
-        tested = (place >= fold * size) & (place < (fold + 1) * size)
-        for side, chosen in ((train, steps[~tested]), (test, steps[tested])):
-            if len(chosen):
-                values = np.full_like(labels.values, UNSCORED)
-                values[chosen] = labels.values[chosen]
-                side.append(LabelledNight(labelled.night, replace(labels, values=values)))
-    return train, test
+        _deal(labelled, steps, (place >= fold * size) & (place < (fold + 1) * size), sides)
+    return sides
+
+
+def earlier_and_later(nights: Sequence[LabelledNight], share: float) -> Sides:
+    """The last `share` of the labelled time is tested, with the nights in the order given."""
+    until_test_s = (1 - share) * sum(labelled.counts.sum() for labelled in nights)
+    sides: Sides = [], []
+    for labelled in nights:
+        steps = np.flatnonzero(labelled.labels.values != UNSCORED)
+        middles_s = (np.arange(len(steps)) + 0.5) * labelled.counts.sum() / len(steps)
+        _deal(labelled, steps, middles_s > until_test_s, sides)
+        until_test_s -= labelled.counts.sum()
+    return sides
+
+
+def _deal(
+    labelled: LabelledNight, steps: NDArray[np.intp], tested: NDArray[np.bool_], sides: Sides
+) -> None:
+    """Add the night to each side that gets any of `steps`, with its other labels withheld."""
+    labels = labelled.labels
+    for side, chosen in zip(sides, (steps[~tested], steps[tested]), strict=True):
+        if len(chosen):
+            values = np.full_like(labels.values, UNSCORED)
+            values[chosen] = labels.values[chosen]
+            side.append(LabelledNight(labelled.night, replace(labels, values=values)))
 
 
 def _in_seeded_order(nights: Sequence[Night], seed: int) -> list[str]:

@@ -166,7 +166,7 @@ def _stretches(run: Run, spec: Spec, flops: int) -> tuple[list[Stretch], list[St
         cause = "" if training else "None of the training nights is left."
     except SleepNetError as error:
         training, held_out, cause = [], [], str(error)
-    trained_on = {night.person for night in training}  # split=shuffled_windows tests on these
+    trained_on = {night.person for night in training}  # some splits test on these
     held_out = [night for night in held_out if night.person not in trained_on]
     if cause:
         log.warning(f"{cause} Without the run's nights there is no int8 model.")

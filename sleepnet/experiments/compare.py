@@ -77,7 +77,6 @@ def _standing(place: int, result: Result, cost: dict[str, Any], by: str) -> Stan
         if fold.metrics["reference"] == report.get("reference")
     ]
     by_fold = [metrics[by] for metrics in alike if metrics.get(by) is not None]
-    has_events = report.get("events") and first.config["split"]["name"] != "shuffled_windows"
     return Standing(
         rank=None if validation is None else place,
         name=result.name,
@@ -89,7 +88,7 @@ def _standing(place: int, result: Result, cost: dict[str, Any], by: str) -> Stan
         reference=result.reference("test"),
         people=report.get("people"),
         test={name: test.get(name) for name in MEASURES}
-        | {"event_f1": report["events"]["f1"] if has_events else None},
+        | {"event_f1": report["events"]["f1"] if report.get("events") else None},
         over_people=(test.get("intervals") or {}).get(by),
         by_fold=by_fold,
         over_folds=statistics.interval_of_mean(by_fold),

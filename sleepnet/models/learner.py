@@ -19,6 +19,7 @@ class Lesson:
     validation: Sequence[LabelledNight]  # may be empty
     folder: Path
     seed: int
+    for_new_people: bool = True  # False if the model is meant for those who taught it
 
 
 class Learner(Protocol):

@@ -31,7 +31,8 @@ def evaluate(
         for level, counts in night.counts.items():
             people[night.person][level] = _added(people[night.person].get(level, {}), counts)
 
-    report: dict[str, Any] = {"reference": reference, "nights": len(nights), "people": len(people)}
+    count = len({night.night for night in nights})  # folds of minutes tally a night once each
+    report: dict[str, Any] = {"reference": reference, "nights": count, "people": len(people)}
     for level in LEVELS:
         tables = [levels[level] for levels in people.values() if level in levels]
         report[level] = _level(tables, reference, resamples, seed) if tables else None

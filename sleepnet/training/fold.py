@@ -10,7 +10,12 @@ import numpy as np
 from sleepnet.config import Config
 from sleepnet.datamodules.cohort import report_left_out
 from sleepnet.datamodules.examples import LabelledNight
-from sleepnet.datamodules.splits import people_to_validate, shuffle_windows
+from sleepnet.datamodules.splits import (
+    WITHIN_PEOPLE,
+    earlier_and_later,
+    people_to_validate,
+    shuffle_windows,
+)
 from sleepnet.errors import SleepNetError
 from sleepnet.labels import build_labeller
 from sleepnet.models.learner import Learner, Lesson
@@ -32,6 +37,7 @@ class Job:
     config: Config
     nights: Sequence[Night]
     sensors: Sequence[str]
+    decides_minutes: bool
     left_out: dict[str, str]
     new_learner: Callable[[], Learner]
     start: run.Run | None
@@ -55,12 +61,20 @@ def divide(job: Job, fold: int, test_people: set[str]) -> Parts:
     test = [night for night in job.nights if night.person in test_people]
     if split["name"] == "other_database":
         test = [night for night in test if night.database == job.nights[-1].database]
+    elif split["name"] == "per_person":
+        others = test
     labeller = build_labeller(config["labels"], seed=config["seed"])
     labeller.fit(others)
     labelled, failures = label_nights(others, labeller)
     report_left_out(failures, remaining=len(labelled))
-    if split["name"] == "shuffled_windows":
-        train, tested = shuffle_windows(labelled, split, fold)
+    if split["name"] in WITHIN_PEOPLE:
+        if job.decides_minutes:
+            # Dealing out seconds would put one and the same row of features on both sides.
+            labelled = [one.by_minute() for one in labelled]
+        if split["name"] == "per_person":
+            train, tested = earlier_and_later(labelled, split["test"])
+        else:
+            train, tested = shuffle_windows(labelled, split, fold)
         validation, test = [], [one.night for one in tested]
     else:
         validators = people_to_validate(labelled, split["validation"])
@@ -89,9 +103,13 @@ def train_fold(job: Job, parts: Parts, folder: Path) -> None:
     _record_split(folder, parts)
     if run.is_finished(folder):
         return
-    rounds = job.config["self_training"]
+    rounds, split = job.config["self_training"], job.config["split"]["name"]
     lesson = Lesson(
-        train=parts.train, validation=parts.validation, folder=folder, seed=job.config["seed"]
+        train=parts.train,
+        validation=parts.validation,
+        folder=folder,
+        seed=job.config["seed"],
+        for_new_people=split not in WITHIN_PEOPLE,
     )
     for done in range(rounds + 1):
         learner = job.new_learner()
@@ -122,12 +140,13 @@ def train_fold(job: Job, parts: Parts, folder: Path) -> None:
     run.write(
         folder, "tallies", {part: [row.to_dict() for row in rows] for part, rows in tallies.items()}
     )
-    is_by_second = job.config["split"]["name"] == "shuffled_windows" and parts.train[0].epoch_s == 1
+    is_by_second = split == "shuffled_windows" and parts.train[0].epoch_s == 1
     metrics = {
         "model": job.config["model"]["name"],
         "sensors": learner.sensors,
         "labels": job.config["labels"]["name"],
-        "split": job.config["split"]["name"],
+        "split": split,
+        **({"person": taught[0].person} if split == "per_person" else {}),
         "simulated": any(night.simulated for night in job.nights),
         "parameters": learner.parameter_count(),
         **({"sensor_weights": weights} if (weights := learner.sensor_weights()) else {}),
@@ -189,28 +208,29 @@ def _tally(
     config: Config, learner: Learner, rules: Rules, parts: Parts, folder: Path
 ) -> tuple[dict[str, list[Tally]], dict[str, str]]:
     """Each part's tallies, and what they were counted against."""
-    labelled = {one.night: one for one in parts.validation} | parts.test_labels
+    labels = {one.night: one.labels for one in (*parts.validation, *parts.test_labels.values())}
     shown = max(parts.test_labels.values(), key=lambda one: one.counts.min(), default=None)
     tallies: dict[str, list[Tally]] = {"test": [], "validation": [], "pseudo_labels": []}
     references = {"pseudo_labels": PSEUDO}
+    # The tested part of such a night exists only as labels, since the rest was trained on.
+    is_partial = config["split"]["name"] in WITHIN_PEOPLE
+    tally = measuring.tally_steps if is_partial else measuring.tally
     validation = [one.night for one in parts.validation]
     for part, nights in {"validation": validation, "test": parts.test}.items():
-        # Shuffled windows exist only as labels, since the rest of each night was trained on.
-        is_leaky = config["split"]["name"] == "shuffled_windows"
-        scored = {night for night in nights if night.scoring.has_apnea_labels and not is_leaky}
-        references[part] = measuring.scorers_of(scored) if scored else parts.reference
+        references[part], best = (
+            (parts.reference, labels)
+            if is_partial
+            else measuring.best_reference(nights, labels.get)
+        )
         for night in nights:
             score = measuring.score(night, learner.probability(night), rules)
             marks: dict[str, Scoring | Epochs] = {}
-            if night in scored:
-                marks[references[part]] = night.scoring
-            if night in labelled:
-                marks.setdefault(parts.reference, labelled[night].labels)
-            for name, marked in marks.items():
-                if name == references[part]:
-                    tallies[part].append(measuring.tally(night, score, marked))
-                elif part == "test":
-                    tallies["pseudo_labels"].append(measuring.tally(night, score, marked))
+            if night in best:
+                marks[references[part]] = best[night]
+                tallies[part].append(tally(night, score, best[night]))
+            if part == "test" and night in labels and parts.reference == PSEUDO != references[part]:
+                marks[PSEUDO] = labels[night]
+                tallies["pseudo_labels"].append(tally(night, score, labels[night]))
             if shown and night is shown.night:
                 tensorboard.log_night(folder, night, score, learner.sensors, marks)
     return tallies, references

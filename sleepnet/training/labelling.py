@@ -12,7 +12,7 @@ from sleepnet.files import read_json
 from sleepnet.labels import Labeller, build_labeller
 from sleepnet.recording import Epochs, Recording
 from sleepnet.scoring.minutes import as_probability, is_by_minute
-from sleepnet.scoring.night import FORMAT_VERSION, NightScore, score_night, write_night
+from sleepnet.scoring.night import FORMAT_VERSION, NightScore, write_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.night import Night
 from sleepnet.training import measuring
@@ -45,14 +45,10 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
     labels = labeller.label(night)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
     has_scorers_events = labeller.reference == "scorers" and not is_by_minute(labels)
-    return score_night(
+    return measuring.score(
+        night,
         as_probability(labels, night.seconds),
         Rules(learned_from="minutes") if is_by_minute(labels) else Rules(shortest_event_s=0),
-        spo2=night.means("spo2"),
-        pulse=night.means("pulse"),
-        co2=night.levels("co2")[:, 0],
-        stages=night.scoring.stages,
-        age=night.facts.age,
         events=night.scoring.respiratory_events if has_scorers_events else None,
     )
 

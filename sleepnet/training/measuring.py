@@ -1,9 +1,10 @@
 """Compare a fitted model with the best reference that its nights have."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from sleepnet.recording import Epochs, Floats, Scoring
+from sleepnet.recording import Epochs, Event, Floats, Scoring
 from sleepnet.scoring.evaluation import evaluate
 from sleepnet.scoring.night import NightScore, score_night
 from sleepnet.scoring.rules import Rules
@@ -21,6 +22,7 @@ MEASURES = (
     "roc_auc",
     "pr_auc",
 )
+_STEPS = ("minutes", "seconds")
 
 
 def scorers_of(nights: Iterable[Night]) -> str:
@@ -36,7 +38,9 @@ def best_reference(
     return PSEUDO, {night: own for night in nights if (own := labels(night)) is not None}
 
 
-def score(night: Night, probability: Floats, rules: Rules) -> NightScore:
+def score(
+    night: Night, probability: Floats, rules: Rules, *, events: tuple[Event, ...] | None = None
+) -> NightScore:
     return score_night(
         probability,
         rules,
@@ -45,6 +49,7 @@ def score(night: Night, probability: Floats, rules: Rules) -> NightScore:
         co2=night.levels("co2")[:, 0] if "co2" in night.sensors else None,
         stages=night.scoring.stages,
         age=night.facts.age,
+        events=events,
     )
 
 
@@ -54,6 +59,13 @@ def tally(night: Night, scored: NightScore, reference: Scoring | Epochs) -> Tall
     counted = tally_night(scored, reference, night=night.id, person=night.person, facts=facts)
     counted.figures["database"] = night.database
     return counted
+
+
+def tally_steps(night: Night, scored: NightScore, reference: Scoring | Epochs) -> Tally:
+    """For a night that is tested only in part, which has no events or index to compare."""
+    whole = tally(night, scored, reference)
+    counts = {level: table for level, table in whole.counts.items() if level in _STEPS}
+    return replace(whole, counts=counts, figures={"database": night.database})
 
 
 def reports(

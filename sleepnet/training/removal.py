@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sleepnet.datamodules.splits import WITHIN_PEOPLE
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.metrics import confusion_of, decision_metrics
@@ -57,7 +58,7 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             raise SleepNetError(f"{run.folder}: is a classical model. Give a network's run.")
         if run.sensors != sensors:
             raise SleepNetError(f"{run.folder}: has other sensors than {runs[0].folder}. Give one.")
-        if not run.metrics["test"] or run.metrics["split"] == "shuffled_windows":
+        if not run.metrics["test"] or run.metrics["split"] in WITHIN_PEOPLE:
             raise SleepNetError(f"{run.folder}: has no test people. Train with split=holdout.")
     reference, runs = with_best_reference(runs, "test")
     test = [Bench(run, "test") for run in runs]

@@ -19,6 +19,7 @@ from sleepnet.training.distributed import across_processes
 from sleepnet.training.fold import Job, divide, train_fold
 from sleepnet.training.networks import NetworkLearner
 from sleepnet.training.nights import cohort_for, usable_nights
+from sleepnet.training.personal import with_teachable_people
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +46,13 @@ def _carry_out(config: Config, folder: Path, start: run.Run | None) -> None:
         config=config,
         nights=nights,
         sensors=learner.sensors,
+        decides_minutes=learner.learned_from == "minutes",
         left_out=cohort.left_out | left_out,
         new_learner=lambda: _learner(config, cohort, start),
         start=start,
     )
+    if config["split"]["name"] == "per_person":
+        job = with_teachable_people(job)
     folds = _folds(job, cohort)
     homes = [folder / f"fold-{fold}" for fold in folds] if len(folds) > 1 else [folder]
     for home, (fold, test_people) in zip(homes, folds.items(), strict=True):
@@ -125,6 +129,8 @@ def _folds(job: Job, cohort: Cohort) -> dict[int, set[str]]:
             "and test. Its figures are inflated, and say nothing of new people."
         )
         folds: list[set[str]] = [set()] * split["folds"]
+    elif split["name"] == "per_person":
+        folds = [{person} for person in sorted({night.person for night in job.nights})]
     else:
         if _tested_database(job.config, cohort) not in (None, job.nights[-1].database):
             raise SleepNetError(
@@ -144,14 +150,17 @@ def _folds(job: Job, cohort: Cohort) -> dict[int, set[str]]:
 
 
 def _pool(folder: Path, config: Config, folds: Sequence[run.Run]) -> None:
-    """Each night counts once in each part."""
+    """Folds test different minutes, but may share a validation night, which then counts once."""
     first = folds[0].metrics
     references, tallies = {}, {}
     for part in ("test", "validation", "pseudo_labels"):
         references[part], alike = run.with_best_reference(folds, part)
-        rows = {row.night: row for fold in reversed(alike) for row in fold.tallies(part)}
-        tallies[part] = [rows[night] for night in sorted(rows)]
+        rows = [row for fold in reversed(alike) for row in fold.tallies(part)]
+        if part == "validation":
+            rows = list({row.night: row for row in rows}.values())
+        tallies[part] = sorted(rows, key=lambda row: row.night)
     metrics = first | measuring.reports(tallies, references, level=first["level"])
+    metrics.pop("person", None)
     if "sensor_weights" in first:
         metrics["sensor_weights"] = {
             sensor: fmean(fold.metrics["sensor_weights"][sensor] for fold in folds)
@@ -164,7 +173,7 @@ def _pool(folder: Path, config: Config, folds: Sequence[run.Run]) -> None:
         {"folder": fold.folder.name}
         | {
             name: fold.metrics[name]
-            for name in ("reference", *measuring.MEASURES)
+            for name in ("person", "reference", *measuring.MEASURES)
             if name in fold.metrics
         }
         for fold in folds

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from sleepnet.datamodules.splits import people_to_test, people_to_validate, shuffle_windows
+from sleepnet.datamodules.splits import (
+    earlier_and_later,
+    people_to_test,
+    people_to_validate,
+    shuffle_windows,
+)
 from sleepnet.errors import SleepNetError
 from tests.datamodules.nights import bare_night, labelled
 
@@ -59,3 +64,21 @@ def test_shuffled_windows_are_balanced_and_dealt_to_one_side_each():
     assert (train.counts + test.counts).tolist() == [100, 100]
     assert test.counts.sum() == 30
     assert not np.any((train.labels.values >= 0) & (test.labels.values >= 0))
+
+
+@pytest.mark.parametrize(
+    ("share", "trained", "tested"),
+    [
+        (0.25, {"first": range(2, 10), "second": range(4)}, {"second": range(4, 8)}),
+        (0.5, {"first": range(2, 10)}, {"second": range(8)}),
+        (0, {"first": range(2, 10), "second": range(8)}, {}),
+    ],
+)
+def test_a_persons_last_labelled_minutes_are_the_tested_ones(share, trained, tested):
+    nights = [
+        labelled(bare_night("first"), [-1, -1] + [0, 1] * 4, 60),
+        labelled(bare_night("second"), [1, 0] * 4 + [-1, -1], 60),
+    ]
+    for side, expected in zip(earlier_and_later(nights, share), (trained, tested), strict=True):
+        minutes = {one.night.id: np.flatnonzero(one.labels.values >= 0).tolist() for one in side}
+        assert minutes == {name: list(span) for name, span in expected.items()}
