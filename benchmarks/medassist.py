@@ -7,6 +7,7 @@ import logging
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +20,22 @@ from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config, literal
 from sleepnet.datamodules.cohort import load_cohort
 from sleepnet.datamodules.examples import LabelledNight
-from sleepnet.datamodules.splits import people_to_test, people_to_validate, shuffle_windows
+from sleepnet.datamodules.splits import (
+    earlier_and_later,
+    people_to_test,
+    people_to_validate,
+    shuffle_windows,
+)
 from sleepnet.features.medassist import MedAssist
 from sleepnet.models.learner import Lesson
 from sleepnet.recording import Recording
 from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.simulate import simulate_night
+from sleepnet.training.personal import FEWEST_MINUTES
 
 FOLDS = 5
 Nights = Sequence[LabelledNight]
 Fold = tuple[Nights, Nights, Nights]  # training, validation, test
-_FEWEST_MINUTES = 10  # of each class, for a model of one's own
 
 
 def folds_of_minutes(nights: Nights) -> Iterator[Fold]:
@@ -38,11 +44,26 @@ def folds_of_minutes(nights: Nights) -> Iterator[Fold]:
         yield train, [], test
 
 
-def folds_within_people(nights: Nights) -> Iterator[Fold]:
+def _each_persons(nights: Nights) -> Iterator[Nights]:
     for person in sorted({one.night.person for one in nights}):
-        own = [one for one in nights if one.night.person == person]
-        if sum(one.counts for one in own).min() >= 60 * _FEWEST_MINUTES:
-            yield from folds_of_minutes(own)
+        yield [one for one in nights if one.night.person == person]
+
+
+def _is_teachable(nights: Nights) -> bool:
+    return sum(one.counts for one in nights).min() >= 60 * FEWEST_MINUTES
+
+
+def folds_within_people(nights: Nights) -> Iterator[Fold]:
+    for own in filter(_is_teachable, _each_persons(nights)):
+        yield from folds_of_minutes(own)
+
+
+def each_persons_later_time(nights: Nights) -> Iterator[Fold]:
+    share = compose_config("train", ["split=per_person"])["split"]["test"]
+    for own in _each_persons(nights):
+        train, test = earlier_and_later(own, share)
+        if _is_teachable(train):
+            yield train, [], test
 
 
 def folds_by_person(nights: Nights) -> Iterator[Fold]:
@@ -62,10 +83,12 @@ SETTINGS = (
     (folds_of_minutes, "features=reduced penalty=4 gamma=4"),
     (folds_of_minutes, "kernel=linear"),
     (folds_of_minutes, "gamma=0.5 apnea_penalty=5"),
-    (folds_of_minutes, "sensitivity=0.96"),
+    (folds_of_minutes, "gamma=0.5 sensitivity=0.96"),
     (folds_within_people, "gamma=0.5"),
+    (each_persons_later_time, "gamma=0.5"),
     (folds_by_person, "gamma=0.5"),
-    (folds_by_person, "sensitivity=0.96"),
+    (folds_by_person, "kernel=linear"),
+    (folds_by_person, "kernel=linear sensitivity=0.96"),
 )
 
 
@@ -76,7 +99,8 @@ def confusion(folds: Iterable[Fold], settings: str) -> np.ndarray:
     for train, validation, test in folds:
         learner = build_baseline(model, ["rr"], offered={"rr"})
         with tempfile.TemporaryDirectory() as folder:
-            learner.fit(Lesson(train=train, validation=validation, folder=Path(folder), seed=0))
+            lesson = Lesson(train=train, validation=validation, folder=Path(folder), seed=0)
+            learner.fit(replace(lesson, for_new_people=bool(validation)))
         for one in test:
             labels, chances = step_labels(one, 60), learner.probability(one.night)[::60]
             known = (labels >= 0) & np.isfinite(chances)

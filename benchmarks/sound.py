@@ -1,29 +1,20 @@
-"""The sound rule and the default network on simulated audio: `python -m benchmarks.sound`."""
+"""Events found in simulated audio, in 5 folds by person: `python -m benchmarks.sound`."""
 
-from benchmarks.kept_runs import kept_metrics, parse_options, percent
+from benchmarks.baselines import ROWS, SOUND, kept_row
+from benchmarks.kept_runs import parse_options
 from sleepnet.cli.console import print_table
 
-_NIGHTS = [
-    "sensors=[audio]",
-    "data.simulated.nights=24",
-    "data.simulated.hours=1",
-    "split.test=0.4",
-]
-_MODELS = {"sound_rule": [], "multichannel_tcn": ["trainer.max_steps=400"]}
+_MEASURES = ("f1", "precision", "sensitivity")
 
 
 def main() -> None:
     options, rows = parse_options(__doc__), []
-    for model, overrides in _MODELS.items():
-        if metrics := kept_metrics(
-            options, f"audio-{model}", [f"model={model}", *_NIGHTS, *overrides]
-        ):
+    for model, sensors in ROWS[SOUND]:
+        if metrics := kept_row(options, SOUND, model, sensors)[1]:
             events = metrics["test"]["events"]
-            figures = (metrics["kappa"], events["f1"], events["precision"], events["sensitivity"])
-            people, accuracy = metrics["test"]["people"], percent(metrics["accuracy"])
-            rows.append((model, people, accuracy, *(f"{figure:.2f}" for figure in figures)))
-    header = ("model", "people", "minutes right %", "kappa", "event F1", "precision", "sensitivity")
-    print_table("Unseen simulated people in a noisy room, against the simulator", header, rows)
+            rows.append((model, events["marked"], *(f"{events[name]:.2f}" for name in _MEASURES)))
+    title = "Events of unseen simulated people in a noisy room, against the simulator"
+    print_table(title, ("model", "events", *_MEASURES), rows)
 
 
 if __name__ == "__main__":
