@@ -52,8 +52,15 @@ def print_results(metrics: dict[str, Any]) -> None:
         ]
         print_table("", ("measure", "value", "95% over people"), rows)
     if personal := [fold for fold in metrics.get("folds") or () if "person" in fold]:
-        rows = [(fold["person"], fold["folder"], _figure(fold.get("kappa"))) for fold in personal]
-        print_table("", ("person", "folder", "kappa"), rows)
+        names = [name for name in ("accuracy", "agreement", "kappa") if name in metrics]
+        print_table(
+            "",
+            ("person", "folder", *names),
+            (
+                (fold["person"], fold["folder"], *(_figure(fold.get(name)) for name in names))
+                for fold in personal
+            ),
+        )
     if weights := metrics.get("sensor_weights"):
         print_table("", ("sensor", "weight"), [(name, f"{weights[name]:.3f}") for name in weights])
 
