@@ -1,6 +1,7 @@
 """A baseline's export: its classifier as one graph, timed together with its feature step."""
 
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,14 @@ from sleepnet.deploy.inputs import simulated_night
 from sleepnet.deploy.latency import NIGHT_S, Result, result_for
 from sleepnet.deploy.timing import percentiles, time_calls, time_once
 from sleepnet.features.pieces import cut
-from sleepnet.features.pipeline import Pipeline
+from sleepnet.features.pipeline import FeatureStream, Pipeline
 from sleepnet.recording import Beats, Floats, Recording, Samples
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.graph import MODEL_FILE
 from sleepnet.training.run import Run
 
 _SIMULATED_S = 1200  # a night repeats this much, since simulating 8 h of audio takes long
+_WEEK_S = 7 * 86_400  # more steps than timing can get through
 _VECTORS = 16
 
 
@@ -41,17 +43,18 @@ class Baseline:
         return result_for(self.graph, self.decision_ms(), self.night_ms())
 
     def decision_ms(self) -> dict[str, float] | None:
-        """None for a method that judges a whole night at once."""
+        """A step of a running stream; None for a method that judges a whole night at once."""
         extractor = self.pipeline.extractor
         if extractor.delay_s is None:
             return None
-        start_s, stop_s = _SIMULATED_S // 2, _SIMULATED_S // 2 + extractor.step_s
-        reach = (start_s - extractor.past_s, stop_s + extractor.delay_s)
-        piece = cut(self._simulated, extractor.sensors, *reach)
+        stream = FeatureStream(self.pipeline, self._classify)
+        week = repeated(self._simulated, _WEEK_S // _SIMULATED_S)
+        stream.push(cut(week, extractor.sensors, 0, _SIMULATED_S))
+        starts_s = count(_SIMULATED_S, extractor.step_s)
 
         def decide() -> None:
-            # In a copy, since the beats that were found in a recording are remembered.
-            self.pipeline.between(replace(piece), self._classify, start_s, stop_s)
+            start_s = next(starts_s)
+            stream.push(cut(week, extractor.sensors, start_s, start_s + extractor.step_s))
 
         return percentiles(time_calls({"decision": decide})["decision"])
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sleepnet.features.memory import Memory
 from sleepnet.recording import Floats, Recording
 from sleepnet.signals.sampling import sample
 
@@ -42,6 +43,10 @@ class Extractor(ABC):
         """The rate at which a sensor is sampled, or None if its beats are used instead."""
         return 1
 
+    def memory(self) -> Memory:
+        """An empty one, for a new stream."""
+        return Memory(self)
+
     def findings(self, recording: Recording) -> dict[str, Any]:
         """What the method adds to a night's summary."""
         return {}
@@ -51,7 +56,7 @@ def loudness(
     recording: Recording, sensor: str, start_s: int, stop_s: int, *, rate_hz: int = 1
 ) -> Floats:
     """A fast sensor's standard deviation, `rate_hz` times a second, read a block at a time."""
-    parts = []
+    parts = [np.empty(0)]
     for first_s in range(start_s, stop_s, _BLOCK_S):
         samples = sample(recording, sensor, start_s=first_s, stop_s=min(first_s + _BLOCK_S, stop_s))
         parts.append(samples.reshape(len(samples) * rate_hz, -1).std(axis=1, dtype=float))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.features.extractor import Extractor
 from sleepnet.features.medassist import MedAssist
-from sleepnet.features.pieces import cut, join
+from sleepnet.features.pieces import cut
 from sleepnet.features.sound_rule import SoundRule
 from sleepnet.features.spectral_screen import SpectralScreen
 from sleepnet.features.spectrogram import Spectrogram
@@ -17,6 +18,7 @@ from sleepnet.features.windows import Windows
 from sleepnet.recording import Floats, Recording, sensor_named
 
 Graph = Callable[[Floats], Floats]  # features [rows, width] to a probability for each row
+Rows = Callable[[int, int], Floats]  # the features from one second up to another
 
 EXTRACTORS: dict[str, type[Extractor]] = {
     kind.name: kind for kind in (Windows, MedAssist, SpectralScreen, Spectrogram, SoundRule)
@@ -48,12 +50,12 @@ class Pipeline:
 
     def probability(self, recording: Recording, graph: Graph) -> Floats:
         """A probability for each second, NaN where the features are invalid."""
-        return self.between(recording, graph, 0, recording.seconds)
+        return self.between(partial(self.extractor.rows, recording), graph, 0, recording.seconds)
 
-    def between(self, recording: Recording, graph: Graph, start_s: int, stop_s: int) -> Floats:
+    def between(self, rows: Rows, graph: Graph, start_s: int, stop_s: int) -> Floats:
         if stop_s <= start_s:
             return np.empty(0, np.float32)
-        chances = classify(self.extractor.rows(recording, start_s, stop_s), graph)
+        chances = classify(rows(start_s, stop_s), graph)
         return np.repeat(chances, self.extractor.step_s)[: stop_s - start_s]
 
     def replay(self, recording: Recording, graph: Graph) -> Floats:
@@ -79,7 +81,7 @@ class FeatureStream:
                 f"{pipeline.extractor.name} judges a whole night at once. Leave out --stream."
             )
         self._pipeline, self._graph, self._delay_s = pipeline, graph, pipeline.extractor.delay_s
-        self._held = Recording("stream", 0)
+        self._memory = pipeline.extractor.memory()
         self._decided_s = 0
 
     def push(self, piece: Recording) -> Floats:
@@ -88,20 +90,17 @@ class FeatureStream:
         `piece` holds the samples and beats since the last one, timed from the start of the night.
         Its `duration_s` is the time that has been reached.
         """
-        self._held = join(self._held, piece)
+        self._memory.add(piece)
         step_s = self._pipeline.extractor.step_s
         return self._decide(int(piece.duration_s - self._delay_s) // step_s * step_s)
 
     def finish(self) -> Floats:
-        return self._decide(self._held.seconds)
+        return self._decide(self._memory.held.seconds)
 
     def _decide(self, stop_s: int) -> Floats:
-        chances = self._pipeline.between(self._held, self._graph, self._decided_s, stop_s)
+        chances = self._pipeline.between(self._memory.rows, self._graph, self._decided_s, stop_s)
         self._decided_s += len(chances)
-        extractor = self._pipeline.extractor
-        # A further minute, since beats are found in whole minutes of ECG.
-        needed_s = self._decided_s - extractor.past_s - 60
-        self._held = cut(self._held, extractor.sensors, needed_s, self._held.duration_s)
+        self._memory.forget(self._decided_s - self._pipeline.extractor.past_s)
         return chances
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sleepnet.features.extractor import Extractor, loudness
+from sleepnet.features.memory import Memory
 from sleepnet.recording import SENSORS, Floats, Recording
 from sleepnet.scoring.spans import runs
 
@@ -43,10 +44,45 @@ class SoundRule(Extractor):
         return SENSORS[sensor].rate_hz
 
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
-        level = loudness(recording, self.sensors[0], start_s - self.past_s, stop_s + self.past_s)
-        # Exact silence is a muted microphone, not a pause in breathing.
-        decibels = 20 * np.log10(np.where(level > 0, level, np.nan))
-        return snort_contrast(decibels)[self.past_s : -self.past_s, None]
+        reach = (start_s - self.past_s, stop_s + self.past_s)
+        return _rows_within(loudness(recording, self.sensors[0], *reach))
+
+    def memory(self) -> Memory:
+        return _LoudnessMemory(self)
+
+
+class _LoudnessMemory(Memory):
+    """Measures each second once, so that minutes of sound are neither kept nor read again."""
+
+    def __init__(self, rule: SoundRule) -> None:
+        super().__init__(rule)
+        self._levels = np.full(rule.past_s, np.nan)
+        self._measured_s = 0  # where `_levels` ends
+
+    def add(self, piece: Recording) -> None:
+        super().add(piece)
+        # Resampling reaches into the next second, so the last one is not yet settled.
+        settled_s = max(int(piece.duration_s) - 1, self._measured_s)
+        self._levels, self._measured_s = self._levels_until(settled_s), settled_s
+
+    def rows(self, start_s: int, stop_s: int) -> Floats:
+        reach_s = self.extractor.past_s
+        return _rows_within(self._levels_until(stop_s + reach_s)[start_s - stop_s - 2 * reach_s :])
+
+    def forget(self, before_s: int) -> None:
+        self._levels = self._levels[before_s - self._measured_s :]
+        self.keep_samples(self._measured_s - 1)
+
+    def _levels_until(self, stop_s: int) -> Floats:
+        (sensor,) = self.extractor.sensors
+        return np.append(self._levels, loudness(self.held, sensor, self._measured_s, stop_s))
+
+
+def _rows_within(levels: Floats) -> Floats:
+    """The rows of the seconds that have their whole reach inside `levels`."""
+    # Exact silence is a muted microphone, not a pause in breathing.
+    decibels = 20 * np.log10(np.where(levels > 0, levels, np.nan))
+    return snort_contrast(decibels)[SoundRule.past_s : -SoundRule.past_s, None]
 
 
 def snort_contrast(decibels: Floats) -> Floats:

@@ -1,7 +1,10 @@
 import json
+import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from sleepnet.errors import SleepNetError
 from sleepnet.features.medassist import MedAssist
@@ -35,6 +38,27 @@ def test_a_stream_gives_what_the_whole_night_gives(extractor, measured):
     whole = Pipeline(extractor).probability(night, every_feature)
     assert len(whole) == night.seconds and np.nanstd(whole) > 0.01
     np.testing.assert_allclose(pipeline.replay(night, every_feature), whole, atol=1e-3)
+
+
+def test_the_sound_rule_follows_a_phones_audio_without_holding_it():
+    night = simulate_night(1, hours=0.125, sensors=["audio"], ahi=60)
+    audio = night.signal("audio")
+    samples = resample_poly(audio.samples[: len(audio.samples)], 4, 1).astype(np.float32)
+    night = replace(night, signals=(replace(audio, samples=samples, rate_hz=4 * audio.rate_hz),))
+    pipeline = Pipeline(SoundRule(("audio",)))
+    whole = pipeline.probability(night, every_feature)
+    assert np.ptp(whole) > 1
+
+    stream = FeatureStream(pipeline, every_feature)
+    tracemalloc.start()
+    parts = [
+        stream.push(cut(night, ["audio"], start_s, start_s + 2.5))
+        for start_s in np.arange(0, night.seconds, 2.5)
+    ]
+    held_bytes = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    np.testing.assert_allclose(np.concatenate([*parts, stream.finish()]), whole, atol=1e-4)
+    assert held_bytes < samples.nbytes / 10
 
 
 def test_medassist_decides_each_minute_70_seconds_after_it_ends():
