@@ -31,3 +31,10 @@ def domino(real_data, tmp_path_factory):
     with tarfile.open(real_data / "domino.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder / "domino"
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Drawing for TensorBoard takes longer than a test's training."""
+    monkeypatch.setattr("sleepnet.training.tensorboard.log_night", lambda *arguments: None)
+    monkeypatch.setattr("sleepnet.training.tensorboard.draw_evaluation", lambda report: {})

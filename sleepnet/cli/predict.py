@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from sleepnet import io
 from sleepnet.cli.console import warn
@@ -9,6 +10,7 @@ from sleepnet.cli.inspect import add_channel_option
 from sleepnet.cli.night_table import print_nights
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Recording
+from sleepnet.report.night_tables import further_tables
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.evaluation import listed_facts
 from sleepnet.runtime.prediction import Prediction, predict_night
@@ -29,7 +31,7 @@ def main(argv: list[str]) -> int:
     sources, paths = _discover(options.paths)
     listed = listed_facts(sources, paths, options.manifest) if options.age is None else {}
 
-    summaries, advice, failures = [], [], []
+    summaries, failures = [], []
     for source in sources:
         folder = options.out / source.id
         age = listed[source.id].age if source.id in listed else options.age
@@ -48,13 +50,13 @@ def main(argv: list[str]) -> int:
             warn(f"{source.id}: {warning}")
         _draw(detector, recording, prediction, folder, report=options.report)
         summaries.append(prediction.context | prediction.score.summary)
-        if answers:
-            advice.append(f"{source.id}: {prediction.context['screening']['advice_text']}")
     if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
     print_nights(f"Scored by {detector.spec.model}", summaries)
-    print(*advice, f"Wrote {options.out}. Research software, not a diagnostic device.", sep="\n")
+    for summary in summaries:
+        _print_further(summary)
+    print(f"Wrote {options.out}. Research software, not a diagnostic device.")
     named = {path.resolve() for path in paths}
     named_one_failed = any(file.resolve() in named for source in failures for file in source.files)
     return int(named_one_failed or paths != options.paths)
@@ -77,6 +79,17 @@ def _parser() -> argparse.ArgumentParser:
     ages("--age", type=float, metavar="YEARS", help="under 18, children's rules apply")
     ages("--manifest", type=Path, metavar="CSV", help="each night's age (default: manifest.csv)")
     return parser
+
+
+def _print_further(summary: dict[str, Any]) -> None:
+    lines = [
+        f"{title}. " + " ".join(f"{label}: {text}." for label, text in rows.items())
+        for title, rows in further_tables(summary).items()
+    ]
+    if summary["screening"]:
+        lines.append(summary["screening"]["advice_text"])
+    if lines:
+        print(summary["id"], *lines, sep="\n  ")
 
 
 def _discover(paths: list[Path]) -> tuple[list[io.Source], list[Path]]:

@@ -21,11 +21,17 @@ def night_tables(
     if summary["co2"]:
         tables["Carbon dioxide"] = _carbon_dioxide(summary["co2"])
     tables["Recording"] = _recording(summary)
-    if extra.get("screening"):
-        tables["Questionnaires"] = _questionnaires(extra["screening"])
-    if extra.get("spectral_screen"):
-        tables["Spectral screen"] = _findings(extra["spectral_screen"])
-    return tables
+    return tables | further_tables(extra)
+
+
+def further_tables(extra: Mapping[str, Any]) -> dict[str, Table]:
+    """What a method found beyond the minutes, and the questionnaires."""
+    kinds = {
+        "spectral_screen": ("The 0.02 Hz screen", _spectral_screen),
+        "medassist": ("MedAssist", _medassist),
+        "screening": ("Questionnaires", _questionnaires),
+    }
+    return {title: table(extra[key]) for key, (title, table) in kinds.items() if extra.get(key)}
 
 
 def _breathing(summary: Mapping[str, Any], scoring: Scoring) -> Table:
@@ -84,16 +90,17 @@ def _questionnaires(result: Mapping[str, Any]) -> Table:
     return rows
 
 
-def _findings(findings: Mapping[str, Any]) -> Table:
-    return {name.replace("_", " ").capitalize(): _plain(value) for name, value in findings.items()}
+def _spectral_screen(found: Mapping[str, Any]) -> Table:
+    rows = {"Verdict": found["verdict"]}
+    if found.get("peak_hz"):
+        rows["Peak"] = f"{found['peak_hz']:.3f} Hz"
+        rows["Height"] = f"{found['peak_height']:.2f} (apnea above {found['least_height']:.2f})"
+        rows["Noisy minutes discarded"] = f"{found['discarded']:.0%}"
+    return rows
 
 
-def _plain(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.3g}"
-    return _UNKNOWN if value is None else str(value)
+def _medassist(found: Mapping[str, Any]) -> Table:
+    return {"Features offered": f"{found['features']}, from {found['from']}"}
 
 
 def _hourly(rate: float | None) -> str:

@@ -43,6 +43,7 @@ def test_medassist_trains_exports_and_predicts_whole_or_as_a_stream(tmp_path, be
     assert probabilities(tmp_path / "stream/night") == pytest.approx(whole, abs=1e-4)
     summary = json.loads((tmp_path / "whole/night/summary.json").read_text())
     assert summary["medassist"] == {"features": 63, "from": "beat times alone"}
+    assert "63, from beat times alone" in capsys.readouterr().out
 
 
 def test_the_thesis_grid_prints_two_tables_and_keeps_its_runs(tmp_path, capsys):

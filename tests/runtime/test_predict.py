@@ -134,7 +134,8 @@ def test_answers_are_scored_beside_the_night(predict, night, tmp_path, capsys):
     screening = summary_of(tmp_path)["screening"]
     assert screening["stop_bang"]["unanswered"] == ["pauses", "blood_pressure", "age", "neck"]
     assert (screening["stop_bang"]["score"], screening["advice"]) == (3, "see_doctor")
-    assert "doctor" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "STOP-BANG: 3 of 8. Unanswered: 4." in printed and "doctor" in printed
 
 
 def test_a_report_is_written_on_request_and_never_left_stale(predict, night, tmp_path):

@@ -12,7 +12,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from sleepnet.cli import main
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.isolation_forest import SharedForests
-from sleepnet.training import tensorboard
 from sleepnet.training.run import open_folds, open_run
 from tests.datamodules.nights import write_oximeter_night
 
@@ -46,12 +45,6 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     train(folder, *SIMULATED, steps=120)
     return folder
-
-
-@pytest.fixture
-def without_pictures(monkeypatch):
-    monkeypatch.setattr(tensorboard, "log_night", lambda *arguments: None)
-    monkeypatch.setattr(tensorboard, "draw_evaluation", lambda report: {})
 
 
 @pytest.fixture(scope="module")

@@ -5,18 +5,13 @@ import json
 import pytest
 
 from sleepnet.cli import main
-from sleepnet.training import tensorboard
 from sleepnet.training.run import open_folds
 from tests.datamodules.nights import write_oximeter_night
 
 BY_MINUTE = ["model=spectrogram_svm", "sensors=[spo2]", "labels=desaturation_rule"]
 MINUTES = 60
 
-
-@pytest.fixture(autouse=True)
-def without_pictures(monkeypatch):
-    monkeypatch.setattr(tensorboard, "log_night", lambda *arguments: None)
-    monkeypatch.setattr(tensorboard, "draw_evaluation", lambda report: {})
+pytestmark = pytest.mark.usefixtures("without_pictures")
 
 
 @pytest.fixture(scope="module")
