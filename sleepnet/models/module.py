@@ -47,8 +47,10 @@ class DetectorModule(LightningModule):
         loss = _loss(*self.pooled(batch))
         if (self.global_step + 1) % self.log_every == 0:
             self.log("loss/train", loss, prog_bar=True)
-            for sensor, weight in (self.network.sensor_weights() or {}).items():
-                self.log(f"sensor_weights/{sensor}", weight)
+            if self.logger and (weights := self.network.sensor_weights()):
+                # Each call of `self.log` walks through all that was logged before, which is slow.
+                named = {f"sensor_weights/{sensor}": weight for sensor, weight in weights.items()}
+                self.logger.log_metrics(named, self.global_step)
         phased_in = min(1.0, self.global_step / (PENALTY_RAMP * self.settings["steps"]))
         return loss + phased_in * self.network.penalty()
 
