@@ -32,10 +32,7 @@ RUNS = {
     f"{OXIMETRY}-oximetry": ([OXIMETRY], ["experiment=oximetry", "split=kfold"]),
     f"{OXIMETRY}-wearable": ([OXIMETRY], ["experiment=wearable", "split=kfold"]),
     f"{BEATS}-multichannel_tcn-rr": ([BEATS], ["split=kfold"]),
-    f"{BEATS}-heartbeat": (
-        [BEATS, OXIMETRY],
-        ["experiment=heartbeat", "split=kfold", "trainer.max_steps=1400"],
-    ),
+    f"{BEATS}-heartbeat": ([BEATS, OXIMETRY], ["experiment=heartbeat", "split=kfold"]),
     f"{DOMINO}-default": ([DOMINO], ONE_NIGHT_OUT),
     PRETRAINED: ([], [*BY_EVENTS, "sensors=[spo2,airflow,rip_sum]", "data.simulated.nights=40"]),
     f"{DOMINO}-fine-tuned": (

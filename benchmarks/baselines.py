@@ -7,7 +7,7 @@ from benchmarks.data import dataset
 from benchmarks.kept_runs import kept_metrics, parse_options, percent
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
-from sleepnet.deploy.cost import cost_of
+from sleepnet.deploy.cost import costs_of, probe_of
 
 SOUND = "simulated"
 _SOUND_NIGHTS = ("data.simulated.nights=24", "data.simulated.hours=1")
@@ -48,11 +48,12 @@ def main() -> None:
     ]
 
     # Timed together after all the training, so that the times can be compared.
+    costs = costs_of({name: probe_of(options.runs / name) for _, name, found in table if found})
     for cells, name, metrics in table:
         if metrics is None:
             cells.append("not run")
             continue
-        cost = cost_of(options.runs / name)
+        cost = costs[name]
         cells += [percent(metrics[key]) for key in ("accuracy", "sensitivity", "specificity")]
         cells += [f"{metrics['kappa']:.2f}", f"{metrics['roc_auc']:.3f}", f"{cost['parameters']:,}"]
         per = " a night" if cost["delay_s"] is None else ""

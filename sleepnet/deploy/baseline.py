@@ -1,6 +1,7 @@
 """A baseline's export: its classifier as one graph, timed together with its feature step."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from sleepnet.deploy.description import describe_baseline
 from sleepnet.deploy.folder import write_graph
 from sleepnet.deploy.inputs import simulated_night
 from sleepnet.deploy.latency import NIGHT_S, Result, result_for
-from sleepnet.deploy.timing import percentiles, time_calls, time_once
+from sleepnet.deploy.timing import Call, percentiles, time_calls, time_once
 from sleepnet.features.pieces import cut
 from sleepnet.features.pipeline import FeatureStream, Pipeline
 from sleepnet.recording import Beats, Floats, Recording, Samples
@@ -40,10 +41,12 @@ class Baseline:
         return {"features": features, "probability": self._classify(features)}
 
     def timed(self) -> Result:
-        return result_for(self.graph, self.decision_ms(), self.night_ms())
+        step = self.one_step()
+        decision_ms = None if step is None else percentiles(time_calls({"step": step})["step"])
+        return result_for(self.graph, decision_ms, time_once(self.one_night()))
 
-    def decision_ms(self) -> dict[str, float] | None:
-        """A step of a running stream; None for a method that judges a whole night at once."""
+    def one_step(self) -> Call | None:
+        """A running stream's work for a step; None for a method that judges a night at once."""
         extractor = self.pipeline.extractor
         if extractor.delay_s is None:
             return None
@@ -52,16 +55,15 @@ class Baseline:
         stream.push(cut(week, extractor.sensors, 0, _SIMULATED_S))
         starts_s = count(_SIMULATED_S, extractor.step_s)
 
-        def decide() -> None:
+        def step() -> None:
             start_s = next(starts_s)
             stream.push(cut(week, extractor.sensors, start_s, start_s + extractor.step_s))
 
-        return percentiles(time_calls({"decision": decide})["decision"])
+        return step
 
-    def night_ms(self) -> float:
+    def one_night(self) -> Call:
         self.detector.score(self._simulated)  # the warm-up
-        night = repeated(self._simulated, NIGHT_S // _SIMULATED_S)
-        return time_once(lambda: self.detector.score(night))
+        return partial(self.detector.score, repeated(self._simulated, NIGHT_S // _SIMULATED_S))
 
     def _classify(self, features: Floats) -> Floats:
         return self.graph.run(features=features)[0]

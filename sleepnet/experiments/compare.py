@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from sleepnet import files
-from sleepnet.deploy.cost import cost_of
+from sleepnet.deploy.cost import Probe, costs_of, probe_of
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.experiments import statistics
 from sleepnet.experiments.cautions import cautions
@@ -54,18 +54,21 @@ def compare(paths: Sequence[Path], out: Path, *, by: str = "kappa") -> Compariso
 
 def _costs(results: Sequence[Result]) -> list[dict[str, Any]]:
     """Timed here and now, so that they compare; networks of one shape are timed once."""
-    known: dict[str, dict[str, Any]] = {}
-    costs = []
+    probes: dict[str, Probe] = {}
+    keys = []
     for result in tqdm(results, "Timing", unit="run", disable=None, leave=False):
         first = result.first
         shape = json.dumps([first.config["model"] | {"training": None}, first.sensors])
-        key = shape if first.is_network else str(first.folder)
+        keys.append(key := shape if first.is_network else str(first.folder))
         try:
-            known[key] = known.get(key) or cost_of(first.folder)
+            probes[key] = probes.get(key) or probe_of(first.folder)
         except SleepNetError as error:
             log.warning(f"{result.name} has no size or latency. {error}")
-        costs.append(known.get(key, {}) | {"parameters": first.metrics["parameters"]})
-    return costs
+    costs = costs_of(probes)
+    return [
+        costs.get(key, {}) | {"parameters": result.first.metrics["parameters"]}
+        for key, result in zip(keys, results, strict=True)
+    ]
 
 
 def _standing(place: int, result: Result, cost: dict[str, Any], by: str) -> Standing:

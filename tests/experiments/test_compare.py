@@ -49,7 +49,8 @@ def no_page(monkeypatch):
         is_small = metrics_of(folder)["model"] == "multichannel_tcn"
         return {"size_bytes": 10 if is_small else 20, "decision_ms": 2 if is_small else 1}
 
-    monkeypatch.setattr("sleepnet.experiments.compare.cost_of", cost_of)
+    monkeypatch.setattr("sleepnet.experiments.compare.probe_of", cost_of)
+    monkeypatch.setattr("sleepnet.experiments.compare.costs_of", dict)
     monkeypatch.setattr("sleepnet.experiments.compare.write_comparison_page", lambda *_, **__: None)
 
 
