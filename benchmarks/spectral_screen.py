@@ -1,7 +1,8 @@
 """The 0.02 Hz screen's verdicts on real nights: `python -m benchmarks.spectral_screen`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sleepnet.baselines.spectral_screen import APNEA_MINUTES_AN_HOUR, tuned_scre
 from sleepnet.cli.console import print_table
 from sleepnet.errors import SleepNetError
 from sleepnet.features.spectral_screen import SpectralScreen, peaks, spectrogram
-from sleepnet.io import discover
+from sleepnet.io import Source, discover
 from sleepnet.recording import Recording
 
 
@@ -30,33 +31,41 @@ def judged(nights: Sequence[Recording], screens: Sequence[SpectralScreen]) -> li
     return [f"{height:.2f}", f"{discarded:.0%}", right, " ".join(wrong)]
 
 
-def main() -> None:
-    nights = [source.read() for source in discover(dataset("apnea-ecg")) if source.id[0] in "ac"]
-    heights = np.array([[peak.height for peak in peaks(spectrogram(night))] for night in nights])
+def tuned_without_each_person(nights: Sequence[Recording], flattened: bool) -> list[SpectralScreen]:
+    found = (peaks(spectrogram(night), flattened=flattened) for night in nights)
+    heights = np.array([[peak.height for peak in own] for own in found])
     apnea = np.array([is_apnea_night(night) for night in nights])
-    people = np.array([night.facts.person for night in nights])
-    without = [tuned_screen(heights[people != one], apnea[people != one]) for one in people]
-    others = []
-    for source in discover(dataset("hugcdn2014-oxi")):
-        with suppress(SleepNetError):  # one night's labels do not fit its signal
-            night = source.read()
-            others.append(Recording(night.id, night.duration_s, (), night.beats, night.scoring))
-    rows = [
-        ("Apnea-ECG a and c", "as published", nights, [SpectralScreen(("rr",))] * len(nights)),
-        ("Apnea-ECG a and c", "chosen without the person", nights, without),
-        (
-            "HuGCDN2014-OXI",
-            "chosen on Apnea-ECG",
-            others,
-            [tuned_screen(heights, apnea)] * len(others),
-        ),
+    people = np.array([night.facts.person or night.id for night in nights])
+    return [
+        tuned_screen(heights[people != one], apnea[people != one], flattened=flattened)
+        for one in people
     ]
+
+
+def beats_and_scoring(sources: Iterable[Source]) -> list[Recording]:
+    nights = []
+    for source in sources:
+        with suppress(SleepNetError):  # one night's labels do not fit its signal
+            nights.append(replace(source.read(), signals=()))
+    return nights
+
+
+def main() -> None:
+    databases = {
+        "HuGCDN2014-OXI": discover(dataset("hugcdn2014-oxi")),
+        "Apnea-ECG a and c": [one for one in discover(dataset("apnea-ecg")) if one.id[0] in "ac"],
+    }
+    rows = []
+    for database, sources in databases.items():
+        nights = beats_and_scoring(sources)
+        ways = {
+            "as published": [SpectralScreen(("rr",))] * len(nights),
+            "tuned without the person": tuned_without_each_person(nights, False),
+            "the same, flattened": tuned_without_each_person(nights, True),
+        }
+        rows += [[database, way, *judged(nights, screens)] for way, screens in ways.items()]
     header = ("nights", "constants", "median height", "median discarded", "right", "wrong")
-    print_table(
-        "A verdict a night, from beat times",
-        header,
-        ([*row[:2], *judged(*row[2:])] for row in rows),
-    )
+    print_table("A verdict a night, from beat times", header, rows)
 
 
 if __name__ == "__main__":

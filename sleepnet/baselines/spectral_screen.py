@@ -32,15 +32,15 @@ class TunedScreen(Baseline):
             heights, apnea = [], []
             for one in some_nights(lesson.train, lesson.seed):
                 labels = step_labels(one, 60)
-                found = peaks(spectrogram(one.night.recording()))
+                found = peaks(spectrogram(one.night.recording()), flattened=True)
                 if found and (labels >= 0).any():
                     heights.append([peak.height for peak in found])
                     apnea.append(60 * labels[labels >= 0].mean() >= APNEA_MINUTES_AN_HOUR)
-            self.extractor = tuned_screen(np.array(heights), np.array(apnea))
+            self.extractor = tuned_screen(np.array(heights), np.array(apnea), flattened=True)
         super().fit(lesson)
 
 
-def tuned_screen(heights: Floats, apnea: NDArray[np.bool_]) -> SpectralScreen:
+def tuned_screen(heights: Floats, apnea: NDArray[np.bool_], *, flattened: bool) -> SpectralScreen:
     """The constants that get most nights right, given heights [nights, `DISCARDED_SHARES`].
 
     Of equally good ones, the height lies in the widest gap between nights. Nights of one kind
@@ -54,4 +54,7 @@ def tuned_screen(heights: Floats, apnea: NDArray[np.bool_]) -> SpectralScreen:
         for lower, gap in zip(levels[:-1], np.diff(levels), strict=True):
             height = float(lower + gap / 2)
             candidates.append((np.sum((highest > height) == apnea), gap, height, share))
-    return SpectralScreen(("rr",), *(max(candidates)[2:] if candidates else ()))
+    if not candidates:
+        return SpectralScreen(("rr",))
+    _, _, height, share = max(candidates)
+    return SpectralScreen(("rr",), height, share, flattened)

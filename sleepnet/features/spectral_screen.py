@@ -15,9 +15,7 @@ FREQUENCIES_HZ = np.fft.rfftfreq(WINDOW_S)
 BAND_HZ = (0.005, 0.035)
 DISCARDED_SHARES = (0.02, 0.2, 0.4, 0.6, 0.8)
 _BAND = np.arange(round(BAND_HZ[0] * WINDOW_S), round(BAND_HZ[1] * WINDOW_S) + 1)
-# Removing each window's mean digs a hole at zero, as wide as the tapers. Its rim is no peak.
 _HALF_BANDWIDTH_BINS = 2
-_PEAK_BINS = _BAND[_BAND > 2 * _HALF_BANDWIDTH_BINS]
 _NOISE_BINS = [round(hz * WINDOW_S) for hz in (0.03, 0.1)]
 _CYCLE_BINS = slice(round(0.012 * WINDOW_S), round(0.04 * WINDOW_S))
 _FEWEST_MINUTES = 10
@@ -41,12 +39,16 @@ class Peak:
 class SpectralScreen(Extractor):
     """A verdict a night. The defaults are the published constants.
 
+    A healthy heart rate's power falls as one over the frequency, so its slow drifts stand above the
+    band's mean. `flattened` multiplies the spectrum by the frequency, which the source does not.
+
     The method marks no minutes. So that it can be scored like the others, a row is the verdict and,
     in an apnea night, the share of that minute's power that lies in the apnea cycle.
     """
 
     least_height: float = 1.1
     most_discarded: float = 0.8
+    flattened: bool = False
 
     name = "spectral_screen"
     steps = ("beats a second", "Slepian spectrogram", "peak of the night's mean spectrum")
@@ -66,7 +68,8 @@ class SpectralScreen(Extractor):
 
     def decisive_peak(self, power: Floats) -> Peak | None:
         """Discard more and more noisy minutes until a peak stands out; else the highest seen."""
-        tried = [peak for peak in peaks(power) if peak.discarded <= self.most_discarded]
+        found = peaks(power, flattened=self.flattened)
+        tried = [peak for peak in found if peak.discarded <= self.most_discarded]
         standing_out = (peak for peak in tried if peak.height > self.least_height)
         return next(standing_out, max(tried, key=lambda peak: peak.height, default=None))
 
@@ -98,17 +101,19 @@ def spectrogram(recording: Recording) -> Floats:
     return power
 
 
-def peaks(power: Floats) -> list[Peak]:
+def peaks(power: Floats, *, flattened: bool) -> list[Peak]:
     """A peak for each share of discarded minutes: those loudest at both 0.03 and 0.1 Hz."""
     power = power[np.isfinite(power[:, 0])]
     if len(power) < _FEWEST_MINUTES:
         return []
     noisiness = power[:, _NOISE_BINS].argsort(axis=0).argsort(axis=0).min(axis=1)
     quietest_first = power[np.argsort(noisiness, kind="stable")]
+    if flattened:
+        quietest_first *= FREQUENCIES_HZ
     found = []
     for share in DISCARDED_SHARES:
         mean = quietest_first[: round(len(power) * (1 - share))].mean(axis=0)
-        tops = _PEAK_BINS[mean[_PEAK_BINS] > np.maximum(mean[_PEAK_BINS - 1], mean[_PEAK_BINS + 1])]
+        tops = _BAND[mean[_BAND] > np.maximum(mean[_BAND - 1], mean[_BAND + 1])]
         if len(tops):
             top = tops[mean[tops].argmax()]
             height = float(mean[top] / mean[_BAND].mean())

@@ -39,7 +39,7 @@ def draw_spectrum(recording: Recording, screen: SpectralScreen) -> Figure | None
     mean.set(
         title=f"Mean without the noisiest {peak.discarded:.0%} of minutes",
         xlabel="frequency (Hz)",
-        ylabel="power over the band's mean",
+        ylabel=f"power{' × frequency' * screen.flattened}, over the band's mean",
         xlim=(0, hz[-1]),
         ylim=(0, None),
     )

@@ -130,9 +130,15 @@ def test_the_hmm_decodes_as_hmmlearn_does(tmp_path):
 def test_the_screens_constants_are_those_that_separate_the_training_nights():
     apnea = np.array([True, True, False, False])
     heights = np.array([[2, 2, 2, 2, 2], [0, 1.6, 1, 1, 1], [0.4, 0.6, 3, 3, 3], [0, 0, 0, 0, 0]])
-    screen = tuned_screen(heights, apnea)
+    screen = tuned_screen(heights, apnea, flattened=True)
     assert (screen.least_height, screen.most_discarded) == pytest.approx((1.1, 0.2))
-    assert tuned_screen(heights[:2], apnea[:2]).most_discarded == 0.8
+    assert screen.flattened
+    published = tuned_screen(heights[:2], apnea[:2], flattened=True)
+    assert (published.least_height, published.most_discarded, published.flattened) == (
+        1.1,
+        0.8,
+        False,
+    )
 
 
 def test_a_graph_that_disagrees_with_scikit_learn_is_refused():

@@ -55,6 +55,15 @@ def test_the_screen_finds_a_swing_in_its_band_and_no_other(swing_hz, verdict):
         assert found["peak_hz"] == pytest.approx(swing_hz, abs=0.002)
 
 
+def test_flattening_prefers_the_apnea_cycle_to_a_larger_slow_drift():
+    # Powers of 40² and 30² become 40² × 0.008 = 12.8 and 30² × 0.025 = 22.5.
+    turns = 2 * np.pi * np.arange(7200)
+    night = night_of(rr=900 + 40 * np.sin(0.008 * turns) + 30 * np.sin(0.025 * turns))
+    screens = (SpectralScreen(("rr",), flattened=flattened) for flattened in (False, True))
+    found = [screen.findings(night)["spectral_screen"]["peak_hz"] for screen in screens]
+    assert found == pytest.approx([0.008, 0.025], abs=0.002)
+
+
 def test_the_screen_cannot_say_from_five_minutes():
     night, screen = night_of(rr=np.full(300, 900.0)), SpectralScreen(("rr",))
     assert screen.findings(night) == {"spectral_screen": {"verdict": "cannot say"}}
