@@ -51,9 +51,10 @@ HEADER = (
 def main() -> None:
     options, rows = parse_options(__doc__), []
     for name, (databases, settings) in RUNS.items():
-        paths = f"data.path={literal([dataset(database) for database in databases])}"
+        paths = [dataset(database) for database in databases]
+        data = [f"data.path={literal(paths)}"] if paths else []
         filled = [text.format(pretrained=literal(options.runs / PRETRAINED)) for text in settings]
-        if (metrics := kept_metrics(options, name, [paths, *filled])) and databases:
+        if (metrics := kept_metrics(options, name, [*data, *filled])) and databases:
             report = (metrics["test_by_database"] or {}).get(databases[0], metrics["test"])
             rows.append((name, report["reference"], *_figures(report, metrics["level"])))
     print_table("On test people, pooled over the folds", HEADER, rows)
