@@ -12,4 +12,4 @@ model:
   weight_cost: 0  # there is only one sensor
   fusion_noise: 0
   training:
-    steps: 4000
+    steps: 4000  # longer and wider overfits 80 people
