@@ -12,7 +12,7 @@ from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.datamodules import batches
 from sleepnet.deploy import export, timing
-from sleepnet.training import networks, tensorboard
+from sleepnet.training import networks, personal, tensorboard
 from tests.datamodules.nights import write_oximeter_night
 
 ROOT = Path(__file__).parent.parent
@@ -74,6 +74,7 @@ def workspace(tmp_path_factory):
         for name in ("night_graph", "step_graph"):
             patch.setattr(export, name, once_a_network(getattr(export, name)))
         patch.setattr(networks, "SCALER_BATCHES", 1)
+        patch.setattr(personal, "FEWEST_MINUTES", 4)
         patch.setattr(batches, "VALIDATION_BATCHES", 1)
         run(["simulate", "--out", "nights", "--sensors", "spo2", "pulse", "airflow", "ecg"])
         shutil.copy("nights/simulated-0000.edf", "night.edf")
