@@ -11,7 +11,7 @@ from sleepnet.datamodules.examples import LabelledNight
 from sleepnet.errors import SleepNetError
 from sleepnet.features.extractor import Extractor
 from sleepnet.recording import Floats
-from sleepnet.scoring.minutes import Labels, minute_labels
+from sleepnet.scoring.minutes import Labels
 from sleepnet.signals.night import Night
 
 FEWEST_OF_A_CLASS = 3
@@ -50,7 +50,7 @@ def step_labels(labelled: LabelledNight, step_s: int) -> Labels:
     """A label for each second or each minute."""
     if step_s == 1:
         return labelled.at(np.arange(labelled.night.seconds))
-    return minute_labels(labelled.labels, labelled.night.seconds)
+    return labelled.minutes
 
 
 def some_nights(nights: Sequence[LabelledNight], seed: int) -> list[LabelledNight]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepnet.recording import UNSCORED, Epochs
-from sleepnet.scoring.minutes import minute_labels
+from sleepnet.scoring.minutes import Labels, minute_labels
 from sleepnet.signals.night import Night
 
 Seconds = NDArray[np.integer]
@@ -30,8 +30,9 @@ class LabelledNight:
         seconds = np.minimum(middles.astype(int), self.night.seconds - 1)
         return Epochs(self.at(seconds), self.epoch_s, self.start_s)
 
-    def by_minute(self) -> "LabelledNight":
-        return LabelledNight(self.night, Epochs(minute_labels(self.labels, self.night.seconds), 60))
+    @property
+    def minutes(self) -> Labels:
+        return minute_labels(self.labels, self.night.seconds)
 
     def at(self, seconds: Seconds) -> NDArray[np.int8]:
         """The labels of some seconds, which may lie outside the night."""

@@ -70,7 +70,7 @@ def divide(job: Job, fold: int, test_people: set[str]) -> Parts:
     if split["name"] in WITHIN_PEOPLE:
         if job.decides_minutes:
             # Dealing out seconds would put one and the same row of features on both sides.
-            labelled = [one.by_minute() for one in labelled]
+            labelled = [LabelledNight(one.night, Epochs(one.minutes, 60)) for one in labelled]
         if split["name"] == "per_person":
             train, tested = earlier_and_later(labelled, split["test"])
         else:
@@ -208,7 +208,7 @@ def _tally(
     config: Config, learner: Learner, rules: Rules, parts: Parts, folder: Path
 ) -> tuple[dict[str, list[Tally]], dict[str, str]]:
     """Each part's tallies, and what they were counted against."""
-    labels = {one.night: one.labels for one in (*parts.validation, *parts.test_labels.values())}
+    labelled = {one.night: one for one in parts.validation} | parts.test_labels
     shown = max(parts.test_labels.values(), key=lambda one: one.counts.min(), default=None)
     tallies: dict[str, list[Tally]] = {"test": [], "validation": [], "pseudo_labels": []}
     references = {"pseudo_labels": PSEUDO}
@@ -217,20 +217,21 @@ def _tally(
     tally = measuring.tally_steps if is_partial else measuring.tally
     validation = [one.night for one in parts.validation]
     for part, nights in {"validation": validation, "test": parts.test}.items():
-        references[part], best = (
-            (parts.reference, labels)
-            if is_partial
-            else measuring.best_reference(nights, labels.get)
-        )
+        # `best_reference` would expand all the nights' labels at once, which grows with the cohort.
+        scored = {night for night in nights if night.scoring.has_apnea_labels and not is_partial}
+        references[part] = measuring.scorers_of(scored) if scored else parts.reference
         for night in nights:
             score = measuring.score(night, learner.probability(night), rules)
             marks: dict[str, Scoring | Epochs] = {}
-            if night in best:
-                marks[references[part]] = best[night]
-                tallies[part].append(tally(night, score, best[night]))
-            if part == "test" and night in labels and parts.reference == PSEUDO != references[part]:
-                marks[PSEUDO] = labels[night]
-                tallies["pseudo_labels"].append(tally(night, score, labels[night]))
+            if night in scored:
+                marks[references[part]] = night.scoring
+            if night in labelled:
+                marks.setdefault(parts.reference, labelled[night].labels)
+            for name, marked in marks.items():
+                if name == references[part]:
+                    tallies[part].append(tally(night, score, marked))
+                elif part == "test":
+                    tallies["pseudo_labels"].append(tally(night, score, marked))
             if shown and night is shown.night:
                 tensorboard.log_night(folder, night, score, learner.sensors, marks)
     return tallies, references
