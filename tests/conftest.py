@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.pictures import no_pictures
+
 # Test workers share the cores; threads within each would only fight.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -34,7 +36,6 @@ def domino(real_data, tmp_path_factory):
 
 
 @pytest.fixture
-def without_pictures(monkeypatch):
-    """Drawing for TensorBoard takes longer than a test's training."""
-    monkeypatch.setattr("sleepnet.training.tensorboard.log_night", lambda *arguments: None)
-    monkeypatch.setattr("sleepnet.training.tensorboard.draw_evaluation", lambda report: {})
+def without_pictures():
+    with no_pictures():
+        yield

@@ -1,7 +1,8 @@
 import pytest
 
 from sleepnet.cli import main
-from tests.experiments.quick import IN_PROCESS, QUICK, no_pictures
+from tests.experiments.quick import IN_PROCESS, QUICK
+from tests.pictures import no_pictures
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -1,9 +1,6 @@
 """The smallest runs that still have training, validation and test people."""
 
 import json
-from contextlib import contextmanager
-
-import pytest
 
 QUICK = (
     "data.simulated.nights=6",
@@ -17,15 +14,6 @@ QUICK = (
 IN_PROCESS = "hydra.launcher.n_jobs=1"
 FEEDFORWARD = "model=feedforward,sensors=spo2+pulse"
 TCN = "model=multichannel_tcn,sensors=spo2+pulse"
-
-
-@contextmanager
-def no_pictures():
-    """TensorBoard's pictures would take longer than these runs' training."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sleepnet.training.tensorboard.log_night", lambda *_: None)
-        patch.setattr("sleepnet.training.tensorboard.draw_evaluation", lambda _: {})
-        yield
 
 
 def metrics_of(folder):
