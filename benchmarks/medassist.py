@@ -19,17 +19,17 @@ from sleepnet.baselines.examples import step_labels
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config, literal
 from sleepnet.datamodules.cohort import load_cohort
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.splits import (
     earlier_and_later,
     people_to_test,
     people_to_validate,
     shuffle_windows,
 )
+from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.features.medassist import MedAssist
 from sleepnet.models.learner import Lesson
 from sleepnet.recording import Recording
-from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.simulate import simulate_night
 from sleepnet.training.personal import FEWEST_MINUTES
 

@@ -15,13 +15,13 @@ from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config, literal
 from sleepnet.datamodules.cohort import load_cohort
 from sleepnet.datamodules.splits import people_to_test
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import tally_night
 from sleepnet.labels import build_labeller
 from sleepnet.recording import Epochs, Facts, Scoring
-from sleepnet.scoring.evaluation import evaluate
 from sleepnet.scoring.minutes import labels_of, minute_labels
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.tally import tally_night
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.training.labelling import score_labels
 
 FOREST = {"name": "isolation_forest"}

@@ -14,13 +14,13 @@ from benchmarks.accuracy import BEATS, DOMINO, OXIMETRY
 from benchmarks.data import dataset
 from benchmarks.kept_runs import parse_options, percent
 from sleepnet.cli.console import print_table
+from sleepnet.evaluation import references
+from sleepnet.evaluation.reports import evaluate
 from sleepnet.files import packaged
 from sleepnet.recording import Beats, Floats, Recording
-from sleepnet.runtime.evaluation import evaluate_model
-from sleepnet.scoring.evaluation import evaluate
-from sleepnet.signals.night import Night
+from sleepnet.runtime.evaluate import evaluate_model
+from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import sample
-from sleepnet.training import measuring
 from sleepnet.training.run import open_folds
 
 Device = Callable[[Night, str], Floats]
@@ -94,8 +94,8 @@ def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
         for night in (night for night in run.nights("test") if night.database == database):
             values = {sensor: device(night, sensor) for sensor in run.sensors}
             probability = network.probability(replace(night, means=values.__getitem__))
-            score = measuring.score(night, probability, run.rules)
-            tallies.append(measuring.tally(night, score, night.scoring))
+            score = references.score(night, probability, run.rules)
+            tallies.append(references.tally(night, score, night.scoring))
     minutes = evaluate(tallies, reference="scorers")["minutes"]
     return percent(minutes["accuracy"]), f"{minutes['kappa']:.3f}"
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.data import dataset
-from sleepnet.baselines.spectral_screen import APNEA_MINUTES_AN_HOUR, tuned_screen
+from sleepnet.baselines.tuned_screen import APNEA_MINUTES_AN_HOUR, tuned_screen
 from sleepnet.cli.console import print_table
 from sleepnet.errors import SleepNetError
 from sleepnet.features.spectral_screen import SpectralScreen, peaks, spectrogram

@@ -15,7 +15,7 @@ from torch.nn import functional
 from sleepnet.cli.console import print_table
 from sleepnet.config import Config, compose_config
 from sleepnet.datamodules.batches import Batches
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.labels import build_labeller
 from sleepnet.models import NETWORKS
 from sleepnet.models.learner import Lesson

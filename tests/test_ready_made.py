@@ -9,7 +9,7 @@ import sleepnet
 from sleepnet.cli import main
 from sleepnet.files import packaged
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.evaluation import evaluate_model
+from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.simulate import simulate_night
 
 NAMES = ("oximetry", "heartbeat", "wearable")

@@ -1,4 +1,4 @@
-// Timed rows made evenly spaced despite gaps and repeats, as in `sleepnet.io.rows`.
+// Timed rows made evenly spaced despite gaps and repeats, as in `sleepnet.io.text.rows`.
 
 import { mean, rounded } from "./arrays.js";
 

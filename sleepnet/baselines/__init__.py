@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 BASELINES = {
     "svm": "thesis.WindowSVM",
     "logistic": "thesis.WindowLogistic",
-    "medassist": "medassist.MedAssistSVM",
-    "spectral_screen": "spectral_screen.TunedScreen",
+    "medassist": "medassist_svm.MedAssistSVM",
+    "spectral_screen": "tuned_screen.TunedScreen",
     "spectrogram_svm": "sleepappnea.SpectrogramSVM",
     "spectrogram_hmm": "sleepappnea.SpectrogramHMM",
     "sound_rule": "sleepappnea.GradedSoundRule",

@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from sklearn.pipeline import Pipeline as Estimator
 
-from sleepnet.baselines import graphs
+from sleepnet.baselines import conversion
 from sleepnet.baselines.examples import Examples, draw_examples, rows_of
 from sleepnet.baselines.stored import save_baseline
 from sleepnet.features.extractor import Extractor
@@ -17,7 +17,7 @@ from sleepnet.features.pipeline import Pipeline, classify
 from sleepnet.models.learner import Lesson
 from sleepnet.recording import Floats
 from sleepnet.scoring.rules import Rules
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +50,12 @@ class Baseline(ABC):
             seed=lesson.seed,
         )
         self.model = self.fitted_graph(examples, lesson)
-        self._graph = graphs.runner(self.model)
+        self._graph = conversion.runner(self.model)
         save_baseline(lesson.folder, self.model, Pipeline(self.extractor))
 
     def fitted_graph(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
-        return graphs.to_graph(estimator, examples.rows)
+        return conversion.to_graph(estimator, examples.rows)
 
     def adjusted(self, rules: Rules) -> Rules:
         """Minute models keep their own boundary, as published.
@@ -72,7 +72,7 @@ class Baseline(ABC):
         return np.repeat(chances, self.extractor.step_s)[: night.seconds]
 
     def parameter_count(self) -> int:
-        return graphs.count_parameters(self.model)
+        return conversion.count_parameters(self.model)
 
     def sensor_weights(self) -> None:
         return None

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.errors import SleepNetError
 from sleepnet.features.extractor import Extractor
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import Labels
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 FEWEST_OF_A_CLASS = 3
 _MOST_NIGHTS = 400  # a sample of a few thousand rows gains nothing from reading more

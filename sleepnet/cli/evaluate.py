@@ -8,7 +8,7 @@ from typing import Any
 from sleepnet import files
 from sleepnet.cli.console import print_table
 from sleepnet.cli.inspect import add_channel_option
-from sleepnet.runtime.evaluation import evaluate_model
+from sleepnet.runtime.evaluate import evaluate_model
 
 _SHOWN = {
     "minutes": ("accuracy", "sensitivity", "specificity", "f1", "kappa", "roc_auc", "pr_auc"),

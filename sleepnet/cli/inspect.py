@@ -14,8 +14,8 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.io import discover
 from sleepnet.io.clock import is_dated
+from sleepnet.io.naming.words import printable
 from sleepnet.io.samples import valid_share
-from sleepnet.io.words import printable
 from sleepnet.recording import UNSCORED, Recording, Stage, sensor_named
 
 _CLOSE_UP_S = 600

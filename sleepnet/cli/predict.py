@@ -12,7 +12,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.recording import Recording
 from sleepnet.report.night_tables import further_tables
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.evaluation import listed_facts
+from sleepnet.runtime.evaluate import listed_facts
 from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.screening import read_answers
 

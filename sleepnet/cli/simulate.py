@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from sleepnet.simulate.files import write_nights
+from sleepnet.simulate.example_files import write_nights
 
 
 def main(argv: list[str]) -> int:

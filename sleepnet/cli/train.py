@@ -32,7 +32,7 @@ def _train(config: Config) -> None:
 
 def print_results(metrics: dict[str, Any]) -> None:
     from sleepnet.datamodules.splits import WITHIN_PEOPLE
-    from sleepnet.training.measuring import MEASURES
+    from sleepnet.evaluation.references import MEASURES
 
     data = "simulated " if metrics["simulated"] else ""
     sensors = ", ".join(metrics["sensors"])

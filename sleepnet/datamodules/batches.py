@@ -12,10 +12,10 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from sleepnet.datamodules.augment import augment
-from sleepnet.datamodules.examples import LabelledNight, Seconds
+from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 STEPS_AN_EPOCH = 100
 VALIDATION_BATCHES = 8

@@ -21,7 +21,7 @@ from sleepnet import files
 from sleepnet.io import Source
 from sleepnet.recording import Epochs, Event, EventKind, Facts, Floats, Recording, Scoring
 from sleepnet.signals.front_ends import Mean, front_end
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
 
@@ -49,7 +49,7 @@ class Wanted:
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class CachedNight:
     source: Source | SimulatedSource
     root: Path
     channels: Mapping[str, str] = field(default_factory=dict)
@@ -139,7 +139,7 @@ class Entry:
 
 
 @lru_cache(ARRAYS_IN_MEMORY)
-def _array(entry: Entry, sensor: str, averaged: bool) -> Floats:
+def _array(entry: CachedNight, sensor: str, averaged: bool) -> Floats:
     return entry.load(sensor, averaged)
 
 

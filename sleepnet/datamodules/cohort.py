@@ -13,11 +13,11 @@ from joblib import Parallel, cpu_count, delayed
 from tqdm import tqdm
 
 from sleepnet import io
-from sleepnet.datamodules.cache import Entry, SimulatedSource, Wanted
+from sleepnet.datamodules.cache import CachedNight, SimulatedSource, Wanted
 from sleepnet.errors import SleepNetError
 from sleepnet.files import cache_folder
 from sleepnet.recording import SENSORS, Facts, sensor_named
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def load_cohort(
         sensor_named(key).name: str(label) for key, label in (data["channels"] or {}).items()
     }
     root = Path(data["cache"]).expanduser() if data["cache"] else cache_folder() / "nights"
-    entries = [Entry(source, root, channels) for _, source, _ in found]
+    entries = [CachedNight(source, root, channels) for _, source, _ in found]
     failures = _prepare(entries, wanted or Wanted(sensors), data["workers"])
 
     repeated = Counter(source.id for _, source, _ in found)
@@ -135,7 +135,9 @@ def _simulated(data: Mapping[str, Any], sensors: Sequence[str] | None) -> list[S
     return [SimulatedSource(seed, settings["hours"], given, noise) for seed in seeds]
 
 
-def _prepare(entries: Sequence[Entry], wanted: Wanted, workers: int | None) -> dict[Entry, str]:
+def _prepare(
+    entries: Sequence[CachedNight], wanted: Wanted, workers: int | None
+) -> dict[CachedNight, str]:
     pending = [entry for entry in entries if not entry.is_prepared(wanted)]
     # Parallel jobs then share the work, instead of queueing for the same night.
     Random().shuffle(pending)
@@ -149,7 +151,7 @@ def _prepare(entries: Sequence[Entry], wanted: Wanted, workers: int | None) -> d
     return {entry: why for entry, why in zip(pending, outcomes, strict=True) if why is not None}
 
 
-def _outcomes(pending: Sequence[Entry], wanted: Wanted, workers: int) -> Iterator[str | None]:
+def _outcomes(pending: Sequence[CachedNight], wanted: Wanted, workers: int) -> Iterator[str | None]:
     for index, entry in enumerate(pending):
         started = time.monotonic()
         yield _try(entry, wanted)
@@ -161,7 +163,7 @@ def _outcomes(pending: Sequence[Entry], wanted: Wanted, workers: int) -> Iterato
             return
 
 
-def _try(entry: Entry, wanted: Wanted) -> str | None:
+def _try(entry: CachedNight, wanted: Wanted) -> str | None:
     try:
         entry.prepare(wanted)
     except SleepNetError as error:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepnet.datamodules.examples import LabelledNight, seconds_by_person
+from sleepnet.datamodules.labelled_night import LabelledNight, seconds_by_person
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import UNSCORED
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 # These divide each person's own time. Every other split divides people.
 WITHIN_PEOPLE = ("shuffled_windows", "per_person")

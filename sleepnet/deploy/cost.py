@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.deploy.baseline import Baseline
+from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
 from sleepnet.deploy.folder import STEP_FILE, write_graph
 from sleepnet.deploy.graphs import step_graph
@@ -70,5 +70,5 @@ def _network(run: Run, folder: Path) -> tuple[Graph, Call, int | None]:
 
 
 def _baseline(run: Run, folder: Path) -> tuple[Graph, Call, int | None]:
-    baseline = Baseline(run, folder)
+    baseline = ExportedClassifier(run, folder)
     return baseline.graph, baseline.one_step() or baseline.one_night(), None

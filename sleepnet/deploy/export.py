@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sleepnet.deploy import int8
-from sleepnet.deploy.baseline import Baseline
 from sleepnet.deploy.c_source import require_c_generator, write_c
+from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
 from sleepnet.deploy.folder import (
     C_FOLDER,
@@ -25,7 +25,7 @@ from sleepnet.deploy.folder import (
 )
 from sleepnet.deploy.graphs import night_graph, step_graph
 from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches_of, with_faults
-from sleepnet.deploy.latency import NIGHT_S, Result, log_latency, time_network, time_webassembly
+from sleepnet.deploy.latency import NIGHT_S, Latency, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import TOLERANCE, check_parity
 from sleepnet.deploy.settings import Settings
@@ -59,7 +59,7 @@ class Export:
 @dataclass(kw_only=True)
 class _Findings:
     spec: Spec
-    results: list[Result]
+    results: list[Latency]
     step_delay_s: int | None = None
     flops_per_hour: int | None = None
     notes: list[str] = field(default_factory=list)
@@ -101,7 +101,7 @@ def _for_run(settings: Settings, run: Run) -> Settings:
 
 
 def _baseline(run: Run, folder: Path) -> _Findings:
-    baseline = Baseline(run, folder)
+    baseline = ExportedClassifier(run, folder)
     write_ort_form(baseline.graph.path)
     write_vectors(folder, baseline.graph.spec, baseline.vectors())
     note = "The times include the feature step, which runs in Python outside the graph."

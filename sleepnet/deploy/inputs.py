@@ -8,7 +8,7 @@ import numpy as np
 from sleepnet.recording import Floats, Recording
 from sleepnet.runtime.engines import block_seconds
 from sleepnet.runtime.spec import Spec
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
 

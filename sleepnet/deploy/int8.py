@@ -11,13 +11,13 @@ from onnxruntime import quantization
 
 from sleepnet.deploy.graphs import cleaned
 from sleepnet.deploy.inputs import Stretch, blocks_of
-from sleepnet.deploy.latency import Result
+from sleepnet.deploy.latency import Latency
+from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.references import scorers_of
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.runtime.engines import engine_for
 from sleepnet.runtime.graph import Graph
-from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
-from sleepnet.training.measuring import scorers_of
 
 # Within these, int8 counts as no worse than fp32.
 ACCURACY_MARGIN = 0.005
@@ -56,7 +56,7 @@ def quantised(model: onnx.ModelProto, blocks: Iterable[Floats]) -> onnx.ModelPro
 
 
 def report(
-    fp32: Graph, int8: Graph, held_out: Sequence[Stretch], fp32_timed: Result, int8_timed: Result
+    fp32: Graph, int8: Graph, held_out: Sequence[Stretch], fp32_timed: Latency, int8_timed: Latency
 ) -> dict[str, Any]:
     """int8 against fp32: its decisions, its speed over a night, its size, and a verdict."""
     assert fp32_timed.night_ms and int8_timed.night_ms

@@ -28,7 +28,7 @@ _LONGEST_BLOCK_FLOPS = 2e9
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Latency:
     """A row of the table. None is not measured; `load_ms` and `night_ms` are best times."""
 
     runtime: str
@@ -42,7 +42,7 @@ class Result:
 
 def time_network(
     night: WholeNight, step: Step, graphs: Sequence[Graph], *, flops_per_hour: int
-) -> list[Result]:
+) -> list[Latency]:
     """torch, then each graph. A night is scored in equal overlapping blocks, so one is timed."""
     spec = graphs[0].spec
     context_s = night.past_s + night.delay_s
@@ -65,7 +65,7 @@ def time_network(
         block_ms = time_calls(blocks, seconds=0.1)
     night_ms = {key: float(ms.min()) * NIGHT_S / block_s for key, ms in block_ms.items()}
     return [
-        Result(runtime="torch", decision_ms=decision_ms[None], night_ms=night_ms[None]),
+        Latency(runtime="torch", decision_ms=decision_ms[None], night_ms=night_ms[None]),
         *(result_for(graph, decision_ms[graph], night_ms.get(graph)) for graph in graphs),
     ]
 
@@ -81,9 +81,9 @@ def one_step(graph: Graph, rows: Floats) -> Call:
 
 def result_for(
     graph: Graph, decision_ms: dict[str, float] | None, night_ms: float | None
-) -> Result:
+) -> Latency:
     loads = time_calls({"load": partial(Graph, graph.path)}, seconds=0.02)["load"]
-    return Result(
+    return Latency(
         runtime="onnxruntime",
         precision=graph.spec.precision,
         file=graph.path.name,
@@ -94,7 +94,7 @@ def result_for(
     )
 
 
-def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Result], str]:
+def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Latency], str]:
     """A row and what ran it or, unless it is `required`, no row and the reason."""
     if not required and not (shutil.which("node") and web.is_fetched()):
         return [], "WebAssembly was not timed. With Node.js and npm, add webassembly=true."
@@ -106,7 +106,7 @@ def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Result], str]
             raise SleepNetError(reason) from None
         log.warning(reason)
         return [], "WebAssembly was not timed, since it failed to run."
-    result = Result(
+    result = Latency(
         runtime="webassembly",
         file=step.path.name,
         size_bytes=step.path.stat().st_size,

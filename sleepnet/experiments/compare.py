@@ -13,6 +13,7 @@ from tqdm import tqdm
 from sleepnet import files
 from sleepnet.deploy.cost import Probe, costs_of, probe_of
 from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.evaluation.references import MEASURES
 from sleepnet.experiments import statistics
 from sleepnet.experiments.cautions import cautions
 from sleepnet.experiments.job import OBJECTIVES
@@ -20,7 +21,6 @@ from sleepnet.experiments.results import Result, find_results, ranked
 from sleepnet.report.comparison_page import write_comparison_page
 from sleepnet.report.comparison_plots import COSTS, merits
 from sleepnet.report.standing import Difference, Interval, Standing
-from sleepnet.training.measuring import MEASURES
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from tensorboard.plugins.hparams import api_pb2, metadata
 from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from sleepnet.evaluation.references import MEASURES
 from sleepnet.files import atomic
-from sleepnet.training.measuring import MEASURES
 
 
 def write_columns(out: Path, varied: Mapping[str, Override], objective: str) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.references import PSEUDO
+from sleepnet.evaluation.reports import evaluate
 from sleepnet.experiments.job import FAILURES
-from sleepnet.scoring.evaluation import evaluate
 from sleepnet.training import run
-from sleepnet.training.measuring import PSEUDO
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from sleepnet.evaluation.metrics import decision_metrics
 from sleepnet.report.standing import Difference, Interval
-from sleepnet.scoring.metrics import decision_metrics
 
 
 def paired_difference(ours: ArrayLike, theirs: ArrayLike, *, resamples: int = 2000) -> Difference:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sleepnet.features.memory import Memory
+from sleepnet.features.pieces import cut, join
 from sleepnet.recording import Floats, Recording
 from sleepnet.signals.sampling import sample
 
@@ -43,13 +43,34 @@ class Extractor(ABC):
         """The rate at which a sensor is sampled, or None if its beats are used instead."""
         return 1
 
-    def memory(self) -> Memory:
+    def memory(self) -> "Memory":
         """An empty one, for a new stream."""
         return Memory(self)
 
     def findings(self, recording: Recording) -> dict[str, Any]:
         """What the method adds to a night's summary."""
         return {}
+
+
+class Memory:
+    """What a stream keeps of the night so far: the last minutes of samples and beats."""
+
+    def __init__(self, extractor: Extractor) -> None:
+        self.extractor = extractor
+        self.held = Recording("stream", 0)
+
+    def add(self, piece: Recording) -> None:
+        self.held = join(self.held, piece)
+
+    def rows(self, start_s: int, stop_s: int) -> Floats:
+        return self.extractor.rows(self.held, start_s, stop_s)
+
+    def forget(self, before_s: int) -> None:
+        # A further minute, since beats are found in whole minutes of ECG.
+        self.keep_samples(before_s - 60)
+
+    def keep_samples(self, from_s: int) -> None:
+        self.held = cut(self.held, self.extractor.sensors, from_s, self.held.duration_s)
 
 
 def loudness(

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.features.extractor import Extractor, loudness
-from sleepnet.features.memory import Memory
+from sleepnet.features.extractor import Extractor, Memory, loudness
 from sleepnet.recording import SENSORS, Floats, Recording
 from sleepnet.scoring.spans import runs
 

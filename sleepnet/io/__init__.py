@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sleepnet.io.annotations import write_annotations
-from sleepnet.io.discovery import discover
-from sleepnet.io.source import Source
+from sleepnet.io.assembly.discovery import discover
+from sleepnet.io.assembly.source import Source
 
 if TYPE_CHECKING:
     from sleepnet.io.manifest import find_manifest, read_manifest

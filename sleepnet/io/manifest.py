@@ -7,10 +7,10 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import formats, limits
-from sleepnet.io.numbers import strict_numbers
-from sleepnet.io.table import Column, find_header, index_of, read_columns
-from sleepnet.io.text import is_unicode, read_utf8
-from sleepnet.io.words import printable, squeezed
+from sleepnet.io.naming.words import printable, squeezed
+from sleepnet.io.text.decoding import is_unicode, read_utf8
+from sleepnet.io.text.numbers import strict_numbers
+from sleepnet.io.text.table import Column, find_header, index_of, read_columns
 from sleepnet.recording import Facts
 
 _NIGHT = r"(night|record(ing)?|file|study)(id|name)?|nuit|nacht|noche"

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.recording import Epochs
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 # A labeller is a module here of the same name, and a file in conf/labels.
 LABELLERS = {

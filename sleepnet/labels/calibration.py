@@ -3,7 +3,7 @@
 import logging
 
 from sleepnet.errors import SleepNetError
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 

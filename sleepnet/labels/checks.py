@@ -4,7 +4,7 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Floats
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 def number_setting(name: str, value: object, lowest: float, highest: float) -> float:

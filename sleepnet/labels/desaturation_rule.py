@@ -9,7 +9,7 @@ from sleepnet.recording import Epochs
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, kept_apart
 from sleepnet.scoring.minutes import event_labels
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 class DesaturationRule:

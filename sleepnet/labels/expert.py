@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Epochs
 from sleepnet.scoring.minutes import labels_of
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 class Expert:

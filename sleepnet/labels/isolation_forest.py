@@ -20,7 +20,7 @@ from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import kept_apart, locate_events
 from sleepnet.scoring.minutes import event_labels
 from sleepnet.scoring.spans import Spans
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 # A forest sees a few thousand cases, so more nights would cost time and add nothing.
 _MOST_NIGHTS = 200

@@ -15,7 +15,7 @@ from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.checks import number_setting, required_spo2, switch_setting
 from sleepnet.recording import UNSCORED, Epochs
 from sleepnet.scoring.spans import Flags, runs
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 _CONTAMINATIONS = np.geomspace(0.001, 0.05, 60).tolist()
 

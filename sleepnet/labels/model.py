@@ -10,7 +10,7 @@ from sleepnet.recording import Epochs
 from sleepnet.runtime.detector import Detector
 from sleepnet.scoring.minutes import event_labels
 from sleepnet.scoring.spans import spans_of_events
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.ensemble import IsolationForest
 
+from sleepnet.evaluation.metrics import ratio
 from sleepnet.labels.signs import Cases
 from sleepnet.recording import Floats
-from sleepnet.scoring.metrics import ratio
 from sleepnet.scoring.spans import Flags
 
 _MIXTURES = 16

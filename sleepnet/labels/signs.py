@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sleepnet.labels import tracks
+from sleepnet.evaluation.metrics import ratio
+from sleepnet.labels import traces
 from sleepnet.recording import Floats
 from sleepnet.scoring import clinical
-from sleepnet.scoring.metrics import ratio
 from sleepnet.scoring.minutes import by_minute, minute_means
 from sleepnet.scoring.spans import Flags, Spans, at_least, join_close, runs, total_within
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 Trace = Callable[[Floats], Floats]
 
@@ -49,20 +49,20 @@ def minute_cases(night: Night) -> Cases:
     """Every minute, from the sensors that show an event's aftermath but not its bounds."""
     dip, steep = (
         _undelayed(_track(night, "spo2", trace))
-        for trace in (tracks.desaturation, tracks.steepness)
+        for trace in (traces.desaturation, traces.steepness)
     )
     deepest, mean_dip = _minute_peaks(dip), _log(minute_means(dip))
-    cycling = _around(np.log(tracks.heart_cycling(_track(night, "pulse"))), minutes=3)
+    cycling = _around(np.log(traces.heart_cycling(_track(night, "pulse"))), minutes=3)
     signs = {
         "deepest desaturation": _log(deepest),
         "mean desaturation": mean_dip,
         "steepest desaturation": _log(_minute_peaks(steep)),
         "desaturation nearby": _around(mean_dip, minutes=2),
         "heart cycling": cycling,
-        "heart surge": _log(_minute_peaks(_track(night, "pulse", tracks.surge))),
-        "co2 rise": _log(_minute_peaks(_track(night, "co2", tracks.rises))),
+        "heart surge": _log(_minute_peaks(_track(night, "pulse", traces.surge))),
+        "co2 rise": _log(_minute_peaks(_track(night, "co2", traces.rises))),
         "derived breathing": _log(_minute_peaks(1 - _share(night, ("edr",)).clip(0, 1))),
-        **{sound: _log(_minute_peaks(_track(night, sound, tracks.burst))) for sound in SOUNDS},
+        **{sound: _log(_minute_peaks(_track(night, sound, traces.burst))) for sound in SOUNDS},
     }
     has_spo2 = np.isfinite(deepest)
     suspect = np.where(
@@ -90,15 +90,15 @@ def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
         windows = (track[max(end + first_s, 0) : end + last_s] for end in spans[:, 1].astype(int))
         return np.array([np.fmax.reduce(window, initial=np.nan) for window in windows])
 
-    desaturation = peak_after("spo2", tracks.desaturation, 5, 30)
+    desaturation = peak_after("spo2", traces.desaturation, 5, 30)
     signs = {
         "airflow drop": _log(depth(airflow)),
         "effort drop": _log(depth(effort)),
         "length": np.log(spans[:, 1] - spans[:, 0]),
         "desaturation": _log(desaturation),
-        "heart surge": _log(peak_after("pulse", tracks.surge, 0, 15)),
-        "co2 rise": _log(peak_after("co2", tracks.rises, 0, 15)),
-        **{sound: _log(peak_after(sound, tracks.burst, -3, 6)) for sound in SOUNDS},
+        "heart surge": _log(peak_after("pulse", traces.surge, 0, 15)),
+        "co2 rise": _log(peak_after("co2", traces.rises, 0, 15)),
+        **{sound: _log(peak_after(sound, traces.burst, -3, 6)) for sound in SOUNDS},
     }
     suspect = (depth(breathing) >= _DROP_ALONE) | (desaturation >= _DESATURATION_AFTER_A_DROP)
     return Cases(signs, np.ones(len(spans), bool), suspect), spans, np.isfinite(breathing)
@@ -112,11 +112,11 @@ def _track(night: Night, sensor: str, trace: Trace = np.asarray) -> Floats:
 
 def _undelayed(dip: Floats) -> Floats:
     """Valid wherever SpO2 itself was, so that a minute is judged whatever follows it."""
-    return np.where(np.isfinite(dip), np.nan_to_num(tracks.earlier(dip, _DIP_DELAY_S)), np.nan)
+    return np.where(np.isfinite(dip), np.nan_to_num(traces.earlier(dip, _DIP_DELAY_S)), np.nan)
 
 
 def _share(night: Night, sensors: Sequence[str]) -> Floats:
-    return _mean_of([_track(night, sensor, tracks.share_of_baseline) for sensor in sensors])
+    return _mean_of([_track(night, sensor, traces.share_of_baseline) for sensor in sensors])
 
 
 def _mean_of(rows: Sequence[Floats]) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.recording import Floats
 from sleepnet.scoring.rules import Rules
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 @dataclass(frozen=True, kw_only=True)

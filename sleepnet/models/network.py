@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from sleepnet.recording import Floats
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 class Network(nn.Module):

@@ -1,1 +1,1 @@
-"""From a probability a second to minutes, events, a night summary and metrics. Numpy only."""
+"""Post-processing: from a probability a second to minutes, events and a summary. No torch."""

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from sleepnet.recording import Floats, Recording, Sensor, sensor_named
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import BLOCK_SAMPLES, sample
 
 LARGEST = 1e30  # stands in for an unbounded range, so that infinity is still invalid

@@ -10,7 +10,7 @@ from sleepnet.baselines.examples import draw_examples
 from sleepnet.baselines.projections import project
 from sleepnet.config import Config
 from sleepnet.datamodules.cohort import Cohort, load_cohort, report_left_out
-from sleepnet.datamodules.examples import LabelledNight, seconds_by_person
+from sleepnet.datamodules.labelled_night import LabelledNight, seconds_by_person
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.features.windows import Windows
 from sleepnet.labels import build_labeller

@@ -9,7 +9,7 @@ import numpy as np
 
 from sleepnet.config import Config
 from sleepnet.datamodules.cohort import report_left_out
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.splits import (
     WITHIN_PEOPLE,
     earlier_and_later,
@@ -17,16 +17,17 @@ from sleepnet.datamodules.splits import (
     shuffle_windows,
 )
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation import references as measuring
+from sleepnet.evaluation.references import PSEUDO
+from sleepnet.evaluation.tally import Tally
+from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.labels import build_labeller
 from sleepnet.models.learner import Learner, Lesson
 from sleepnet.recording import UNSCORED, Epochs, Scoring
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.fitting import fit_rules
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.tally import Tally
-from sleepnet.signals.night import Night
-from sleepnet.training import measuring, run, tensorboard
-from sleepnet.training.measuring import PSEUDO
+from sleepnet.signals.prepared_night import Night
+from sleepnet.training import run, tensorboard
 from sleepnet.training.nights import label_nights, require_both_classes, require_sensors
 
 

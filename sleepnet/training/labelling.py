@@ -8,14 +8,14 @@ from sleepnet import io
 from sleepnet.config import Config
 from sleepnet.datamodules.cohort import load_cohort, report_left_out
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation import references
 from sleepnet.files import read_json
 from sleepnet.labels import Labeller, build_labeller
 from sleepnet.recording import Epochs, Recording
 from sleepnet.scoring.minutes import as_probability, is_by_minute
 from sleepnet.scoring.night import FORMAT_VERSION, NightScore, write_night
 from sleepnet.scoring.rules import Rules
-from sleepnet.signals.night import Night
-from sleepnet.training import measuring
+from sleepnet.signals.prepared_night import Night
 from sleepnet.training.checks import check_config
 
 PICTURE = "night.png"
@@ -45,7 +45,7 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
     labels = labeller.label(night)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
     has_scorers_events = labeller.reference == "scorers" and not is_by_minute(labels)
-    return measuring.score(
+    return references.score(
         night,
         as_probability(labels, night.seconds),
         Rules(learned_from="minutes") if is_by_minute(labels) else Rules(shortest_event_s=0),
@@ -72,7 +72,7 @@ def _write(night: Night, labeller: Labeller, folder: Path, config: Config) -> di
         "id": night.id,
         "simulated": night.simulated,
         "labels": config["labels"],
-        "reference": measuring.scorers_of([night]) if is_scorers else labeller.reference,
+        "reference": references.scorers_of([night]) if is_scorers else labeller.reference,
         "annotations_sha256": _digest(annotations),
         "warnings": list(recording.warnings),
     }

@@ -28,7 +28,7 @@ from sleepnet.models.module import CHECKPOINT_VERSION, DetectorModule
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.training import distributed
 from sleepnet.training.run import FINAL_CHECKPOINT, Run, read_checkpoint
 

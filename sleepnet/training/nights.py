@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from sleepnet.config import Config
 from sleepnet.datamodules.cache import Wanted
 from sleepnet.datamodules.cohort import Cohort, data_paths, load_cohort, report_left_out
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.errors import SleepNetError
 from sleepnet.labels import Labeller
 from sleepnet.models.learner import Learner
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from sleepnet.datamodules.splits import WITHIN_PEOPLE
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.references import PSEUDO, best_reference
 from sleepnet.recording import UNSCORED, Epochs, Floats
-from sleepnet.scoring.metrics import confusion_of, decision_metrics
 from sleepnet.scoring.minutes import labels_of, minute_labels, minute_means, pool_minutes
-from sleepnet.training.measuring import PSEUDO, best_reference
 from sleepnet.training.run import Run, with_best_reference
 
 Sensors = tuple[str, ...]

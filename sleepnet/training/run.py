@@ -18,16 +18,16 @@ from filelock import FileLock, Timeout
 from sleepnet import files
 from sleepnet.config import Config
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.references import PSEUDO
+from sleepnet.evaluation.tally import Tally
 from sleepnet.models import NETWORKS, build_network
 from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.tally import Tally
-from sleepnet.signals.night import Night
-from sleepnet.training.measuring import PSEUDO
+from sleepnet.signals.prepared_night import Night
 
 if TYPE_CHECKING:
-    from sleepnet.datamodules.examples import LabelledNight
+    from sleepnet.datamodules.labelled_night import LabelledNight
     from sleepnet.models.network import Network
 
 FORMAT_VERSION = 1

@@ -8,14 +8,14 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from sleepnet.config import Config
+from sleepnet.evaluation.references import MEASURES
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.report import style
 from sleepnet.report.agreement_plots import draw_evaluation
 from sleepnet.report.night_plot import draw_night, trace
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.front_ends import front_end
-from sleepnet.signals.night import Night
-from sleepnet.training.measuring import MEASURES
+from sleepnet.signals.prepared_night import Night
 
 
 def log_results(folder: Path, config: Config, metrics: Mapping[str, Any]) -> None:

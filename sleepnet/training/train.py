@@ -10,10 +10,11 @@ from sleepnet.config import Config
 from sleepnet.datamodules.cohort import Cohort, data_paths
 from sleepnet.datamodules.splits import people_to_test
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation import references as measuring
 from sleepnet.labels import build_labeller
 from sleepnet.models import NETWORKS
 from sleepnet.models.learner import Learner
-from sleepnet.training import measuring, run, tensorboard
+from sleepnet.training import run, tensorboard
 from sleepnet.training.checks import check_config
 from sleepnet.training.distributed import across_processes
 from sleepnet.training.fold import Job, divide, train_fold

@@ -4,10 +4,10 @@ from functools import cache
 
 from sleepnet.baselines import build_baseline
 from sleepnet.config import compose_config
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.models.learner import Lesson
 from sleepnet.scoring.minutes import labels_of
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.simulate import simulate_night
 
 

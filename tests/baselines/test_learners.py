@@ -3,11 +3,11 @@ import pytest
 from hmmlearn.hmm import GaussianHMM
 from sklearn.metrics import roc_auc_score
 
-from sleepnet.baselines import graphs
+from sleepnet.baselines import conversion
 from sleepnet.baselines.estimators import fisher_scores, roc_scores
 from sleepnet.baselines.examples import draw_examples, rows_of, step_labels
-from sleepnet.baselines.spectral_screen import tuned_screen
 from sleepnet.baselines.stored import CHECKPOINT, load_baseline
+from sleepnet.baselines.tuned_screen import tuned_screen
 from sleepnet.errors import SleepNetError
 from sleepnet.features.medassist import MedAssist
 from sleepnet.features.windows import Windows
@@ -46,7 +46,7 @@ def test_each_baseline_beats_chance_on_unseen_people(tmp_path, model, sensor, se
     assert roc_auc_score(*judged(learner, nights[6:])) > 0.65
 
     graph, pipeline = load_baseline(tmp_path)
-    stored = pipeline.probability(nights[6].night.recording(), graphs.runner(graph))
+    stored = pipeline.probability(nights[6].night.recording(), conversion.runner(graph))
     np.testing.assert_array_equal(stored, learner.probability(nights[6].night))
 
 
@@ -149,7 +149,7 @@ def test_a_graph_that_disagrees_with_scikit_learn_is_refused():
     # Single precision cannot hold a percent of SpO2 on top of this.
     rows = examples.rows + 1e8
     with pytest.raises(SleepNetError, match="differs from scikit-learn"):
-        graphs.to_graph(learner.estimator(examples).fit(rows, examples.labels), rows)
+        conversion.to_graph(learner.estimator(examples).fit(rows, examples.labels), rows)
 
 
 def test_a_damaged_checkpoint_is_refused(tmp_path):

@@ -1,8 +1,8 @@
 import numpy as np
 
-from sleepnet.datamodules.examples import LabelledNight
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.recording import Epochs, Facts, Scoring
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 
 def bare_night(name, *, person=None, database="here", values=None):

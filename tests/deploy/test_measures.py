@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sleepnet.deploy import int8, timing
-from sleepnet.deploy.baseline import repeated
 from sleepnet.deploy.budget import Budget
+from sleepnet.deploy.classifier import repeated
 from sleepnet.deploy.inputs import MOST_NIGHTS, MOST_SAMPLES, Stretch, stretches_of
 from sleepnet.recording import SENSORS, Beats, Epochs, Recording, Scoring, Signal
 from sleepnet.runtime.spec import Spec

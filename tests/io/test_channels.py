@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.channels import assign_sensors
-from sleepnet.io.labels import sensor_of
+from sleepnet.io.naming.channel_choice import assign_sensors
+from sleepnet.io.naming.channel_names import sensor_of
 from sleepnet.recording import Signal
 
 WAVE = np.sin(np.arange(400) / 5)

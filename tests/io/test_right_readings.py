@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import discover, formats
-from sleepnet.io.labels import sensor_of
+from sleepnet.io.naming.channel_names import sensor_of
 from tests.io.builders import read, spans, values
 
 

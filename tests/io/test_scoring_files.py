@@ -5,7 +5,7 @@ import pytest
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import discover, write_annotations
-from sleepnet.io.vocabulary import meaning_of
+from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.recording import Event, EventKind
 from tests.io.builders import START, edf, nsrr, oximetry_edf, read, spans, warned, write
 

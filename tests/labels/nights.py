@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from sleepnet.evaluation.metrics import event_metrics
 from sleepnet.recording import Facts, Scoring
-from sleepnet.scoring.metrics import event_metrics
 from sleepnet.scoring.spans import count_matches, runs, spans_of_events
 from sleepnet.signals.front_ends import front_end
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 from sleepnet.simulate import simulate_night
 
 

@@ -2,9 +2,9 @@
 
 from sleepnet.config import compose_config, literal
 from sleepnet.datamodules.cohort import load_cohort
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import tally_night
 from sleepnet.labels import build_labeller
-from sleepnet.scoring.evaluation import evaluate
-from sleepnet.scoring.tally import tally_night
 from sleepnet.training.labelling import score_labels
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import tally_night
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Scoring, Signal
 from sleepnet.report import lanes, style
 from sleepnet.report.agreement_plots import draw_confusion, draw_evaluation, write_evaluation_plots
 from sleepnet.report.night_plot import clock, draw_night, trace
 from sleepnet.report.sensor_plot import draw_sensors
-from sleepnet.scoring.evaluation import evaluate
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.tally import tally_night
 
 
 def painted(figure, colour):

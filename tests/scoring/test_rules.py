@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Scoring, Stage
-from sleepnet.scoring.fitting import fit_rules
 from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.rules import Rules

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Part
-from sleepnet.io.words import printable
 
 # Module to file suffixes. A file goes to the first module that claims it.
 FORMATS = {

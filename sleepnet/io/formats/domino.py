@@ -10,11 +10,11 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between
 from sleepnet.io.formats.domino_signal import Layout, column_of, read_signal
-from sleepnet.io.labels import sensor_of, sensors_among
+from sleepnet.io.naming.channel_names import sensor_of, sensors_among
+from sleepnet.io.naming.words import printable, squeezed
 from sleepnet.io.part import Entry, Mark, Part
-from sleepnet.io.text import first_lines, read_ends, read_lines
-from sleepnet.io.times import Times, read_moment, read_times
-from sleepnet.io.words import printable, squeezed
+from sleepnet.io.text.decoding import first_lines, read_ends, read_lines
+from sleepnet.io.text.times import Times, read_moment, read_times
 
 _SUBFOLDERS = ("rawdata", "analyseddata", "analyzeddata", "rohdaten", "analysedaten")
 _ANALYSES = ("impuls", "discret", "analog")

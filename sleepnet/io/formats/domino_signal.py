@@ -11,14 +11,14 @@ import polars as pl
 
 from sleepnet.io import limits
 from sleepnet.io.clock import DAY_S, is_dated
-from sleepnet.io.labels import sensor_of
-from sleepnet.io.numbers import tolerant_numbers
+from sleepnet.io.naming.channel_names import sensor_of
 from sleepnet.io.part import Part
-from sleepnet.io.rows import even_grid, timeline
 from sleepnet.io.samples import LazySamples
-from sleepnet.io.table import Column, Header, read_columns
-from sleepnet.io.text import first_lines, read_ends, read_utf8
-from sleepnet.io.times import read_times
+from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
+from sleepnet.io.text.numbers import tolerant_numbers
+from sleepnet.io.text.rows import even_grid, timeline
+from sleepnet.io.text.table import Column, Header, read_columns
+from sleepnet.io.text.times import read_times
 from sleepnet.recording import Floats, Signal
 
 _STAMP_PRECISION_S = 0.0015

@@ -11,14 +11,14 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.annotations import CLOSING, OPENING
-from sleepnet.io.formats.edf_header import Channel, Header, read_header
-from sleepnet.io.grouping import without_part_number
-from sleepnet.io.labels import sensors_among
-from sleepnet.io.marks import SHORTEST_EVENT_S
+from sleepnet.io.assembly.grouping import without_part_number
+from sleepnet.io.assembly.marks import SHORTEST_EVENT_S
+from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header
+from sleepnet.io.naming.channel_names import sensors_among
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.samples import LazySamples, spread
-from sleepnet.io.text import decode
-from sleepnet.io.words import printable
+from sleepnet.io.text.decoding import decode
 from sleepnet.recording import Floats, Samples, Signal
 
 _WINDOW_BYTES = 2**25
@@ -74,7 +74,7 @@ def _ending_at_onset(mark: Mark) -> Mark:
     return Mark(mark.onset_s - length_s, length_s, mark.name)
 
 
-def _add_signals(part: Part, header: Header, onsets: Floats) -> None:
+def _add_signals(part: Part, header: EdfHeader, onsets: Floats) -> None:
     gaps_s = np.diff(onsets) - header.record_s
     slack_s = min(1e-3, header.record_s / 2)
     if (gaps_s < -header.record_s / 2).any():
@@ -97,7 +97,7 @@ def _add_signals(part: Part, header: Header, onsets: Floats) -> None:
         part.signals.append(Signal(channel.label, None, rate_hz, channel.unit, samples))
 
 
-def _windows(header: Header, channel: Channel, first: int, stop: int) -> Iterator[np.ndarray]:
+def _windows(header: EdfHeader, channel: Channel, first: int, stop: int) -> Iterator[np.ndarray]:
     """A channel's bytes, a row a record. Mapping a window at a time keeps memory flat."""
     step = max(1, _WINDOW_BYTES // header.record_bytes)
     width = channel.samples * header.sample_bytes
@@ -111,7 +111,7 @@ def _windows(header: Header, channel: Channel, first: int, stop: int) -> Iterato
         yield np.asarray(records)[:, channel.first_byte : channel.first_byte + width]
 
 
-def _load(header: Header, channel: Channel, first: int, stop: int) -> Floats:
+def _load(header: EdfHeader, channel: Channel, first: int, stop: int) -> Floats:
     first_record, stop_record = first // channel.samples, -(-stop // channel.samples)
     values = np.empty((stop_record - first_record, channel.samples), np.float32)
     done = 0
@@ -128,7 +128,7 @@ def _load(header: Header, channel: Channel, first: int, stop: int) -> Floats:
     return values.ravel()[first % channel.samples :][: stop - first]
 
 
-def _record_onsets(header: Header) -> Floats:
+def _record_onsets(header: EdfHeader) -> Floats:
     """When each record starts; of a continuous file, only the first."""
     channel = next((channel for channel in header.channels if channel.is_annotations), None)
     if channel is None or not header.records:
@@ -146,7 +146,7 @@ def _record_onsets(header: Header) -> Floats:
     return onsets
 
 
-def _marks(header: Header) -> list[Mark]:
+def _marks(header: EdfHeader) -> list[Mark]:
     marks: list[Mark] = []
     for channel in (channel for channel in header.channels if channel.is_annotations):
         for window in _windows(header, channel, 0, header.records):

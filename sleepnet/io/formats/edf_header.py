@@ -11,10 +11,10 @@ from pathlib import Path
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
-from sleepnet.io.dates import read_dates
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import SIMULATION_MARK
-from sleepnet.io.text import decode
-from sleepnet.io.words import printable
+from sleepnet.io.text.dates import read_dates
+from sleepnet.io.text.decoding import decode
 
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
 _FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8}
@@ -35,7 +35,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     """Holds nothing of the patient but a digest, which tells two people's files apart."""
 
     path: Path
@@ -57,7 +57,7 @@ class Header:
         return [c for c in self.channels if self.record_s and not c.is_annotations]
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> EdfHeader:
     with path.open("rb") as file:
         fixed = file.read(256)
         if len(fixed) < 256 or not _text(fixed[252:256]).isdigit():
@@ -83,7 +83,7 @@ def read_header(path: Path) -> Header:
     if not record_s and any(c.label != "Crc16" and not c.is_annotations for c in channels):
         warnings.append("its records last 0 s, so its channels have no rate and are left out")
     recording, code = _text(fixed[88:168]), _text(fixed[8:88]).partition(" ")[0]
-    header = Header(
+    header = EdfHeader(
         path=path,
         channels=channels,
         data_offset=data_offset,

@@ -7,14 +7,14 @@ import numpy as np
 from sleepnet.io import limits
 from sleepnet.io.clock import DAY_S, seconds_between
 from sleepnet.io.formats import with_extent
-from sleepnet.io.labels import sensors_among
 from sleepnet.io.manifest import is_manifest_header
-from sleepnet.io.numbers import strict_numbers
+from sleepnet.io.naming.channel_names import sensors_among
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Mark, Part
-from sleepnet.io.table import DATE, Column, find_header, index_of, read_columns
-from sleepnet.io.text import read_ends, read_utf8
-from sleepnet.io.times import Times, in_seconds, read_times
-from sleepnet.io.words import printable
+from sleepnet.io.text.decoding import read_ends, read_utf8
+from sleepnet.io.text.numbers import strict_numbers
+from sleepnet.io.text.table import DATE, Column, find_header, index_of, read_columns
+from sleepnet.io.text.times import Times, in_seconds, read_times
 from sleepnet.recording import Floats
 
 _ONSET = (

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import ParseError
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.naming.event_names import meaning_of
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import UNTIL_THE_END, Entry, Mark, Part
-from sleepnet.io.text import read_ends, read_utf8
-from sleepnet.io.vocabulary import meaning_of
-from sleepnet.io.words import printable
+from sleepnet.io.text.decoding import read_ends, read_utf8
 from sleepnet.recording import EventKind
 
 _ROOTS = rb"<(\w+:)?(PSGAnnotation|CMPStudyConfig|PatientStudy)\b"

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.grouping import without_part_number
-from sleepnet.io.labels import sensor_of, sensors_among
+from sleepnet.io.assembly.grouping import without_part_number
 from sleepnet.io.manifest import is_manifest_header
-from sleepnet.io.numbers import numbers, tolerant_numbers
+from sleepnet.io.naming.channel_names import sensor_of, sensors_among
+from sleepnet.io.naming.units import milliseconds_per_unit
+from sleepnet.io.naming.words import words
 from sleepnet.io.part import Entry, Part
-from sleepnet.io.rows import Timeline, even_grid, timeline
-from sleepnet.io.table import DATE, Column, Header, find_header, index_of, read_columns
-from sleepnet.io.text import first_lines, read_ends, read_utf8
-from sleepnet.io.times import Times, read_times
-from sleepnet.io.units import milliseconds_per_unit
-from sleepnet.io.words import words
+from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
+from sleepnet.io.text.numbers import numbers, tolerant_numbers
+from sleepnet.io.text.rows import Timeline, even_grid, timeline
+from sleepnet.io.text.table import DATE, Column, Header, find_header, index_of, read_columns
+from sleepnet.io.text.times import Times, read_times
 from sleepnet.recording import Beats, Floats, Signal
 
 _TIME = (

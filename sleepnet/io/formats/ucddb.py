@@ -8,8 +8,8 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io.formats import with_extent
 from sleepnet.io.part import Entry, Mark, Part
-from sleepnet.io.text import first_lines, read_ends, read_lines
-from sleepnet.io.times import from_wall_clock
+from sleepnet.io.text.decoding import first_lines, read_ends, read_lines
+from sleepnet.io.text.times import from_wall_clock
 
 _STAGES = {"0": "Wake", "1": "REM", "2": "N1", "3": "N2", "4": "N3", "5": "N4"}
 # Between an event's type and its length stands PB or CS, if it is part of periodic breathing.

@@ -13,9 +13,9 @@ from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
 from sleepnet.io.formats import refusing_damage
 from sleepnet.io.formats.apnea_ecg import RATE_HZ, TABLE, facts_of, night_of
+from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Part
 from sleepnet.io.samples import LazySamples
-from sleepnet.io.words import printable
 from sleepnet.recording import UNSCORED, Beats, Epochs, Floats, Signal
 
 _BEAT_SUFFIXES = (".atr", ".qrs", ".ecg")  # audited beats first

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sleepnet.recording import UNSCORED, Epochs
 from sleepnet.scoring.minutes import Labels, minute_labels
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 Seconds = NDArray[np.integer]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn import metrics as sk
 
-from sleepnet.scoring import metrics
+from sleepnet.evaluation import metrics
 from sleepnet.scoring.spans import as_spans, count_matches
 
 

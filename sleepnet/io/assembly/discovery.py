@@ -8,11 +8,11 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import formats
-from sleepnet.io.grouping import Group, group_signals
-from sleepnet.io.pairing import pair, shared_name
+from sleepnet.io.assembly.grouping import Group, group_signals
+from sleepnet.io.assembly.pairing import pair, shared_name
+from sleepnet.io.assembly.source import Source
+from sleepnet.io.naming.words import printable, words
 from sleepnet.io.part import Entry
-from sleepnet.io.source import Source
-from sleepnet.io.words import printable, words
 
 _KINDS = "EDF, BDF, WFDB, DOMINO text, CSV with a time column, WAV, FLAC and scoring files"
 _SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")

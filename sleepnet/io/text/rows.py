@@ -9,8 +9,8 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import is_dated
-from sleepnet.io.table import Column
-from sleepnet.io.times import Times
+from sleepnet.io.text.table import Column
+from sleepnet.io.text.times import Times
 from sleepnet.recording import Floats
 
 _HOUR_S = 3600

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sleepnet.io import formats
-from sleepnet.io.channels import NO_CHANNEL, assign_sensors
-from sleepnet.io.joining import join
+from sleepnet.io.assembly.joining import join
+from sleepnet.io.naming.channel_choice import NO_CHANNEL, assign_sensors
 from sleepnet.io.part import Entry
 from sleepnet.recording import Recording
 

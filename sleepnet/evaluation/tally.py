@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
 from sleepnet.files import json_ready
 from sleepnet.recording import Epochs, Facts, Floats, Scoring
 from sleepnet.scoring import clinical
-from sleepnet.scoring.metrics import confusion_of, counts_by_class, paired_sums
 from sleepnet.scoring.minutes import Labels, is_by_minute, labels_of, logit, minute_labels
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.spans import (

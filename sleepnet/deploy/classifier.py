@@ -11,7 +11,7 @@ from sleepnet.baselines.stored import load_baseline
 from sleepnet.deploy.description import describe_baseline
 from sleepnet.deploy.folder import write_graph
 from sleepnet.deploy.inputs import simulated_night
-from sleepnet.deploy.latency import NIGHT_S, Result, result_for
+from sleepnet.deploy.latency import NIGHT_S, Latency, result_for
 from sleepnet.deploy.timing import Call, percentiles, time_calls, time_once
 from sleepnet.features.pieces import cut
 from sleepnet.features.pipeline import FeatureStream, Pipeline
@@ -25,7 +25,7 @@ _WEEK_S = 7 * 86_400  # more steps than timing can get through
 _VECTORS = 16
 
 
-class Baseline:
+class ExportedClassifier:
     """Writes model.onnx into `folder`. Training has already held the graph to scikit-learn."""
 
     def __init__(self, run: Run, folder: Path) -> None:
@@ -40,7 +40,7 @@ class Baseline:
         features = rows[np.isfinite(rows[:, 0])][-_VECTORS:].astype(np.float32)
         return {"features": features, "probability": self._classify(features)}
 
-    def timed(self) -> Result:
+    def timed(self) -> Latency:
         step = self.one_step()
         decision_ms = None if step is None else percentiles(time_calls({"step": step})["step"])
         return result_for(self.graph, decision_ms, time_once(self.one_night()))

@@ -8,10 +8,10 @@ from typing import Any
 
 from sleepnet import io
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import Tally, tally_night
 from sleepnet.recording import Facts, Recording
 from sleepnet.runtime.detector import Detector
-from sleepnet.scoring.evaluation import evaluate
-from sleepnet.scoring.tally import Tally, tally_night
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from sleepnet.evaluation.metrics import ratio
 from sleepnet.recording import Floats
-from sleepnet.scoring.metrics import ratio
 from sleepnet.scoring.minutes import minute_means
 from sleepnet.scoring.swings import running_mean
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sleepnet.errors import SleepNetError
 from sleepnet.files import atomic, write_csv
 from sleepnet.recording import EventKind, Recording, Signal, Stage
-from sleepnet.simulate.night import START, simulate_night
+from sleepnet.simulate.simulator import START, simulate_night
 
 MARKER = "SleepNet-simulated"
 _DIGITAL_LIMIT = 32_000

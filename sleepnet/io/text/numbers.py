@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from sleepnet.io.table import Column
+from sleepnet.io.text.table import Column
 from sleepnet.recording import Floats
 
 _MISSING = r"(?i)^([-–—?.]+|n/?a|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]?)$"

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+from sleepnet.io.assembly.grouping import Group, overlap_s, span_of
 from sleepnet.io.clock import STAMP, seconds_between
-from sleepnet.io.grouping import Group, overlap_s, span_of
+from sleepnet.io.naming.words import words
 from sleepnet.io.part import Entry
-from sleepnet.io.words import words
 
 _ROLE = re.compile(
     r"nsrr|profusion|respevt|stages?|staging|hypnogram|events?|evenements|ereignisse|eventos"

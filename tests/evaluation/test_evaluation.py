@@ -5,12 +5,12 @@ import pytest
 from sklearn import metrics as sk
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import Tally, tally_night
 from sleepnet.recording import UNSCORED, Epochs, Event, Facts, Scoring, Stage
-from sleepnet.scoring.evaluation import evaluate
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import as_spans, covered
-from sleepnet.scoring.tally import Tally, tally_night
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from sleepnet.io.words import words
+from sleepnet.io.naming.words import words
 from sleepnet.recording import EventKind, Stage
 
 _STAGES = {

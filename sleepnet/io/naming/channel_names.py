@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from sleepnet.io.units import is_unit, plain_unit
-from sleepnet.io.words import squeezed, words
+from sleepnet.io.naming.units import is_unit, plain_unit
+from sleepnet.io.naming.words import squeezed, words
 from sleepnet.recording import SENSORS
 
 _SOUND = r"mic(ro(phone?)?|rofono)?|mikro(fon)?|sound|tracheal(mic|sound)?"

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sleepnet.io.naming.event_names import meaning_of
+from sleepnet.io.naming.words import quoted
 from sleepnet.io.part import Mark
-from sleepnet.io.vocabulary import meaning_of
-from sleepnet.io.words import quoted
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Stage
 
 SHORTEST_EVENT_S = 10.0

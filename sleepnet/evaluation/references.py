@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import Tally, tally_night
 from sleepnet.recording import Epochs, Event, Floats, Scoring
-from sleepnet.scoring.evaluation import evaluate
 from sleepnet.scoring.night import NightScore, score_night
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.tally import Tally, tally_night
-from sleepnet.signals.night import Night
+from sleepnet.signals.prepared_night import Night
 
 PSEUDO = "pseudo-labels"
 MEASURES = (

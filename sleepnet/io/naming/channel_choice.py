@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.labels import sensor_of
+from sleepnet.io.naming.channel_names import sensor_of
+from sleepnet.io.naming.units import as_sensor
+from sleepnet.io.naming.words import quoted, squeezed
 from sleepnet.io.samples import excerpts, valid_share
-from sleepnet.io.units import as_sensor
-from sleepnet.io.words import quoted, squeezed
 from sleepnet.recording import Signal, sensor_named
 
 NO_CHANNEL = "none"

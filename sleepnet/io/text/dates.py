@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from sleepnet.io.words import words
+from sleepnet.io.naming.words import words
 
 SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 # English, French, German and Spanish, by their first letters.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sleepnet.evaluation.metrics import confusion_of, decision_metrics, event_metrics
 from sleepnet.recording import Epochs, Floats
-from sleepnet.scoring.metrics import confusion_of, decision_metrics, event_metrics
 from sleepnet.scoring.minutes import Labels, is_by_minute, minute_labels, pool_minutes, sigmoid
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import count_matches, runs, touching

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline as Estimator
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 
-from sleepnet.baselines import graphs
+from sleepnet.baselines import conversion
 from sleepnet.baselines.baseline import Baseline
 from sleepnet.baselines.estimators import SCORES, only_columns, support_vector_machine
 from sleepnet.baselines.examples import Examples
@@ -70,7 +70,7 @@ class MedAssistSVM(Baseline):
         beats_only = replace(examples, rows=examples.rows[:, : len(RR_FEATURES)])
         with_ecg = examples.where(np.isfinite(examples.rows[:, -1]))
         if "edr" in self.sensors and with_ecg.has_both_classes:
-            return graphs.with_fallback(
+            return conversion.with_fallback(
                 self._graph_of(with_ecg, lesson), self._graph_of(beats_only, lesson)
             )
         log.warning(f"With beat times alone, medassist has the {len(RR_FEATURES)} RR features.")
@@ -84,7 +84,7 @@ class MedAssistSVM(Baseline):
             margins = self._held_out_apnea_margins(examples, by_person=lesson.for_new_people)
             boundary = float(np.quantile(margins, 1 - self.sensitivity))
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
-        return graphs.to_graph(estimator, examples.rows, boundary=boundary)
+        return conversion.to_graph(estimator, examples.rows, boundary=boundary)
 
     def _held_out_apnea_margins(self, examples: Examples, *, by_person: bool) -> Floats:
         """A machine is too sure of its own training minutes, so each is judged by another."""

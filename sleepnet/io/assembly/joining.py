@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sleepnet.io import limits
+from sleepnet.io.assembly.marks import Sheet, events_of, stages_of
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between, within_a_day
-from sleepnet.io.marks import Sheet, events_of, stages_of
 from sleepnet.io.part import UNTIL_THE_END, Entry, Mark, Part
 from sleepnet.io.samples import spliced
 from sleepnet.recording import Beats, Facts, Recording, Scoring, Signal

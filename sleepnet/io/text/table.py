@@ -11,10 +11,10 @@ import polars as pl
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
-from sleepnet.io.labels import split_unit
-from sleepnet.io.text import first_lines
-from sleepnet.io.units import is_unit
-from sleepnet.io.words import printable, quoted, squeezed
+from sleepnet.io.naming.channel_names import split_unit
+from sleepnet.io.naming.units import is_unit
+from sleepnet.io.naming.words import printable, quoted, squeezed
+from sleepnet.io.text.decoding import first_lines
 
 DATE = r"date|datum|fecha|day"
 _SEPARATORS = "\t;,|"

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from sleepnet.io.clock import DAY_S, UNDATED, is_dated
-from sleepnet.io.dates import SPREADSHEET_DAY_ZERO, read_dates
-from sleepnet.io.numbers import numbers
-from sleepnet.io.table import Column
-from sleepnet.io.units import plain_unit
+from sleepnet.io.naming.units import plain_unit
+from sleepnet.io.text.dates import SPREADSHEET_DAY_ZERO, read_dates
+from sleepnet.io.text.numbers import numbers
+from sleepnet.io.text.table import Column
 from sleepnet.recording import Floats
 
 _CLOCK = (

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation import metrics
+from sleepnet.evaluation.tally import Counts, Tally
 from sleepnet.files import json_ready
-from sleepnet.scoring import metrics
 from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
-from sleepnet.scoring.tally import Counts, Tally
 
 LEVELS = ("minutes", "seconds", "events", "events_asleep", "index", "apnea_minutes_per_hour")
 

@@ -1,0 +1,1 @@
+"""Measuring against a reference: counts, metrics, reports and fitted thresholds. No torch."""

@@ -1,0 +1,1 @@
+"""From files to nights: finding them, pairing scoring with signals, and joining parts."""

@@ -1,0 +1,1 @@
+"""Delimited text as people save it: encodings, tables, numbers, dates and times."""
