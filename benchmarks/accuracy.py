@@ -1,5 +1,6 @@
 """The default network against the scorers, on unseen people: `python -m benchmarks.accuracy`."""
 
+import argparse
 from collections.abc import Iterator
 from typing import Any
 
@@ -48,13 +49,18 @@ HEADER = (
 )
 
 
+def kept_run(options: argparse.Namespace, name: str) -> dict[str, Any] | None:
+    """The metrics of one of `RUNS`."""
+    databases, settings = RUNS[name]
+    data = [f"data.path={literal(list(map(dataset, databases)))}"] if databases else []
+    filled = [text.format(pretrained=literal(options.runs / PRETRAINED)) for text in settings]
+    return kept_metrics(options, name, [*data, *filled])
+
+
 def main() -> None:
     options, rows = parse_options(__doc__), []
-    for name, (databases, settings) in RUNS.items():
-        paths = [dataset(database) for database in databases]
-        data = [f"data.path={literal(paths)}"] if paths else []
-        filled = [text.format(pretrained=literal(options.runs / PRETRAINED)) for text in settings]
-        if (metrics := kept_metrics(options, name, [*data, *filled])) and databases:
+    for name, (databases, _) in RUNS.items():
+        if (metrics := kept_run(options, name)) and databases:
             report = (metrics["test_by_database"] or {}).get(databases[0], metrics["test"])
             rows.append((name, report["reference"], *_figures(report, metrics["level"])))
     print_table("On test people, pooled over the folds", HEADER, rows)

@@ -1,13 +1,17 @@
 """Runs that a benchmark trains once and reads from then on."""
 
 import argparse
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sleepnet.config import compose_config, literal
+from sleepnet.building.experiment import run_training
+from sleepnet.building.settings import settled
+from sleepnet.cli.console import warn
+from sleepnet.config import Config, compose_config, literal
+from sleepnet.config.stored_config import first_difference, read_config
 from sleepnet.training import run
-from sleepnet.training.train import train
 
 
 def parse_options(description: str | None) -> argparse.Namespace:
@@ -25,14 +29,34 @@ def parse_options(description: str | None) -> argparse.Namespace:
 def kept_metrics(
     options: argparse.Namespace, name: str, overrides: Sequence[str]
 ) -> dict[str, Any] | None:
-    """The metrics of a run, trained now if need be; None if it is missing and not wanted."""
+    """The metrics of a run, trained now if need be; None if it is missing and not wanted.
+
+    A kept run with other settings counts as missing, and is moved aside before it is replaced.
+    """
     folder = options.runs / name
-    if run.is_finished(folder):
+    settings = ["labels=expert", *overrides, f"out={literal(folder)}", "trainer.progress=false"]
+    config = compose_config("train", settings)
+    is_stale = (folder / "config.yaml").exists() and _is_stale(folder, config)
+    if run.is_finished(folder) and not is_stale:
         return run.read(folder, "metrics")
     if options.train is not None and not any(text in name for text in options.train):
         return None
-    settings = ["labels=expert", *overrides, f"out={literal(folder)}", "trainer.progress=false"]
-    return train(compose_config("train", settings))
+    if is_stale:
+        aside = folder.rename(tempfile.mkdtemp(prefix=f".{name}-", dir=options.runs))
+        warn(f"{folder} had other settings, and is now {aside}.")
+    return run_training(config)
+
+
+def _is_stale(folder: Path, config: Config) -> bool:
+    if start := config["fine_tune"]:
+        # The run that it was fine-tuned from may itself have been replaced since.
+        began = (folder / "config.yaml").stat().st_mtime_ns
+        if (
+            not run.is_finished(Path(start))
+            or Path(start, "metrics.json").stat().st_mtime_ns > began
+        ):
+            return True
+    return first_difference(read_config(folder), settled(config)) is not None
 
 
 def percent(share: float | None) -> str:

@@ -7,6 +7,7 @@ import logging
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,24 +15,25 @@ import numpy as np
 
 from benchmarks.data import dataset
 from benchmarks.kept_runs import percent
-from sleepnet.baselines import build_baseline
+from sleepnet.baselines.baseline import TrainingSet
 from sleepnet.baselines.examples import step_labels
+from sleepnet.building.settings import part_factory
 from sleepnet.cli.console import print_table
-from sleepnet.config import compose_config, literal
-from sleepnet.datamodules.cohort import load_cohort
+from sleepnet.config import compose_config
+from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.datamodules.labelled_night import LabelledNight
-from sleepnet.datamodules.splits import (
-    earlier_and_later,
-    people_to_test,
+from sleepnet.datamodules.splitters import (
+    FEWEST_MINUTES,
+    KFold,
+    PerPerson,
+    ShuffledWindows,
     people_to_validate,
-    shuffle_windows,
 )
+from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.features.medassist import MedAssist
-from sleepnet.models.learner import Lesson
 from sleepnet.recording import Recording
 from sleepnet.simulate import simulate_night
-from sleepnet.training.personal import FEWEST_MINUTES
 
 FOLDS = 5
 Nights = Sequence[LabelledNight]
@@ -40,7 +42,7 @@ Fold = tuple[Nights, Nights, Nights]  # training, validation, test
 
 def folds_of_minutes(nights: Nights) -> Iterator[Fold]:
     for fold in range(FOLDS):
-        train, test = shuffle_windows(nights, {"seed": 0, "balanced": False, "folds": FOLDS}, fold)
+        train, test = ShuffledWindows(balanced=False, folds=FOLDS).deal(nights, fold)
         yield train, [], test
 
 
@@ -59,16 +61,16 @@ def folds_within_people(nights: Nights) -> Iterator[Fold]:
 
 
 def each_persons_later_time(nights: Nights) -> Iterator[Fold]:
-    share = compose_config("train", ["split=per_person"])["split"]["test"]
     for own in _each_persons(nights):
-        train, test = earlier_and_later(own, share)
-        if _is_teachable(train):
+        with suppress(SleepNetError):  # too few minutes of a class
+            train, test = PerPerson().deal(own, 0)
             yield train, [], test
 
 
 def folds_by_person(nights: Nights) -> Iterator[Fold]:
     split = compose_config("train", ["split=kfold"])["split"]
-    for tested in people_to_test([one.night for one in nights], split):
+    for _, test in KFold().divide([one.night for one in nights], ()):
+        tested = {night.person for night in test}
         others = [one for one in nights if one.night.person not in tested]
         validating = people_to_validate(others, split["validation"])
         yield (
@@ -97,10 +99,10 @@ def confusion(folds: Iterable[Fold], settings: str) -> np.ndarray:
     overrides = ["model=medassist", *(f"model.{setting}" for setting in settings.split())]
     model, counts = compose_config("train", overrides)["model"], np.zeros((2, 2))
     for train, validation, test in folds:
-        learner = build_baseline(model, ["rr"], offered={"rr"})
+        learner = part_factory(model, "model", supplied=["sensors", "offered"])(["rr"], {"rr"})
         with tempfile.TemporaryDirectory() as folder:
-            lesson = Lesson(train=train, validation=validation, folder=Path(folder), seed=0)
-            learner.fit(replace(lesson, for_new_people=bool(validation)))
+            taught = TrainingSet(train=train, validation=validation, folder=Path(folder), seed=0)
+            learner.fit(replace(taught, for_new_people=bool(validation)))
         for one in test:
             labels, chances = step_labels(one, 60), learner.probability(one.night)[::60]
             known = (labels >= 0) & np.isfinite(chances)
@@ -130,7 +132,7 @@ def feature_seconds(nights: Nights) -> list[tuple[str, str]]:
 
 def main() -> None:
     logging.getLogger("sleepnet").setLevel(logging.ERROR)
-    data = compose_config("train", [f"data.path={literal(dataset('apnea-ecg'))}"])["data"]
+    data = DataSource(dataset("apnea-ecg"))
     nights = [LabelledNight(night, night.scoring.minutes) for night in load_cohort(data).nights]
     print_table(
         "Features of a night, given its beats", ("features", "CPU seconds"), feature_seconds(nights)

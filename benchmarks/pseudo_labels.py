@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import dataset
+from sleepnet.building.settings import build
 from sleepnet.cli.console import print_table
-from sleepnet.config import compose_config, literal
-from sleepnet.datamodules.cohort import load_cohort
-from sleepnet.datamodules.splits import people_to_test
+from sleepnet.config import compose_config
+from sleepnet.datamodules.cohort import DataSource, load_cohort
+from sleepnet.datamodules.splitters import KFold
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
-from sleepnet.labels import build_labeller
+from sleepnet.labels import labeller as labellers
+from sleepnet.labels.expert import Expert
 from sleepnet.recording import Epochs, Facts, Scoring
 from sleepnet.scoring.minutes import labels_of, minute_labels
 from sleepnet.scoring.night import NightScore
@@ -66,8 +68,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the forests and the folds")
     options = parser.parse_args()
     for name in options.data:
-        overrides = [] if name == "simulated" else [f"data.path={literal(dataset(name))}"]
-        nights = load_cohort(compose_config("label", overrides)["data"]).nights
+        nights = load_cohort(DataSource(None if name == "simulated" else dataset(name))).nights
         rows = []
         for title, settings, sensors, fitted in TRIALS[name]:
             scores = _in_folds(nights, settings, sensors, fitted=fitted, seed=options.seed)
@@ -90,16 +91,12 @@ def _in_folds(
     seed: int,
 ) -> Iterator[tuple[Night, NightScore]]:
     folds = min(5, len({night.person for night in nights}))
-    split = {"name": "kfold", "folds": folds, "seed": seed, "validation": 0}
     seen = {night: _as_seen(night, sensors, counted="calibrate" in settings) for night in nights}
-    for tested in people_to_test(nights, split):
-        labeller = build_labeller(settings, seed=seed)
-        labeller.fit([seen[night] for night in nights if fitted and night.person not in tested])
-        yield from (
-            (night, score_labels(seen[night], labeller))
-            for night in nights
-            if night.person in tested
-        )
+    node = compose_config("label", [f"labels={settings['name']}"])["labels"] | settings
+    for others, test in KFold(folds, seed).divide(nights, ()):
+        teachers = [seen[night] for night in others if fitted]
+        labeller = labellers.fitted(build(node, "labels", seed=seed), teachers)
+        yield from ((night, score_labels(seen[night], labeller)) for night in test)
 
 
 def _as_seen(night: Night, sensors: Sequence[str] | None, *, counted: bool) -> Night:
@@ -124,7 +121,7 @@ def _as_seen(night: Night, sensors: Sequence[str] | None, *, counted: bool) -> N
 def _from_scorers_minutes(night: Night) -> NightScore:
     minutes = Epochs(minute_labels(labels_of(night.scoring, night.seconds), night.seconds), 60)
     given = replace(night, scoring=Scoring(minutes=minutes, stages=night.scoring.stages))
-    return score_labels(given, build_labeller({"name": "expert"}, seed=0))
+    return score_labels(given, Expert())
 
 
 def _figures(scores: Iterator[tuple[Night, NightScore]]) -> list[str | None]:

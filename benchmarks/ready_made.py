@@ -71,12 +71,13 @@ DEVICES: dict[tuple[str, str], Mapping[str, Device]] = {
 
 def main() -> None:
     options = parse_options(__doc__)
+    kept = {key: devices for key, devices in DEVICES.items() if kept_run(options, "-".join(key))}
     print_table(
         "Imitated devices, in 5 folds by person, by the minute against the scorers",
         ("model", "device", "accuracy %", "kappa"),
         [
             (model, name, *_on_device(options.runs / f"{database}-{model}", database, device))
-            for (database, model), devices in DEVICES.items()
+            for (database, model), devices in kept.items()
             for name, device in devices.items()
         ],
     )
@@ -90,7 +91,7 @@ def main() -> None:
 def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
     tallies = []
     for run in open_folds(folder):
-        network = run.network()
+        network = run.module().network
         for night in (night for night in run.nights("test") if night.database == database):
             values = {sensor: device(night, sensor) for sensor in run.sensors}
             probability = network.probability(replace(night, means=values.__getitem__))

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from benchmarks.data import dataset
 from benchmarks.process import Cost, python_cost
+from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config, literal
-from sleepnet.training.nights import cohort_for
 
 COMMON = ("labels=expert", "sensors=[spo2,pulse]")
 Row = tuple[str, str, str, str, str]
@@ -93,8 +93,9 @@ def _cohort(scratch: Path, options: argparse.Namespace) -> list[Row]:
 def _prepare(settings: list[str]) -> float:
     """Seconds until every night's input has been in memory."""
     config = compose_config("train", settings)
+    data = experiment_from(config).data
     began = time.perf_counter()
-    for night in cohort_for(config).nights:
+    for night in data.cohort.nights:
         for sensor in config["sensors"]:
             night.levels(sensor)
     return time.perf_counter() - began

@@ -1,7 +1,8 @@
 """Training's rate against a bare torch loop: `python -m benchmarks.training_rate`.
 
 The bare loop does the same arithmetic (network, loss, clipping, fused AdamW) on batches that are
-already tensors in memory. Training also cuts and augments its batches, validates, logs and saves.
+already tensors in memory. Training also cuts and augments its batches, validates, logs, saves,
+and fits its scalers and thresholds.
 """
 
 import argparse
@@ -12,16 +13,13 @@ from pathlib import Path
 import torch
 from torch.nn import functional
 
+from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
-from sleepnet.config import Config, compose_config
+from sleepnet.config import compose_config
+from sleepnet.datamodules import SleepDataModule
 from sleepnet.datamodules.batches import Batches
-from sleepnet.datamodules.labelled_night import LabelledNight
-from sleepnet.labels import build_labeller
-from sleepnet.models import NETWORKS
-from sleepnet.models.learner import Lesson
-from sleepnet.models.module import DetectorModule
-from sleepnet.training.networks import NetworkLearner
-from sleepnet.training.nights import cohort_for, label_nights
+from sleepnet.models import NETWORKS, DetectorModule
+from sleepnet.training.train import Experiment, quiet_lightning
 
 SENSORS = ("spo2", "pulse", "co2", "rip_sum", "snore")
 BATCHES_IN_MEMORY = 50
@@ -38,41 +36,39 @@ def main() -> None:
         settings = [f"model={model}", f"sensors=[{','.join(SENSORS)}]", "labels=expert"]
         steady = [f"trainer.max_steps={options.steps}", "trainer.patience=1000"]
         config = compose_config("train", [*settings, *steady, "trainer.progress=false"])
-        labeller = build_labeller(config["labels"], seed=0)
-        nights = label_nights(cohort_for(config).nights, labeller)[0]
-        rounds = [_seconds(config, nights) for _ in range(options.rounds)]
+        rounds = [_seconds(experiment_from(config), options.steps) for _ in range(options.rounds)]
         ours, bare = (min(column) for column in zip(*rounds, strict=True))
         windows = options.steps * config["model"]["training"]["batch_size"]
         rows.append(
             (model, f"{windows / ours:,.0f}", f"{windows / bare:,.0f}", f"{bare / ours:.0%}")
         )
-    title = "Windows a second, one torch thread, five simulated sensors (target: 85%)"
+    title = "Windows a second, one torch thread, five simulated sensors"
     print_table(title, ("model", "training", "bare loop", "ratio"), rows)
 
 
-def _seconds(config: Config, nights: list[LabelledNight]) -> tuple[float, float]:
-    learner = NetworkLearner(config, SENSORS)
-    with tempfile.TemporaryDirectory() as scratch:
-        lesson = Lesson(train=nights[2:], validation=nights[:2], folder=Path(scratch), seed=0)
+def _seconds(experiment: Experiment, steps: int) -> tuple[float, float]:
+    torch.set_num_threads(1)
+    data, module = experiment.data, experiment.new_module(experiment.data)
+    data.setup("fit", module)
+    with tempfile.TemporaryDirectory() as scratch, quiet_lightning():
         began = time.perf_counter()
-        learner.fit(lesson)
+        experiment.new_trainer(Path(scratch)).fit(module, data)
         ours = time.perf_counter() - began
-    return ours, _bare_seconds(learner, lesson)
+    return ours, _bare_seconds(module, data, steps)
 
 
-def _bare_seconds(learner: NetworkLearner, lesson: Lesson) -> float:
-    settings, network = learner.training, learner.network.train()
-    source = Batches(lesson.train, learner.cut(), seed=(0,), augmented=settings["augment"])
+def _bare_seconds(module: DetectorModule, data: SleepDataModule, steps: int) -> float:
+    recipe, network, pooled = module.recipe, module.network.train(), module.pooled
+    source = Batches(data.partition.train, module.cut, seed=(0,), augmented=recipe.augment)
     batches = [source[number] for number in range(BATCHES_IN_MEMORY)]
-    pooled = DetectorModule(network, settings, seed=0).pooled
     parameters = list(network.parameters())
-    optimizer = torch.optim.AdamW(parameters, settings["learning_rate"], fused=True)
+    optimizer = torch.optim.AdamW(parameters, recipe.learning_rate, fused=True)
     began = time.perf_counter()
-    for step in range(settings["steps"]):
+    for step in range(steps):
         loss = functional.binary_cross_entropy_with_logits(*pooled(batches[step % len(batches)]))
         optimizer.zero_grad()
         (loss + network.penalty()).backward()
-        if limit := settings["gradient_limit"]:
+        if limit := recipe.gradient_limit:
             torch.nn.utils.clip_grad_norm_(parameters, limit, foreach=True)
         optimizer.step()
     return time.perf_counter() - began

@@ -3,10 +3,19 @@ defaults:
   - labels: isolation_forest
   - model: multichannel_tcn
   - split: holdout
+  - loss: bce
+  - optimizer: adamw
+  - scheduler: cosine
+  - callbacks: default
+  - logger: tensorboard
   - trainer: cpu
   - _self_
   - experiment: null
 
+data:
+  _target_: sleepnet.datamodules.SleepDataModule
+  num_workers: 0  # processes that make batches; 0: a thread does
+  batches_per_epoch: 100
 sensors: null  # such as [spo2,pulse]; null: what most of the nights have
 seed: 0
 smoothing: false  # decode the probability by Viterbi

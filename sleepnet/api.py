@@ -6,12 +6,15 @@ Each imports what it needs when it is called, so that `read` and `detect` never 
 
 import logging
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepnet.errors import SleepNetError
 
 if TYPE_CHECKING:
+    from sleepnet.datamodules import SleepDataModule
+    from sleepnet.models import DetectorModule
     from sleepnet.recording import Recording
     from sleepnet.scoring.night import NightScore
 
@@ -21,7 +24,15 @@ log = logging.getLogger(__name__)
 def read(path: str | Path, *, channels: Mapping[str, str] | None = None) -> list["Recording"]:
     """The nights in a file or folder. Beside good nights, a bad one is logged and left out.
 
-    `channels` maps a sensor to the label of the channel to use for it.
+    Args:
+        path: A recording, or a folder of them, in any format that SleepNet reads.
+        channels: The label of the channel to use for a sensor, such as `{"airflow": "Thermistor"}`.
+
+    Returns:
+        A `Recording` for each night. Its samples are read when they are sliced.
+
+    Example:
+        >>> [night] = sleepnet.read("night.edf")
     """
     from sleepnet.io import discover
 
@@ -45,11 +56,24 @@ def label(
     labels: str | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, dict[str, Any]]:
-    """Label nights into `out`, and return each one's summary by its id."""
-    from sleepnet.training import labelling
+    """Label nights, and write each as tables, a picture and EDF+ annotations.
+
+    Args:
+        path: A recording, or a folder of them.
+        out: The folder to write, with one in it for each night.
+        labels: A name from conf/labels. None is the isolation forest.
+        overrides: Settings of `sleepnet label`, such as `["draw=false"]`.
+
+    Returns:
+        Each night's summary, by its id.
+
+    Example:
+        >>> sleepnet.label("nights", out="labels")
+    """
+    from sleepnet.building.cohort_commands import run_labelling
 
     values = {"data.path": path, "out": out}
-    return labelling.label(_config("label", {"labels": labels}, values, overrides))
+    return run_labelling(_config("label", {"labels": labels}, values, overrides))
 
 
 def train(
@@ -61,21 +85,62 @@ def train(
     sensors: Sequence[str] | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Train into `out`, on simulated nights if there is no `path`, and return metrics.json."""
-    from sleepnet.training import train as training
+    """Train a detector and test it on people whom it never saw, as `sleepnet train` does.
+
+    Args:
+        path: A file or folder, or a list of them, each one database. None gives simulated nights.
+        out: The run's folder. An unfinished run there is resumed.
+        labels: A name from conf/labels. None is the isolation forest.
+        model: A name from conf/model. None is `multichannel_tcn`.
+        sensors: Such as `["spo2", "pulse"]`. None takes those that most nights have.
+        overrides: Any other settings, such as `["split=kfold"]`.
+
+    Returns:
+        The content of metrics.json.
+
+    Example:
+        >>> sleepnet.train("nights", out="runs/first", labels="expert")["kappa"]
+    """
+    from sleepnet.building.experiment import run_training
 
     values = {"data.path": path, "out": out, "sensors": sensors}
     config = _config("train", {"labels": labels, "model": model}, values, overrides)
     if "grid" in config:
         raise SleepNetError("This experiment is many runs. Start it with `sleepnet train`.")
-    return training.train(config)
+    return run_training(config)
 
 
-def export(run: str | Path, *, out: str | Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    """Export a run into `out`, and return latency.json, which lists any broken budgets."""
+def export(
+    run: "str | Path | DetectorModule",
+    *,
+    out: str | Path,
+    data: "SleepDataModule | None" = None,
+    overrides: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Write a model as ONNX with its preprocessing inside, check it against torch, and time it.
+
+    Args:
+        run: A finished run's folder, or a trained `DetectorModule`.
+        out: The folder to write.
+        data: What the module was trained on. Without it there is no int8 model, and the checks use
+            a simulated night. A run's folder knows its own data.
+        overrides: Settings of `sleepnet export`, such as `["target=c"]`.
+
+    Returns:
+        The content of latency.json, which lists any broken budgets. Under DDP only the first
+        process writes, and the others get {}.
+
+    Example:
+        >>> sleepnet.export(module, data=data, out="exports/mine")
+    """
     from sleepnet.deploy import export as exporting
 
-    return exporting.export(_config("export", {}, {"run": run, "out": out}, overrides)).latency
+    is_folder = isinstance(run, str | PathLike)
+    if is_folder and data is not None:
+        raise SleepNetError(f"{run}: a run knows its own nights. Leave out data=.")
+    config = _config("export", {}, {"run": run if is_folder else "module", "out": out}, overrides)
+    done = exporting.export(config) if is_folder else exporting.export_module(run, data, config)
+    return done.latency if done else {}
 
 
 def detect(
@@ -86,7 +151,21 @@ def detect(
     stream: bool = False,
     age: float | None = None,
 ) -> "NightScore":
-    """Score a night with an exported or ready-made model. With `out`, also write `out/<id>/`."""
+    """Score a night with an exported or ready-made model. It needs no torch.
+
+    Args:
+        recording: From `read`, or built from samples in memory.
+        model: An exported file, an export's folder, or the name of a ready-made model.
+        out: If given, the night's tables and report are written to `out/<id>/`.
+        stream: Replay the night through the code that scores live samples.
+        age: In years, in place of the recording's own. Children's events and classes differ.
+
+    Returns:
+        The probability of each second, the minutes, the events and the summary.
+
+    Example:
+        >>> sleepnet.detect(night, model="oximetry").summary["severity"]
+    """
     from sleepnet.runtime.detector import Detector
     from sleepnet.runtime.prediction import predict_night
 

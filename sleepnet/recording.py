@@ -1,6 +1,7 @@
 """A night as plain typed data. Time is seconds from the recording's start; NaN is invalid."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
@@ -10,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepnet.errors import unknown_choice
+from sleepnet.errors import SleepNetError, unknown_choice
 
 Floats = NDArray[np.floating]
 
@@ -49,6 +50,17 @@ def sensor_named(name: str) -> Sensor:
     if name not in SENSORS:
         raise unknown_choice("sensor", name, SENSORS)
     return SENSORS[name]
+
+
+def sensors_named(names: Sequence[str] | str) -> tuple[str, ...]:
+    """The sensors of a list, or a lone one, in whatever case they were typed."""
+    listed = [names] if isinstance(names, str) else names
+    sensors = tuple(sensor_named(str(name).lower()).name for name in listed)
+    if not 0 < len(sensors) == len(set(sensors)):
+        raise SleepNetError(
+            f"sensors is {list(listed)}. Give a list such as [spo2,pulse], each sensor once."
+        )
+    return sensors
 
 
 class Samples(Protocol):

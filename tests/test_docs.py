@@ -10,9 +10,10 @@ import pytest
 from sleepnet import api
 from sleepnet.cli import main
 from sleepnet.config import compose_config
-from sleepnet.datamodules import batches
+from sleepnet.datamodules import datamodule, splitters
 from sleepnet.deploy import export, timing
-from sleepnet.training import networks, personal, tensorboard
+from sleepnet.models import module as detector
+from sleepnet.training import tensorboard
 from tests.datamodules.nights import write_oximeter_night
 
 ROOT = Path(__file__).parent.parent
@@ -73,9 +74,9 @@ def workspace(tmp_path_factory):
         patch.setattr(timing, "_repeated", lambda call, seconds: [timing.time_once(call)])
         for name in ("night_graph", "step_graph"):
             patch.setattr(export, name, once_a_network(getattr(export, name)))
-        patch.setattr(networks, "SCALER_BATCHES", 1)
-        patch.setattr(personal, "FEWEST_MINUTES", 4)
-        patch.setattr(batches, "VALIDATION_BATCHES", 1)
+        patch.setattr(detector, "SCALER_BATCHES", 1)
+        patch.setattr(splitters, "FEWEST_MINUTES", 4)
+        patch.setattr(datamodule, "VALIDATION_BATCHES", 1)
         run(["simulate", "--out", "nights", "--sensors", "spo2", "pulse", "airflow", "ecg"])
         shutil.copy("nights/simulated-0000.edf", "night.edf")
         write_oximeter_night(Path("night.csv"))

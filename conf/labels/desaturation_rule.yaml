@@ -1,3 +1,3 @@
 # An event before each desaturation.
-name: desaturation_rule
+_target_: sleepnet.labels.DesaturationRule
 drop: 4  # the least fall in SpO2, in percentage points

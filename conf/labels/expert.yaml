@@ -1,2 +1,2 @@
 # The scorers' own events or minutes.
-name: expert
+_target_: sleepnet.labels.Expert

@@ -1,3 +1,3 @@
 # One forest across nights, on the signs of apnea in every sensor present.
-name: isolation_forest
+_target_: sleepnet.labels.SharedForests
 calibrate: false  # match each night's event count or AHI from the manifest

@@ -1,3 +1,3 @@
 # The decisions of an exported model.
-name: model
+_target_: sleepnet.labels.ExportedModel
 model: ???  # an exported file, its folder, or the name of a ready-made model

@@ -1,3 +1,3 @@
 # The thesis's CNN, on the sensors' windows joined into one row.
 defaults: [feedforward, _self_]
-name: cnn
+_target_: sleepnet.models.CNN

@@ -1,5 +1,5 @@
 # The thesis's feedforward network on balanced 11-second windows.
-name: feedforward
+_target_: sleepnet.models.Feedforward
 training:
   steps: 2100  # the thesis's 100 epochs of 21 batches
   batch_size: 100

@@ -1,7 +1,7 @@
 # @package _global_
 # Apnea MedAssist: an SVM on each minute's heartbeats and ECG-derived respiration.
 model:
-  name: medassist
+  _target_: sleepnet.baselines.MedAssistSVM
   respiration: true  # false: the 63 RR features alone, even with an ECG
   features: all  # all, reduced (the published 19), or the best by fisher or roc
   selected: 19  # how many fisher or roc keeps

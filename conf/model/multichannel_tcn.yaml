@@ -1,5 +1,5 @@
 # A weighted branch a sensor, then dilated convolutions over minutes of context.
-name: multichannel_tcn
+_target_: sleepnet.models.MultichannelTCN
 channels: 16
 branch_s: 8
 dilations: [4, 12, 12, 36, 36, 108]

@@ -1,7 +1,7 @@
 # @package _global_
 # SleepAppnea's sound rule: quiet followed by a snort, in audio or at a snore sensor.
 model:
-  name: sound_rule
+  _target_: sleepnet.baselines.GradedSoundRule
 data:
   simulated:
     sensors: [audio]

@@ -1,7 +1,7 @@
 # @package _global_
 # The 0.02 Hz screen: a verdict a night from the spectrum of the heart rate.
 model:
-  name: spectral_screen
+  _target_: sleepnet.baselines.TunedScreen
   tune: true  # flatten the spectrum and choose two constants in training; false: as published
 data:
   simulated:

@@ -1,5 +1,5 @@
 # SleepAppnea's SVM on the principal components of a spectrogram of the first sensor.
-name: spectrogram_svm
+_target_: sleepnet.baselines.SpectrogramSVM
 components: 100
 kernel: linear  # linear, polynomial, rbf or sigmoid
 penalty: 1.0  # C

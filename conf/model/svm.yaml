@@ -1,5 +1,5 @@
 # The thesis's SVM on balanced 11-second windows.
-name: svm
+_target_: sleepnet.baselines.WindowSVM
 kernel: linear  # linear, polynomial, rbf or sigmoid
 penalty: 1.0  # C
 gamma: null  # null: one over the summed variance of the features

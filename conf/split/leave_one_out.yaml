@@ -1,5 +1,5 @@
 # A fold a person.
-name: leave_one_out
+_target_: sleepnet.datamodules.LeaveOneOut
 fold: null  # run only this one, counted from 0
 validation: 0.15
 seed: 0

@@ -1,5 +1,5 @@
 # Train on data.path, and test on another database.
-name: other_database
+_target_: sleepnet.datamodules.OtherDatabase
 test_path: ???
 validation: 0.15
 seed: 0

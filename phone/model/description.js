@@ -62,7 +62,7 @@ function isSound(spec) {
   return (
     whole(spec?.format_version) &&
     (spec.graph === "night" || (spec.graph === "step" && whole(spec.step_delay_s))) &&
-    [spec.past_s, spec.delay_s].every(whole) &&
+    [spec.past_s, spec.delay_s, (spec.hop_s ?? 1) - 1].every(whole) &&
     Array.isArray(spec.sensors) &&
     spec.sensors.every(known) &&
     Array.isArray(spec.trained_on?.databases) &&

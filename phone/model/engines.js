@@ -73,14 +73,15 @@ function steps({ session, width, stateShape }) {
 }
 
 function slidingWindow({ session, width, spec }) {
-  let kept = invalid((spec.past_s + spec.delay_s) * width);
+  const [reachS, hopS] = [spec.past_s + spec.delay_s, spec.hop_s ?? 1];
+  // Rows come and go in whole hops, so that each window begins on the night's grid.
+  let kept = invalid(Math.ceil(reachS / hopS) * hopS * width);
   return async (rows) => {
     const window = joined(kept, rows);
-    kept = window.slice(rows.length);
-    const outputs = await session.run({
-      samples: tensor(window, [1, window.length / width, width]),
-    });
-    return outputs.probability.data.slice(spec.past_s, spec.past_s + rows.length / width);
+    const [seconds, first] = [window.length / width, kept.length / width - spec.delay_s];
+    kept = window.slice(Math.floor((seconds - reachS) / hopS) * hopS * width);
+    const outputs = await session.run({ samples: tensor(window, [1, seconds, width]) });
+    return outputs.probability.data.slice(first, first + rows.length / width);
   };
 }
 

@@ -1,16 +1,8 @@
 """The published classical detectors, fitted with scikit-learn and kept as ONNX."""
 
-from collections.abc import Collection, Mapping, Sequence
-from importlib import import_module
-from inspect import signature
-from typing import TYPE_CHECKING, Any
+from sleepnet.lazy import lazy_names
 
-from sleepnet.errors import SleepNetError, unknown_choice
-
-if TYPE_CHECKING:
-    from sleepnet.baselines.baseline import Baseline
-
-# A baseline is a subclass of `Baseline`, a line here, and a file in conf/model.
+# What a config's `name` means without a `_target_` of its own. Programs may add to it.
 BASELINES = {
     "svm": "thesis.WindowSVM",
     "logistic": "thesis.WindowLogistic",
@@ -20,24 +12,5 @@ BASELINES = {
     "spectrogram_hmm": "sleepappnea.SpectrogramHMM",
     "sound_rule": "sleepappnea.GradedSoundRule",
 }
-
-
-def build_baseline(
-    settings: Mapping[str, Any], sensors: Sequence[str], *, offered: Collection[str]
-) -> "Baseline":
-    """An unfitted baseline from `settings`, a file of conf/model.
-
-    `sensors` are those asked for, and `offered` all that the nights have. A method made for certain
-    sensors takes those.
-    """
-    from sleepnet.baselines.settings import check_settings
-
-    options = dict(settings)
-    if (name := options.pop("name")) not in BASELINES:
-        raise unknown_choice("model", name, BASELINES)
-    module, kind = BASELINES[name].split(".")
-    baseline = getattr(import_module(f"{__name__}.{module}"), kind)
-    if unknown := sorted(options.keys() - signature(baseline).parameters):
-        raise SleepNetError(f"model={name} has no setting '{unknown[0]}'. Remove it.")
-    check_settings(options)
-    return baseline(sensors, offered, **options)
+_MODULES = {path.split(".")[1]: path.split(".")[0] for path in BASELINES.values()}
+__getattr__ = lazy_names(__name__, _MODULES)

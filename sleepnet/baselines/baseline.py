@@ -1,9 +1,10 @@
-"""What all baselines do as learners: sample rows, fit, convert, and answer through the graph."""
+"""What all baselines do: sample rows, fit, convert, and answer through the graph."""
 
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -12,9 +13,9 @@ from sklearn.pipeline import Pipeline as Estimator
 from sleepnet.baselines import conversion
 from sleepnet.baselines.examples import Examples, draw_examples, rows_of
 from sleepnet.baselines.stored import save_baseline
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.features.extractor import Extractor
 from sleepnet.features.pipeline import Pipeline, classify
-from sleepnet.models.learner import Lesson
 from sleepnet.recording import Floats
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
@@ -22,8 +23,29 @@ from sleepnet.signals.prepared_night import Night
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, kw_only=True)
+class TrainingSet:
+    """What a baseline may learn from. It keeps what it learned in `folder / "checkpoints"`."""
+
+    train: Sequence[LabelledNight]
+    validation: Sequence[LabelledNight]  # may be empty
+    folder: Path
+    seed: int
+    for_new_people: bool = True  # False if the model is meant for those who taught it
+
+
 class Baseline(ABC):
-    """Test nights go through the ONNX graph, so a run's figures are those of the exported file."""
+    """A scikit-learn classifier on hand-made features. A subclass gives the `estimator`.
+
+    Test nights go through the ONNX graph, so a run's figures are those of the exported file. A
+    subclass is built with the sensors that were asked for, those that the nights offer, and its
+    settings.
+
+    Args:
+        extractor: What makes a row of features for each second or minute.
+        asked: The sensors that were asked for, to warn of any that it leaves out.
+        most_rows: How many rows it learns from at most.
+    """
 
     balanced = False
 
@@ -38,22 +60,22 @@ class Baseline(ABC):
     def estimator(self, examples: Examples) -> Estimator:
         """The unfitted classifier for these examples."""
 
-    def fit(self, lesson: Lesson) -> None:
+    def fit(self, training: TrainingSet) -> None:
         if self._unused:
             taken, unused = " and ".join(self.sensors), ", ".join(self._unused)
             log.warning(f"This model takes {taken} only, and leaves out {unused}.")
         examples = draw_examples(
-            lesson.train,
+            training.train,
             self.extractor,
             most_rows=self.most_rows,
             balanced=self.balanced,
-            seed=lesson.seed,
+            seed=training.seed,
         )
-        self.model = self.fitted_graph(examples, lesson)
+        self.model = self.fitted_graph(examples, training)
         self._graph = conversion.runner(self.model)
-        save_baseline(lesson.folder, self.model, Pipeline(self.extractor))
+        save_baseline(training.folder, self.model, Pipeline(self.extractor))
 
-    def fitted_graph(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
+    def fitted_graph(self, examples: Examples, training: TrainingSet) -> onnx.ModelProto:
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
         return conversion.to_graph(estimator, examples.rows)
 
@@ -74,5 +96,5 @@ class Baseline(ABC):
     def parameter_count(self) -> int:
         return conversion.count_parameters(self.model)
 
-    def sensor_weights(self) -> None:
+    def sensor_weights(self) -> dict[str, float] | None:
         return None

@@ -1,15 +1,19 @@
 """The parts that the baselines' classifiers are put together from."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.compose import ColumnTransformer
 from sklearn.svm import SVC, LinearSVC
 
+from sleepnet.config.arguments import Range
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import Labels
+
+Kernel = Literal["linear", "polynomial", "rbf", "sigmoid"]
+Rows = Annotated[int, Range(20)]
 
 KERNELS = {"linear": "linear", "polynomial": "poly", "rbf": "rbf", "sigmoid": "sigmoid"}
 

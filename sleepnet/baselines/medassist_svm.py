@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
 import onnx
@@ -13,12 +14,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 
 from sleepnet.baselines import conversion
-from sleepnet.baselines.baseline import Baseline
-from sleepnet.baselines.estimators import SCORES, only_columns, support_vector_machine
+from sleepnet.baselines.baseline import Baseline, TrainingSet
+from sleepnet.baselines.estimators import SCORES, Kernel, Rows, only_columns, support_vector_machine
 from sleepnet.baselines.examples import Examples
+from sleepnet.config.arguments import Count, Positive, Range
 from sleepnet.errors import SleepNetError
 from sleepnet.features.medassist import FEATURES, REDUCED_FEATURES, RR_FEATURES, MedAssist
-from sleepnet.models.learner import Lesson
 from sleepnet.recording import Floats
 
 log = logging.getLogger(__name__)
@@ -35,14 +36,14 @@ class MedAssistSVM(Baseline):
         offered: Collection[str],
         *,
         respiration: bool,
-        features: str,
-        selected: int,
-        kernel: str,
-        penalty: float,
-        gamma: float | None,
-        apnea_penalty: float,
-        sensitivity: float | None,
-        most_rows: int,
+        features: Literal["all", "reduced", "fisher", "roc"],
+        selected: Count,
+        kernel: Kernel,
+        penalty: Positive,
+        gamma: Positive | None,
+        apnea_penalty: Positive,
+        sensitivity: Annotated[float, Range(0, 1, open=True)] | None,
+        most_rows: Rows,
     ) -> None:
         taken = ("rr", "edr") if respiration and "edr" in offered else ("rr",)
         asked = [sensor for sensor in sensors if sensor != "ecg"]
@@ -66,22 +67,22 @@ class MedAssistSVM(Baseline):
         )
         return make_pipeline(*steps, machine)
 
-    def fitted_graph(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
+    def fitted_graph(self, examples: Examples, training: TrainingSet) -> onnx.ModelProto:
         beats_only = replace(examples, rows=examples.rows[:, : len(RR_FEATURES)])
         with_ecg = examples.where(np.isfinite(examples.rows[:, -1]))
         if "edr" in self.sensors and with_ecg.has_both_classes:
             return conversion.with_fallback(
-                self._graph_of(with_ecg, lesson), self._graph_of(beats_only, lesson)
+                self._graph_of(with_ecg, training), self._graph_of(beats_only, training)
             )
         log.warning(f"With beat times alone, medassist has the {len(RR_FEATURES)} RR features.")
         self.extractor = MedAssist(("rr",))
         self.sensors = self.extractor.sensors
-        return self._graph_of(beats_only, lesson)
+        return self._graph_of(beats_only, training)
 
-    def _graph_of(self, examples: Examples, lesson: Lesson) -> onnx.ModelProto:
+    def _graph_of(self, examples: Examples, training: TrainingSet) -> onnx.ModelProto:
         boundary = 0.0
         if self.sensitivity is not None:
-            margins = self._held_out_apnea_margins(examples, by_person=lesson.for_new_people)
+            margins = self._held_out_apnea_margins(examples, by_person=training.for_new_people)
             boundary = float(np.quantile(margins, 1 - self.sensitivity))
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
         return conversion.to_graph(estimator, examples.rows, boundary=boundary)

@@ -9,12 +9,12 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline as Estimator
 from sklearn.pipeline import make_pipeline
 
-from sleepnet.baselines.baseline import Baseline
-from sleepnet.baselines.estimators import support_vector_machine
+from sleepnet.baselines.baseline import Baseline, TrainingSet
+from sleepnet.baselines.estimators import Kernel, Rows, support_vector_machine
 from sleepnet.baselines.examples import Examples, step_labels
+from sleepnet.config.arguments import Count, Positive
 from sleepnet.features.sound_rule import SoundRule
 from sleepnet.features.spectrogram import Spectrogram
-from sleepnet.models.learner import Lesson
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.viterbi import count_transitions
 
@@ -27,11 +27,11 @@ class SpectrogramSVM(Baseline):
         sensors: Sequence[str],
         offered: Collection[str],
         *,
-        components: int,
-        kernel: str,
-        penalty: float,
-        gamma: float | None,
-        most_rows: int,
+        components: Count,
+        kernel: Kernel,
+        penalty: Positive,
+        gamma: Positive | None,
+        most_rows: Rows,
     ) -> None:
         super().__init__(Spectrogram((sensors[0],)), asked=sensors, most_rows=most_rows)
         self.components = components
@@ -49,7 +49,12 @@ class SpectrogramHMM(Baseline):
     """
 
     def __init__(
-        self, sensors: Sequence[str], offered: Collection[str], *, components: int, most_rows: int
+        self,
+        sensors: Sequence[str],
+        offered: Collection[str],
+        *,
+        components: Count,
+        most_rows: Rows,
     ) -> None:
         super().__init__(Spectrogram((sensors[0],)), asked=sensors, most_rows=most_rows)
         self.components = components
@@ -58,9 +63,9 @@ class SpectrogramHMM(Baseline):
         emissions = GaussianNB(priors=[0.5, 0.5], var_smoothing=1e-4)
         return make_pipeline(_principal_components(self.components, examples), emissions)
 
-    def fit(self, lesson: Lesson) -> None:
-        super().fit(lesson)
-        self.transitions = count_transitions(step_labels(one, 60) for one in lesson.train)
+    def fit(self, training: TrainingSet) -> None:
+        super().fit(training)
+        self.transitions = count_transitions(step_labels(one, 60) for one in training.train)
 
     def adjusted(self, rules: Rules) -> Rules:
         return replace(super().adjusted(rules), smoothing=self.transitions)

@@ -8,8 +8,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sleepnet.baselines.baseline import Baseline
-from sleepnet.baselines.estimators import support_vector_machine
+from sleepnet.baselines.estimators import Kernel, Rows, support_vector_machine
 from sleepnet.baselines.examples import Examples
+from sleepnet.config.arguments import Positive
 from sleepnet.features.windows import Windows
 
 
@@ -21,10 +22,10 @@ class WindowSVM(Baseline):
         sensors: Sequence[str],
         offered: Collection[str],
         *,
-        kernel: str,
-        penalty: float,
-        gamma: float | None,
-        most_rows: int,
+        kernel: Kernel,
+        penalty: Positive,
+        gamma: Positive | None,
+        most_rows: Rows,
     ) -> None:
         super().__init__(Windows(tuple(sensors)), asked=sensors, most_rows=most_rows)
         self.machine = support_vector_machine(kernel, penalty=penalty, gamma=gamma)
@@ -37,7 +38,12 @@ class WindowLogistic(Baseline):
     balanced = True
 
     def __init__(
-        self, sensors: Sequence[str], offered: Collection[str], *, penalty: float, most_rows: int
+        self,
+        sensors: Sequence[str],
+        offered: Collection[str],
+        *,
+        penalty: Positive,
+        most_rows: Rows,
     ) -> None:
         super().__init__(Windows(tuple(sensors)), asked=sensors, most_rows=most_rows)
         self.penalty = penalty

@@ -8,10 +8,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline as Estimator
 from sklearn.pipeline import make_pipeline
 
-from sleepnet.baselines.baseline import Baseline
+from sleepnet.baselines.baseline import Baseline, TrainingSet
 from sleepnet.baselines.examples import Examples, some_nights, step_labels
 from sleepnet.features.spectral_screen import DISCARDED_SHARES, SpectralScreen, peaks, spectrogram
-from sleepnet.models.learner import Lesson
 from sleepnet.recording import Floats
 
 APNEA_MINUTES_AN_HOUR = 5  # from which a training night counts as an apnea night
@@ -27,17 +26,17 @@ class TunedScreen(Baseline):
     def estimator(self, examples: Examples) -> Estimator:
         return make_pipeline(LogisticRegression(C=100))
 
-    def fit(self, lesson: Lesson) -> None:
+    def fit(self, training: TrainingSet) -> None:
         if self.tune:
             heights, apnea = [], []
-            for one in some_nights(lesson.train, lesson.seed):
+            for one in some_nights(training.train, training.seed):
                 labels = step_labels(one, 60)
                 found = peaks(spectrogram(one.night.recording()), flattened=True)
                 if found and (labels >= 0).any():
                     heights.append([peak.height for peak in found])
                     apnea.append(60 * labels[labels >= 0].mean() >= APNEA_MINUTES_AN_HOUR)
             self.extractor = tuned_screen(np.array(heights), np.array(apnea), flattened=True)
-        super().fit(lesson)
+        super().fit(training)
 
 
 def tuned_screen(heights: Floats, apnea: NDArray[np.bool_], *, flattened: bool) -> SpectralScreen:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.errors import SleepNetError, is_from_users_code, unknown_choice
 
 COMMANDS = {
     "inspect": "show what is in recordings and how it was read",
@@ -31,6 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         pass
     except OSError as error:
+        if is_from_users_code(error):
+            raise
         where = f"{error.filename}: " if error.filename else ""
         remedy = "Check the path, its permissions and the free space."
         print(f"error: {where}{error.strerror or error}. {remedy}", file=sys.stderr)

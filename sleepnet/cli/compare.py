@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from sleepnet.cli.console import print_table, warn
-from sleepnet.experiments.job import OBJECTIVES
+from sleepnet.experiments import OBJECTIVES
 
 
 def main(argv: list[str]) -> int:

@@ -9,7 +9,7 @@ def main(argv: list[str]) -> int:
 
 
 def _explore(config: Config) -> None:
-    from sleepnet.training.explore import explore
+    from sleepnet.building.cohort_commands import run_exploring
 
-    for path in explore(config):
+    for path in run_exploring(config):
         print(f"Wrote {path}")

@@ -10,9 +10,9 @@ def main(argv: list[str]) -> int:
 
 
 def _label(config: Config) -> None:
-    from sleepnet.training.labelling import label
+    from sleepnet.building.cohort_commands import run_labelling
 
-    print_nights(f"Labelled by {config['labels']['name']}", label(config).values())
+    print_nights(f"Labelled by {config['labels']['name']}", run_labelling(config).values())
     print(
         f"Wrote {config['out']}. To correct a night, edit its <id>.annotations.edf in an EDF "
         "viewer, put it beside the recording, and use labels=expert."

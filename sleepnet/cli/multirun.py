@@ -1,18 +1,17 @@
 """`sleepnet train -m`"""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from sleepnet.cli.console import show_warnings
-from sleepnet.cli.overrides import quote_path
+from sleepnet.cli.console import print_table, show_warnings
+from sleepnet.config.composition import Request
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments import FAILURES
 from sleepnet.files import packaged
 
-FLAGS = ("-m", "--multirun")
-
-
-def is_sweep(argv: Sequence[str]) -> bool:
-    return any(argument in FLAGS or argument.startswith("sweep=") for argument in argv)
+if TYPE_CHECKING:
+    from sleepnet.experiments.sweep import Outcome
 
 
 def usage() -> str:
@@ -24,12 +23,12 @@ def usage() -> str:
     )
 
 
-def run_sweep(argv: Sequence[str]) -> int:
-    from sleepnet.experiments.job import FAILURES
+def run_sweep(request: Request) -> int:
     from sleepnet.experiments.sweep import sweep
 
-    overrides = [quote_path(argument) for argument in argv if argument not in FLAGS]
-    outcome = sweep(overrides, on_start=show_warnings)
+    outcome = sweep(request, on_start=show_warnings)
+    if outcome.grid:
+        return _print_grid(outcome, outcome.grid)
     out = shlex.quote(str(outcome.out))
     if any(outcome.out.glob("*/metrics.json")):
         if outcome.is_search:
@@ -41,4 +40,41 @@ def run_sweep(argv: Sequence[str]) -> int:
             f"{len(outcome.failures)} of the jobs failed; {outcome.out / FAILURES} says why, and "
             f"the same command with out={out} tries them again. {name}: {cause}"
         )
+    return 0
+
+
+def _print_grid(outcome: "Outcome", grid: Mapping[str, Any]) -> int:
+    """A row that could not be run, as when the nights lack one of its sensors, is no error."""
+    from sleepnet.experiments.job import row_name
+    from sleepnet.training import run
+
+    names = [row_name(row["model"], row["sensors"]) for rows in grid.values() for row in rows]
+    done = [name for name in names if name not in outcome.failures]
+    if not done:
+        raise SleepNetError(f"No row could be run. {outcome.failures[names[0]]}")
+    found = {name: run.read(outcome.out / name, "metrics") for name in done}
+    first = found[done[0]]
+    measures = (
+        "agreement" if "agreement" in first else "accuracy",
+        "sensitivity",
+        "specificity",
+        "f1",
+    )
+
+    def cells(row: Mapping[str, Any]) -> list[object]:
+        metrics = found.get(row_name(row["model"], row["sensors"]), {})
+        size = f"{metrics['parameters']:,}" if metrics else "not run"
+        shares = (metrics.get(name) for name in measures)
+        percents = [None if share is None else f"{100 * share:.1f}" for share in shares]
+        return [row["model"], " ".join(row["sensors"]), size, *percents, row.get("published")]
+
+    header = ("model", "sensors", "parameters", *(f"{name} %" for name in measures), "published %")
+    data = "simulated nights, " if first["simulated"] else ""
+    protocol = f"{data}split={first['split']}, {first['level']} against the {first['reference']}"
+    for title, rows in grid.items():
+        print_table(f"{title}: {protocol}", header, map(cells, rows))
+    print(
+        "The published figure is agreement with pseudo-labels, on shuffled windows of other data."
+    )
+    print(f"The runs are in {outcome.out}.")
     return 0

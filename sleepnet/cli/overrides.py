@@ -1,10 +1,20 @@
 """What the commands that take Hydra overrides share."""
 
+import logging
 import os
+from argparse import Namespace
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
 
-from sleepnet.config import Config, compose_config, literal
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import get_args_parser
+
+from sleepnet.config.composition import NAMED_GROUPS, Config, Request, literal, with_names
+from sleepnet.errors import SleepNetError
 from sleepnet.files import packaged
+
+log = logging.getLogger(__name__)
 
 # File names hold spaces, commas and brackets, all of which mean something to Hydra.
 PATH_KEYS = (
@@ -19,13 +29,79 @@ PATH_KEYS = (
 )
 
 
+FLAGS = """\
+Hydra's flags:
+  --config-dir DIR, -cd DIR    look for config groups there too
+  --config-path DIR, -cp DIR   look there first
+  --config-name NAME, -cn NAME start from that file
+  --cfg job|hydra|all          print the settings and stop; takes --resolve and --package KEY
+  --info, --hydra-help         what Hydra finds, and its own help"""
+
+
 def run_command(name: str, argv: Sequence[str], task: Callable[[Config], object]) -> int:
-    """Run `task` on conf/`name`.yaml with the overrides in `argv`."""
-    if {"-h", "--help"} & set(argv):
-        print(_help(name))
-        return 0
-    task(compose_config(name, [quote_path(argument) for argument in argv]))
+    """Run `task` on conf/`name`.yaml with the overrides and Hydra's flags in `argv`."""
+    request, flags = parse(name, argv)
+    if flags.multirun:
+        raise SleepNetError(f"Only `sleepnet train` sweeps. Run `sleepnet {name}` without -m.")
+    if not has_answered(name, request, flags):
+        task(single_config(request))
     return 0
+
+
+def parse(name: str, argv: Sequence[str]) -> tuple[Request, Namespace]:
+    def refuse(message: str) -> NoReturn:
+        raise SleepNetError(f"{message}. See `sleepnet {name} --help`.")
+
+    parser = get_args_parser()
+    parser.error = refuse  # type: ignore[method-assign]
+    flags = parser.parse_intermixed_args(argv)
+    if flags.experimental_rerun:
+        refuse("--experimental-rerun would unpickle a file. Repeat the command to resume")
+    if (flags.resolve or flags.package) and not flags.cfg:
+        refuse("--resolve and --package go with --cfg")
+    folders = (one and Path(one).expanduser() for one in (flags.config_dir, flags.config_path))
+    overrides = list(map(quote_path, flags.overrides))
+    primary = (flags.config_name or name).removesuffix(".yaml")
+    return Request(primary, overrides, *folders), flags
+
+
+def has_answered(name: str, request: Request, flags: Namespace) -> bool:
+    """Whether the flags asked only for something to be printed, which has then been done."""
+    if flags.help:
+        print(f"{_help(name)}\n{FLAGS}")
+    elif flags.cfg or flags.info or flags.hydra_help or flags.shell_completion:
+        with request.hydra() as hydra:
+            _show(hydra, request, flags)
+    else:
+        return False
+    return True
+
+
+def single_config(request: Request) -> Config:
+    """The settings of a command that is no sweep, for which Hydra itself writes nothing."""
+    config = request.config()
+    for key in (override.lstrip("+").partition("=")[0] for override in request.overrides):
+        if (
+            key.startswith(("hydra.", "hydra/"))
+            and key != "hydra.searchpath"
+            and "grid" not in config
+        ):
+            log.warning(f"{key} acts only in a sweep. The folder for the results is set by out.")
+    return config
+
+
+def _show(hydra: Hydra, request: Request, flags: Namespace) -> None:
+    if flags.hydra_help:
+        return hydra.hydra_help(request.name, get_args_parser(), flags)
+    if flags.shell_completion:
+        return hydra.shell_completion(request.name, list(request.overrides))
+    settings, request = request.compose(hydra)
+    overrides = list(request.overrides)
+    if flags.info:
+        return hydra.show_info(flags.info, request.name, overrides)
+    named = [group for group in NAMED_GROUPS if "name" in (with_names(settings).get(group) or ())]
+    overrides += [f"++{group}.name={literal(settings[group].name)}" for group in named]
+    hydra.show_cfg(request.name, overrides, flags.cfg, flags.package, flags.resolve)
 
 
 def quote_path(override: str) -> str:
@@ -55,5 +131,5 @@ def _help(name: str) -> str:
             )
             if chosen:
                 own = (conf / group / f"{chosen}.yaml").read_text().splitlines()
-                lines += [f"    {line}" for line in own if not line.startswith("name:")]
+                lines += [f"    {line}" for line in own]
     return "\n".join([*lines, "", text.partition("\n\n")[2] if len(lines) > 2 else text])

@@ -4,41 +4,38 @@ from typing import Any
 
 from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
-from sleepnet.cli.overrides import run_command
-from sleepnet.config import Config
+from sleepnet.cli.overrides import has_answered, parse, single_config
+from sleepnet.config.composition import as_sweep
 
 
 def main(argv: list[str]) -> int:
-    if {"-h", "--help"} & set(argv):
-        run_command("train", argv, _train)
-        print(multirun.usage())
+    request, flags = parse("train", argv)
+    is_sweep = flags.multirun or any(one.startswith("sweep=") for one in request.overrides)
+    if has_answered("train", as_sweep(request) if is_sweep else request, flags):
+        if flags.help:
+            print(f"\n{multirun.usage()}")
         return 0
-    return (
-        multirun.run_sweep(argv) if multirun.is_sweep(argv) else run_command("train", argv, _train)
-    )
+    if is_sweep or request.asks_for_a_sweep() or "grid" in (config := single_config(request)):
+        return multirun.run_sweep(request)
+    from sleepnet.building.experiment import run_training
 
-
-def _train(config: Config) -> None:
-    if "grid" in config:
-        from sleepnet.cli.grid import print_grid
-
-        return print_grid(config)
-    from sleepnet.training.train import train
-
-    if metrics := train(config):  # under DDP, only the first process has any
+    if metrics := run_training(config):  # under DDP, only the first process has any
         print_results(metrics)
-        print(f"The run is in {config['out']}; TensorBoard opens on that folder.")
+        opens = "; TensorBoard opens on that folder" * (
+            "tensorboard" in (config.get("logger") or ())
+        )
+        print(f"The run is in {config['out']}{opens}.")
+    return 0
 
 
 def print_results(metrics: dict[str, Any]) -> None:
-    from sleepnet.datamodules.splits import WITHIN_PEOPLE
     from sleepnet.evaluation.references import MEASURES
 
     data = "simulated " if metrics["simulated"] else ""
     sensors = ", ".join(metrics["sensors"])
     print(f"{metrics['model']} on {data}{sensors}: {metrics['parameters']:,} parameters")
     if test := metrics["test"]:
-        people = "trained-on" if metrics["split"] in WITHIN_PEOPLE else "unseen"
+        people = "trained-on" if metrics.get("within_people") else "unseen"
         print(f"On {test['people']} {people} people, against the {test['reference']}:")
         rows = [
             (

@@ -1,15 +1,14 @@
 """Cut batches from the cache. A batch depends on its seed and number alone, so runs can resume."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningDataModule
 from torch import Tensor
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import Dataset, DistributedSampler
 
 from sleepnet.datamodules.augment import augment
 from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
@@ -17,8 +16,6 @@ from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
 
-STEPS_AN_EPOCH = 100
-VALIDATION_BATCHES = 8
 NIGHTS_A_BATCH = 24
 
 
@@ -35,6 +32,7 @@ class Cut:
     crop_s: int
     stride_s: int
     batch_size: int
+    augment: bool = False  # in training
     sensor_dropout: float = 0.0  # in augmented batches
 
 
@@ -119,7 +117,7 @@ class Batches(Dataset[Batch]):
         return windows
 
 
-class _Ahead(Dataset[Batch]):
+class Ahead(Dataset[Batch]):
     """Makes the next batch in a second thread while this one is trained on."""
 
     def __init__(self, batches: Batches) -> None:
@@ -132,40 +130,16 @@ class _Ahead(Dataset[Batch]):
         return asked.result()
 
 
-class Nights(LightningDataModule):
-    """An epoch is the next `STEPS_AN_EPOCH` batches; validation always sees the same ones."""
+class NextBatches(DistributedSampler[int]):
+    """The numbers of an epoch's batches, counted on from `first()`.
 
-    def __init__(
-        self,
-        train: Sequence[LabelledNight],
-        validation: Sequence[LabelledNight],
-        cut: Cut,
-        *,
-        steps: int,
-        seed: int,
-        augmented: bool,
-    ) -> None:
-        super().__init__()
-        self.train, self.validation, self.cut = train, validation, cut
-        self.steps, self.seed, self.augmented = steps, seed, augmented
-        self.resumed_at = 0
+    Each process has a seed of its own. The base class tells Lightning not to share these out too.
+    """
 
-    def state_dict(self) -> dict[str, int]:
-        """On resuming, Lightning asks for a loader before it restores its own count of steps."""
-        assert self.trainer is not None
-        return {"step": self.trainer.global_step}
+    def __init__(self, count: int, first: Callable[[], int]) -> None:
+        super().__init__(range(count), num_replicas=1, rank=0)  # type: ignore[arg-type]
+        self.first = first
 
-    def load_state_dict(self, state_dict: dict[str, int]) -> None:
-        self.resumed_at = state_dict["step"]
-
-    def train_dataloader(self) -> DataLoader[Batch]:
-        assert self.trainer is not None
-        seed = (self.seed, 0, self.trainer.global_rank)
-        batches = Batches(self.train, self.cut, seed=seed, augmented=self.augmented)
-        first = max(self.trainer.global_step, self.resumed_at)
-        numbers = range(first, min(first + STEPS_AN_EPOCH, self.steps))
-        return DataLoader(_Ahead(batches), batch_size=None, sampler=numbers)
-
-    def val_dataloader(self) -> DataLoader[Batch]:
-        batches = Batches(self.validation, self.cut, seed=(self.seed, 1), augmented=False)
-        return DataLoader(_Ahead(batches), batch_size=None, sampler=range(VALIDATION_BATCHES))
+    def __iter__(self) -> Iterator[int]:
+        first = self.first()
+        return iter(range(first, first + len(self)))

@@ -8,9 +8,9 @@ import hashlib
 import io
 import json
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,16 @@ from filelock import FileLock
 
 from sleepnet import files
 from sleepnet.io import Source
-from sleepnet.recording import Epochs, Event, EventKind, Facts, Floats, Recording, Scoring
+from sleepnet.recording import Epochs, Event, EventKind, Floats, Recording, Scoring
 from sleepnet.signals.front_ends import Mean, front_end
 from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
 
 ARRAYS_IN_MEMORY = 256
+
+# The sensors to compute while a night's files are open; None is all. Others wait until first used.
+Wanted = Collection[str] | None
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,10 @@ class SimulatedSource:
         return f"simulated-{self.seed:04d}"
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """What to compute while a night's files are open. Anything else is computed on first use."""
-
-    sensors: Collection[str] | None  # None: all that the night has
-    averaged: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class CachedNight:
+    """A night's folder in the cache."""
+
     source: Source | SimulatedSource
     root: Path
     channels: Mapping[str, str] = field(default_factory=dict)
@@ -90,28 +87,8 @@ class CachedNight:
                 self._store(recording, sensor, averaged)
             _write(self.folder / "night", json.dumps(description).encode())
 
-    def night(self, stored: Mapping[str, Any], *, id: str, database: str, facts: Facts) -> Night:
-        seconds, offered = stored["seconds"], tuple(stored["offered"])
-
-        def levels(sensor: str, averaged: bool = False) -> Floats:
-            if sensor in offered:
-                return _array(self, sensor, averaged)
-            width = _shape(sensor, averaged)[1]
-            return np.broadcast_to(np.float32("nan"), (seconds, width))
-
-        return Night(
-            id=id,
-            person=facts.person or self.source.id,
-            database=database,
-            seconds=seconds,
-            sensors=offered,
-            scoring=_scoring(stored["scoring"]),
-            facts=facts,
-            simulated=stored["simulated"],
-            levels=levels,
-            means=lambda sensor: levels(sensor, averaged=True)[:, 0],
-            recording=self.recording,
-        )
+    def levels(self, sensor: str, averaged: bool) -> Floats:
+        return _array(self, sensor, averaged)
 
     def load(self, sensor: str, averaged: bool) -> Floats:
         stored = _read(self._path(sensor, averaged))
@@ -126,8 +103,8 @@ class CachedNight:
 
     def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[tuple[str, bool]]:
         offered = description["offered"]
-        sensors = offered if wanted.sensors is None else wanted.sensors
-        forms = {(sensor, form) for sensor in sensors for form in {False, wanted.averaged}}
+        sensors = offered if wanted is None else wanted
+        forms = {(sensor, averaged) for sensor in sensors for averaged in (False, True)}
         by_path = {self._path(*form): form for form in forms if form[0] in offered}
         return [form for path, form in by_path.items() if not path.exists()]
 
@@ -136,6 +113,54 @@ class CachedNight:
         np.save(content, front_end(sensor, averaged=averaged).whole_night(recording))
         _write(self._path(sensor, averaged), content.getvalue())
         return content.getvalue()
+
+
+class HeldNight:
+    """A recording that the caller holds in memory. Nothing of it is written to the cache."""
+
+    def __init__(self, held: Recording) -> None:
+        self.held = held
+        self.arrays: dict[str, Floats] = {}
+
+    def recording(self) -> Recording:
+        return self.held
+
+    def description(self) -> dict[str, Any]:
+        return _describe(self.held)
+
+    def levels(self, sensor: str, averaged: bool) -> Floats:
+        if (name := _shape(sensor, averaged)[0]) not in self.arrays:
+            self.arrays[name] = front_end(sensor, averaged=averaged).whole_night(self.held)
+        return self.arrays[name]
+
+
+def prepared_night(
+    store: CachedNight | HeldNight, stored: Mapping[str, Any], **identity: Any
+) -> Night:
+    """The night that `stored` describes. It can be pickled, for loaders' and DDP's processes."""
+    levels = partial(_levels, store, stored["offered"], stored["seconds"])
+    return Night(
+        seconds=stored["seconds"],
+        sensors=tuple(stored["offered"]),
+        scoring=_scoring(stored["scoring"]),
+        simulated=stored["simulated"],
+        levels=partial(levels, False),
+        means=partial(_means, levels),
+        recording=store.recording,
+        **identity,
+    )
+
+
+def _levels(
+    store: CachedNight | HeldNight, offered: list[str], seconds: int, averaged: bool, sensor: str
+) -> Floats:
+    if sensor in offered:
+        return store.levels(sensor, averaged)
+    return np.broadcast_to(np.float32("nan"), (seconds, _shape(sensor, averaged)[1]))
+
+
+def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
+    return levels(True, sensor)[:, 0]
 
 
 @lru_cache(ARRAYS_IN_MEMORY)

@@ -7,27 +7,34 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Annotated, Any
 
 from joblib import Parallel, cpu_count, delayed
 from tqdm import tqdm
 
 from sleepnet import io
-from sleepnet.datamodules.cache import CachedNight, SimulatedSource, Wanted
+from sleepnet.config.arguments import Checked, Count, Location, Range, Seed, Share
+from sleepnet.datamodules.cache import (
+    CachedNight,
+    HeldNight,
+    SimulatedSource,
+    Wanted,
+    prepared_night,
+)
 from sleepnet.errors import SleepNetError
 from sleepnet.files import cache_folder
-from sleepnet.recording import SENSORS, Facts, sensor_named
+from sleepnet.recording import SENSORS, Facts, Recording, sensor_named
 from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
-SIMULATED = "simulated"
+SIMULATED, IN_MEMORY = "simulated", "memory"
 # Starting workers costs seconds, so they join only if this much work is left.
 WORTH_WORKERS_S = 20
 MOST_WORKERS = 16
 
 # A database, one of its nights, and what a manifest says of it.
-Found = tuple[str, io.Source | SimulatedSource, Facts | None]
+Found = tuple[str, io.Source | SimulatedSource | Recording, Facts | None]
 
 
 @dataclass(frozen=True)
@@ -53,38 +60,94 @@ class Cohort:
         return tuple(sensor for sensor in SENSORS if sensor in usual)
 
 
-def data_paths(paths: str | Sequence[str] | None) -> list[Path]:
-    listed = [] if paths is None else [paths] if isinstance(paths, str | int) else paths
-    return [Path(str(path)).expanduser().absolute() for path in listed]
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """The simulated nights that stand in where no path is given."""
+
+    nights: Count = 16
+    hours: Annotated[float, Range(0.1, 24)] = 4
+    seed: Seed = 0
+    sensors: Sequence[str] = ("spo2", "pulse", "co2", "rip_sum", "snore")
+    noise: Mapping[str, Share] | None = None
+
+    def sources(self, sensors: Sequence[str] | None) -> list[SimulatedSource]:
+        # SpO2 is always there, for the labellers and the night's summary.
+        given = tuple(dict.fromkeys(["spo2", *(sensors or self.sensors)]))
+        noise = tuple(sorted((self.noise or {}).items()))
+        seeds = range(self.seed, self.seed + self.nights)
+        return [SimulatedSource(seed, self.hours, given, noise) for seed in seeds]
+
+
+@dataclass(frozen=True)
+class DataSource(Checked):
+    """Where nights come from, and how they are read: the keys of conf/data."""
+
+    path: Location | Sequence[Location] | Sequence[Recording] | None = None
+    manifest: Location | None = None
+    channels: Mapping[str, Any] | None = None
+    cache: Location | None = None
+    workers: Count | None = None
+    simulated: Simulation | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.simulated, Mapping):
+            object.__setattr__(self, "simulated", Simulation(**self.simulated))
+        if self.path in ([], ()):
+            raise SleepNetError("data.path is empty. Give a path.")
+
+
+def data_paths(paths: Any) -> list[Path]:
+    listed = [] if paths is None else paths if isinstance(paths, list | tuple) else [paths]
+    named = (path for path in listed if not isinstance(path, Recording))
+    return [Path(str(path)).expanduser().absolute() for path in named]
 
 
 def load_cohort(
-    data: Mapping[str, Any], *, sensors: Sequence[str] | None = None, wanted: Wanted | None = None
+    data: DataSource,
+    *,
+    sensors: Sequence[str] | None = None,
+    only_those: bool = False,
+    test_path: Location | None = None,
 ) -> Cohort:
-    """The nights that `data`, a file of conf/data, names. A bad night is reported and left out.
+    """The nights of `data`, then those of `test_path`. A bad night is reported and left out.
 
-    `sensors` are those that the user asked for, which simulated nights are then given.
+    Simulated nights are given the `sensors` that the user asked for. With `only_those`, the front
+    ends of others are computed on first use, apart from those that a night's summary reads.
     """
-    found = _find(data) or [(SIMULATED, one, None) for one in _simulated(data, sensors)]
-    channels = {
-        sensor_named(key).name: str(label) for key, label in (data["channels"] or {}).items()
-    }
-    root = Path(data["cache"]).expanduser() if data["cache"] else cache_folder() / "nights"
-    entries = [CachedNight(source, root, channels) for _, source, _ in found]
-    failures = _prepare(entries, wanted or Wanted(sensors), data["workers"])
+    held = data.path if isinstance(data.path, list | tuple) else ()
+    found: list[Found] = [(IN_MEMORY, one, None) for one in held if isinstance(one, Recording)]
+    if len({source.id for _, source, _ in found}) < len(found):
+        raise SleepNetError("Two of the recordings have one id. Give each its own.")
+    if test_path and not data.path:
+        raise SleepNetError("split=other_database has nothing to train on. Add data.path.")
+    found += _find([*data_paths(data.path), *data_paths(test_path)], data.manifest)
+    simulation = data.simulated or Simulation()
+    found = found or [(SIMULATED, one, None) for one in simulation.sources(sensors)]
+    channels = {sensor_named(key).name: str(label) for key, label in (data.channels or {}).items()}
+    root = data_paths(data.cache)[0] if data.cache else cache_folder() / "nights"
+    stores = [
+        HeldNight(source) if isinstance(source, Recording) else CachedNight(source, root, channels)
+        for _, source, _ in found
+    ]
+    wanted = (*sensors, "spo2", "pulse", "co2") if sensors and only_those else None
+    failures = _prepare(
+        [one for one in stores if isinstance(one, CachedNight)], wanted, data.workers
+    )
 
     repeated = Counter(source.id for _, source, _ in found)
     cohort = Cohort([], {database: Counter() for database, _, _ in found}, {})
     doubtful = []
-    for entry, (database, source, listed) in zip(entries, found, strict=True):
+    for store, (database, source, listed) in zip(stores, found, strict=True):
         name = source.id if repeated[source.id] == 1 else f"{database}-{source.id}"
-        if entry in failures or (stored := entry.description()) is None:
-            vanished = f"{entry.folder}: was deleted while in use. Repeat the command."
-            cohort.left_out[name] = failures.get(entry, vanished)
+        if store in failures or (stored := store.description()) is None:
+            vanished = f"{root}: was deleted while in use. Repeat the command."
+            cohort.left_out[name] = failures.get(store, vanished)
             continue
         doubtful += [name] if stored["warnings"] else []
         facts = Facts(**stored["facts"]).updated(listed)
-        cohort.nights.append(entry.night(stored, id=name, database=database, facts=facts))
+        identity = {"id": name, "person": facts.person or source.id, "database": database}
+        cohort.nights.append(prepared_night(store, stored, facts=facts, **identity))
         cohort.measured[database].update(stored["measured"])
     report_left_out(cohort.left_out, remaining=len(cohort.nights))
     if doubtful:
@@ -98,8 +161,7 @@ def load_cohort(
     return cohort
 
 
-def _find(data: Mapping[str, Any]) -> list[Found]:
-    paths = data_paths(data["path"])
+def _find(paths: Sequence[Path], chosen_manifest: Location | None) -> list[Found]:
     found: list[Found] = []
     names = Counter(path.name for path in paths)
     databases = [
@@ -108,7 +170,7 @@ def _find(data: Mapping[str, Any]) -> list[Found]:
     if len(set(databases)) < len(paths):
         raise SleepNetError(f"Two of {', '.join(map(str, paths))} are named alike. Give each once.")
     for database, path in zip(databases, paths, strict=True):
-        manifest = Path(data["manifest"]) if data["manifest"] else io.find_manifest(path)
+        manifest = data_paths(chosen_manifest)[0] if chosen_manifest else io.find_manifest(path)
         sources = io.discover(path)
         facts = io.read_manifest(manifest, nights=[one.id for one in sources]) if manifest else {}
         if manifest and (unlisted := [source.id for source in sources if source.id not in facts]):
@@ -126,18 +188,9 @@ def report_left_out(reasons: Mapping[str, str], *, remaining: int) -> None:
         log.warning(f"{name} is left out. {reason}")
 
 
-def _simulated(data: Mapping[str, Any], sensors: Sequence[str] | None) -> list[SimulatedSource]:
-    settings = data["simulated"]
-    # SpO2 is always there, for the labellers and the night's summary.
-    given = tuple(dict.fromkeys(["spo2", *(sensors or settings["sensors"])]))
-    noise = tuple(sorted((settings["noise"] or {}).items()))
-    seeds = range(settings["seed"], settings["seed"] + settings["nights"])
-    return [SimulatedSource(seed, settings["hours"], given, noise) for seed in seeds]
-
-
 def _prepare(
     entries: Sequence[CachedNight], wanted: Wanted, workers: int | None
-) -> dict[CachedNight, str]:
+) -> dict[object, str]:
     pending = [entry for entry in entries if not entry.is_prepared(wanted)]
     # Parallel jobs then share the work, instead of queueing for the same night.
     Random().shuffle(pending)

@@ -1,12 +1,15 @@
 """A night with the labels to learn from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sleepnet.errors import SleepNetError
+from sleepnet.labels.labeller import Labeller, checked_labels
 from sleepnet.recording import UNSCORED, Epochs
 from sleepnet.scoring.minutes import Labels, minute_labels
+from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
 
 Seconds = NDArray[np.integer]
@@ -44,6 +47,42 @@ class LabelledNight:
         ranks = random.integers(ends[-1], size=count)
         run = ends.searchsorted(ranks, side="right")
         return self._changes[run + 1] - (ends[run] - ranks)
+
+
+def label_nights(
+    nights: Sequence[Night], labeller: Labeller
+) -> tuple[list[LabelledNight], dict[str, str]]:
+    """The nights that could be labelled, and why each of the others could not."""
+    labelled, failures = [], {}
+    for night in nights:
+        try:
+            one = LabelledNight(night, checked_labels(labeller, night))
+        except SleepNetError as error:
+            failures[night.id] = str(error)
+            continue
+        if one.counts.sum():
+            labelled.append(one)
+        else:
+            failures[night.id] = f"{night.id}: no second has a label. Check it with inspect --plot."
+    return labelled, failures
+
+
+def decided_by(night: Night, score: NightScore) -> LabelledNight:
+    """A model's decisions as labels, for the next round of self-training."""
+    if score.rules.learned_from == "minutes":
+        return LabelledNight(night, Epochs(score.minutes, 60))
+    apnea = score.rules.decide_seconds(score.probability)
+    decided = np.where(np.isfinite(score.probability), apnea, UNSCORED)
+    return LabelledNight(night, Epochs(decided.astype(np.int8), 1))
+
+
+def require_both_classes(nights: Sequence[LabelledNight], labels: str) -> None:
+    for label, kind in enumerate(("normal", "apnea")):
+        if not any(labelled.counts[label] for labelled in nights):
+            raise SleepNetError(
+                f"The labels are of one class: labels={labels} marks no {kind} second in the "
+                f"{len(nights)} training nights. Add nights of both kinds, or choose other labels."
+            )
 
 
 def seconds_by_person(nights: Iterable[LabelledNight]) -> dict[str, Seconds]:

@@ -10,7 +10,7 @@ import onnx
 
 from sleepnet.deploy.folder import C_FILES
 from sleepnet.deploy.parity import TOLERANCE
-from sleepnet.errors import SleepNetError
+from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
 
@@ -66,7 +66,11 @@ def _generated(model: onnx.ModelProto) -> str:
     options = CompilerOptions(
         model_name=Path(_GENERATED).stem, large_temp_threshold_bytes=0, large_weight_threshold=0
     )
-    return Compiler(options).compile(model)
+    try:
+        return Compiler(options).compile(model)
+    except Exception as error:  # its errors share no narrower base
+        cause = gist(error).partition(" (while")[0]
+        raise UnsupportedNetworkError(f"the C generator cannot translate it ({cause}).") from None
 
 
 def _literal(value: float | None) -> str:

@@ -61,9 +61,10 @@ def probe_of(folder: Path) -> Probe:
 
 
 def _network(run: Run, folder: Path) -> tuple[Graph, Call, int | None]:
-    night = WholeNight(run.network())
+    module = run.module()
+    night = WholeNight(module.network)
     step = step_of(night.network)
-    spec = replace(describe_network(run, night), graph="step", step_delay_s=step.delay_s)
+    spec = replace(describe_network(module, night), graph="step", step_delay_s=step.delay_s)
     write_graph(folder / STEP_FILE, step_graph(step), spec)
     graph = Graph(folder / STEP_FILE)
     return graph, one_step(graph, simulated_rows(spec, 60)), flops_per_hour(night)

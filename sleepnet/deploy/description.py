@@ -7,35 +7,47 @@ from typing import Any
 
 import onnx
 import torch
+from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils.flop_counter import FlopCounterMode
 
 from sleepnet.features.pipeline import Pipeline
+from sleepnet.models.checkpoints import description_of
+from sleepnet.models.module import DetectorModule
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import sensor_named
 from sleepnet.runtime.spec import Spec
 from sleepnet.training.run import Run
 
 
-def describe_network(run: Run, night: WholeNight) -> Spec:
+def describe_network(module: DetectorModule, night: WholeNight) -> Spec:
     """The description of model.onnx, from which those of the other files follow."""
     network = night.network
-    return _describe(
-        run,
-        (tensor.numpy().tobytes() for tensor in network.state_dict().values()),
+    tensors = (one for one in network.state_dict().values() if isinstance(one, torch.Tensor))
+    return _identified(
+        [str(description_of(network)).encode(), *(one.numpy().tobytes() for one in tensors)],
+        model=network.name,
+        rules=module.rules,
+        sensor_weights=module.sensor_weights(),
+        parameters=module.parameter_count(),
+        trained_on=module.trained_on,
         sensors=tuple(
             replace(part.sensor, rate_hz=part.rate_hz) for part in network.front_ends.parts
         ),
         past_s=night.past_s,
         delay_s=night.delay_s,
+        hop_s=network.hop_s,
         tolerates_missing=network.tolerates_missing,
     )
 
 
 def describe_baseline(run: Run, model: onnx.ModelProto, pipeline: Pipeline) -> Spec:
     extractor = pipeline.extractor
-    return _describe(
-        run,
+    return _identified(
         [model.graph.SerializeToString()],
+        model=run.config["model"]["name"],
+        rules=run.rules,
+        parameters=run.metrics["parameters"],
+        trained_on=run.trained_on,
         graph="classifier",
         pipeline=pipeline.to_dict(),
         sensors=tuple(
@@ -48,27 +60,24 @@ def describe_baseline(run: Run, model: onnx.ModelProto, pipeline: Pipeline) -> S
     )
 
 
-@torch.no_grad()
 def flops_per_hour(night: WholeNight) -> int:
     """Twice the multiply-adds of convolutions and matrix products, front ends included."""
 
     def counted(seconds: int) -> int:
-        with FlopCounterMode(display=False) as counter:
+        # The counter cannot see into fused kernels; with gradients on, attention takes none.
+        plain = (
+            torch.backends.mkldnn.flags(enabled=False, allow_tf32=None),
+            sdpa_kernel(SDPBackend.MATH),
+        )
+        with torch.enable_grad(), plain[0], plain[1], FlopCounterMode(display=False) as counter:
             night(torch.zeros(1, seconds, night.network.front_ends.width))
         return counter.get_total_flops()
 
-    return 3600 * (counted(2) - counted(1))
+    hop_s = night.network.hop_s
+    return 3600 * (counted(2 * hop_s) - counted(hop_s)) // hop_s
 
 
-def _describe(run: Run, weights: Iterable[bytes], **facts: Any) -> Spec:
-    spec = Spec(
-        model=run.config["model"]["name"],
-        model_id="",
-        rules=run.rules,
-        sensor_weights=run.metrics.get("sensor_weights"),
-        parameters=run.metrics["parameters"],
-        trained_on=run.trained_on,
-        **facts,
-    )
-    settings = f"{spec.to_json()} {run.config['model']}".encode()
-    return replace(spec, model_id=hashlib.sha256(b"".join([settings, *weights])).hexdigest()[:16])
+def _identified(content: Iterable[bytes], **facts: Any) -> Spec:
+    spec = Spec(model_id="", **facts)
+    digest = hashlib.sha256(b"".join([spec.to_json().encode(), *content]))
+    return replace(spec, model_id=digest.hexdigest()[:16])

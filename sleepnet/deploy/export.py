@@ -1,13 +1,18 @@
 """Export a run: write its files, check them, time them."""
 
+import copy
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
+from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.deploy import int8
 from sleepnet.deploy.c_source import require_c_generator, write_c
 from sleepnet.deploy.classifier import ExportedClassifier
@@ -32,16 +37,20 @@ from sleepnet.deploy.settings import Settings
 from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import is_busy, machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors
-from sleepnet.errors import SleepNetError
+from sleepnet.errors import SleepNetError, UnsupportedNetworkError
 from sleepnet.files import json_ready, write_json
+from sleepnet.models.module import DetectorModule
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import valid_seconds
 from sleepnet.runtime.graph import MODEL_FILE, Graph
 from sleepnet.runtime.spec import Spec
+from sleepnet.signals.prepared_night import Night
 from sleepnet.training.run import Run, open_run
 
 log = logging.getLogger(__name__)
+
+Nights = Callable[[str], list[Night]]  # those of "train", "validation" or "test"
 
 _FEWEST_PARITY_S = 30
 _BUSY = "The machine was busy with other work, so the times are too long, p95 and p99 most of all."
@@ -67,36 +76,67 @@ class _Findings:
 
 
 def export(config: Mapping[str, Any]) -> Export:
-    """Export with the settings of conf/export.yaml. If it fails, `out` is left as it was.
+    """Export a run with the settings of conf/export.yaml. If it fails, `out` is left as it was.
 
     A broken budget is no failure here: it is listed in `latency["broken_budgets"]`.
     """
     settings = Settings.from_config(config)
     run = open_run(settings.run)
-    settings = _for_run(settings, run)
+    if run.is_network:
+        done = _written(_for_network(settings), partial(_network, run.module(), run.nights))
+    elif settings.target == "c":
+        raise SleepNetError(
+            f"{run.folder}: {run.config['model']['name']} makes its features outside the "
+            "graph, so it cannot become C. Train a network, or leave out target=c."
+        )
+    else:
+        settings = replace(settings, budget=settings.budget.among([MODEL_FILE]))
+        done = _written(settings, lambda folder, _: _baseline(run, folder))
+    log_latency(run.folder, done.latency)
+    return done
+
+
+def export_module(
+    module: Any, data: SleepDataModule | None, config: Mapping[str, Any]
+) -> Export | None:
+    """The same for a module in memory. Under DDP, only the first process exports."""
+    if not isinstance(module, DetectorModule) or not module.is_trained:
+        raise SleepNetError("Give a run's folder, or a DetectorModule that a Trainer has fitted.")
+    if data is None and module.rules is None:
+        raise SleepNetError("These weights have no thresholds yet. Add data=, to fit them.")
+    if torch.distributed.is_initialized() and torch.distributed.get_rank():
+        return None
+    settings = _for_network(Settings.from_config(config))
+    if data is not None:
+        module.fit_thresholds(data)
+        data.setup(module=module)
+    own = DetectorModule(copy.deepcopy(module.network).to("cpu", torch.float32)).eval()
+    own.restore(module.record(), own.fingerprint())
+
+    def nights(part: str) -> list[Night]:
+        if data is None:
+            raise SleepNetError("No data= was given.")
+        return data.partition.nights(part)
+
+    return _written(settings, partial(_network, own, nights))
+
+
+def _written(settings: Settings, write: Callable[[Path, Settings], _Findings]) -> Export:
     with staged(settings.out, overwrite=settings.overwrite) as folder:
-        found = _network(run, folder, settings) if run.is_network else _baseline(run, folder)
+        found = write(folder, settings)
         header = {"format_version": FORMAT_VERSION, "model_id": found.spec.model_id}
         latency = json_ready(header | _latency(found, settings))
         checks = json_ready(header | dict.fromkeys(("parity", "int8", "mobile")) | found.checks)
         write_json(folder / LATENCY_FILE, latency)
         write_json(folder / CHECKS_FILE, checks)
-    log_latency(run.folder, latency)
     return Export(settings.out, latency, checks)
 
 
-def _for_run(settings: Settings, run: Run) -> Settings:
-    """Refuse what this run cannot give, before the slow part."""
+def _for_network(settings: Settings) -> Settings:
+    """Refuse what cannot be given, before the slow part."""
     if settings.target == "c":
-        if not run.is_network:
-            raise SleepNetError(
-                f"{run.folder}: {run.config['model']['name']} makes its features outside the "
-                "graph, so it cannot become C. Train a network, or leave out target=c."
-            )
         require_c_generator()
-    files = [STEP_FILE, MODEL_FILE] if run.is_network else [MODEL_FILE]
-    if run.is_network and settings.int8:
-        files.append(INT8_FILE)
+    files = [STEP_FILE, MODEL_FILE, *[INT8_FILE] * settings.int8]
     return replace(settings, budget=settings.budget.among(files))
 
 
@@ -108,13 +148,11 @@ def _baseline(run: Run, folder: Path) -> _Findings:
     return _Findings(spec=baseline.graph.spec, results=[baseline.timed()], notes=[note])
 
 
-def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
-    night = WholeNight(run.network())
+def _network(module: DetectorModule, nights: Nights, folder: Path, settings: Settings) -> _Findings:
+    night = WholeNight(module.network)
     step = step_of(night.network)
-    spec, flops = describe_network(run, night), flops_per_hour(night)
-    training, held_out = _stretches(run, spec, flops)
-    if settings.budget.file == INT8_FILE and not training:
-        raise SleepNetError(f"{INT8_FILE} needs the run's nights. Restore them for its budget.")
+    spec, flops = describe_network(module, night), flops_per_hour(night)
+    training, held_out = _stretches(nights, spec, flops)
 
     night_model, step_model = night_graph(night), step_graph(step)
     write_graph(folder / MODEL_FILE, night_model, spec)
@@ -129,26 +167,31 @@ def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
         "mobile": mobile_verdicts(step_model),
     }
 
-    int8_file = None
+    int8_file, notes = None, list[str]()
     if settings.int8 and training:
-        quantised = int8.quantised(night_model, blocks_of(training, spec))
-        write_graph(folder / INT8_FILE, quantised, replace(spec, precision="int8"))
-        int8_file = Graph(folder / INT8_FILE)
-        write_ort_form(int8_file.path)
+        with _skipping("int8", notes):
+            quantised = int8.quantised(night_model, blocks_of(training, spec))
+            write_graph(folder / INT8_FILE, quantised, replace(spec, precision="int8"))
+            int8_file = Graph(folder / INT8_FILE)
+            write_ort_form(int8_file.path)
+    if settings.budget.file == INT8_FILE and not int8_file:
+        raise SleepNetError(
+            f"There is no {INT8_FILE} to hold to the budget. Choose another budget.file."
+        )
     vectors = network_vectors(night_file, step_file, int8_file)
     write_vectors(folder, step_spec, vectors)
     if settings.target == "c":
-        write_c(folder / C_FOLDER, step_model, step_spec, vectors)
+        with _skipping("C", notes):
+            write_c(folder / C_FOLDER, step_model, step_spec, vectors)
 
     timed = [*graphs, int8_file] if int8_file else list(graphs)
     results = time_network(night, step, timed, flops_per_hour=flops)
-    notes: list[str] = []
     if int8_file:
         *_, in_fp32, in_int8 = results
         checks["int8"] = int8.report(night_file, int8_file, held_out, in_fp32, in_int8)
     if settings.webassembly is not False:
         in_browser, note = time_webassembly(step_file, required=bool(settings.webassembly))
-        results, notes = results + in_browser, [note]
+        results, notes = results + in_browser, [*notes, note]
     return _Findings(
         spec=spec,
         results=results,
@@ -159,17 +202,26 @@ def _network(run: Run, folder: Path, settings: Settings) -> _Findings:
     )
 
 
-def _stretches(run: Run, spec: Spec, flops: int) -> tuple[list[Stretch], list[Stretch]]:
+@contextmanager
+def _skipping(form: str, notes: list[str]) -> Iterator[None]:
+    """A form that this network cannot take is left out, with the reason."""
+    try:
+        yield
+    except UnsupportedNetworkError as error:
+        notes.append(f"{form} was skipped: {error}")
+
+
+def _stretches(nights: Nights, spec: Spec, flops: int) -> tuple[list[Stretch], list[Stretch]]:
     """Of the training nights, and of the test nights or else the validation nights."""
     try:
-        training, held_out = run.nights("train"), run.nights("test") or run.nights("validation")
+        training, held_out = nights("train"), nights("test") or nights("validation")
         cause = "" if training else "None of the training nights is left."
     except SleepNetError as error:
         training, held_out, cause = [], [], str(error)
     trained_on = {night.person for night in training}  # some splits test on these
     held_out = [night for night in held_out if night.person not in trained_on]
     if cause:
-        log.warning(f"{cause} Without the run's nights there is no int8 model.")
+        log.warning(f"{cause} Without the training nights there is no int8 model.")
     return (
         stretches_of(training, spec, flops_per_hour=flops),
         stretches_of(held_out, spec, flops_per_hour=flops),

@@ -1,9 +1,10 @@
 """From torch to ONNX: the whole-night graph and the step graph."""
 
+import io
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from typing import Any
 
 import onnx
@@ -13,7 +14,9 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
+from sleepnet.deploy.recurrent import with_onnx_recurrence
 from sleepnet.deploy.steps import Step
+from sleepnet.errors import SleepNetError, gist
 from sleepnet.models.network import WholeNight
 
 OPSET = 18  # the oldest that torch.onnx writes directly, so that older runtimes load the files
@@ -21,7 +24,7 @@ _ANY_SIZE = 2**31
 
 
 def night_graph(night: WholeNight) -> onnx.ModelProto:
-    example = torch.zeros(2, 3, night.network.front_ends.width)
+    example = torch.zeros(2, 3 * night.network.hop_s, night.network.front_ends.width)
     sizes = ({0: Dim.DYNAMIC, 1: Dim.DYNAMIC},)
     model = to_onnx(night, (example,), ["samples"], ["probability"], dynamic_shapes=sizes)
     for end in (*model.graph.input, *model.graph.output):
@@ -44,9 +47,9 @@ def to_onnx(
     **options: Any,
 ) -> onnx.ModelProto:
     """Any module as a graph, with all that does not depend on its inputs folded."""
-    with _quietly():
+    with _quietly(), _refused_shortly():
         program = torch.onnx.export(
-            module.eval(),
+            with_onnx_recurrence(module.eval()),
             example,
             input_names=inputs,
             output_names=outputs,
@@ -74,6 +77,21 @@ def cleaned(model: onnx.ModelProto, name: str) -> onnx.ModelProto:
         item.ClearField("metadata_props")
         item.ClearField("doc_string")
     return model
+
+
+@contextmanager
+def _refused_shortly() -> Iterator[None]:
+    try:
+        with redirect_stderr(io.StringIO()):  # where torch prints the half-made graph
+            yield
+    except torch.onnx.OnnxExporterError as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise SleepNetError(
+            f"torch.onnx cannot export this network: {gist(cause)}. Its forward must not branch on "
+            "a tensor's values, nor use an operator that ONNX lacks."
+        ) from None
 
 
 @contextmanager

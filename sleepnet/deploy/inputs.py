@@ -33,7 +33,7 @@ def stretches_of(nights: Sequence[Night], spec: Spec, *, flops_per_hour: int) ->
         return []
     readable = max(2, MOST_SAMPLES // (spec.width * max(night.seconds for night in nights)))
     count = min(len(nights), MOST_NIGHTS, readable)
-    total_s = min(MOST_SAMPLES / spec.width, 3600 * MOST_FLOPS / flops_per_hour)
+    total_s = min(MOST_SAMPLES / spec.width, 3600 * MOST_FLOPS / max(flops_per_hour, 1))
     each_s = 60 * max(10, int(total_s / count / 60))
     stretches = []
     for index in np.linspace(0, len(nights) - 1, count).round().astype(int):

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import onnx
+import onnxruntime
 from onnxruntime import quantization
 
 from sleepnet.deploy.graphs import cleaned
 from sleepnet.deploy.inputs import Stretch, blocks_of
 from sleepnet.deploy.latency import Latency
+from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.evaluation.references import scorers_of
 from sleepnet.recording import UNSCORED, Floats
@@ -36,22 +38,34 @@ class _Calibration(quantization.CalibrationDataReader):
 
 def quantised(model: onnx.ModelProto, blocks: Iterable[Floats]) -> onnx.ModelProto:
     """The layers in 8 bits, calibrated on blocks of rows. Preprocessing stays in fp32."""
+    if not any(node.op_type in ("Conv", "Gemm") for node in model.graph.node):
+        raise UnsupportedNetworkError(
+            "only Conv and Gemm layers are quantised, and this graph has none."
+        )
     prepared = onnx.ModelProto()
     prepared.CopyFrom(model)
     quantization.quant_utils.add_pre_process_metadata(prepared)  # it was optimised on export
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "model.onnx")
-        quantization.quantize_static(
-            prepared,
-            path,
-            _Calibration(blocks),
-            op_types_to_quantize=["Conv", "Gemm", "Relu", "MaxPool"],
-            per_channel=True,
-            activation_type=quantization.QuantType.QUInt8,
-            # Signed weights are a little quicker, but overflow on x86 processors without VNNI.
-            weight_type=quantization.QuantType.QUInt8,
-            calibration_providers=["CPUExecutionProvider"],
-        )
+        try:
+            quantization.quantize_static(
+                prepared,
+                path,
+                _Calibration(blocks),
+                op_types_to_quantize=["Conv", "Gemm", "Relu", "MaxPool"],
+                per_channel=True,
+                activation_type=quantization.QuantType.QUInt8,
+                # Signed weights are a little quicker, but overflow on x86 processors without VNNI.
+                weight_type=quantization.QuantType.QUInt8,
+                calibration_providers=["CPUExecutionProvider"],
+            )
+            onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+        except (SleepNetError, OSError):
+            raise
+        except Exception as error:  # onnxruntime's errors share no narrower base
+            raise UnsupportedNetworkError(
+                f"onnxruntime cannot quantise it ({gist(error)})."
+            ) from None
         return cleaned(onnx.load(path), model.graph.name)
 
 

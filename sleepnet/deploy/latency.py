@@ -46,7 +46,9 @@ def time_network(
     """torch, then each graph. A night is scored in equal overlapping blocks, so one is timed."""
     spec = graphs[0].spec
     context_s = night.past_s + night.delay_s
-    block_s = min(block_seconds(spec), max(600, int(3600 * _LONGEST_BLOCK_FLOPS / flops_per_hour)))
+    block_s = min(
+        block_seconds(spec), max(600, int(3600 * _LONGEST_BLOCK_FLOPS / max(flops_per_hour, 1)))
+    )
     rows = simulated_rows(spec, min(context_s + 1, 300))
     window, block = (np.resize(rows, (1, context_s + s, spec.width)) for s in (1, block_s))
 
@@ -117,7 +119,9 @@ def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Latency], str
 
 
 def log_latency(run: Path, latency: Mapping[str, Any]) -> None:
-    """Show the table in the run's TensorBoard."""
+    """Show the table in the run's TensorBoard, unless it was trained without one."""
+    if not (run / "tensorboard").is_dir():
+        return
     from torch.utils.tensorboard import SummaryWriter
 
     names = ("size_bytes", "load_ms", "p50_ms", "p95_ms", "p99_ms", "night_ms")

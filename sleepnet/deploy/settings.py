@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepnet.deploy.budget import Budget
-from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.errors import SleepNetError, unknown_choice, unknown_setting
 
 TARGETS = ("onnx", "c")
 
@@ -23,6 +23,8 @@ class Settings:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Settings":
+        if unknown := sorted(config.keys() - cls.__annotations__.keys()):
+            raise unknown_setting("", unknown[0], cls.__annotations__)
         if config["target"] not in TARGETS:
             raise unknown_choice("target", config["target"], TARGETS)
         run = _folder(config, "run")

@@ -68,6 +68,15 @@ def tally_steps(night: Night, scored: NightScore, reference: Scoring | Epochs) -
     return replace(whole, counts=counts, figures={"database": night.database})
 
 
+def figures(report: Mapping[str, Any] | None, part: str, level: str) -> dict[str, float]:
+    """A report's main measures that are defined, named for a logger, such as "test/kappa"."""
+    report = report or {}
+    named = {name: (report.get(level) or {}).get(name) for name in MEASURES}
+    named["event_f1"] = (report.get("events") or {}).get("f1")
+    named["index_error"] = (report.get("index") or {}).get("mean_absolute_error")
+    return {f"{part}/{name}": float(value) for name, value in named.items() if value is not None}
+
+
 def reports(
     tallies: Mapping[str, Sequence[Tally]], references: Mapping[str, str], *, level: str
 ) -> dict[str, Any]:

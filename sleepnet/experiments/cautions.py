@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
-from sleepnet.datamodules.splits import WITHIN_PEOPLE
 from sleepnet.experiments.results import Result
 
 _NAMED = 3
@@ -31,7 +30,7 @@ def cautions(results: Sequence[Result], measure: str) -> list[str]:
         messages.append(f"Runs used different validation people, so ranks are rough: {others}.")
     if unranked:
         messages.append(f"Not ranked, for lack of a validation {measure}: {_some(unranked)}.")
-    if leaky := [one for one in results if one.first.config["split"]["name"] in WITHIN_PEOPLE]:
+    if leaky := [one for one in results if one.first.within_people]:
         messages.append(
             f"Tested on the people they were trained on, which inflates figures: {_some(leaky)}."
         )

@@ -14,9 +14,8 @@ from sleepnet import files
 from sleepnet.deploy.cost import Probe, costs_of, probe_of
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.evaluation.references import MEASURES
-from sleepnet.experiments import statistics
+from sleepnet.experiments import OBJECTIVES, statistics
 from sleepnet.experiments.cautions import cautions
-from sleepnet.experiments.job import OBJECTIVES
 from sleepnet.experiments.results import Result, find_results, ranked
 from sleepnet.report.comparison_page import write_comparison_page
 from sleepnet.report.comparison_plots import COSTS, merits

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import re
+import sys
 import threading
 import time
 import traceback
@@ -19,15 +20,17 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from sleepnet import files
-from sleepnet.config import Config, resolved, short_errors
+from sleepnet.building.experiment import run_training
+from sleepnet.building.settings import settled
+from sleepnet.config.composition import Config, resolved, short_errors, with_names
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments import FAILURES
+from sleepnet.training import run
 from sleepnet.training.hardware import processes_launched
 
 log = logging.getLogger(__name__)
 
-FAILURES = "failed"
-OBJECTIVES = ("kappa", "f1", "roc_auc", "pr_auc")
-SWEEP_KEYS = ("objective", "cost")
+SWEEP_KEYS = ("objective", "cost", "grid")
 _LONGEST_NAME = 150
 _DIED = "Its process, or one beside it, was killed. Check the memory, and repeat the command.\n"
 
@@ -46,8 +49,18 @@ def job_name(overrides: Sequence[str], varied: Sequence[str]) -> str:
     return name or "run"
 
 
+def row_name(model: str, sensors: Sequence[str]) -> str:
+    """The folder of a row of an experiment's `grid`."""
+    return "-".join([model, *sensors])
+
+
 def _unlisted(value: str) -> str:
     return value[1:-1].replace(",", "+") if re.fullmatch(r"\[[\w,]+\]", value) else value
+
+
+def job_config(settings: DictConfig) -> Config:
+    with short_errors():
+        return {key: value for key, value in resolved(settings).items() if key not in SWEEP_KEYS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +74,7 @@ class Job:
     out: Path
     varied: tuple[str, ...]
     is_search: bool
+    is_grid: bool = False  # then the command reports the jobs, in its tables
     cores: int | None  # this job's share of a machine that others use too
     parent: int | None  # the sweep's process, if the job is not to outlive it
     on_start: Callable[[], None]
@@ -71,6 +85,8 @@ class Job:
         if self.parent not in (None, os.getpid()) and os.name == "posix":
             _end_with(self.parent)
         name = job_name(HydraConfig.get().overrides.task, self.varied)
+        if self.is_grid:
+            name = row_name(with_names(settings).model.name, settings.sensors)
         if name in self.given_up:
             return None
         if processes_launched() > 1 and int(os.environ["SLURM_PROCID"]):
@@ -90,15 +106,13 @@ class Job:
                 failure.unlink(missing_ok=True)
                 return values
             files.write_text(failure, f"{cause}\n{details}")
-        log.warning(f"{name} failed. {cause}")
+        log.warning(f"{name} {'was not run' if self.is_grid else 'failed'}. {cause}")
         return None
 
     def _config(self, settings: DictConfig, name: str) -> Config:
-        with short_errors():
-            config = resolved(settings)
-        config = {key: value for key, value in config.items() if key not in SWEEP_KEYS}
+        config = job_config(settings)
         config["out"] = str(self.out / name)
-        config["trainer"]["progress"] = False
+        config["trainer"]["progress"] &= self.is_grid
         if self.cores:
             config["data"]["workers"] = config["data"]["workers"] or self.cores
             config["trainer"]["threads"] = config["trainer"]["threads"] or self.cores
@@ -106,26 +120,20 @@ class Job:
 
     def _assist(self, settings: DictConfig, name: str) -> None:
         """Be one of the further processes that Slurm starts for a job under DDP."""
-        from sleepnet.training import run
-        from sleepnet.training.train import train
-
         if settings.overwrite or not run.is_finished(self.out / name):
             with suppress(SleepNetError):  # the first process reports it
-                train(self._config(settings, name))
+                run_training(self._config(settings, name))
 
     def _carry_out(self, settings: DictConfig, name: str) -> float | list[float] | None:
-        from sleepnet.training import run
-        from sleepnet.training.train import settled, train
-
         config, folder = self._config(settings, name), self.out / name
-        if metrics := run.finished_metrics(folder, settled(config)[0]):
+        if metrics := run.finished_metrics(folder, settled(config)):
             outcome = "already finished"
         else:
             (folder / "cost.json").unlink(missing_ok=True)
-            metrics, outcome = train(config), "finished"
+            metrics, outcome = run_training(config), "finished"
         value = _validated(metrics, settings.objective)
         figure = "" if value is None else f", validation {settings.objective} {value:.3f}"
-        print(f"{name}: {outcome}{figure}", flush=True)
+        print(f"{name}: {outcome}{figure}", file=sys.stderr if self.is_grid else None, flush=True)
         if not self.is_search:
             return None
         if value is None:
@@ -142,8 +150,6 @@ def _validated(metrics: dict[str, Any], measure: str) -> float | None:
 
 def _cost(folder: Path, name: str) -> float:
     """Kept with the run: a time measured anew would lead a repeated search to other trials."""
-    from sleepnet.training import run
-
     if name == "parameters":
         return run.read(folder, "metrics")[name]
     if not (folder / "cost.json").exists():

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from joblib import cpu_count
 from omegaconf import DictConfig
 
-from sleepnet.config import Config
 from sleepnet.errors import SleepNetError
-from sleepnet.training import hardware
+from sleepnet.training.hardware import Hardware, processes_launched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,22 +19,21 @@ class Plan:
     is_pool: bool = False
 
 
-def plan(launcher: DictConfig, configs: Sequence[Config], *, ready: int) -> Plan:
-    """`configs` holds the `trainer` and `model` settings of the jobs, `ready` at a time."""
-    if hardware.processes_launched() > 1:
+def plan(launcher: DictConfig, trainers: Sequence[Hardware], *, ready: int) -> Plan:
+    """`trainers` is what the jobs ask for, `ready` at a time."""
+    if processes_launched() > 1:
         raise SleepNetError(
             "Each process that srun or torchrun starts would run the whole sweep. "
             "Start it once, with hydra/launcher=slurm for a cluster."
         )
     kind = launcher["_target_"].rpartition(".")[2]
-    processes = max(hardware.processes_wanted(config) for config in configs)
-    trainers = [config["trainer"] for config in configs]
+    processes = max(trainer.processes for trainer in trainers)
     if kind == "SlurmLauncher":
         for trainer in trainers:
             _check_slurm(launcher, trainer)
         return Plan()
     for trainer in trainers:
-        hardware.check_launch(trainer, 1, remedy="Only hydra/launcher=slurm reaches other nodes.")
+        trainer.check_launch(1, remedy="Only hydra/launcher=slurm reaches other nodes.")
     if kind == "LocalLauncher":
         if launcher.nodes * launcher.tasks_per_node > 1:
             raise SleepNetError(
@@ -52,7 +50,7 @@ def plan(launcher: DictConfig, configs: Sequence[Config], *, ready: int) -> Plan
     return Plan(cores=max(1, cpu_count() // (jobs * processes)), overrides=overrides, is_pool=True)
 
 
-def _jobs_at_once(asked: int, trainers: Sequence[Config], processes: int) -> int:
+def _jobs_at_once(asked: int, trainers: Sequence[Hardware], processes: int) -> int:
     """Unless asked, as many as the cores hold, or one if they train on a GPU."""
     if asked == 0 or asked < -1:
         raise SleepNetError(
@@ -63,26 +61,24 @@ def _jobs_at_once(asked: int, trainers: Sequence[Config], processes: int) -> int
             "Under DDP each job takes the same devices, so joblib cannot run several at once. "
             "Leave out hydra.launcher.n_jobs, or use one process a job with trainer=cpu."
         )
-    on_gpu = any(hardware.accelerator_for(trainer) != "cpu" for trainer in trainers)
+    on_gpu = any(trainer.device_type() != "cpu" for trainer in trainers)
     if asked > 0:
         return asked
-    threads = [trainer["threads"] for trainer in trainers if isinstance(trainer["threads"], int)]
-    return 1 if on_gpu or processes > 1 else max(1, cpu_count() // max([1, *threads]))
+    threads = [trainer.threads or 1 for trainer in trainers]
+    return 1 if on_gpu or processes > 1 else max(1, cpu_count() // max(threads))
 
 
-def _check_slurm(launcher: DictConfig, trainer: Config) -> None:
-    if launcher.nodes != trainer["num_nodes"]:
+def _check_slurm(launcher: DictConfig, trainer: Hardware) -> None:
+    if launcher.nodes != trainer.num_nodes:
         raise SleepNetError(
             f"Slurm is asked for {launcher.nodes} nodes, but trainer.num_nodes is "
-            f"{trainer['num_nodes']}. Make them equal, as hydra/launcher=slurm does."
+            f"{trainer.num_nodes}. Make them equal, as hydra/launcher=slurm does."
         )
     remedy = "Set hydra.launcher.tasks_per_node to trainer.devices."
-    hardware.check_launch(trainer, launcher.nodes * launcher.tasks_per_node, remedy=remedy)
+    trainer.check_launch(launcher.nodes * launcher.tasks_per_node, remedy=remedy)
     has_gpus = any(launcher[key] for key in ("gpus_per_node", "gpus_per_task", "gres"))
-    if trainer["accelerator"] in ("gpu", "cuda") and not (
-        has_gpus or launcher.additional_parameters
-    ):
+    if trainer.accelerator in ("gpu", "cuda") and not (has_gpus or launcher.additional_parameters):
         raise SleepNetError(
             "The jobs train on GPUs, but Slurm is asked for none. "
-            f"Add hydra.launcher.gpus_per_node={trainer['devices']}."
+            f"Add hydra.launcher.gpus_per_node={trainer.devices}."
         )

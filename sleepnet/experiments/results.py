@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sleepnet.config.stored_config import first_difference
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.experiments.job import FAILURES
+from sleepnet.experiments import FAILURES
 from sleepnet.training import run
 
 log = logging.getLogger(__name__)
@@ -121,7 +122,7 @@ def _is_further_fold(folds: Sequence[run.Run], group: dict[Path, list[run.Run]])
 
     held = [fold for others in group.values() for fold in others]
     numbers = [number(fold) for fold in (*folds, *held)]
-    is_alike = not run.first_difference(apart_from_fold(folds[0]), apart_from_fold(held[0]))
+    is_alike = not first_difference(apart_from_fold(folds[0]), apart_from_fold(held[0]))
     return is_alike and None not in numbers and len(set(numbers)) == len(numbers)
 
 

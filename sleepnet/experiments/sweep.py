@@ -5,27 +5,29 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
-from hydra import initialize_config_dir
+from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.types import RunMode
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from sleepnet.config import Config, literal, resolved, short_errors
-from sleepnet.errors import SleepNetError, unknown_choice
-from sleepnet.experiments import launchers
+from sleepnet.building.experiment import experiment_from, hardware_of
+from sleepnet.config.composition import Request, as_sweep, literal, with_names
+from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
+from sleepnet.experiments import FAILURES, OBJECTIVES, launchers
 from sleepnet.experiments.hparams import write_columns
-from sleepnet.experiments.job import FAILURES, OBJECTIVES, Job
-from sleepnet.files import packaged
+from sleepnet.experiments.job import Job, job_config
+from sleepnet.training.hardware import Hardware
 
 COSTS = ("parameters", "size_bytes", "decision_ms")
 _SUBMITIT = re.compile("hydra/launcher=(slurm|submitit)")
@@ -38,50 +40,52 @@ class Outcome:
     out: Path
     failures: dict[str, str]
     is_search: bool
+    grid: Mapping[str, Sequence[Mapping[str, Any]]] | None
 
 
-def sweep(overrides: Sequence[str], *, on_start: Callable[[], None] = lambda: None) -> Outcome:
-    """Train once for each combination, skipping runs that have finished and resuming the others.
+def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> Outcome:
+    """Train once for each combination, or each row of a `grid`. Finished runs are skipped.
 
     `on_start` is called in each job's process, to set up its logging.
     """
-    if any(map(_SUBMITIT.match, overrides)) and not find_spec("submitit"):
+    if any(map(_SUBMITIT.match, request.overrides)) and not find_spec("submitit"):
         raise SleepNetError("Slurm needs an extra. In SleepNet's folder: pip install '.[slurm]'")
-    with short_errors(), initialize_config_dir(str(packaged("conf")), version_base="1.3"):
-        hydra = GlobalHydra.instance().hydra
-        assert hydra is not None
-        settings = _compose(hydra, overrides)
+    with request.hydra() as hydra:
+        settings, request = as_sweep(request).compose(hydra, RunMode.MULTIRUN)
         varied = _varied(hydra, settings)
         is_search = settings.hydra.runtime.choices["hydra/sweeper"] == "optuna"
         _check(settings, varied, is_search=is_search)
+        out = Path(str(with_names(settings).out)).expanduser().absolute()
+        grid: Any = OmegaConf.to_container(settings.grid) if "grid" in settings else None
         ready = settings.hydra.sweeper.n_jobs if is_search else _combinations(varied)
-        configs = _hardware(hydra, overrides, varied)
-        plan = launchers.plan(settings.hydra.launcher, configs, ready=ready)
-
-        out = Path(str(settings.out)).expanduser().absolute()
+        rows = [
+            [f"model={row['model']}", f"sensors={literal(row['sensors'])}"]
+            for table in (grid or {}).values()
+            for row in table
+        ]
+        request, trainers = _tried(hydra, request, varied)
+        at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
+        plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
         if (out / "config.yaml").exists():
             raise SleepNetError(f"{out}: holds a single run. Give the sweep another out.")
         job = Job(
             out=out,
             varied=tuple(varied),
             is_search=is_search,
+            is_grid=bool(grid),
             cores=plan.cores,
             parent=os.getpid() if plan.is_pool else None,
             on_start=on_start,
         )
         _forget_failures(out)
         write_columns(out, varied, settings.objective)
-        fixed = [*overrides, *plan.overrides, f"out={literal(out)}"]
+        fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
         with _quiet_optuna() if is_search else nullcontext():
-            _launch(hydra, job, fixed)
+            _launch(hydra, job, replace(request, overrides=fixed), rows)
     failures = _failures(out)
     if not failures:
         _forget_failures(out)
-    return Outcome(out, failures, is_search)
-
-
-def _compose(hydra: Hydra, overrides: Sequence[str]) -> DictConfig:
-    return hydra.compose_config("sweep", list(overrides), RunMode.MULTIRUN)
+    return Outcome(out, failures, is_search, grid)
 
 
 def _varied(hydra: Hydra, settings: DictConfig) -> dict[str, Override]:
@@ -96,8 +100,14 @@ def _varied(hydra: Hydra, settings: DictConfig) -> dict[str, Override]:
 def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool) -> None:
     if fixed := sorted(varied.keys() & {"out", "sweep", "objective", "cost"}):
         raise SleepNetError(f"{fixed[0]} belongs to the whole sweep. Give it one value.")
-    if "grid" in settings:
-        raise SleepNetError("This experiment is a sweep of its own. Run it without -m.")
+    if "grid" in settings and varied:
+        raise SleepNetError("This experiment is a sweep of its own. Give each key one value.")
+    keys = {
+        override.lstrip("+~").split("=")[0].split(".")[0]
+        for override in settings.hydra.overrides.task
+    }
+    if "grid" in settings and keys & {"model", "sensors"}:
+        raise SleepNetError("This experiment sets each row's model and sensors. Leave those out.")
     if settings.objective not in OBJECTIVES:
         raise unknown_choice("objective", settings.objective, OBJECTIVES)
     if settings.cost not in (None, *COSTS):
@@ -138,22 +148,45 @@ def _combinations(varied: dict[str, Override]) -> int:
     return count
 
 
-def _hardware(hydra: Hydra, overrides: Sequence[str], varied: dict[str, Override]) -> list[Config]:
-    """The `trainer` and `model` settings for each combination of models and trainers."""
-    choices = [
-        [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
-        for key, override in varied.items()
-        if (key == "model" or key.startswith("trainer")) and override.is_discrete_sweep()
-    ]
-    composed = (_compose(hydra, [*overrides, *chosen]) for chosen in itertools.product(*choices))
-    return [{key: resolved(one[key]) for key in ("trainer", "model")} for one in composed]
+def _tried(
+    hydra: Hydra, request: Request, varied: dict[str, Override]
+) -> tuple[Request, list[Hardware]]:
+    """Build a job of each model and trainer, to refuse an unknown key and learn what they need."""
+    choices = []
+    for key, override in varied.items():
+        discrete = override.is_discrete_sweep()
+        values = list(override.sweep_string_iterator()) if discrete else [override.value().start]  # type: ignore[union-attr]
+        every = key == "model" or key.startswith("trainer")
+        choices.append(
+            [f"{override.get_key_element()}={one}" for one in values[: None if every else 1]]
+        )
+    trainers = []
+    for chosen in itertools.product(*choices):
+        trial = replace(request, overrides=[*request.overrides, *chosen])
+        settings, trial = trial.compose(hydra, RunMode.MULTIRUN)
+        request = replace(request, overrides=trial.overrides[: len(request.overrides)])
+        trainers.append(hardware_of(config := job_config(settings)))
+        try:
+            experiment_from(config)
+        except (
+            Exception
+        ) as error:  # any other may be this value's alone, and is its job's to report
+            if isinstance(error, UnknownSettingError):
+                raise
+    return request, trainers
 
 
-def _launch(hydra: Hydra, job: Job, overrides: list[str]) -> None:
+def _launch(hydra: Hydra, job: Job, request: Request, rows: list[list[str]]) -> None:
     while True:
         job = replace(job, given_up=frozenset(_failures(job.out)))
         try:
-            hydra.multirun("sweep", job, overrides, with_log_configuration=False)
+            if rows:
+                settings = request.compose(hydra, RunMode.MULTIRUN)[0]
+                context = HydraContext(hydra.config_loader, Callbacks(settings))
+                launcher = Plugins.instance().instantiate_launcher(context, job, settings)
+                launcher.launch([[*settings.hydra.overrides.task, *row] for row in rows], 0)
+            else:
+                hydra.multirun(request.name, job, list(request.overrides), False)
         except BrokenExecutor:
             # A worker was killed and took the pool with it. Start again, without the jobs it held.
             if _failures(job.out).keys() - job.given_up:

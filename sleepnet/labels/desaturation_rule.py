@@ -1,10 +1,11 @@
 """The rule of thumb: an event came before every desaturation that is deep enough."""
 
-from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
-from sleepnet.labels.checks import number_setting, required_spo2
+from sleepnet.config.arguments import Range
+from sleepnet.labels.labeller import required_spo2
 from sleepnet.recording import Epochs
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, kept_apart
@@ -13,13 +14,10 @@ from sleepnet.signals.prepared_night import Night
 
 
 class DesaturationRule:
-    reference = "pseudo-labels"
+    """An event before each fall in SpO2 of at least `drop` percentage points, 2 to 50."""
 
-    def __init__(self, *, drop: float = 4) -> None:
-        self.drop = number_setting("drop", drop, 2, 50)
-
-    def fit(self, nights: Sequence[Night]) -> None:
-        """There is nothing to learn."""
+    def __init__(self, *, drop: Annotated[float, Range(2, 50)] = 4) -> None:
+        self.drop = drop
 
     def label(self, night: Night) -> Epochs:
         spo2 = required_spo2(night, "desaturation_rule")

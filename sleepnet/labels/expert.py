@@ -1,7 +1,5 @@
 """The scorers' own labels."""
 
-from collections.abc import Sequence
-
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Epochs
 from sleepnet.scoring.minutes import labels_of
@@ -9,10 +7,9 @@ from sleepnet.signals.prepared_night import Night
 
 
 class Expert:
-    reference = "scorers"
+    """The scorers' events or, where they marked only minutes, those."""
 
-    def fit(self, nights: Sequence[Night]) -> None:
-        """There is nothing to learn."""
+    reference = "scorers"
 
     def label(self, night: Night) -> Epochs:
         labels = labels_of(night.scoring, night.seconds)

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
+from sleepnet.config.arguments import Seed
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.calibration import doctors_count, warn_if_missed
-from sleepnet.labels.checks import switch_setting
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import drop_cases, minute_cases
 from sleepnet.recording import UNSCORED, Epochs, Floats
@@ -27,11 +27,16 @@ _MOST_NIGHTS = 200
 
 
 class SharedForests:
-    reference = "pseudo-labels"
+    """Isolation forests, fitted across nights on the signs of apnea in every sensor present.
 
-    def __init__(self, *, seed: int, calibrate: bool = False) -> None:
+    Args:
+        seed: Of the forests.
+        calibrate: Mark as many events in each night as the manifest's count or AHI says.
+    """
+
+    def __init__(self, *, seed: Seed = 0, calibrate: bool = False) -> None:
         self.seed = seed
-        self.calibrate = switch_setting("calibrate", calibrate)
+        self.calibrate = calibrate
         self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
 
     def fit(self, nights: Sequence[Night]) -> None:

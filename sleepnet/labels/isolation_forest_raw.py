@@ -6,13 +6,14 @@ contamination by hand, from 0.001 to 0.05, until the count resembled the doctor'
 searches that range and counts each unbroken run of marked seconds as one event.
 """
 
-from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from sklearn.ensemble import IsolationForest
 
+from sleepnet.config.arguments import Range, Seed
 from sleepnet.labels.calibration import doctors_count, warn_if_missed
-from sleepnet.labels.checks import number_setting, required_spo2, switch_setting
+from sleepnet.labels.labeller import required_spo2
 from sleepnet.recording import UNSCORED, Epochs
 from sleepnet.scoring.spans import Flags, runs
 from sleepnet.signals.prepared_night import Night
@@ -21,15 +22,24 @@ _CONTAMINATIONS = np.geomspace(0.001, 0.05, 60).tolist()
 
 
 class RawForest:
-    reference = "pseudo-labels"
+    """An isolation forest a night on single SpO2 values, as in Ansaria's thesis (2024).
 
-    def __init__(self, *, seed: int, contamination: float = 0.003, calibrate: bool = False) -> None:
+    Args:
+        seed: Of the forests.
+        contamination: The share of each night's seconds to mark.
+        calibrate: Instead, match each night's event count or AHI from the manifest.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: Seed = 0,
+        contamination: Annotated[float, Range(0.0001, 0.5)] = 0.003,
+        calibrate: bool = False,
+    ) -> None:
         self.seed = seed
-        self.contamination = number_setting("contamination", contamination, 0.0001, 0.5)
-        self.calibrate = switch_setting("calibrate", calibrate)
-
-    def fit(self, nights: Sequence[Night]) -> None:
-        """Nothing is shared: each night gets its own forest."""
+        self.contamination = contamination
+        self.calibrate = calibrate
 
     def label(self, night: Night) -> Epochs:
         spo2 = required_spo2(night, "isolation_forest_raw")

@@ -1,11 +1,12 @@
 """Labels from an exported model, so that a good detector can teach a smaller or different one."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from sleepnet.errors import SleepNetError
+from sleepnet.config.arguments import Location
 from sleepnet.recording import Epochs
 from sleepnet.runtime.detector import Detector
 from sleepnet.scoring.minutes import event_labels
@@ -16,12 +17,15 @@ log = logging.getLogger(__name__)
 
 
 class ExportedModel:
-    reference = "pseudo-labels"
+    """The decisions of `model`: an exported file, its folder or a ready-made model's name."""
 
-    def __init__(self, *, model: str | None = None) -> None:
-        if model is None:
-            raise SleepNetError("labels.model is not set. Give an exported model or its name.")
-        self.detector = Detector(str(model))
+    def __init__(self, *, model: Location) -> None:
+        self.model = str(model)
+        self.detector = Detector(self.model)
+
+    def __reduce__(self) -> tuple[Callable[[], "ExportedModel"], tuple[()]]:
+        """An onnxruntime session can be neither copied nor sent to another process."""
+        return partial(type(self), model=self.model), ()
 
     def fit(self, nights: Sequence[Night]) -> None:
         """There is nothing to learn, only a leak to warn of."""

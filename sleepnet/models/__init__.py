@@ -1,28 +1,22 @@
-"""The networks, and the protocol that every `model=` choice meets."""
+"""The networks, and the LightningModule that trains any of them."""
 
-from collections.abc import Mapping, Sequence
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sleepnet.errors import unknown_choice
+from sleepnet.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from sleepnet.models.network import Network
+    from sleepnet.models.custom import CustomNetwork as CustomNetwork
+    from sleepnet.models.module import DetectorModule as DetectorModule
+    from sleepnet.models.tcn import MultichannelTCN as MultichannelTCN
 
-# A network is a subclass of `Network`, a line here, and a file in conf/model.
+# What a config's `name` means without a `_target_` of its own. Programs may add to it.
 NETWORKS = {
     "multichannel_tcn": "tcn.MultichannelTCN",
     "feedforward": "published.Feedforward",
     "cnn": "published.CNN",
     "multichannel_cnn": "published.MultichannelCNN",
 }
-
-
-def build_network(settings: Mapping[str, Any], sensors: Sequence[str]) -> "Network":
-    """An untrained network from `settings`, a file of conf/model."""
-    if settings["name"] not in NETWORKS:
-        raise unknown_choice("network", settings["name"], NETWORKS)
-    module, name = NETWORKS[settings["name"]].split(".")
-    network = getattr(import_module(f"{__name__}.{module}"), name)
-    options = {key: value for key, value in settings.items() if key not in ("name", "training")}
-    return network(sensors, **options)
+_MODULES = {"CustomNetwork": "custom", "DetectorModule": "module", "WarmupCosine": "recipe"}
+_MODULES |= {path.split(".")[1]: path.split(".")[0] for path in NETWORKS.values()}
+__all__ = [*_MODULES]
+__getattr__ = lazy_names(__name__, _MODULES)

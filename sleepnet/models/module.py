@@ -1,98 +1,320 @@
 """The LightningModule that trains any of the networks."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, Self
 
 import torch
-from pytorch_lightning import LightningModule
-from pytorch_lightning.utilities.types import OptimizerLRScheduler
-from torch import Tensor
-from torch.nn import functional
+from torch import Tensor, nn
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import ReduceLROnPlateau
 from torchmetrics.classification import BinaryAUROC
 
-from sleepnet.datamodules.batches import STEPS_AN_EPOCH, Batch
-from sleepnet.models.network import Network
+from sleepnet.config.arguments import accepted, check_arguments
+from sleepnet.datamodules.batches import Batch, Batches, Cut
+from sleepnet.datamodules.partition import Needs
+from sleepnet.errors import SleepNetError
+from sleepnet.models import checkpoints
+from sleepnet.models.evaluated import EvaluatedModule
+from sleepnet.models.network import Network, WholeNight
+from sleepnet.models.recipe import Recipe, WarmupCosine
 from sleepnet.models.sensor_weights import SensorWeights
+from sleepnet.recording import Floats
+from sleepnet.scoring.minutes import logit, sigmoid
+from sleepnet.scoring.rules import Rules
+from sleepnet.signals.prepared_night import Night
 
-CHECKPOINT_VERSION = 1
-WARM_UP = 0.1  # of the steps
+SCALER_BATCHES = 16
+PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
 # Shares must be able to travel from equal to nearly nothing within a short run.
 SHARE_LEARNING_RATE = 15
 # The penalty grows over this share of the steps, so that a subtle sensor has time to show its use.
 PENALTY_RAMP = 1 / 3
 LOG_EVERY = 10
+SCHEDULE_LENGTHS = ("total_steps", "T_max", "total_iters")  # as torch's schedulers name it
 
 
-class DetectorModule(LightningModule):
-    def __init__(self, network: Network, training: Mapping[str, Any], *, seed: int) -> None:
-        super().__init__()
-        self.network, self.settings, self.seed = network, training, seed
-        self.log_every = LOG_EVERY if training["steps"] >= LOG_EVERY else 1
+class DetectorModule(EvaluatedModule):
+    """A network with its scalers, loss and thresholds, for any Lightning Trainer.
+
+    With a `SleepDataModule`, `fit` sets the scalers on the training people, trains, and sets the
+    thresholds on the validation people. `test` measures whole nights of the test people, and
+    `predict` gives a dict for every night. Checkpoints hold all of it. One from before the last
+    step has no thresholds, and gets them when it is first tested or exported with its data.
+
+    Args:
+        network: A built-in network, or a `CustomNetwork` around any `nn.Module`.
+        loss: Maps the logits and labels of a batch's labelled seconds, both flat, to a scalar.
+            None is binary cross-entropy.
+        optimizer: A class or a `functools.partial`, called with the parameter groups. It is given
+            `lr` and `weight_decay` unless it has its own.
+        scheduler: The same, called with the optimiser and stepped with it. It is given the run's
+            length as `total_steps`, `T_max` or `total_iters`. `ReduceLROnPlateau` follows the
+            validation loss each epoch. None is `WarmupCosine` if `anneal`, else a constant rate.
+        smoothing: Decode the probability by Viterbi.
+        **training: Any of these, in place of the network's own defaults, which are in conf/model:
+            `batch_size`, `learning_rate`, `weight_decay`, `anneal`; `gradient_limit`, the largest
+            norm, unless the Trainer clips; `crop_s`, the seconds scored in an example, where 1
+            gives balanced windows; `stride_s`, to train on every so many of them; `augment`; and
+            `sensor_dropout`, the chance that augmentation removes a sensor.
+
+    Attributes:
+        people_seen: Everyone who taught it or set its thresholds.
+
+    Example:
+        >>> module = DetectorModule(MultichannelTCN(data.sensors), learning_rate=0.003)
+        >>> trainer.fit(module, data)
+        >>> trainer.test(module, data)[0]["test/kappa"]
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        loss: Callable[[Tensor, Tensor], Tensor] | None = None,
+        optimizer: Callable[..., Optimizer] = torch.optim.AdamW,
+        scheduler: Callable[..., Any] | None = None,
+        smoothing: bool = False,
+        **training: Any,
+    ) -> None:
+        if not isinstance(network, Network):
+            raise SleepNetError(
+                f"{type(network).__name__} lacks front ends. Wrap its class: "
+                f"DetectorModule(CustomNetwork(data.sensors, {type(network).__name__}))."
+            )
+        if "steps" in training:
+            raise SleepNetError("The Trainer sets the length. Give it max_steps or max_epochs.")
+        check_arguments(Recipe, training)
+        needs = Needs(network.front_ends.sensors, network.tolerates_missing)
+        super().__init__(needs, smoothing=smoothing)
+        self.network, self.loss = network, loss or nn.BCEWithLogitsLoss()
+        self.recipe = recipe = replace(network.recipe, **training)
+        self.new_optimizer, self.new_scheduler = optimizer, scheduler
+        self.settings = {key: value for key, value in asdict(recipe).items() if key != "steps"}
+        self.settings["smoothing"] = smoothing
+        self.save_hyperparameters(self.settings)
+        shape = ("crop_s", "stride_s", "batch_size", "augment", "sensor_dropout")
+        reach = {key: getattr(network, key) for key in ("front_ends", "past_s", "delay_s")}
+        self.cut = Cut(**reach, **{key: self.settings[key] for key in shape})
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
+        self.total_steps = math.inf
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: Any,
+        map_location: Any = None,
+        strict: bool | None = None,
+        **given: Any,
+    ) -> Self:
+        """The module in a checkpoint, which is read without running any code in it.
+
+        Args:
+            checkpoint_path: Any Trainer's checkpoint of a DetectorModule, or one of a run.
+            map_location: The device to put it on. None is the CPU.
+            strict: False allows weights to be missing or spare.
+            **given: Arguments of the class, in place of the stored ones. The `network` is needed
+                only if its class cannot be imported, or its arguments were not plain values. A
+                `loss`, `optimizer` or `scheduler` of your own is never stored.
+        """
+        given.pop("weights_only", None)
+        checkpoint = checkpoints.read_checkpoint(checkpoint_path)
+        folder = Path(str(checkpoint_path)).absolute().parent
+        folder = folder.parent if (folder.parent / "config.yaml").exists() else folder
+        record = checkpoint.get("sleepnet") or checkpoints.described_by_run(folder)
+        if "sleepnet" not in checkpoint and "state_dict" in checkpoint:
+            record["rules"] = None  # the run's are those of its final weights
+        module = cls.from_record(
+            record, checkpoint, Path(str(checkpoint_path)), folder, strict, given
+        )
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
+
+    @classmethod
+    def from_record(
+        cls,
+        record: Mapping[str, Any],
+        checkpoint: Mapping[str, Any],
+        path: Path,
+        folder: Path,
+        strict: bool | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """The module that a record describes, with the weights of the checkpoint at `path`."""
+        arguments = {**record["settings"], **(given or {})}
+        try:
+            if "network" not in arguments:
+                if not (record["network"] and record["sensors"]):
+                    raise SleepNetError("It cannot describe its network. Pass one as network=.")
+                make = checkpoints.network_factory(record["network"], stored_in=folder)
+                arguments["network"] = make(record["sensors"])
+        except SleepNetError as error:
+            raise SleepNetError(f"{folder}: {error}") from None
+        module = cls(**arguments)
+        module.load_weights(checkpoint, path, strict=strict is not False)
+        module.restore(record, module.fingerprint())
+        return module
+
+    def load_weights(
+        self, checkpoint: Mapping[str, Any], path: Path, *, strict: bool = True
+    ) -> None:
+        """Take a checkpoint's weights and scalers, and any state of a loss like this one's."""
+        try:
+            self.network.load_state_dict(checkpoints.weights_of(checkpoint), strict)
+        except (RuntimeError, KeyError):
+            raise SleepNetError(
+                f"{path}: does not fit the network that is described with it. Restore that "
+                "network's code and config.yaml, or train again."
+            ) from None
+        self.load_state_dict(checkpoint.get("state_dict", {}), strict=False)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        """What the exported model.onnx computes.
+
+        Args:
+            samples: [batch, seconds, width]: each second of every sensor's samples, side by side,
+                in the sensors' own units and rates. NaN is invalid.
+
+        Returns:
+            The probability of apnea, [batch, seconds].
+        """
+        return WholeNight(self.network)(samples)
+
+    def probability(self, night: Night) -> Floats:
+        return self.network.probability(night)
+
+    def parameter_count(self) -> int:
+        return self.network.parameter_count()
+
+    def sensor_weights(self) -> dict[str, float] | None:
+        return self.network.sensor_weights()
+
+    def adjusted(self, rules: Rules, nights: int) -> Rules:
+        """Crops keep the classes' true shares, so 0.5 is a good prior for a minute's threshold."""
+        if rules.learned_from != "minutes" or self.recipe.crop_s == 1:
+            return rules
+        trust = nights / (nights + PRIOR_NIGHTS)
+        threshold = round(float(sigmoid(trust * logit(rules.minute_threshold))), 4)
+        return replace(rules, minute_threshold=threshold, second_threshold=threshold)
+
+    def fingerprint(self) -> int:
+        return _fingerprint(self.network.state_dict())
 
     def pooled(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The logits and labels of the labelled seconds, each logit the mean of its group's."""
-        logits = self.network(batch.levels, stride=self.settings["stride_s"])
+        logits = self.network(batch.levels, stride=self.recipe.stride_s).to(batch.levels.dtype)
         known = batch.labels >= 0
         totals = torch.zeros_like(logits).scatter_add(1, batch.groups, logits * known)
         counts = torch.zeros_like(logits).scatter_add(1, batch.groups, known.to(logits.dtype))
         means = (totals / counts.clamp(min=1)).gather(1, batch.groups)
         return means[known], batch.labels[known].to(logits.dtype)
 
-    def training_step(self, batch: Batch) -> Tensor:
-        if self.global_step % STEPS_AN_EPOCH == 0:
+    def setup(self, stage: str) -> None:
+        require_full_precision_inputs(self.trainer.precision)
+
+    def on_fit_start(self) -> None:
+        self.learns_from(partition := self.data.partition)
+        if not self.is_trained:
+            sample = Batches(partition.taught, self.cut, seed=(self.data.seed, 2), augmented=False)
+            levels = torch.cat([sample[number].levels for number in range(SCALER_BATCHES)])
+            self.network.fit_scalers(levels.to(next(self.parameters())))
+            self.is_trained = True
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        step = self.global_step
+        if batch_idx == 0:
             # A resumed run then draws the same noise as one that was never stopped.
-            torch.manual_seed(hash((self.seed, self.global_step, self.global_rank)))
-        loss = _loss(*self.pooled(batch))
-        if (self.global_step + 1) % self.log_every == 0:
+            torch.manual_seed(hash((self.data.seed, step, self.global_rank)))
+        loss = self._loss(*self.pooled(batch))
+        if (step + 1) % LOG_EVERY == 0 or self.total_steps < LOG_EVERY:
             self.log("loss/train", loss, prog_bar=True)
-            if self.logger and (weights := self.network.sensor_weights()):
-                # Each call of `self.log` walks through all that was logged before, which is slow.
-                named = {f"sensor_weights/{sensor}": weight for sensor, weight in weights.items()}
-                self.logger.log_metrics(named, self.global_step)
-        phased_in = min(1.0, self.global_step / (PENALTY_RAMP * self.settings["steps"]))
-        return loss + phased_in * self.network.penalty()
+            # Each call of `self.log` walks through all that was logged before, which is slow.
+            weights = (self.sensor_weights() or {}).items()
+            for logger in self.loggers if weights else ():
+                logger.log_metrics({f"sensor_weights/{key}": one for key, one in weights}, step)
+        steps = self.total_steps if self.total_steps < math.inf else self.recipe.steps
+        return loss + min(1.0, step / (PENALTY_RAMP * steps)) * self.network.penalty()
 
     def validation_step(self, batch: Batch) -> None:
         logits, labels = self.pooled(batch)
         self.ranking.update(logits.sigmoid(), labels.long())
-        size = max(len(labels), 1)
-        self.log(
-            "loss/validation", _loss(logits, labels), prog_bar=True, batch_size=size, sync_dist=True
-        )
+        size, loss = max(len(labels), 1), self._loss(logits, labels)
+        self.log("loss/validation", loss, prog_bar=True, batch_size=size, sync_dist=True)
         self.log("roc_auc/validation", self.ranking, batch_size=size)
 
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        if limit := self.settings["gradient_limit"]:
+    def on_train_end(self) -> None:
+        if not all(parameter.isfinite().all() for parameter in self.parameters()):
+            raise SleepNetError("Training diverged. Lower model.training.learning_rate.")
+        self.fit_thresholds(self.data)
+
+    def configure_optimizers(self) -> Any:
+        self.total_steps = steps = self.trainer.estimated_stepping_batches
+        self.total_steps = steps = steps if steps >= 0 else math.inf
+        owners = (one for one in self.network.modules() if isinstance(one, SensorWeights))
+        shares = {owner.free for owner in owners if owner.shares}
+        others = [parameter for parameter in self.parameters() if parameter not in shares]
+        offers = {"lr": self.recipe.learning_rate, "weight_decay": self.recipe.weight_decay}
+        if self.trainer.precision == "32-true":  # Lightning cannot clip for it in mixed precision
+            offers["fused"] = True
+        groups = [{"params": others}, {"params": list(shares), "weight_decay": 0.0}]
+        optimizer = self.new_optimizer(groups, **accepted(self.new_optimizer, offers))
+        optimizer.param_groups[-1]["lr"] *= SHARE_LEARNING_RATE
+        new = self.new_scheduler or (self.recipe.anneal and steps < math.inf and WarmupCosine)
+        if not new:
+            return optimizer
+        schedule = new(optimizer, **accepted(new, dict.fromkeys(SCHEDULE_LENGTHS, max(steps, 1))))
+        when = {"interval": "step"}
+        if isinstance(schedule, ReduceLROnPlateau):
+            when = {
+                "monitor": "loss/validation" if self.data.partition.validation else "loss/train"
+            }
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, **when}}
+
+    def configure_gradient_clipping(
+        self,
+        optimizer: Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        if gradient_clip_val is not None or gradient_clip_algorithm is not None:
+            limit = self.recipe.gradient_limit if gradient_clip_val is None else gradient_clip_val
+            self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
+        elif limit := self.recipe.gradient_limit:
             torch.nn.utils.clip_grad_norm_(self.parameters(), limit, foreach=True)
 
-    def configure_optimizers(self) -> OptimizerLRScheduler:
-        rate, steps = self.settings["learning_rate"], self.settings["steps"]
-        shares = {
-            module.free
-            for module in self.network.modules()
-            if isinstance(module, SensorWeights) and module.shares
-        }
-        others = [parameter for parameter in self.parameters() if parameter not in shares]
-        groups = [
-            {"params": others, "weight_decay": self.settings["weight_decay"]},
-            {"params": list(shares), "weight_decay": 0.0, "lr": SHARE_LEARNING_RATE * rate},
-        ]
-        optimizer = torch.optim.AdamW(groups, lr=rate, fused=True)
-        if not self.settings["anneal"]:
-            return optimizer
-
-        def factor(step: int) -> float:
-            return min((step + 1) / (WARM_UP * steps), 0.5 + 0.5 * math.cos(math.pi * step / steps))
-
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
-
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["format_version"] = CHECKPOINT_VERSION
+        # Fitting at every checkpoint would score all the validation nights each epoch.
+        if self.is_trained and (self.trainer.should_stop or self.global_step >= self.total_steps):
+            self.fit_thresholds(self.data)
+        described = {"network": checkpoints.description_of(self.network), "settings": self.settings}
+        checkpoint["sleepnet"] = self.record() | described
+        checkpoint["format_version"] = checkpoints.FORMAT_VERSION
+        checkpoint["weights"] = checkpoints.weights_of(checkpoint)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if "sleepnet" in checkpoint:
+            self.restore(checkpoint["sleepnet"], _fingerprint(checkpoints.weights_of(checkpoint)))
+        elif "Nights" in checkpoint:  # the first release's name for the DataModule
+            checkpoint[type(self.data).__qualname__] = checkpoint["Nights"]
+
+    def load_state_dict(self, *arguments: Any, **options: Any) -> Any:
+        self.is_trained = True  # so the scalers among these weights are kept
+        return super().load_state_dict(*arguments, **options)
+
+    def _loss(self, logits: Tensor, labels: Tensor) -> Tensor:
+        return self.loss(logits, labels) if len(labels) else logits.sum()
 
 
-def _loss(logits: Tensor, labels: Tensor) -> Tensor:
-    total = functional.binary_cross_entropy_with_logits(logits, labels, reduction="sum")
-    return total / max(len(labels), 1)
+def require_full_precision_inputs(precision: str) -> None:
+    if precision in ("16-true", "bf16-true"):
+        raise SleepNetError(
+            f"precision={precision} would round the sensors' readings and the scalers. "
+            f"Use {precision.replace('true', 'mixed')}."
+        )
+
+
+def _fingerprint(weights: Mapping[str, Any]) -> int:
+    tensors = (one.detach().cpu().float() for one in weights.values() if isinstance(one, Tensor))
+    return zlib.crc32(b"".join(tensor.numpy().tobytes() for tensor in tensors))

@@ -1,28 +1,55 @@
 """What all networks share: levels in, a logit a second out, from a bounded stretch of time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from sleepnet.config.arguments import check_arguments, parameters_of
+from sleepnet.config.targets import name_of
+from sleepnet.models.recipe import Recipe
 from sleepnet.recording import Floats
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
 
 
 class Network(nn.Module):
-    """Maps levels [batch, seconds, levels] to logits [batch, seconds - past_s - delay_s].
+    """The base of the built-in networks. For a plain `nn.Module`, see `CustomNetwork`.
 
-    With a `stride`, only every so many of those logits are computed.
+    It maps levels [batch, seconds, levels] to logits [batch, seconds - past_s - delay_s]. With a
+    `stride`, only every so many of those logits are computed. A subclass takes the sensors first.
+
+    Attributes:
+        front_ends: What makes the levels from the sensors' samples.
+        past_s: The seconds that it takes before the first one that it scores.
+        delay_s: Those that it takes after the last.
+        hop_s: It scores this many seconds together, counted from the first.
+        tolerates_missing: Whether it works with some of its sensors absent.
+        recipe: How it is trained by default.
     """
 
     front_ends: FrontEnds
     past_s: int
     delay_s: int
+    hop_s = 1
     tolerates_missing = False
+    recipe = Recipe()
     block_s = 1024  # how many seconds to score at once
+    name: str
+    arguments: dict[str, Any]  # apart from the sensors, for a checkpoint to build it again
+
+    def __new__(cls, *positional: Any, **named: Any) -> Self:
+        network = super().__new__(cls)
+        given = dict(zip(parameters_of(cls), positional, strict=False)) | named
+        check_arguments(cls, given, complete=False)
+        given.pop(next(iter(parameters_of(cls))), None)
+        vars(network).update(arguments=given, name=name_of("model", network))
+        return network
 
     def fit_scalers(self, levels: Tensor) -> None:
         """Fit whatever is not learned by gradient, on a sample of training people's levels."""
@@ -38,7 +65,6 @@ class Network(nn.Module):
     def parameter_count(self) -> int:
         return sum(parameter.numel() for parameter in self.parameters())
 
-    @torch.no_grad()
     def probability(self, night: Night, *, without: Collection[str] = ()) -> Floats:
         """A probability a second, NaN where no sensor is valid. `without` removes sensors."""
         levels = self.front_ends.cached(night)
@@ -48,27 +74,46 @@ class Network(nn.Module):
                 levels[:, np.equal(self.front_ends.owners, index)] = np.nan
             else:
                 valid |= np.isfinite(self.front_ends.parts[index].cached(night)).any(axis=1)
-        padded = _padded(torch.from_numpy(levels)[None], self.past_s, self.delay_s)
+        like = next(chain(self.parameters(), self.buffers()), torch.zeros(0))
+        padded = _padded(torch.from_numpy(levels)[None].to(like), self.past_s, self.delay_s)
         context = self.past_s + self.delay_s
-        logits = [
-            self(padded[:, start : start + self.block_s + context])[0]
-            for start in range(0, night.seconds, self.block_s)
-        ]
-        return np.where(valid, torch.cat(logits).sigmoid().numpy(), np.float32("nan"))
+        # In full precision whatever the Trainer's, since that is what an export computes.
+        with evaluating(self), torch.autocast(like.device.type, enabled=False):
+            logits = [
+                self(padded[:, start : start + self.block_s + context])[0]
+                for start in range(0, night.seconds, self.block_s)
+            ]
+        return np.where(valid, torch.cat(logits).sigmoid().float().cpu().numpy(), np.float32("nan"))
 
 
 class WholeNight(nn.Module):
-    """What is exported: samples [batch, seconds, width] to a probability [batch, seconds]."""
+    """What is exported: samples [batch, seconds, width] to a probability [batch, seconds].
+
+    A probability depends on no more than `past_s` seconds before it and `delay_s` after.
+    """
 
     def __init__(self, network: Network) -> None:
         super().__init__()
-        self.network = network
-        self.past_s = network.front_ends.past_s + network.past_s
-        self.delay_s = network.delay_s
+        self.network, self.lead_s = network, network.front_ends.past_s + network.past_s
+        self.past_s = self.lead_s + network.hop_s - 1
+        self.delay_s = network.delay_s + network.hop_s - 1
 
     def forward(self, samples: Tensor) -> Tensor:
-        levels = self.network.front_ends(_padded(samples, self.past_s, self.delay_s))
+        levels = self.network.front_ends(_padded(samples, self.lead_s, self.network.delay_s))
         return self.network(levels).sigmoid()
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    """No noise, dropout or gradients. Each layer then returns to the mode that it was in."""
+    modes = {layer: layer.training for layer in module.modules()}
+    module.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        for layer, mode in modes.items():
+            layer.training = mode
 
 
 def _padded(values: Tensor, before_s: int, after_s: int) -> Tensor:

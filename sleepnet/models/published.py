@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from sleepnet.models.network import Network
+from sleepnet.models.recipe import Recipe
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.tracks import Standardised
@@ -23,6 +24,18 @@ class WindowNetwork(Network):
 
     past_s = delay_s = WINDOW_S // 2
     layers: nn.Module
+    recipe = Recipe(
+        steps=2100,
+        batch_size=100,
+        learning_rate=0.001,
+        weight_decay=0.0,
+        anneal=False,
+        gradient_limit=None,
+        crop_s=1,
+        stride_s=1,
+        augment=False,
+        sensor_dropout=0.0,
+    )
 
     def __init__(self, sensors: Sequence[str]) -> None:
         super().__init__()
@@ -42,13 +55,15 @@ class WindowNetwork(Network):
 
 
 class Feedforward(WindowNetwork):
+    """Ansaria's two dense layers of 128 on an 11-second window of each of the `sensors`."""
+
     def __init__(self, sensors: Sequence[str]) -> None:
         super().__init__(sensors)
         self.layers = nn.Sequential(nn.Flatten(), *_dense(WINDOW_S * len(sensors), 128, 128))
 
 
 class CNN(WindowNetwork):
-    """The sensors' windows are joined into one row."""
+    """Ansaria's CNN, on the 11-second windows of the `sensors` joined into one row."""
 
     def __init__(self, sensors: Sequence[str]) -> None:
         super().__init__(sensors)
@@ -63,7 +78,13 @@ class CNN(WindowNetwork):
 
 
 class MultichannelCNN(WindowNetwork):
-    """A convolution a sensor, times its weight, and the results joined along time."""
+    """Ansaria's CNN with a convolution and a weight a sensor, the results joined along time.
+
+    Args:
+        sensors: Such as `data.sensors`. It needs all of them.
+        sensor_weights: Set by hand, such as `{"spo2": 0.7, "pulse": 0.3}`.
+        freeze_weights: None freezes them only if they are set by hand.
+    """
 
     def __init__(
         self,

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from sleepnet.config.arguments import Amount, Count, Range, Whole
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
@@ -28,13 +30,31 @@ class Layer:
 
 
 class MultichannelTCN(Network):
-    """Once trained, it is nothing but `tracks`, the plain `layers()` and a linear `head`.
+    """The default network: a weighted branch a sensor, then residual dilated convolutions.
 
-    That is what lets it stream, quantise, and sit in one partition on a phone's accelerator.
+    Once trained, it is nothing but `tracks`, the plain `layers()` and a linear `head`. That is what
+    lets it stream, quantise, and sit in one partition on a phone's accelerator.
 
     A plain weight in front of a linear layer means nothing, since the layer absorbs any scale. Here
     each branch is scaled to unit power, and training adds noise to their weighted sum and charges
     for the weights. A sensor then keeps only as much weight as rising above the noise is worth.
+
+    Args:
+        sensors: Such as `data.sensors`.
+        channels: The width.
+        branch_s: The length of each sensor's convolution, in seconds.
+        dilations: In seconds, one for each layer of three taps. The receptive field is `branch_s`
+            plus twice their sum.
+        delay_s: How much of the receptive field is look-ahead, and so how late a live decision is.
+        baseline_s: The length of the running mean from which each level departs.
+        averaged: Take each sensor as its mean of each second, in place of its front end.
+        fusion_noise: The standard deviation of the noise on the weighted sum.
+        weight_cost: The charge for the weights, which is added to the loss.
+        sensor_weights: Set by hand, such as `{"spo2": 0.7, "pulse": 0.3}`.
+        freeze_weights: None freezes them only if they are set by hand.
+
+    Example:
+        >>> DetectorModule(MultichannelTCN(["spo2", "pulse"], channels=32))
     """
 
     tolerates_missing = True
@@ -47,14 +67,14 @@ class MultichannelTCN(Network):
         self,
         sensors: Sequence[str],
         *,
-        channels: int,
-        branch_s: int,
-        dilations: Sequence[int],
-        delay_s: int,
-        baseline_s: int,
-        averaged: bool,
-        fusion_noise: float,
-        weight_cost: float,
+        channels: Annotated[int, Range(1, 1024)] = 16,
+        branch_s: Annotated[int, Range(1, 600)] = 8,
+        dilations: Sequence[Count] = (4, 12, 12, 36, 36, 108),
+        delay_s: Whole = 150,
+        baseline_s: Annotated[int, Range(1, 3600)] = 120,
+        averaged: bool = False,
+        fusion_noise: Amount = 0.2,
+        weight_cost: Amount = 0.006,
         sensor_weights: Mapping[str, float] | None = None,
         freeze_weights: bool | None = None,
     ) -> None:
@@ -91,9 +111,11 @@ class MultichannelTCN(Network):
         self.tracks.fit(levels)
         taps = self.branches.kernel_size[1]
         windows = self.tracks(levels).unfold(1, taps, taps).flatten(2).flatten(0, 1)
-        present = ((windows != 0).float() @ self.owns > 0).sum(0).clamp(min=1)
-        moments = windows.T @ windows * (self.owns @ self.owns.T) / (self.owns @ present.float())
-        self.moments.copy_(moments + 1e-3 * torch.eye(len(moments)))
+        present = ((windows != 0).to(windows) @ self.owns > 0).sum(0).clamp(min=1)
+        moments = (
+            windows.T @ windows * (self.owns @ self.owns.T) / (self.owns @ present.to(windows))
+        )
+        self.moments.copy_(moments + 1e-3 * torch.eye(len(moments)).to(moments))
 
     def sensor_weights(self) -> dict[str, float]:
         return self.weights.by_sensor()

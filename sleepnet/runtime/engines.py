@@ -83,16 +83,19 @@ class SlidingWindow(Engine):
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph, graph.spec.delay_s or 0)
-        reach = graph.spec.past_s + self.delay_s
-        self._kept = np.full((reach, graph.spec.width), np.nan, np.float32)
+        self._reach_s, self._hop_s = graph.spec.past_s + self.delay_s, graph.spec.hop_s
+        # Rows come and go in whole hops, so that each window begins on the night's grid.
+        first_s = self._reach_s + -self._reach_s % self._hop_s
+        self._kept = np.full((first_s, graph.spec.width), np.nan, np.float32)
 
     def _advance(self, rows: Floats) -> Floats:
         if not len(rows):
             return np.empty(0, np.float32)
         window = np.concatenate([self._kept, rows])
-        self._kept = window[len(rows) :].copy()
+        first = len(self._kept) - self.delay_s
+        self._kept = window[(len(window) - self._reach_s) // self._hop_s * self._hop_s :].copy()
         (probability,) = self.graph.run(samples=window[None])
-        return probability[0, self.graph.spec.past_s :][: len(rows)]
+        return probability[0, first:][: len(rows)]
 
 
 def engine_for(graph: Graph) -> Engine:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from sleepnet.errors import SleepNetError
@@ -11,7 +11,7 @@ from sleepnet.files import check_version, json_ready
 from sleepnet.recording import Sensor, sensor_named
 from sleepnet.scoring.rules import Rules
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `hop_s`
 METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier")
 _LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
@@ -26,6 +26,10 @@ class TrainedOn:
     reference: str = ""
     simulated: bool = False
 
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "TrainedOn":
+        return replace(known := cls(**_known(cls, stored)), databases=tuple(known.databases))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
@@ -35,7 +39,8 @@ class Spec:
     and a state in) or "classifier" (features in; `pipeline` names the steps outside the graph).
     The files of one export share `model_id`. A decision depends on `past_s` seconds before it and
     `delay_s` after; `delay_s` is None if it depends on the whole night. A step graph answers for
-    the second `step_delay_s` ago.
+    the second `step_delay_s` ago. A night graph scores `hop_s` seconds together, so a block of a
+    night must begin at a multiple of that.
     """
 
     model: str
@@ -46,6 +51,7 @@ class Spec:
     graph: str = "night"
     precision: str = "fp32"
     step_delay_s: int | None = None
+    hop_s: int = 1
     rules: Rules = field(default_factory=Rules)
     tolerates_missing: bool = False
     sensor_weights: dict[str, float] | None = None
@@ -66,8 +72,8 @@ class Spec:
             raise ValueError("sensors must be listed, each once")
         if not _whole(0, self.past_s, self.delay_s or 0, self.step_delay_s or 0):
             raise ValueError("past and delay must be whole seconds, and about a day at most")
-        if not _whole(1, *(sensor.rate_hz for sensor in self.sensors)):
-            raise ValueError("rates must be whole and positive")
+        if not _whole(1, self.hop_s, *(sensor.rate_hz for sensor in self.sensors)):
+            raise ValueError("rates and the hop must be whole and positive")
 
     @property
     def sensor_names(self) -> tuple[str, ...]:
@@ -80,7 +86,8 @@ class Spec:
 
     def to_json(self) -> str:
         """Strict JSON, in which an unbounded end of a sensor's range is null."""
-        return json.dumps(json_ready({"format_version": FORMAT_VERSION, **asdict(self)}))
+        version = FORMAT_VERSION if self.hop_s > 1 else 1  # older readers can run the others
+        return json.dumps(json_ready({"format_version": version, **asdict(self)}))
 
     @classmethod
     def from_json(cls, text: str, *, source: object) -> "Spec":
@@ -91,9 +98,7 @@ class Spec:
             known = _known(cls, stored)
             known["sensors"] = tuple(map(_sensor, stored["sensors"]))
             known["rules"] = Rules.from_dict(stored["rules"])
-            trained_on = _known(TrainedOn, stored["trained_on"])
-            trained_on["databases"] = tuple(trained_on["databases"])
-            known["trained_on"] = TrainedOn(**trained_on)
+            known["trained_on"] = TrainedOn.from_dict(stored["trained_on"])
             return cls(**known)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise SleepNetError(

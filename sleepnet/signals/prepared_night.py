@@ -8,11 +8,21 @@ from sleepnet.recording import Facts, Floats, Recording, Scoring
 
 @dataclass(frozen=True, eq=False)
 class Night:
-    """Holds no samples, so a cohort of any size fits in memory.
+    """A prepared night. It holds no samples, so a cohort of any size fits in memory.
 
-    `levels(sensor)` is the output of that sensor's front end, of shape [seconds, levels], NaN
-    where invalid and all NaN for a sensor that the night lacks. `means(sensor)` is the sensor
-    averaged to 1 Hz, of shape [seconds]. `recording()` reads the files again.
+    Attributes:
+        id: Its name, unique within a run.
+        person: Who slept. Nights are split by this.
+        database: The name of the folder that it came from.
+        seconds: Its length.
+        sensors: Those with any valid sample, measured or derived.
+        scoring: What its scorers marked.
+        facts: What a manifest says of it, such as the age and the AHI.
+        simulated: Whether the simulator made it.
+        levels: `levels(sensor)` is that sensor's front end's output, [seconds, levels]. It is NaN
+            where invalid, and all NaN for a sensor that the night lacks.
+        means: `means(sensor)` is the sensor's mean of each second in its own unit, [seconds].
+        recording: `recording()` reads the files again.
     """
 
     id: str

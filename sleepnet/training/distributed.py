@@ -1,7 +1,7 @@
 """Train one network in several processes under Lightning's DDP.
 
-Only the first process carries out the run: it prepares, labels, tests and writes. The others wait,
-and are sent each fit to take part in. So every night is tested once, and every file written once.
+Only the first process carries out the run: it prepares, labels and writes. The others wait, and are
+sent each fit and test to take part in. So every file is written once.
 """
 
 import os
@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -26,60 +25,57 @@ from pytorch_lightning.plugins.environments import (
 )
 from torch import distributed
 
-from sleepnet.config import Config
 from sleepnet.errors import SleepNetError
-from sleepnet.training import hardware
+from sleepnet.training.hardware import Hardware, processes_launched
 
-Train = Callable[[Config], dict[str, Any]]
-
-# Between fits the others wait for as long as the first takes to prepare or test a whole cohort.
+# Between fits the others wait for as long as the first takes to prepare a whole cohort.
 _LONGEST_WAIT = timedelta(days=14)
 _FOLLOWER = f"import sys, {__name__} as team; team.follow_locally(*sys.argv[1:])"
 _channels: list[distributed.ProcessGroup] = []  # holds one while this process is in a team
 
 
-def across_processes(train: Train) -> Train:
-    """Give `train` the processes that its config asks for. In all but the first it returns {}."""
-
-    @wraps(train)
-    def run(config: Config) -> dict[str, Any]:
-        wanted, launched = hardware.processes_wanted(config), hardware.processes_launched()
-        remedy = "Start one for each device of each node, with srun or torchrun."
-        hardware.check_launch(config["trainer"], launched, remedy=remedy)
-        backend = "nccl" if hardware.accelerator_for(config["trainer"]) == "cuda" else "gloo"
-        if wanted == 1:
-            return train(config)
-        with _launched_team(backend) if launched > 1 else _local_team(backend, wanted):
-            if distributed.get_rank():
-                _follow()
-                return {}
-            metrics = train(config)
-            _exchange(None)
-            return metrics
-
-    return run
+def across_processes(train: Callable[[], dict[str, Any]], wanted: Hardware) -> dict[str, Any]:
+    """Call `train` with the processes that are wanted. In all but the first, return {}."""
+    backend = "nccl" if wanted.device_type() == "cuda" else "gloo"
+    if wanted.processes == 1:
+        return train()
+    is_launched = processes_launched() > 1
+    with _launched_team(backend) if is_launched else _local_team(backend, wanted.processes):
+        if distributed.get_rank():
+            _follow()
+            return {}
+        metrics = train()
+        _exchange(None)
+        return metrics
 
 
-def everywhere(fit: Callable[[], None]) -> None:
+def everywhere(fit: Callable[[], Any]) -> Any:
     """Call `fit` in every process of the team, if there is one."""
     if _channels:
         _exchange(wrap_non_picklable_objects(fit, keep_wrapper=False))
-    fit()
+    return fit()
 
 
-def lightning_options(trainer: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of Lightning's Trainer that say where it runs."""
-    return {
-        "accelerator": hardware.accelerator_for(trainer),
-        "devices": trainer["devices"],
-        "num_nodes": trainer["num_nodes"],
-        "strategy": "ddp" if _channels else "auto",
-        "plugins": [_cluster()],
+def lightning_options(wanted: Hardware, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `given` arguments of Lightning's Trainer, with those that say where it runs."""
+    strategy, plugins = given.get("strategy", "auto"), given.get("plugins") or []
+    if any(word in str(strategy) for word in ("spawn", "fork", "notebook")):
+        raise SleepNetError(
+            f"trainer.strategy is {strategy}. The command starts the processes: use ddp."
+        )
+    plugins = plugins if isinstance(plugins, list) else [plugins]
+    has_cluster = any(isinstance(plugin, ClusterEnvironment) for plugin in plugins)
+    return dict(given) | {
+        "accelerator": wanted.device_type(),
+        "devices": wanted.devices if isinstance(wanted.devices, list) else wanted.per_node,
+        "num_nodes": wanted.num_nodes,
+        "strategy": "ddp" if strategy == "auto" and wanted.processes > 1 else strategy,
+        "plugins": plugins if has_cluster else [*plugins, _cluster()],
     }
 
 
 def _cluster() -> ClusterEnvironment:
-    if hardware.processes_launched() == 1:
+    if processes_launched() == 1:
         return LightningEnvironment()
     if TorchElasticEnvironment.detect():
         return TorchElasticEnvironment()

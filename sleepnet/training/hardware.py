@@ -1,64 +1,56 @@
 """What `trainer` asks of the machine, and the combinations that cannot work."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from sleepnet.config import Config
-from sleepnet.errors import SleepNetError, unknown_choice
-from sleepnet.models import NETWORKS
+import torch
 
-ACCELERATORS = ("cpu", "gpu", "cuda", "auto")
+from sleepnet.errors import SleepNetError
 
 
-def processes_wanted(config: Config) -> int:
-    """How many processes train one model. Needs no torch, so a sweep can check its jobs at once."""
-    trainer, model = config["trainer"], config["model"]["name"]
-    for key in ("devices", "num_nodes"):
-        if type(trainer[key]) is not int or trainer[key] < 1:
+@dataclass(frozen=True, kw_only=True)
+class Hardware:
+    """The keys of `trainer` that say where it runs."""
+
+    accelerator: str
+    devices: int | Sequence[int] | str
+    num_nodes: int
+    threads: int | None
+
+    @property
+    def per_node(self) -> int:
+        if self.devices in ("auto", -1):
+            return 1 if self.accelerator == "cpu" else max(1, torch.cuda.device_count())
+        return self.devices if isinstance(self.devices, int) else len(self.devices)
+
+    @property
+    def processes(self) -> int:
+        """How many train one model."""
+        return self.per_node * self.num_nodes
+
+    def check_launch(self, launched: int, *, remedy: str) -> None:
+        """One process can start the others on its own machine; otherwise all must be running."""
+        if launched != self.processes and (launched > 1 or self.num_nodes > 1):
             raise SleepNetError(
-                f"trainer.{key} is {trainer[key]}. Give a whole number of 1 or more."
+                f"trainer.devices={self.devices} and trainer.num_nodes={self.num_nodes} need "
+                f"{self.processes} of this command running, not {launched}. {remedy}"
             )
-    if trainer["accelerator"] not in ACCELERATORS:
-        raise unknown_choice("trainer.accelerator", trainer["accelerator"], ACCELERATORS)
-    wanted = trainer["devices"] * trainer["num_nodes"]
-    if wanted > 1 and model not in NETWORKS:
+
+    def device_type(self) -> str:
+        """Either "cpu" or "cuda". Apple's GPUs lack the running baselines' double precision."""
+        found = 0 if self.accelerator == "cpu" else torch.cuda.device_count()
+        if found >= self.per_node:
+            return "cuda"
+        if self.accelerator in ("cpu", "auto") and not found:
+            return "cpu"
         raise SleepNetError(
-            f"model={model} is not trained by gradients, so {wanted} processes cannot share it. "
-            "Use trainer=cpu."
+            f"trainer.accelerator={self.accelerator} with trainer.devices={self.devices}: torch "
+            f"finds {found} CUDA GPUs here. Lower trainer.devices, or use trainer.accelerator=cpu."
         )
-    return wanted
 
 
 def processes_launched() -> int:
     """How many copies of this command torchrun or srun has started; otherwise 1."""
     name = "WORLD_SIZE" if "TORCHELASTIC_RUN_ID" in os.environ else "SLURM_STEP_NUM_TASKS"
     return int(os.environ.get(name, 1))
-
-
-def check_launch(trainer: Mapping[str, Any], launched: int, *, remedy: str) -> None:
-    """One process can start the others on its own machine; otherwise all must have been started."""
-    devices, nodes = trainer["devices"], trainer["num_nodes"]
-    if launched != devices * nodes and (launched > 1 or nodes > 1):
-        raise SleepNetError(
-            f"trainer.devices={devices} and trainer.num_nodes={nodes} need {devices * nodes} "
-            f"of this command running, not {launched}. {remedy}"
-        )
-
-
-def accelerator_for(trainer: Mapping[str, Any]) -> str:
-    """Either "cpu" or "cuda". Apple's GPUs lack the double precision of the running baselines."""
-    asked, devices = trainer["accelerator"], trainer["devices"]
-    if asked == "cpu":
-        return asked
-    import torch
-
-    found = torch.cuda.device_count()
-    if found >= devices:
-        return "cuda"
-    if asked == "auto" and not found:
-        return "cpu"
-    raise SleepNetError(
-        f"trainer.accelerator={asked} with trainer.devices={devices}: torch finds {found} CUDA "
-        "GPUs here. Lower trainer.devices, or use trainer.accelerator=cpu."
-    )

@@ -1,50 +1,59 @@
 """Label nights and write each as tables, a picture, and annotations for a scorer to correct."""
 
 import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sleepnet import io
-from sleepnet.config import Config
-from sleepnet.datamodules.cohort import load_cohort, report_left_out
+from sleepnet.config.arguments import Location, Seed
+from sleepnet.datamodules.cohort import DataSource, load_cohort, report_left_out
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
 from sleepnet.files import read_json
-from sleepnet.labels import Labeller, build_labeller
+from sleepnet.labels.labeller import Labeller, checked_labels, fitted, reference_of
 from sleepnet.recording import Epochs, Recording
 from sleepnet.scoring.minutes import as_probability, is_by_minute
 from sleepnet.scoring.night import FORMAT_VERSION, NightScore, write_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
-from sleepnet.training.checks import check_config
 
 PICTURE = "night.png"
 _DRAWN_AS_THEY_ARE = ("spo2", "pulse", "co2")
 _DRAWN_AS_AMPLITUDES = ("airflow", "thorax", "abdomen", "rip_sum", "snore", "audio")
 
 
-def label(config: Config) -> dict[str, dict[str, Any]]:
-    """Do what conf/label.yaml describes, and return each labelled night's summary by its id."""
-    check_config(config)
-    labeller = build_labeller(config["labels"], seed=config["seed"])
-    out = Path(str(config["out"])).expanduser()
-    nights = load_cohort(config["data"]).nights
-    labeller.fit(nights)
-    summaries, failures = {}, {}
-    for night in nights:
-        try:
-            summaries[night.id] = _write(night, labeller, out / night.id, config)
-        except SleepNetError as error:
-            failures[night.id] = str(error)
-    report_left_out(failures, remaining=len(summaries))
-    return summaries
+@dataclass(frozen=True, kw_only=True)
+class Labelling:
+    """The keys of conf/label.yaml. `record` is what each summary says of the labeller."""
+
+    data: DataSource
+    labels: Any
+    seed: Seed
+    out: Location
+    draw: bool
+    overwrite: bool
+    record: Mapping[str, Any]
+
+    def write(self) -> dict[str, dict[str, Any]]:
+        """Returns each labelled night's summary by its id."""
+        nights = load_cohort(self.data).nights
+        labeller, summaries, failures = fitted(self.labels, nights), {}, {}
+        for night in nights:
+            try:
+                summaries[night.id] = _write(night, labeller, Path(str(self.out), night.id), self)
+            except SleepNetError as error:
+                failures[night.id] = str(error)
+        report_left_out(failures, remaining=len(summaries))
+        return summaries
 
 
 def score_labels(night: Night, labeller: Labeller) -> NightScore:
     """A night's labels in the form of a detector's result, with a probability of 0 or 1."""
-    labels = labeller.label(night)
+    labels = checked_labels(labeller, night)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
-    has_scorers_events = labeller.reference == "scorers" and not is_by_minute(labels)
+    has_scorers_events = reference_of(labeller) == "scorers" and not is_by_minute(labels)
     return references.score(
         night,
         as_probability(labels, night.seconds),
@@ -53,26 +62,26 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
     )
 
 
-def _write(night: Night, labeller: Labeller, folder: Path, config: Config) -> dict[str, Any]:
+def _write(night: Night, labeller: Labeller, folder: Path, asked: Labelling) -> dict[str, Any]:
     annotations = folder / f"{night.id}.annotations.edf"
-    if not config["overwrite"] and _was_edited(annotations):
+    if not asked.overwrite and _was_edited(annotations):
         raise SleepNetError(
             f"{annotations}: may hold a scorer's corrections. Move it beside its night, choose "
             "another out, or add overwrite=true."
         )
     score, recording = score_labels(night, labeller), night.recording()
-    is_scorers = labeller.reference == "scorers"
+    is_scorers = reference_of(labeller) == "scorers"
     (folder / PICTURE).unlink(missing_ok=True)
-    if config["draw"]:
-        _draw(night, recording, score, folder, config["labels"]["name"])
+    if asked.draw:
+        _draw(night, recording, score, folder, asked.record["name"])
     io.write_annotations(
         annotations, score.events, start=recording.start, duration_s=recording.duration_s
     )
     context = {
         "id": night.id,
         "simulated": night.simulated,
-        "labels": config["labels"],
-        "reference": references.scorers_of([night]) if is_scorers else labeller.reference,
+        "labels": asked.record,
+        "reference": references.scorers_of([night]) if is_scorers else reference_of(labeller),
         "annotations_sha256": _digest(annotations),
         "warnings": list(recording.warnings),
     }

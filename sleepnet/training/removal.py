@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.datamodules.splits import WITHIN_PEOPLE
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.evaluation.references import PSEUDO, best_reference
@@ -26,7 +25,7 @@ class Bench:
     """One run's network on the minutes of its test or its validation people."""
 
     def __init__(self, run: Run, part: str) -> None:
-        self.run, self.network = run, run.network()
+        self.run, self.network = run, run.module().network
         labels = run.labels()
         _, marks = best_reference(run.nights(part), lambda night: labels.get(night.id))
         self.truth = {}
@@ -58,7 +57,7 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             raise SleepNetError(f"{run.folder}: is a classical model. Give a network's run.")
         if run.sensors != sensors:
             raise SleepNetError(f"{run.folder}: has other sensors than {runs[0].folder}. Give one.")
-        if not run.metrics["test"] or run.metrics["split"] in WITHIN_PEOPLE:
+        if not run.metrics["test"] or run.within_people:
             raise SleepNetError(f"{run.folder}: has no test people. Train with split=holdout.")
     reference, runs = with_best_reference(runs, "test")
     test = [Bench(run, "test") for run in runs]

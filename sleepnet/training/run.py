@@ -2,9 +2,8 @@
 
 import hashlib
 import os
-import pickle
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,18 +16,21 @@ from filelock import FileLock, Timeout
 
 from sleepnet import files
 from sleepnet.config import Config
+from sleepnet.config.arguments import accepted
+from sleepnet.config.stored_config import first_difference, read_config
+from sleepnet.datamodules.cohort import DataSource, load_cohort
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.tally import Tally
-from sleepnet.models import NETWORKS, build_network
 from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
 
 if TYPE_CHECKING:
-    from sleepnet.datamodules.labelled_night import LabelledNight
-    from sleepnet.models.network import Network
+    from sleepnet.datamodules.datamodule import SleepDataModule
+    from sleepnet.models.module import DetectorModule
 
 FORMAT_VERSION = 1
 FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
@@ -36,16 +38,14 @@ FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
 _CONTENTS = (
     *("metrics.json", "run.json", "split.json", "labels.json", "tallies.json", "sensors.json"),
     "sensors.png",
-    *("checkpoints", "tensorboard", "fold-[0-9]*", "round-[0-9]*", "config.yaml"),
-)
-# These change how a run is carried out, but not what it computes.
-_INCIDENTAL = (
-    "out",
-    "overwrite",
-    "data.cache",
-    "data.workers",
-    "trainer.progress",
-    "trainer.threads",
+    *(
+        "checkpoints",
+        "tensorboard",
+        "csv/version_[0-9]*",
+        "fold-[0-9]*",
+        "round-[0-9]*",
+        "config.yaml",
+    ),
 )
 
 
@@ -104,22 +104,27 @@ def _holds_a_run(folder: Path) -> bool:
     return False
 
 
-def first_difference(stored: Config, config: Config, prefix: str = "") -> str | None:
-    for key in sorted(stored.keys() | config.keys()):
-        ours, theirs = config.get(key), stored.get(key)
-        if isinstance(ours, dict) and isinstance(theirs, dict):
-            if nested := first_difference(theirs, ours, f"{prefix}{key}."):
-                return nested
-        elif ours != theirs and prefix + key not in _INCIDENTAL:
-            return prefix + key
-    return None
-
-
-def claim(folder: Path, config: Config) -> None:
-    """Start or continue a run in a folder. Overwriting removes only what a run writes."""
-    for path in list(_contents(folder)) if config["overwrite"] else ():
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
-    files.write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
+def claim(out: Path, config: Config, data: "SleepDataModule", *, is_first: bool) -> Path:
+    """Start or continue a fold, and return its folder. Overwriting spares others' files."""
+    if is_first:
+        for path in list(_contents(out)) if config["overwrite"] else ():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    folder = out / f"fold-{data.fold}" if data.fold_count > 1 else out
+    split: dict[str, dict[str, list[str]]] = {"train": {}, "validation": {}, "test": {}}
+    for part, people in split.items():
+        for night in data.partition.nights(part):
+            people.setdefault(night.person, []).append(night.id)
+    if (folder / "split.json").exists() and read(folder, "split") | split != read(folder, "split"):
+        raise SleepNetError(
+            f"{folder}: the nights have changed since this run began, so it cannot resume. "
+            "Choose another out, or add overwrite=true."
+        )
+    of_fold = config | {"split": config["split"] | {"fold": data.fold}, "out": str(folder)}
+    for home, own in {out: config, folder: config if folder == out else of_fold}.items():
+        files.write_text(home / "config.yaml", yaml.safe_dump(own, sort_keys=False))
+    write(folder, "split", split)
+    _write_labels(folder, data.partition.labelled.values())
+    return folder
 
 
 def write(folder: Path, name: str, content: Mapping[str, Any]) -> None:
@@ -130,7 +135,7 @@ def read(folder: Path, name: str) -> dict[str, Any]:
     return files.read_json(folder / f"{name}.json", newest_version=FORMAT_VERSION)
 
 
-def write_labels(folder: Path, nights: Sequence["LabelledNight"]) -> None:
+def _write_labels(folder: Path, nights: Iterable[LabelledNight]) -> None:
     """A line a night, as runs of equal labels."""
     rows = {}
     for labelled in nights:
@@ -143,41 +148,6 @@ def write_labels(folder: Path, nights: Sequence["LabelledNight"]) -> None:
             "runs": " ".join(map(str, runs.ravel())),
         }
     write(folder, "labels", {"nights": rows})
-
-
-def read_config(folder: Path) -> Config:
-    path = folder / "config.yaml"
-    try:
-        config = yaml.safe_load(path.read_bytes())
-    except (OSError, yaml.YAMLError):
-        config = None
-    if not isinstance(config, dict) or not isinstance(config.get("model"), dict):
-        raise SleepNetError(f"{path}: missing or damaged. Train again with overwrite=true.")
-    return config
-
-
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    import torch
-
-    from sleepnet.models.module import CHECKPOINT_VERSION
-
-    try:
-        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        version = int(checkpoint["format_version"])
-    except (
-        OSError,
-        RuntimeError,
-        EOFError,
-        pickle.PickleError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ):
-        raise SleepNetError(
-            f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
-        ) from None
-    files.check_version(path, version, CHECKPOINT_VERSION)
-    return checkpoint
 
 
 @dataclass(frozen=True)
@@ -194,18 +164,22 @@ class Run:
 
     @property
     def is_network(self) -> bool:
-        return self.config["model"]["name"] in NETWORKS
+        return "training" in self.config["model"]
 
-    def network(self) -> "Network":
+    @property
+    def within_people(self) -> bool:
+        """Whether it was tested on people who taught it."""
+        first_release = self.metrics.get("split") in ("shuffled_windows", "per_person")
+        return self.metrics.get("within_people", first_release)
+
+    def module(self) -> "DetectorModule":
+        """The trained network, built as config.yaml describes it, with its thresholds."""
+        from sleepnet.models.checkpoints import described_by_run, read_checkpoint
+        from sleepnet.models.module import DetectorModule
+
         path = self.folder / FINAL_CHECKPOINT
-        network = build_network(self.config["model"], self.sensors)
-        try:
-            network.load_state_dict(read_checkpoint(path)["weights"])
-        except (RuntimeError, KeyError):
-            raise SleepNetError(
-                f"{path}: does not fit the model in config.yaml. Restore both, or train again."
-            ) from None
-        return network.eval()
+        record = described_by_run(self.folder)
+        return DetectorModule.from_record(record, read_checkpoint(path), path, self.folder).eval()
 
     def nights(self, part: str) -> list[Night]:
         """The "train", "validation" or "test" nights that are still there. An error if none is."""
@@ -228,9 +202,10 @@ class Run:
 
     @cached_property
     def _cohort(self) -> list[Night]:
-        from sleepnet.training.nights import cohort_for
-
-        return cohort_for(self.config).nights
+        data = accepted(DataSource, self.config["data"])
+        test_path = self.config["split"].get("test_path")
+        where = {"sensors": self.config["sensors"], "test_path": test_path}
+        return load_cohort(DataSource(**data), only_those=True, **where).nights
 
 
 def open_folds(folder: Path) -> list[Run]:
@@ -246,7 +221,6 @@ def open_folds(folder: Path) -> list[Run]:
         return [open_run(folder / fold["folder"]) for fold in folds]
     stored = read(folder, "run")
     try:
-        trained_on = stored["trained_on"] | {"databases": tuple(stored["trained_on"]["databases"])}
         return [
             Run(
                 folder,
@@ -254,11 +228,11 @@ def open_folds(folder: Path) -> list[Run]:
                 metrics,
                 tuple(stored["sensors"]),
                 Rules.from_dict(stored["rules"]),
-                TrainedOn(**trained_on),
+                TrainedOn.from_dict(stored["trained_on"]),
                 frozenset(stored["people_seen"]),
             )
         ]
-    except (KeyError, TypeError):
+    except (AttributeError, KeyError, TypeError):
         raise SleepNetError(f"{folder / 'run.json'}: damaged. Train again.") from None
 
 

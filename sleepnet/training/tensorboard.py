@@ -1,14 +1,15 @@
-"""What TensorBoard shows of a finished model, beside the curves that Lightning logs."""
+"""What loggers get of a finished model, beside the curves: figures, and TensorBoard's pictures."""
 
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from torch.utils.tensorboard import SummaryWriter
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from torch.utils.tensorboard.summary import hparams
 
 from sleepnet.config import Config
-from sleepnet.evaluation.references import MEASURES
+from sleepnet.config.stored_config import flattened
+from sleepnet.evaluation.references import figures
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.report import style
 from sleepnet.report.agreement_plots import draw_evaluation
@@ -18,28 +19,47 @@ from sleepnet.signals.front_ends import front_end
 from sleepnet.signals.prepared_night import Night
 
 
-def log_results(folder: Path, config: Config, metrics: Mapping[str, Any]) -> None:
-    figures = {"parameters": metrics["parameters"]}
-    for part in ("validation", "test"):
-        measures = (metrics[part] or {}).get(metrics["level"]) or {}
-        figures |= {
-            f"{part}/{name}": measures[name] for name in MEASURES if measures.get(name) is not None
-        }
+class Pictures(Callback):
+    """Shows the test night that has most of both classes, with its labels and predictions."""
+
+    def on_test_end(self, trainer: Trainer, pl_module: Any) -> None:
+        boards = [logger for logger in trainer.loggers if isinstance(logger, TensorBoardLogger)]
+        partition = pl_module.data.partition
+        tested = [
+            partition.labelled[night] for night in partition.test if night in partition.labelled
+        ]
+        if boards and tested and trainer.is_global_zero:
+            night = max(tested, key=lambda one: one.counts.min()).night
+            score, marks = pl_module.score(night, pl_module.data), partition.marks(night, "test")
+            log_night(boards, night, score, pl_module.sensors, marks)
+
+
+def log_results(
+    loggers: Iterable[Logger], config: Config, metrics: Mapping[str, Any], *, parts: Sequence[str]
+) -> None:
+    """The settings, the size and the figures of `parts`. `Trainer.test` logs its own."""
+    named = {
+        part: figures(metrics[part], part, metrics["level"]) for part in ("validation", "test")
+    }
+    shown = {"parameters": metrics["parameters"]}
+    shown |= {name: value for part in parts for name, value in named[part].items()}
     groups = {key: value for key, value in config.items() if key not in ("out", "overwrite")}
-    settings = dict(_flattened(groups | {"sensors": "+".join(metrics["sensors"])}))
-    # Without a list of columns from one run, TensorBoard shows the columns of all.
-    _, *session = hparams(settings, figures)
-    with SummaryWriter(str(folder / "tensorboard")) as writer:
-        for summary in session:
-            writer._get_file_writer().add_summary(summary)
-        for name, value in figures.items():
-            writer.add_scalar(name, value)
-        for name, figure in draw_evaluation(metrics["test"]).items() if metrics["test"] else ():
-            writer.add_image(f"test/{name}", style.pixels(figure), dataformats="HWC")
+    settings = dict(flattened(groups | {"sensors": "+".join(metrics["sensors"])}))
+    for logger in loggers:
+        if isinstance(logger, TensorBoardLogger):
+            # Without a list of columns from one run, TensorBoard shows the columns of all.
+            for summary in hparams(settings, shown | named["test"])[1:]:
+                logger.experiment._get_file_writer().add_summary(summary)
+            for name, figure in draw_evaluation(metrics["test"]).items() if metrics["test"] else ():
+                logger.experiment.add_image(f"test/{name}", style.pixels(figure), dataformats="HWC")
+        else:
+            logger.log_hyperparams(settings)
+        logger.log_metrics(shown, 0)
+        logger.finalize("success")
 
 
 def log_night(
-    folder: Path,
+    boards: Iterable[TensorBoardLogger],
     night: Night,
     score: NightScore,
     sensors: tuple[str, ...],
@@ -68,15 +88,5 @@ def log_night(
         },
         stages=night.scoring.stages,
     )
-    with SummaryWriter(str(folder / "tensorboard")) as writer:
-        writer.add_image("test/night", style.pixels(figure), dataformats="HWC")
-
-
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Settings under the keys that override them."""
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif value is not None:
-            name = prefix.rstrip(".") if key == "name" else prefix + key
-            yield name, value if isinstance(value, int | float) else str(value)
+    for board in boards:
+        board.experiment.add_image("test/night", style.pixels(figure), dataformats="HWC")

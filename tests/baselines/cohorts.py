@@ -2,13 +2,12 @@
 
 from functools import cache
 
-from sleepnet.baselines import build_baseline
-from sleepnet.config import compose_config
+from sleepnet.baselines.baseline import TrainingSet
 from sleepnet.datamodules.labelled_night import LabelledNight
-from sleepnet.models.learner import Lesson
 from sleepnet.scoring.minutes import labels_of
 from sleepnet.signals.prepared_night import Night
 from sleepnet.simulate import simulate_night
+from tests.parts import baseline
 
 
 @cache
@@ -35,16 +34,7 @@ def cohort(sensor, *, nights=8, hours=1.0):
     return labelled
 
 
-@cache
-def _settings(model):
-    return compose_config("train", [f"model={model}"])["model"]
-
-
-def unfitted(model, sensors, *, offered=None, **settings):
-    return build_baseline(_settings(model) | settings, sensors, offered=offered or set(sensors))
-
-
 def fitted(model, nights, folder, *, offered=None, validation=(), **settings):
-    learner = unfitted(model, nights[0].night.sensors, offered=offered, **settings)
-    learner.fit(Lesson(train=nights, validation=validation, folder=folder, seed=0))
+    learner = baseline(model, nights[0].night.sensors, offered=offered, **settings)
+    learner.fit(TrainingSet(train=nights, validation=validation, folder=folder, seed=0))
     return learner

@@ -103,7 +103,7 @@ def test_explore_draws_each_set_of_sensors_and_keeps_earlier_pictures(tmp_path, 
     [
         ("sensor_sets=[[eeg]]", "Unknown sensor"),
         ("sensor_sets=spo2", "Give lists"),
-        ("windows=3", "Give 20"),
+        ("windows=3", "from 20 to 20000"),
     ],
 )
 def test_explore_refuses_impossible_settings(tmp_path, capsys, setting, cause):

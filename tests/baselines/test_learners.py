@@ -13,7 +13,8 @@ from sleepnet.features.medassist import MedAssist
 from sleepnet.features.windows import Windows
 from sleepnet.scoring.minutes import pool_minutes
 from sleepnet.scoring.rules import Rules
-from tests.baselines.cohorts import cohort, fitted, unfitted
+from tests.baselines.cohorts import cohort, fitted
+from tests.parts import baseline
 
 
 def judged(learner, nights):
@@ -142,7 +143,7 @@ def test_the_screens_constants_are_those_that_separate_the_training_nights():
 
 
 def test_a_graph_that_disagrees_with_scikit_learn_is_refused():
-    learner = unfitted("logistic", ["spo2"])
+    learner = baseline("logistic", ["spo2"])
     examples = draw_examples(
         cohort("spo2"), learner.extractor, most_rows=200, balanced=True, seed=0
     )
@@ -166,9 +167,9 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
         ({"penalty": 0}, "above 0"),
         ({"sensitivity": 95}, "below 1"),
         ({"respiration": "maybe"}, "true or false"),
-        ({"depth": 3}, "no setting 'depth'"),
+        ({"depth": 3}, "no setting model.depth"),
     ],
 )
 def test_impossible_settings_are_refused(settings, cause):
     with pytest.raises(SleepNetError, match=cause):
-        unfitted("medassist", ["rr"], **settings)
+        baseline("medassist", ["rr"], **settings)

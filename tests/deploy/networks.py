@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-import yaml
 
 from sleepnet.deploy.folder import write_graph
 from sleepnet.deploy.inputs import simulated_rows, with_faults
-from sleepnet.files import packaged
-from sleepnet.models import build_network
 from sleepnet.models.network import WholeNight
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.spec import Spec
+from tests.parts import network
 
 THESIS = ("spo2", "rip_sum", "co2", "pulse", "snore")
 SMALL_TCN = {"channels": 7, "branch_s": 4, "dilations": [2, 5, 9], "delay_s": 12, "baseline_s": 20}
@@ -20,10 +18,8 @@ SMALL_TCN = {"channels": 7, "branch_s": 4, "dilations": [2, 5, 9], "delay_s": 12
 
 def untrained(name, sensors, *, seconds=150, **settings):
     """The whole-night network, its description, and simulated rows with faults in them."""
-    if name == "multichannel_tcn":
-        settings = yaml.safe_load((packaged("conf") / f"model/{name}.yaml").read_text()) | settings
     torch.manual_seed(0)
-    night = WholeNight(build_network({**settings, "name": name}, sensors)).eval()
+    night = WholeNight(network(name, sensors, **settings)).eval()
     front_ends = night.network.front_ends
     spec = Spec(
         model=name,
@@ -31,6 +27,7 @@ def untrained(name, sensors, *, seconds=150, **settings):
         sensors=tuple(replace(part.sensor, rate_hz=part.rate_hz) for part in front_ends.parts),
         past_s=night.past_s,
         delay_s=night.delay_s,
+        hop_s=night.network.hop_s,
     )
     rows = simulated_rows(spec, seconds)
     night.network.fit_scalers(front_ends(torch.from_numpy(rows)[None]))

@@ -39,7 +39,7 @@ def test_a_lone_file_scores_a_night_as_training_did(exported, nights, file, tmp_
     night = run.nights("test")[0]
     (source,) = discover(nights / f"{night.id}.csv")
     found = Detector(shutil.copy(exported.out / file, tmp_path)).probability(source.read())
-    expected = run.network().probability(night)
+    expected = run.module().network.probability(night)
     assert np.ptp(expected) > 0.01
     assert found == pytest.approx(expected, abs=1e-5)
 
@@ -109,7 +109,7 @@ def test_latency_is_in_the_file_the_terminal_and_tensorboard(exported):
 
 
 def test_flops_are_twice_the_multiply_adds_of_the_layers(exported):
-    tracks = open_run(exported.run).network().branches.in_channels
+    tracks = open_run(exported.run).module().network.branches.in_channels
     multiply_adds = tracks * 8 * 8 + 2 * (3 * 8 * 8) + 8
     assert stored(exported.out, "latency")["flops_per_hour"] == 3600 * 2 * multiply_adds
 

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from sleepnet.cli import main
+from sleepnet.models.checkpoints import read_checkpoint
 from sleepnet.training import run
 from tests.experiments.quick import QUICK, metrics_of
 
@@ -25,7 +26,7 @@ def two_processes(tmp_path_factory):
 
 
 def weights(folder):
-    stored = run.read_checkpoint(folder / run.FINAL_CHECKPOINT)["weights"]
+    stored = read_checkpoint(folder / run.FINAL_CHECKPOINT)["weights"]
     return torch.cat([tensor.flatten().float() for tensor in stored.values()])
 
 

@@ -13,6 +13,7 @@ from tensorboard.plugins.hparams import api_pb2, get_experiment, list_session_gr
 from tensorboard.plugins.hparams.backend_context import Context
 
 from sleepnet.cli import main
+from sleepnet.config.composition import Request
 from sleepnet.experiments.job import job_name
 from sleepnet.experiments.sweep import sweep
 from tests.experiments.pretend import Pretend
@@ -118,7 +119,7 @@ def test_jobs_share_the_cores_and_outlast_one_whose_process_is_killed(tmp_path, 
     monkeypatch.setattr("sleepnet.experiments.sweep.Job", Pretend)
     monkeypatch.setattr("sleepnet.experiments.launchers.cpu_count", lambda: 8)
     settings = ["seed=range(4)", "trainer.threads=null", "hydra.launcher.n_jobs=2"]
-    failures = sweep([*settings, f"out={tmp_path}"]).failures
+    failures = sweep(Request("train", [*settings, f"out={tmp_path}"])).failures
     assert "killed" in failures["seed=1"]
     assert len(failures) <= 2  # the job beside it may go down with the pool
     done = {path.name: path.read_text() for path in tmp_path.glob("seed=*")}

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sleepnet.labels import build_labeller
+from sleepnet.labels import SharedForests
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import Cases
 from sleepnet.recording import UNSCORED, Facts
@@ -18,7 +18,7 @@ BREATHING = ("spo2", "pulse", "co2", "airflow", "thorax")
 
 
 def fitted(nights, *, seed=0, **settings):
-    labeller = build_labeller({"name": "isolation_forest", **settings}, seed=seed)
+    labeller = SharedForests(seed=seed, **settings)
     labeller.fit(nights)
     return labeller
 

@@ -3,20 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sleepnet.config import compose_config
+from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
-from sleepnet.files import packaged
-from sleepnet.labels import LABELLERS, build_labeller
+from sleepnet.labels.labeller import fitted, reference_of
 from sleepnet.recording import UNSCORED, Epochs, Event, Facts, Scoring
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import runs
 from tests.labels.nights import night_of, planted_spo2, simulated
+from tests.parts import labeller as build
 from tests.runtime.tiny_models import recording_of, tiny_spec, write_export
-
-
-def build(name, **settings):
-    return build_labeller({"name": name, **settings}, seed=0)
 
 
 class Forbidden:
@@ -24,24 +20,18 @@ class Forbidden:
         raise AssertionError(f"a pseudo-labeller read the scorers' {name}")
 
 
-def test_every_labeller_has_a_config_file():
-    assert {path.stem for path in (packaged("conf") / "labels").glob("*.yaml")} == set(LABELLERS)
-
-
-@pytest.mark.parametrize("name", sorted(set(LABELLERS) - {"expert"}))
+@pytest.mark.parametrize("name", sorted(set(presets("labels")) - {"expert"}))
 def test_pseudo_labels_owe_nothing_to_the_scorers(name, tmp_path):
     write_export(tmp_path)
-    overrides = [f"labels={name}", *[f"labels.model='{tmp_path}'"] * (name == "model")]
-    settings = compose_config("label", overrides)["labels"]
+    settings = {"model": str(tmp_path)} if name == "model" else {}
     night = simulated(1, ("spo2", "pulse", "airflow"))
     unscored = replace(night.recording(), scoring=Scoring())
     blind = replace(night, scoring=Forbidden(), recording=lambda: unscored)
     told = replace(night, facts=Facts(events=3, ahi=1.5))
 
     def labels(night):
-        labeller = build_labeller(settings, seed=0)
-        labeller.fit([night])
-        assert labeller.reference == "pseudo-labels"
+        labeller = fitted(build(name, **settings), [night])
+        assert reference_of(labeller) == "pseudo-labels"
         return labeller.label(night).values
 
     assert (labels(blind) == labels(told)).all()
@@ -111,17 +101,17 @@ def test_a_model_that_knows_the_database_is_warned_of(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"name": "oracle"}, "Choose from: expert, isolation_forest"),
-        ({"name": "expert", "calibrate": True}, "has no setting 'calibrate'"),
+        ({"name": "oracle"}, "Choose from: custom, desaturation_rule, expert"),
+        ({"name": "expert", "calibrate": True}, "no setting labels.calibrate"),
         ({"name": "isolation_forest", "calibrate": "yes"}, "true or false"),
         ({"name": "isolation_forest_raw", "contamination": 0.9}, "from 0.0001 to 0.5"),
         ({"name": "desaturation_rule", "drop": "deep"}, "labels.drop is deep"),
-        ({"name": "model", "model": None}, "labels.model is not set"),
+        ({"name": "model", "model": None}, "labels.model is empty"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(SleepNetError, match=message):
-        build_labeller(settings, seed=0)
+        build(**settings)
 
 
 @pytest.mark.parametrize(
@@ -137,4 +127,4 @@ def test_bad_settings_are_refused(settings, message):
 )
 def test_a_night_that_cannot_be_labelled_is_named(settings, sensor, message):
     with pytest.raises(SleepNetError, match=f"^night: .*{message}"):
-        build_labeller(settings, seed=0).label(night_of({sensor: np.full(600, 90)}))
+        build(**settings).label(night_of({sensor: np.full(600, 90)}))

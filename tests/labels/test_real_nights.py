@@ -1,17 +1,16 @@
 """The labellers against people's scoring, on a few nights. benchmarks/ has the full figures."""
 
-from sleepnet.config import compose_config, literal
-from sleepnet.datamodules.cohort import load_cohort
+from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
-from sleepnet.labels import build_labeller
+from sleepnet.labels.labeller import fitted
 from sleepnet.training.labelling import score_labels
+from tests import parts
 
 
 def report_on(paths, name):
-    nights = load_cohort(compose_config("label", [f"data.path={literal(paths)}"])["data"]).nights
-    labeller = build_labeller({"name": name}, seed=0)
-    labeller.fit(nights)
+    nights = load_cohort(DataSource(paths)).nights
+    labeller = fitted(parts.labeller(name), nights)
     tallies = [
         tally_night(
             score_labels(night, labeller),

@@ -1,19 +1,17 @@
 import pytest
 import torch
 
-from sleepnet.config import compose_config
 from sleepnet.errors import SleepNetError
-from sleepnet.models import NETWORKS, build_network
+from sleepnet.models import NETWORKS
 from sleepnet.models.network import WholeNight
+from tests import parts
 
 THESIS = ["spo2", "rip_sum", "co2", "pulse", "snore"]
 
 
 def network(name, sensors, **changes):
     torch.manual_seed(0)
-    return build_network(
-        compose_config("train", [f"model={name}"])["model"] | changes, sensors
-    ).eval()
+    return parts.network(name, sensors, **changes).eval()
 
 
 def fitted_tcn(**changes):

@@ -1,0 +1,1 @@
+# No logger. The figures are in metrics.json all the same.

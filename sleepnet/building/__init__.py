@@ -1,0 +1,1 @@
+"""The edge: a command's composed settings are checked here and become objects, once."""

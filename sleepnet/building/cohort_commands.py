@@ -1,0 +1,34 @@
+"""From the settings of conf/label.yaml and conf/explore.yaml to those commands' work."""
+
+from pathlib import Path
+from typing import Any
+
+from sleepnet.building.settings import build, settle_class
+from sleepnet.config import Config
+from sleepnet.config.arguments import check_arguments
+from sleepnet.datamodules.cohort import DataSource
+from sleepnet.errors import SleepNetError
+
+
+def run_labelling(config: Config) -> dict[str, dict[str, Any]]:
+    from sleepnet.training.labelling import Labelling
+
+    return Labelling(**_arguments(Labelling, config), record=config["labels"]).write()
+
+
+def run_exploring(config: Config) -> list[Path]:
+    from sleepnet.training.explore import Exploration
+
+    return Exploration(**_arguments(Exploration, config)).draw()
+
+
+def _arguments(command: type, config: Config) -> dict[str, Any]:
+    check_arguments(command, config, supplied=["record"])
+    if not isinstance(config["labels"], dict):
+        raise SleepNetError(f"labels is {config['labels']}. Choose one with labels=NAME.")
+    settle_class(config["labels"], "labels")
+    return config | {
+        "data": DataSource(**config["data"]),
+        "labels": build(config["labels"], "labels", seed=config["seed"]),
+        "out": Path(str(config["out"])).expanduser(),
+    }

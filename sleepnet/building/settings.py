@@ -1,0 +1,207 @@
+"""The typed keys of conf/train.yaml, and their form in a run's config.yaml.
+
+Keys under a `_target_` are typed by the signature of the class that it names.
+"""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from sleepnet.config import Config
+from sleepnet.config.arguments import (
+    Count,
+    Location,
+    Seed,
+    Whole,
+    accepted,
+    check_arguments,
+    check_value,
+    parameters_of,
+    takes_anything,
+)
+from sleepnet.config.composition import NAMED_GROUPS
+from sleepnet.config.stored_config import target_named
+from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
+from sleepnet.datamodules.cohort import data_paths
+from sleepnet.errors import SleepNetError
+from sleepnet.models.network import Network
+from sleepnet.models.recipe import Recipe
+from sleepnet.recording import sensors_named
+from sleepnet.training import run
+
+Node = Mapping[str, Any]
+# Keys of a group that its class never gets.
+RESERVED = {
+    "model": ("name", "training"),
+    "labels": ("name",),
+    "split": ("name", "validation", "fold"),
+}
+_IN_RECIPE = {"lr": "learning_rate", "weight_decay": "weight_decay"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings:
+    data: Node
+    labels: Node
+    model: Node
+    split: Node
+    loss: Node
+    optimizer: Node
+    trainer: Node
+    scheduler: Node | None = None
+    callbacks: Node | None = None
+    logger: Node | None = None
+    sensors: Sequence[str] | str | None = None
+    seed: Seed = 0
+    smoothing: bool = False
+    self_training: Whole = 0
+    fine_tune: Location | None = None
+    out: Location
+    overwrite: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainerSettings:
+    """The keys of `trainer` that SleepNet reads itself. The others go straight to Lightning."""
+
+    max_steps: Count | Literal[-1] | None = None
+    patience: Count = 8
+    accelerator: Literal["cpu", "gpu", "cuda", "auto"] = "cpu"
+    devices: Count | Sequence[Whole] | Literal["auto", -1] = 1
+    num_nodes: Count = 1
+    threads: Count | None = 1
+    progress: bool = True
+
+
+def settled(config: Config) -> Config:
+    """The settings as they are stored: with absolute paths, and saying what will really be used."""
+    config = copy.deepcopy(config)
+    check_arguments(TrainSettings, config)
+    config["trainer"] = config["trainer"] | vars(trainer_settings(config["trainer"]))
+    config = {
+        key: config.get(key, getattr(TrainSettings, key, None))
+        for key in parameters_of(TrainSettings)
+    }
+    for group in NAMED_GROUPS:
+        settle_class(config[group], group)
+    if config["sensors"] is not None:
+        config["sensors"] = list(sensors_named(config["sensors"]))
+    _settle_paths(config)
+    if config["fine_tune"] is not None:
+        _settle_fine_tuning(config)
+    config["callbacks"] = _by_name(config["callbacks"], "callbacks")
+    config["logger"] = _by_name(config["logger"], "logger")
+    if "training" in config["model"]:
+        _settle_recipe(config)
+    return config
+
+
+def trainer_settings(node: Node) -> TrainerSettings:
+    own = accepted(TrainerSettings, node)
+    check_arguments(TrainerSettings, own, "trainer.")
+    return TrainerSettings(**own)
+
+
+def settle_class(node: dict[str, Any], group: str) -> None:
+    """Make a node's `name`, its `_target_` and its other keys agree on one class."""
+    is_ours = TARGET not in node or preset_of(group, node[TARGET])
+    if is_ours and "module" not in node and (target := target_named(group, node["name"])):
+        node[TARGET] = target
+    if TARGET not in node:
+        raise SleepNetError(f"{group} names no class. Add ++{group}.{TARGET}=my_module.MyClass.")
+    kind = locate(node[TARGET], group)
+    if not is_ours:
+        # A preset's own defaults stay behind when only its `_target_` is overridden.
+        defaults = [pair for preset in presets(group).values() for pair in preset.items()]
+        for key in [key for key, value in node.items() if (key, value) in defaults]:
+            if key not in (*parameters_of(kind), *RESERVED[group]) and not takes_anything(kind):
+                del node[key]
+    if group == "model" and isinstance(kind, type) and issubclass(kind, Network):
+        check_value("model.training", node.setdefault("training", {}), Recipe)
+        node["training"] = asdict(kind.recipe) | node["training"]
+    elif group == "model" and "training" in node:
+        raise SleepNetError(
+            f"model.{TARGET} is {node[TARGET]}, which takes no model.training. For a plain "
+            f"nn.Module, use model=custom model.module.{TARGET}=CLASS."
+        )
+
+
+def part_factory(node: Node, group: str, **options: Any) -> partial[Any]:
+    """The class of the model, the labeller or the splitter, with its arguments."""
+    return factory({key: node[key] for key in node if key not in RESERVED[group]}, group, **options)
+
+
+def build(node: Node, group: str, **offers: Any) -> Any:
+    """The labeller or the splitter, with those of the `offers` that it takes."""
+    make = part_factory(node, group, supplied=offers)
+    with refusals(group):
+        return make(**accepted(make, offers))
+
+
+def _settle_paths(config: Config) -> None:
+    config["out"] = str(Path(str(config["out"])).expanduser())
+    for group, key in (("data", "path"), ("data", "manifest"), ("split", "test_path")):
+        if config[group].get(key) in ("", []):
+            raise SleepNetError(f"{group}.{key} is empty. Give a path.")
+        if paths := [str(path) for path in data_paths(config[group].get(key))]:
+            config[group][key] = paths if len(paths) > 1 else paths[0]
+    nights = [path.resolve() for path in data_paths(config["data"].get("path"))]
+    if Path(config["out"]).resolve() in nights:
+        raise SleepNetError(f"{config['out']}: holds the nights. Choose another out.")
+
+
+def _settle_fine_tuning(config: Config) -> None:
+    config["fine_tune"] = str(data_paths(config["fine_tune"])[0])
+    start = run.open_run(Path(config["fine_tune"]))
+    kept, asked = start.config["model"], config["model"]
+    if not start.is_network:
+        raise SleepNetError(
+            f"{start.folder}: {kept['name']} cannot be fine-tuned. Give a network's run."
+        )
+    if start.folder.resolve() == Path(config["out"]).resolve():
+        raise SleepNetError(f"{start.folder}: is the run to start from. Choose another out.")
+    classes = [(one[TARGET], one.get("module", {}).get(TARGET)) for one in (kept, asked)]
+    if classes[0] != classes[1] or config["sensors"] not in (None, list(start.sensors)):
+        choice = preset_of("model", kept[TARGET])
+        model = f"model={choice}" if choice else f"model.{TARGET}={kept[TARGET]}"
+        module = f" model.module.{TARGET}={classes[0][1]}" if classes[0][1] else ""
+        raise SleepNetError(
+            f"{start.folder}: fine-tuning keeps the network and its sensors. "
+            f"Use {model}{module} 'sensors=[{','.join(start.sensors)}]'."
+        )
+    config["model"] = kept | {"training": asked["training"]}
+    config["sensors"] = list(start.sensors)
+
+
+def _settle_recipe(config: Config) -> None:
+    """Two keys that mean one thing are made to say the same."""
+    recipe, scheduler = config["model"]["training"], config["scheduler"]
+    moved = {
+        own: config["optimizer"].pop(key)
+        for key, own in _IN_RECIPE.items()
+        if key in config["optimizer"]
+    }
+    check_arguments(Recipe, moved, "model.training.")
+    recipe |= moved
+    default = presets("scheduler")["cosine"]
+    if (
+        not scheduler
+        or scheduler.get(TARGET) is None
+        or (scheduler == default and not recipe["anneal"])
+    ):
+        config["scheduler"] = None
+    elif scheduler[TARGET] != default[TARGET] and scheduler.get("warm_up") == default["warm_up"]:
+        del scheduler["warm_up"]
+    recipe["anneal"] = config["scheduler"] is not None
+
+
+def _by_name(nodes: Node | None, group: str) -> dict[str, Any]:
+    """Callbacks or loggers under their names. A `_target_` at the top replaces the default ones."""
+    nodes = dict(nodes or {})
+    if TARGET in nodes:
+        ours = ("tensorboard", "csv", "early_stopping")
+        return {group: {key: value for key, value in nodes.items() if key not in ours}}
+    return {name: node for name, node in nodes.items() if node is not None}

@@ -1,0 +1,181 @@
+"""Compose a command's settings from conf/, the user's folders and overrides, with short errors."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, cast
+
+import yaml
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from sleepnet.config.targets import TARGET, preset_of
+from sleepnet.errors import SleepNetError, gist, unknown_choice
+from sleepnet.files import packaged
+
+Config = dict[str, Any]
+
+NAMED_GROUPS = ("model", "labels", "split")
+_NOT_IN_CONFIG = re.compile(r"Could not override '([^']+)'\.\nTo append")
+_ALREADY_CHOSEN = re.compile(r"Multiple values for (\S+)\. To override")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a command line asks Hydra for.
+
+    `config_path` is searched before conf/, and `config_dir` after it, as Hydra's flags are.
+    """
+
+    name: str
+    overrides: Sequence[str] = field(default_factory=list)
+    config_dir: Path | None = None
+    config_path: Path | None = None
+
+    @contextmanager
+    def hydra(self) -> Iterator[Hydra]:
+        """A Hydra of its own, which leaves that of a calling application as it was."""
+        search_path = create_config_search_path(str(packaged("conf")))
+        for folder, before in ((self.config_path, "main"), (self.config_dir, "schema")):
+            if folder is not None:
+                if not folder.is_dir():
+                    raise SleepNetError(f"{folder}: no such folder. Give one of config files.")
+                search_path.prepend("user", f"file://{folder.absolute()}", SearchPathQuery(before))
+        callers = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+        GlobalHydra.instance().clear()
+        version.setbase("1.3")
+        try:
+            with short_errors():
+                yield Hydra.create_main_hydra2("sleepnet", search_path)
+        finally:
+            GlobalHydra.instance().hydra, HydraConfig.instance().cfg = callers
+
+    def compose(self, hydra: Hydra, mode: RunMode = RunMode.RUN) -> tuple[DictConfig, "Request"]:
+        """The settings, and this request with `++` before each key that the files lack.
+
+        Hydra would refuse those keys. The class that takes them knows better which are valid.
+        """
+        try:
+            settings = hydra.compose_config(self.name, list(self.overrides), mode)
+        except ValueError as error:  # such as labels=null
+            raise HydraException(str(error)) from None
+        except HydraException as error:
+            key = found[1] if (found := _NOT_IN_CONFIG.match(str(error))) else None
+            mended = [f"++{one}" if one.partition("=")[0] == key else one for one in self.overrides]
+            if mended == list(self.overrides):
+                raise
+            return replace(self, overrides=mended).compose(hydra, mode)
+        HydraConfig.instance().set_config(settings)
+        return settings, self
+
+    def asks_for_a_sweep(self) -> bool:
+        """Whether a file or an override sets `hydra.mode` so."""
+        with self.hydra() as hydra:
+            return hydra.get_mode(self.name, list(self.overrides)) == RunMode.MULTIRUN
+
+    def config(self) -> Config:
+        """The resolved settings as plain values."""
+        with self.hydra() as hydra:
+            return resolved(self.compose(hydra)[0])
+
+
+def compose_config(name: str, overrides: Sequence[str] = ()) -> Config:
+    """The resolved settings of conf/`name`.yaml as plain values."""
+    return Request(name, overrides).config()
+
+
+def as_sweep(request: Request) -> Request:
+    """conf/sweep.yaml, on top of whichever primary config the request names."""
+    if request.name in ("train", "sweep"):
+        return replace(request, name="sweep")
+    node = yaml.safe_load((packaged("conf") / "sweep.yaml").read_bytes())
+    node["defaults"][node["defaults"].index("train")] = request.name
+    ConfigStore.instance().store("sleepnet_sweep", node)
+    return replace(request, name="sleepnet_sweep")
+
+
+def with_names(settings: DictConfig) -> DictConfig:
+    """Give the model, the labeller and the splitter the `name` by which records call them."""
+    for group in NAMED_GROUPS:
+        node = settings.get(group)
+        if isinstance(node, DictConfig) and "name" not in node:
+            module = node.get("module")
+            target = (module if isinstance(module, DictConfig) else node).get(TARGET)
+            with open_dict(node):
+                node.name = preset_of(group, target) or str(target).rpartition(".")[2]
+    return settings
+
+
+def resolved(settings: DictConfig) -> Config:
+    """Plain values, without Hydra's own keys and those that were added only to be interpolated."""
+    keys = [str(key) for key in with_names(settings) if key != "hydra"]
+    text = OmegaConf.to_yaml(OmegaConf.masked_copy(settings, keys))
+    variables = set(re.findall(r"\$\{(\w+)", text)) - _stated_keys()
+    config = {}
+    for key in (key for key in keys if key not in variables):
+        value = settings[key]
+        if OmegaConf.is_config(value):
+            value = OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+        config[key] = value
+    return cast(Config, config)
+
+
+def _stated_keys() -> set[str]:
+    """The keys and groups at the top of any command's file."""
+    text = "".join(path.read_text() for path in packaged("conf").glob("*.yaml"))
+    return set(re.findall(r"^(?:  - )?(\w+):", text, re.MULTILINE))
+
+
+def literal(value: object) -> str:
+    """A value in the grammar of overrides, with any text kept exactly as it is."""
+    if value is None:
+        return "null"
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(literal, value)) + "]"
+    return QuotedString(str(value).replace("${", "\\${"), Quote.single).with_quotes()
+
+
+@contextmanager
+def short_errors() -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's complaints about the user's settings into ours."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        if not error.options:
+            raise SleepNetError(
+                f"There is no config {error.missing_cfg_file}. Give its folder with --config-dir."
+            ) from None
+        raise unknown_choice(group or "config", name, error.options) from None
+    except OverrideParseException as error:
+        raise SleepNetError(
+            f"Cannot read the setting {error.override}. Write KEY=VALUE, such as "
+            "'sensors=[spo2,pulse]'; --help lists the keys."
+        ) from None
+    except MissingMandatoryValue as error:
+        raise SleepNetError(f"{error.full_key} is not set. Add {error.full_key}=VALUE.") from None
+    except yaml.YAMLError as error:
+        raise SleepNetError(f"{' '.join(str(error).split())}. Mend that file.") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        if found := _ALREADY_CHOSEN.match(str(error)):
+            raise SleepNetError(
+                f"{found[1]} has a default already. Write {found[1]}=NAME without a plus or, in a "
+                f"file's defaults, 'override /{found[1]}: NAME'."
+            ) from None
+        raise SleepNetError(f"{gist(error)}. Check the settings against --help.") from None

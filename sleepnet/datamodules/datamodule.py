@@ -1,0 +1,301 @@
+"""Lightning's DataModule for overnight recordings."""
+
+import copy
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from pytorch_lightning import LightningDataModule
+from torch.utils.data import DataLoader
+
+from sleepnet.config.arguments import Count, Location, Seed, Whole, check_arguments
+from sleepnet.config.targets import name_of, named
+from sleepnet.datamodules.batches import Ahead, Batch, Batches, Cut, NextBatches
+from sleepnet.datamodules.cohort import Cohort, DataSource, Simulation, load_cohort, report_left_out
+from sleepnet.datamodules.labelled_night import require_both_classes
+from sleepnet.datamodules.partition import Needs, Partition
+from sleepnet.datamodules.splitters import Division, Part, PerPerson, WithinPeople, divisions
+from sleepnet.errors import SleepNetError
+from sleepnet.labels.labeller import Labeller, reference_of
+from sleepnet.recording import Recording, sensors_named
+from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.signals.prepared_night import Night
+
+VALIDATION_BATCHES = 8
+
+
+class SleepDataModule(LightningDataModule):
+    """Nights, read and cached, split by person, labelled, and cut into batches.
+
+    An epoch is the next `batches_per_epoch` random batches, cut as the `DetectorModule` under the
+    same Trainer asks. Validation always sees the same batches. Testing takes the test people's
+    whole nights, and prediction every night.
+
+    Args:
+        path: A file or folder, or a list of them, each one database; or a list of `Recording`s in
+            memory. None gives simulated nights.
+        sensors: Such as `["spo2", "pulse"]`. None takes those that most nights have.
+        labels: A name from conf/labels, or a `sleepnet.labels.Labeller`.
+        split: A name from conf/split, or a splitter: one of this package's, or any object with
+            scikit-learn's `split(X, y, groups)`, which gets the nights, their databases and their
+            people.
+        validation: The share of the people outside the test who decide early stopping and the
+            thresholds.
+        fold: Which of the splitter's folds to use, counted from 0. See also `folds`.
+        never_test: People to keep out of the test, such as a trained module's `people_seen`.
+        seed: Of the batches, the training noise and a labeller that is given by name. None takes
+            that of `pytorch_lightning.seed_everything`, or else 0.
+        manifest: A CSV of night, person, age, events and AHI. None takes one found in the folder.
+        channels: The label of the channel to use for a sensor, such as `{"airflow": "Thermistor"}`.
+        cache: The folder of prepared nights. None takes the user's cache folder.
+        workers: Processes that prepare nights. None is one a core.
+        simulated: Any of `nights`, `hours`, `seed`, `sensors` and `noise`, for simulated nights.
+        num_workers: Processes that make batches. With 0, a thread does. The batches are the same.
+        batches_per_epoch: How many batches lie between validations.
+
+    Example:
+        >>> data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
+        >>> trainer.fit(DetectorModule(MultichannelTCN(data.sensors)), data)
+    """
+
+    def __init__(
+        self,
+        path: Location | Sequence[Location] | Sequence[Recording] | None = None,
+        *,
+        sensors: Sequence[str] | str | None = None,
+        labels: str | Labeller = "isolation_forest",
+        split: Any = "holdout",
+        validation: Part = 0.15,
+        fold: Whole | None = None,
+        never_test: Collection[str] = (),
+        seed: Seed | None = None,
+        manifest: Location | None = None,
+        channels: Mapping[str, Any] | None = None,
+        cache: Location | None = None,
+        workers: Count | None = None,
+        simulated: Simulation | Mapping[str, Any] | None = None,
+        num_workers: Whole = 0,
+        batches_per_epoch: Count = 100,
+    ) -> None:
+        given = {
+            name: value for name, value in locals().items() if name not in ("self", "__class__")
+        }
+        check_arguments(SleepDataModule, given)
+        super().__init__()
+        self.source = DataSource(path, manifest, channels, cache, workers, simulated)  # type: ignore[arg-type]
+        self.seed = int(os.environ.get("PL_GLOBAL_SEED", 0)) if seed is None else seed
+        self.labeller = (
+            named("labels", labels, seed=self.seed) if isinstance(labels, str) else labels
+        )
+        self.splitter = named("split", split) if isinstance(split, str) else split
+        for key, part, method in (
+            ("labels", self.labeller, "label"),
+            ("split", self.splitter, "split"),
+        ):
+            if isinstance(part, type) or not callable(getattr(part, method, None)):
+                raise SleepNetError(f"{key} is {part!r}. Give an object with a method `{method}`.")
+        self.validation, self.fold, self.never_test = validation, fold, frozenset(never_test)
+        self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
+        self.fold_count = 1  # of those being run, on the copies that `folds` gives
+        self._asked = None if sensors is None else sensors_named(sensors)
+        self._partitions: dict[Needs, Partition] = {}
+        self._next_batch = 0
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        """Every night that could be read."""
+        only_those = reference_of(self.labeller) == "scorers"  # pseudo-labellers read every sensor
+        test_path = getattr(self.splitter, "test_path", None)
+        return load_cohort(
+            self.source, sensors=self._asked, only_those=only_those, test_path=test_path
+        )
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        """Those that were asked for. Otherwise the nights are read, to see what most have."""
+        if sensors := self._asked or self.cohort.usual_sensors(without=self._tested_database):
+            return sensors
+        raise SleepNetError(
+            "Most nights have no valid sensor. See `sleepnet inspect`, and set sensors or "
+            "data.channels."
+        )
+
+    def folds(self, module: Any = None) -> Iterator["SleepDataModule"]:
+        """A DataModule for each fold, or for the one that `fold` names.
+
+        Args:
+            module: A module like those that will be trained. It matters only if it needs all its
+                sensors and some nights lack one.
+
+        Example:
+            >>> for fold in SleepDataModule("nights", split="kfold").folds():
+            ...     Trainer(max_epochs=8).fit(DetectorModule(MultichannelTCN(fold.sensors)), fold)
+        """
+        needs = self._needs(module)
+        found, left_out = self._divisions(needs, getattr(module, "is_trained", False))
+        if self.fold is not None and self.fold >= len(found):
+            raise SleepNetError(
+                f"split.fold is {self.fold}. Give a number from 0 to {len(found) - 1}."
+            )
+        numbers = range(len(found)) if self.fold is None else [self.fold]
+        for number in numbers:
+            own = copy.copy(self)
+            own.fold, own.fold_count, own.trainer = number, len(numbers), None
+            own.partition = self._partition(found[number], number, needs)
+            own.partition.left_out |= left_out
+            own._partitions = {needs: own.partition}
+            yield own
+
+    def prepare_data(self) -> None:
+        """Read the nights into the cache."""
+        _ = self.cohort
+
+    def setup(self, stage: str | None = None, module: Any = None) -> None:
+        """Split and label the nights that the Trainer's module, or `module`, can use."""
+        module = module or (self.trainer and self.trainer.lightning_module)
+        if stage == "predict":
+            return
+        if (needs := self._needs(module)) not in self._partitions:
+            first = next(self.folds(module))
+            if first.fold_count > 1:
+                raise SleepNetError(
+                    f"The split has {first.fold_count} folds. Choose one with fold=0, or train on "
+                    "each of data.folds()."
+                )
+            self._partitions[needs] = first.partition
+        self.partition: Partition = self._partitions[needs]
+        if stage == "fit":
+            self._next_batch = 0
+            require_both_classes(self.partition.train, self.partition.labels)
+            offered = {sensor for one in self.partition.train for sensor in one.night.sensors}
+            # Such a sensor would act through weights that were never trained.
+            if (absent := set(needs.sensors) - offered) and not getattr(
+                module, "is_trained", False
+            ):
+                raise SleepNetError(
+                    f"No training night has valid {min(absent)}. Remove it, or add nights."
+                )
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        """Fresh batches each epoch. Each depends on the seed, the process and its number alone."""
+        rank, cut = self.trainer.global_rank if self.trainer else 0, self._cut()
+        batches = Batches(
+            self.partition.taught, cut, seed=(self.seed, 0, rank), augmented=cut.augment
+        )
+        return self._loader(batches, NextBatches(self.batches_per_epoch, self._first_batch))
+
+    def val_dataloader(self) -> DataLoader[Batch] | list[Any]:
+        """The same batches of the validation people each time, if there are any such people."""
+        if not (nights := self.partition.validation):
+            return []
+        batches = Batches(nights, self._cut(), seed=(self.seed, 1), augmented=False)
+        return self._loader(batches, range(VALIDATION_BATCHES))
+
+    def test_dataloader(self) -> DataLoader[int]:
+        """A night at a time, as its index in `partition.test`."""
+        return DataLoader(range(len(self.partition.test)), batch_size=None)  # type: ignore[arg-type]
+
+    def predict_dataloader(self) -> DataLoader[int]:
+        """Every night that the module can use, as its index in `cohort.nights`."""
+        needs, nights = (
+            self._needs(self.trainer and self.trainer.lightning_module),
+            self.cohort.nights,
+        )
+        usable = set(needs.usable(nights, scored=False, is_trained=True)[0])
+        return DataLoader([n for n, one in enumerate(nights) if one in usable], batch_size=None)  # type: ignore[arg-type]
+
+    def state_dict(self) -> dict[str, int]:
+        """How many batches have been trained on."""
+        return {"step": self.trainer.fit_loop.total_batch_idx + 1 if self.trainer else 0}
+
+    def load_state_dict(self, state_dict: dict[str, int]) -> None:
+        """On resuming, Lightning starts a loader before it restores its own count of batches."""
+        self._next_batch = state_dict["step"]
+
+    def _first_batch(self) -> int:
+        if self.trainer is not None and self.trainer.state.fn == "fit":
+            return max(self._next_batch, self.state_dict()["step"])
+        self._next_batch += self.batches_per_epoch
+        return self._next_batch - self.batches_per_epoch
+
+    def _loader(self, batches: Batches, numbers: Any) -> DataLoader[Batch]:
+        workers = self.num_workers
+        made = batches if workers else Ahead(batches)
+        options = {"num_workers": workers, "persistent_workers": workers > 0}
+        return DataLoader(made, batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
+
+    def _cut(self) -> Cut:
+        if cut := getattr(self.trainer and self.trainer.lightning_module, "cut", None):
+            return cut
+        sizes = {"past_s": 0, "delay_s": 0, "crop_s": 960, "stride_s": 1, "batch_size": 24}
+        return Cut(front_ends=FrontEnds(self.sensors), **sizes)  # type: ignore[arg-type]
+
+    def _needs(self, module: Any) -> Needs:
+        return getattr(module, "needs", None) or Needs(self.sensors)
+
+    @property
+    def _tested_database(self) -> str | None:
+        return list(self.cohort.measured)[-1] if hasattr(self.splitter, "test_path") else None
+
+    def _partition(self, division: Division, number: int, needs: Needs) -> Partition:
+        how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
+        return Partition(division, number, by_minute=needs.decides_minutes, **how)
+
+    def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:
+        """Each fold's nights, and why each of the nights in none of them is left out."""
+        splitter, seen = self.splitter, self.never_test
+        scored = reference_of(self.labeller) == "scorers"
+        nights, left_out = needs.usable(self.cohort.nights, scored=scored, is_trained=is_trained)
+        left_out = self.cohort.left_out | left_out
+        if isinstance(splitter, PerPerson):
+            nights, unteachable = self._teachable(nights, needs)
+            left_out |= unteachable
+        if isinstance(splitter, WithinPeople):
+            return splitter.divide(nights, seen), left_out
+        if self._tested_database not in (None, nights[-1].database):
+            raise SleepNetError(
+                f"{splitter.test_path}: no night can be tested. Check it with `sleepnet inspect`."
+            )
+
+        def fewest(found: list[Division], side: int) -> int:
+            return min((len({night.person for night in one[side]}) for one in found), default=0)
+
+        # Runs that cannot use the same nights share their folds too, where enough people remain.
+        usable = set(nights)
+        found = [
+            ([one for one in others if one in usable], [one for one in test if one in usable])
+            for others, test in divisions(splitter, self.cohort.nights, seen)
+        ]
+        if len(usable) < len(self.cohort.nights) and not (
+            fewest(found, 1) and fewest(found, 0) > 1
+        ):
+            found = divisions(splitter, nights, seen)
+        share = getattr(splitter, "test", None)
+        needed = 0 if share == 1 else 2 if self.validation else 1
+        if fewest(found, 0) < needed or (not fewest(found, 1) and share != 0):
+            people = {night.person for night in nights}
+            known = f", of whom {len(people & seen)} trained the run being fine-tuned"
+            raise SleepNetError(
+                f"Too few people for split={name_of('split', splitter)}: {len(people)}"
+                f"{known if people & seen else ''}. Add nights of other people, use fewer folds, "
+                "or do without with split.validation=0 or split.test=0."
+            )
+        return found, left_out
+
+    def _teachable(self, nights: list[Night], needs: Needs) -> tuple[list[Night], dict[str, str]]:
+        """The nights of those who can have a model of their own, and why the others cannot."""
+        reasons, everyone = {}, self.splitter.divide(nights, ())
+        for division in everyone:
+            person = division[0][0].person
+            try:
+                if person in self.never_test and self.splitter.test:
+                    raise SleepNetError(
+                        "trained the run being fine-tuned, so cannot be tested. Add split.test=0."
+                    )
+                self._partition(division, 0, needs)
+            except SleepNetError as error:
+                reasons[person] = f"{person}: {error}"
+        report_left_out(reasons, remaining=len(everyone) - len(reasons))
+        left_out = {night.id: reasons[night.person] for night in nights if night.person in reasons}
+        return [night for night in nights if night.id not in left_out], left_out

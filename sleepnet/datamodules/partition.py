@@ -1,0 +1,148 @@
+"""One fold's nights, labelled, in their three parts, and what each part is measured against."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sleepnet.config.targets import name_of
+from sleepnet.datamodules.cohort import report_left_out
+from sleepnet.datamodules.labelled_night import LabelledNight, label_nights
+from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
+from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.references import PSEUDO, scorers_of, tally, tally_steps
+from sleepnet.evaluation.tally import Tally
+from sleepnet.labels.labeller import Labeller, fitted, reference_of
+from sleepnet.recording import Epochs, Scoring
+from sleepnet.scoring.night import NightScore
+from sleepnet.signals.prepared_night import Night
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model asks of a night: all its sensors or, if it `tolerates_missing`, any."""
+
+    sensors: tuple[str, ...]
+    tolerates_missing: bool = True
+    decides_minutes: bool = False  # whatever its labels are
+
+    def usable(
+        self, nights: Sequence[Night], *, scored: bool, is_trained: bool
+    ) -> tuple[list[Night], dict[str, str]]:
+        """The nights that meet them, and why each of the others is left out."""
+        offers = Counter(sensor for night in nights for sensor in night.sensors)
+        absent = [sensor for sensor in self.sensors if sensor not in offers]
+        if absent and not (is_trained and self.tolerates_missing):
+            raise SleepNetError(
+                f"No night of {nights[0].database} has valid {' or '.join(absent)}; they offer "
+                f"{', '.join(offers) or 'no sensor'}. Change sensors, or name the channel with "
+                f"'data.channels={{{absent[0]}:LABEL}}'."
+            )
+        left_out = {}
+        for night in nights:
+            missing = [sensor for sensor in self.sensors if sensor not in night.sensors]
+            if len(missing) == len(self.sensors) or (missing and not self.tolerates_missing):
+                why = f"has no valid {' or '.join(missing)}. Change sensors or data.channels."
+                left_out[night.id] = f"{night.id}: {why}"
+            elif scored and not night.scoring.has_apnea_labels:
+                why = "is not scored. Add its scoring file, or use labels=isolation_forest."
+                left_out[night.id] = f"{night.id}: {why}"
+        usable = [night for night in nights if night.id not in left_out]
+        report_left_out(left_out, remaining=len(usable))
+        for sensor in self.sensors:
+            if lacking := sum(sensor not in night.sensors for night in usable):
+                log.warning(
+                    f"{lacking} of {len(usable)} nights have no {sensor}; the rest is used."
+                )
+        return usable, left_out
+
+
+class Partition:
+    """Labels a fold with a labeller that never sees its test people, and sets validators aside.
+
+    `labelled` has the held-out nights' labels, and `reference` says whose all the labels are.
+    `taught` is what the network learns from: `train`, until self-training labels it anew.
+    """
+
+    def __init__(
+        self,
+        division: Division,
+        fold: int,
+        *,
+        labeller: Labeller,
+        splitter: Any,
+        validation: float,
+        by_minute: bool,
+    ) -> None:
+        others, self.test = division
+        self.labels, self.within_people = (
+            name_of("labels", labeller),
+            isinstance(splitter, WithinPeople),
+        )
+        self.fits_thresholds = not self.within_people or splitter.keeps_class_shares
+        self.reference = PSEUDO if reference_of(labeller) == PSEUDO else scorers_of(others)
+        labeller = fitted(labeller, others)
+        labelled, self.left_out = label_nights(others, labeller)
+        report_left_out(self.left_out, remaining=len(labelled))
+        self.validation: list[LabelledNight] = []
+        if self.within_people:
+            if by_minute:
+                # Dealing out seconds would put one and the same row of features on both sides.
+                labelled = [LabelledNight(one.night, Epochs(one.minutes, 60)) for one in labelled]
+            self.train, tested = splitter.deal(labelled, fold)
+            self.test = [one.night for one in tested]
+        else:
+            validators = people_to_validate(labelled, validation)
+            self.train = [one for one in labelled if one.night.person not in validators]
+            self.validation = [one for one in labelled if one.night.person in validators]
+            tested, failures = label_nights(self.test, labeller)
+            scored = {night.id for night in self.test if night.scoring.has_apnea_labels}
+            untestable = {name: why for name, why in failures.items() if name not in scored}
+            report_left_out(untestable, remaining=len(self.test) - len(untestable))
+            self.left_out |= untestable
+        self.labelled = {one.night: one for one in (*self.validation, *tested)}
+        self.taught: list[LabelledNight] = self.train
+
+    def nights(self, part: str) -> list[Night]:
+        """Those of "train", "validation" or "test"."""
+        return self.test if part == "test" else [one.night for one in getattr(self, part)]
+
+    @property
+    def level(self) -> str:
+        """The step by which the test's main figures are counted."""
+        return "minutes" if self.fits_thresholds or self.train[0].epoch_s > 1 else "seconds"
+
+    @cached_property
+    def references(self) -> dict[str, str]:
+        """Scorers where any night of a part has them. "pseudo_labels" is the test's second one."""
+        found = {"pseudo_labels": PSEUDO}
+        for part in ("validation", "test"):
+            scored = list(filter(self._is_scored, self.nights(part)))
+            found[part] = scorers_of(scored) if scored else self.reference
+        return found
+
+    def marks(self, night: Night, part: str) -> dict[str, Scoring | Epochs]:
+        """What a held-out night can be measured against, by the name of the reference."""
+        marks: dict[str, Scoring | Epochs] = {}
+        if self._is_scored(night):
+            marks[self.references[part]] = night.scoring
+        if night in self.labelled:
+            marks.setdefault(self.reference, self.labelled[night].labels)
+        return marks
+
+    def tallies(self, night: Night, score: NightScore, part: str) -> dict[str, Tally]:
+        """A night's counts, under its part or, against a second reference, "pseudo_labels"."""
+        count = tally_steps if self.within_people else tally
+        return {
+            part if name == self.references[part] else "pseudo_labels": count(night, score, marks)
+            for name, marks in self.marks(night, part).items()
+            if name == self.references[part] or part == "test"
+        }
+
+    def _is_scored(self, night: Night) -> bool:
+        # The tested part of a divided night exists only as labels, since the rest was trained on.
+        return night.scoring.has_apnea_labels and not self.within_people

@@ -1,0 +1,66 @@
+"""What a labeller is, ours or the user's, and what is asked of it."""
+
+import copy
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.references import PSEUDO
+from sleepnet.recording import UNSCORED, Epochs, Floats
+from sleepnet.signals.prepared_night import Night
+
+
+class Labeller(Protocol):
+    """Any object with a `label` method. It needs no base class.
+
+    One that learns across nights also has `fit(nights)`, which is called on a fresh copy for each
+    fold and never sees that fold's test people. Its labels count as pseudo-labels, unless it has
+    the attribute `reference = "scorers"`; then nights without scoring are left out.
+    """
+
+    def label(self, night: Night) -> Epochs:
+        """Label one night.
+
+        Returns:
+            1 for apnea, 0 for normal and -1 for unknown, as `Epochs(values, 1)` for each second or
+            `Epochs(values, 60)` for each minute.
+
+        Raises:
+            SleepNetError: To leave the night out, with the reason.
+        """
+
+
+def reference_of(labeller: Labeller) -> str:
+    return "scorers" if getattr(labeller, "reference", None) == "scorers" else PSEUDO
+
+
+def fitted(labeller: Labeller, nights: Sequence[Night]) -> Labeller:
+    """A copy is fitted, so that nothing of one fold's people stays for the next."""
+    if not hasattr(labeller, "fit"):
+        return labeller
+    own = copy.deepcopy(labeller)
+    own.fit(nights)
+    return own
+
+
+def checked_labels(labeller: Labeller, night: Night) -> Epochs:
+    labels = labeller.label(night)
+    values = np.asarray(labels.values) if isinstance(labels, Epochs) else None
+    if values is None or values.ndim != 1 or not np.isin(values, (UNSCORED, 0, 1)).all():
+        raise SleepNetError(
+            f"{night.id}: {type(labeller).__name__}.label gave no labels. Return "
+            "sleepnet.recording.Epochs(values, epoch_s), with a flat array of 1, 0 and -1."
+        )
+    return Epochs(values.astype(np.int8), labels.epoch_s, labels.start_s)
+
+
+def required_spo2(night: Night, labeller: str) -> Floats:
+    spo2 = night.means("spo2")
+    if not np.isfinite(spo2).any():
+        raise SleepNetError(
+            f"{night.id}: labels={labeller} needs SpO2, and the night has none that is valid. "
+            "Use labels=isolation_forest or labels=expert."
+        )
+    return spo2

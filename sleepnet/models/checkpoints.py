@@ -1,0 +1,107 @@
+"""A network in a checkpoint: how it is described, read safely, and built again."""
+
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from sleepnet import files
+from sleepnet.config.arguments import accepted, takes_anything
+from sleepnet.config.stored_config import read_config
+from sleepnet.config.targets import TARGET, factory, target_of
+from sleepnet.errors import SleepNetError
+from sleepnet.models.network import Network
+
+FORMAT_VERSION = 1
+_UNREADABLE = (
+    OSError,
+    RuntimeError,
+    EOFError,
+    pickle.PickleError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
+
+
+def network_factory(
+    node: Mapping[str, Any], *, stored_in: Path | None = None
+) -> Callable[[Sequence[str]], Network]:
+    """What makes the untrained network of a `model` config, for any sensors."""
+    own = {key: value for key, value in node.items() if key not in ("name", "training")}
+    if isinstance(inner := own.get("module"), Mapping):
+        how = {"kind": nn.Module, "supplied": ["in_channels"], "stored_in": stored_in}
+        own["module"] = made = factory(inner, "model.module", **how)  # type: ignore[arg-type]
+        takes_channels = accepted(made, {"in_channels": 0}) or takes_anything(made.func)
+        if not (isinstance(made.func, type) and takes_channels) or "in_channels" in inner:
+            raise SleepNetError(
+                f"model.module.{TARGET} is {inner[TARGET]}. Give a subclass of nn.Module with an "
+                "argument in_channels, and leave that one to SleepNet."
+            )
+    make = factory(own, "model", kind=nn.Module, supplied=["sensors"], stored_in=stored_in)
+    if not (isinstance(make.func, type) and issubclass(make.func, Network)):
+        raise SleepNetError(f"model.{TARGET} is {own[TARGET]}, which is not SleepNet's Network.")
+
+    def network(sensors: Sequence[str]) -> Network:
+        made = make(sensors)
+        made.name, made.arguments = node.get("name", made.name), dict(node)
+        return made
+
+    return network
+
+
+def description_of(network: Network) -> dict[str, Any] | None:
+    """The config that builds the network again; None if an argument is no plain value or class."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, type | partial):
+            made = partial(value)
+            if isinstance(made.func, type) and not made.args:
+                return {TARGET: target_of(made.func), "_partial_": True} | plain(made.keywords)
+        elif isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items()}
+        elif isinstance(value, list | tuple):
+            return list(map(plain, value))
+        elif value is None or type(value) in (bool, int, float, str):
+            return value
+        raise TypeError
+
+    try:
+        return {TARGET: target_of(type(network)), "name": network.name} | plain(network.arguments)
+    except TypeError:
+        return None
+
+
+def read_checkpoint(path: Any) -> dict[str, Any]:
+    """Tensors and plain values only, so that no file can run code."""
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        version = int(checkpoint["format_version"])
+    except _UNREADABLE:
+        raise SleepNetError(
+            f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
+        ) from None
+    files.check_version(path, version, FORMAT_VERSION)
+    return checkpoint
+
+
+def described_by_run(folder: Path) -> dict[str, Any]:
+    """A checkpoint's "sleepnet" entry from its run's files. The first release wrote only those."""
+    config = read_config(folder)
+    stored = {"sensors": config["sensors"]}
+    if (folder / "run.json").exists():
+        stored = files.read_json(folder / "run.json", newest_version=1)
+    settings = {"smoothing": config["smoothing"], **config["model"].get("training", {})}
+    settings.pop("steps", None)
+    return stored | {"network": config["model"], "settings": settings}
+
+
+def weights_of(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
+    """The network's own part of a checkpoint's state."""
+    state = checkpoint.get("state_dict", {}).items()
+    own = {key.removeprefix("network."): one for key, one in state if key.startswith("network.")}
+    return own or checkpoint["weights"]

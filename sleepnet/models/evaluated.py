@@ -1,0 +1,165 @@
+"""What networks and baselines share under Lightning: thresholds, the test, and predictions."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from pytorch_lightning import LightningModule
+from torch import distributed
+
+from sleepnet.datamodules.datamodule import SleepDataModule
+from sleepnet.datamodules.partition import Needs, Partition
+from sleepnet.errors import SleepNetError
+from sleepnet.evaluation import references
+from sleepnet.evaluation.reports import evaluate
+from sleepnet.evaluation.tally import Tally
+from sleepnet.evaluation.thresholds import fit_rules
+from sleepnet.recording import Floats
+from sleepnet.runtime.spec import TrainedOn
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.rules import Rules
+from sleepnet.signals.prepared_night import Night
+
+log = logging.getLogger(__name__)
+
+
+class EvaluatedModule(LightningModule):
+    """Any model that gives a probability a second. `tallies` holds the last test's counts."""
+
+    def __init__(self, needs: Needs, *, smoothing: bool) -> None:
+        super().__init__()
+        self.needs, self.sensors, self.smoothing = needs, needs.sensors, smoothing
+        self.is_trained = False
+        self.trained_on = TrainedOn()
+        self.people_seen: frozenset[str] = frozenset()
+        self.tallies: list[dict[str, Tally]] = []
+        self._rules: tuple[Rules | None, object] = None, None
+
+    def probability(self, night: Night) -> Floats:
+        """A probability of apnea for each second, NaN where no sensor is valid."""
+        raise NotImplementedError
+
+    def adjusted(self, rules: Rules, nights: int) -> Rules:
+        """The rules to use, given those that were fitted on so many nights."""
+        raise NotImplementedError
+
+    def parameter_count(self) -> int:
+        raise NotImplementedError
+
+    def sensor_weights(self) -> dict[str, float] | None:
+        """Each sensor's learned weight, if the model has such."""
+        return None
+
+    def fingerprint(self) -> object:
+        """Changes whenever the model does, after which its rules must be fitted again."""
+        return None
+
+    @property
+    def rules(self) -> Rules | None:
+        """The thresholds for decisions; None until they are fitted to these weights."""
+        rules, fitted_to = self._rules
+        return rules if rules and fitted_to == self.fingerprint() else None
+
+    def fit_thresholds(self, data: SleepDataModule) -> Rules:
+        """The rules, fitted now on the validation people if these weights have none yet."""
+        if rules := self.rules:
+            return rules
+        data.setup(module=self)
+        partition = data.partition
+        if not (nights := partition.validation or partition.train):
+            raise SleepNetError(
+                "The module has no thresholds yet, and the data nobody to fit them on. Call "
+                "module.fit_thresholds(data) with the data that it was trained on."
+            )
+        rules = Rules(learned_from="minutes" if nights[0].epoch_s > 1 else "events")
+        if partition.fits_thresholds:
+            rules = fit_rules(
+                (self.probability(one.night) for one in nights),
+                (one.labels for one in nights),
+                smoothing=self.smoothing,
+                learned_from="minutes" if self.needs.decides_minutes else None,
+            )
+        self.learns_from(partition)
+        self._rules = (rules := self.adjusted(rules, len(nights))), self.fingerprint()
+        return rules
+
+    def learns_from(self, partition: Partition) -> None:
+        """Add a fold's training and validation people to the record of what taught the model."""
+        nights, earlier = (
+            [*partition.nights("train"), *partition.nights("validation")],
+            self.trained_on,
+        )
+        self.people_seen |= {night.person for night in nights}
+        self.trained_on = TrainedOn(
+            databases=tuple(sorted({*earlier.databases, *(night.database for night in nights)})),
+            labels=partition.labels,
+            reference=partition.reference,
+            simulated=earlier.simulated or any(night.simulated for night in nights),
+        )
+
+    def record(self) -> dict[str, Any]:
+        """What run.json and checkpoints keep beside the weights."""
+        return {
+            "sensors": list(self.sensors),
+            "rules": rules.to_dict() if (rules := self.rules) else None,
+            "trained_on": asdict(self.trained_on),
+            "people_seen": sorted(self.people_seen),
+        }
+
+    def restore(self, record: Mapping[str, Any], fingerprint: object) -> None:
+        """Take back a `record` of the weights that have this fingerprint."""
+        self._rules = Rules.from_dict(record["rules"]) if record.get("rules") else None, fingerprint
+        self.trained_on = TrainedOn.from_dict(record.get("trained_on", {}))
+        self.people_seen = frozenset(record.get("people_seen", ()))
+
+    @property
+    def data(self) -> SleepDataModule:
+        """The DataModule of the Trainer that is running this module."""
+        if not isinstance(data := getattr(self.trainer, "datamodule", None), SleepDataModule):
+            raise SleepNetError("Give the Trainer the SleepDataModule itself, not its loaders.")
+        return data
+
+    def score(self, night: Night, data: SleepDataModule) -> NightScore:
+        """A night's probability, minutes, events and summary."""
+        return references.score(night, self.probability(night), self.fit_thresholds(data))
+
+    def on_test_start(self) -> None:
+        self.tallies, partition = [], self.data.partition
+        seen = self.people_seen & {night.person for night in partition.test}
+        if seen and not partition.within_people:
+            log.warning(
+                f"{len(seen)} of the test people taught this module, which inflates its figures. "
+                "Give the SleepDataModule never_test=module.people_seen."
+            )
+
+    def test_step(self, batch: int) -> Any:
+        night = self.data.partition.test[batch]
+        score = self.score(night, self.data)
+        self.tallies.append(self.data.partition.tallies(night, score, "test"))
+        return score
+
+    def on_test_epoch_end(self) -> None:
+        if self.trainer.world_size > 1:
+            shares: list[Any] = [None] * self.trainer.world_size
+            distributed.all_gather_object(shares, self.tallies)
+            self.tallies = [one for share in shares for one in share]
+        # Lightning repeats nights, to give each process as many.
+        by_id = {next(iter(one.values())).night: one for one in self.tallies if one}
+        partition = self.data.partition
+        self.tallies = [by_id[night.id] for night in partition.test if night.id in by_id]
+        if rows := of_part(self.tallies, "test"):
+            report = evaluate(rows, reference=partition.references["test"], resamples=0)
+            self.log_dict(references.figures(report, "test", partition.level))
+
+    def predict_step(self, batch: int) -> dict[str, Any]:
+        night = self.data.cohort.nights[batch]
+        score = self.score(night, self.data)
+        events = np.reshape([(one.onset_s, one.duration_s) for one in score.events], (-1, 2))
+        shown = ("probability", "minute_probability", "minutes", "summary")
+        return {"night": night.id, "events": events} | {key: getattr(score, key) for key in shown}
+
+
+def of_part(tallies: Iterable[Mapping[str, Tally]], part: str) -> list[Tally]:
+    return [one[part] for one in tallies if part in one]

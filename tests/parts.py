@@ -1,0 +1,26 @@
+"""Parts built from conf/ as the commands build them, with some settings changed."""
+
+from functools import cache
+
+from sleepnet.building.settings import build, part_factory
+from sleepnet.config import compose_config
+from sleepnet.models.checkpoints import network_factory
+
+
+@cache
+def preset(group, name):
+    required = ["labels.model=oximetry"] if (group, name) == ("labels", "model") else []
+    return compose_config("train", [f"{group}={name}", *required])[group]
+
+
+def labeller(name, *, seed=0, **settings):
+    return build(preset("labels", name) | settings, "labels", seed=seed)
+
+
+def network(name, sensors, **settings):
+    return network_factory(preset("model", name) | settings)(list(sensors))
+
+
+def baseline(name, sensors, *, offered=None, **settings):
+    new = part_factory(preset("model", name) | settings, "model", supplied=["sensors", "offered"])
+    return new(sensors, offered or set(sensors))
