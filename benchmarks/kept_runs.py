@@ -48,13 +48,10 @@ def kept_metrics(
 
 
 def _is_stale(folder: Path, config: Config) -> bool:
-    if start := config["fine_tune"]:
+    if config["fine_tune"]:
         # The run that it was fine-tuned from may itself have been replaced since.
-        began = (folder / "config.yaml").stat().st_mtime_ns
-        if (
-            not run.is_finished(Path(start))
-            or Path(start, "metrics.json").stat().st_mtime_ns > began
-        ):
+        start, began = Path(config["fine_tune"], "metrics.json"), folder / "config.yaml"
+        if not start.exists() or start.stat().st_mtime_ns > began.stat().st_mtime_ns:
             return True
     return first_difference(read_config(folder), settled(config)) is not None
 

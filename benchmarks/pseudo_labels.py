@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import dataset
+from sleepnet.analysis.labelling import score_labels
 from sleepnet.building.settings import build
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config
@@ -24,7 +25,6 @@ from sleepnet.recording import Epochs, Facts, Scoring
 from sleepnet.scoring.minutes import labels_of, minute_labels
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
-from sleepnet.training.labelling import score_labels
 
 FOREST = {"name": "isolation_forest"}
 RAW = {"name": "isolation_forest_raw"}

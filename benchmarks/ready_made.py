@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import BEATS, DOMINO, OXIMETRY
+from benchmarks.accuracy import BEATS, DOMINO, OXIMETRY, kept_run
 from benchmarks.data import dataset
 from benchmarks.kept_runs import parse_options, percent
 from sleepnet.cli.console import print_table

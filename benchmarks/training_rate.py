@@ -49,7 +49,7 @@ def main() -> None:
 def _seconds(experiment: Experiment, steps: int) -> tuple[float, float]:
     torch.set_num_threads(1)
     data, module = experiment.data, experiment.new_module(experiment.data)
-    data.setup("fit", module)
+    data.partition_for(module)
     with tempfile.TemporaryDirectory() as scratch, quiet_lightning():
         began = time.perf_counter()
         experiment.new_trainer(Path(scratch)).fit(module, data)

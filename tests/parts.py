@@ -9,8 +9,8 @@ from sleepnet.models.checkpoints import network_factory
 
 @cache
 def preset(group, name):
-    required = ["labels.model=oximetry"] if (group, name) == ("labels", "model") else []
-    return compose_config("train", [f"{group}={name}", *required])[group]
+    required = {"model": ["labels.model=oximetry"], "custom": ["model.module._target_=a.B"]}
+    return compose_config("train", [f"{group}={name}", *required.get(name, ())])[group]
 
 
 def labeller(name, *, seed=0, **settings):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -9,7 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from sleepnet.cli import main
 from tests.datamodules.nights import write_oximeter_night
+from tests.experiments.quick import QUICK
 
 ROOT = Path(__file__).parent.parent
 
@@ -50,6 +53,61 @@ assert "torch" not in sys.modules
 """
     python(installed, code, tmp_path)
     assert len((tmp_path / "scored/night/minutes.csv").read_text().splitlines()) == 21
+
+
+def test_a_plain_lightning_script_runs(installed, tmp_path):
+    assert main(["simulate", "--out", str(tmp_path / "nights"), "--nights=5", "--hours=0.5"]) == 0
+    code = """
+import pytorch_lightning as pl
+from sleepnet.datamodules import SleepDataModule
+from sleepnet.models import DetectorModule, MultichannelTCN
+
+data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
+module = DetectorModule(MultichannelTCN(data.sensors))
+trainer = pl.Trainer(max_epochs=2)
+trainer.fit(module, data)
+assert "test/kappa" in trainer.test(module, data)[0]
+sleepnet.export(module, data=data, out="exports/mine")
+assert DetectorModule.load_from_checkpoint(trainer.checkpoint_callback.best_model_path).rules
+"""
+    python(installed, code, tmp_path)
+    assert (tmp_path / "exports/mine/step.onnx").exists()
+
+
+def test_the_command_finds_the_users_modules_and_configs_in_the_current_folder(installed, tmp_path):
+    (tmp_path / "my_nets.py").write_text("from examples.gru import GRU as Net")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "my.py").write_text(
+        "import pytorch_lightning as pl\nclass Callback(pl.Callback):\n"
+        "    def on_train_end(self, trainer, module): "
+        "open('heard', 'w').write(str(trainer.optimizers))"
+    )
+    (tmp_path / "mine/experiment").mkdir(parents=True)
+    (tmp_path / "mine/experiment/wide.yaml").write_text(
+        "# @package _global_\nmodel: {channels: 32}"
+    )
+    commands = [
+        "model=custom model.module._target_=my_nets.Net +model.module.width=12 model.past_s=120 "
+        "model.delay_s=120 out=custom",
+        "++callbacks.mine._target_=my.Callback ++optimizer._target_=torch.optim.SGD "
+        "logger=csv out=csv",
+        "++trainer.accumulate_grad_batches=2 out=accumulated",
+        "--config-dir mine experiment=wide --cfg job",
+    ]
+    code = f"""
+import sys
+from sleepnet.cli import main
+sys.path.remove("")  # as under the installed command
+for command in {commands!r}:
+    assert main(["train", *{QUICK!r}, *command.split()]) == 0
+"""
+    python(installed, code, tmp_path)
+    assert "SGD" in (tmp_path / "heard").read_text()
+    assert {path.parent.name for path in tmp_path.glob("*/metrics.json")} == {
+        "custom",
+        "csv",
+        "accumulated",
+    }
 
 
 def test_the_api_labels_trains_exports_and_detects(installed, tmp_path):

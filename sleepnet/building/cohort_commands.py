@@ -11,13 +11,13 @@ from sleepnet.errors import SleepNetError
 
 
 def run_labelling(config: Config) -> dict[str, dict[str, Any]]:
-    from sleepnet.training.labelling import Labelling
+    from sleepnet.analysis.labelling import Labelling
 
     return Labelling(**_arguments(Labelling, config), record=config["labels"]).write()
 
 
 def run_exploring(config: Config) -> list[Path]:
-    from sleepnet.training.explore import Exploration
+    from sleepnet.analysis.explore import Exploration
 
     return Exploration(**_arguments(Exploration, config)).draw()
 

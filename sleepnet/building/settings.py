@@ -4,6 +4,7 @@ Keys under a `_target_` are typed by the signature of the class that it names.
 """
 
 import copy
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -31,6 +32,8 @@ from sleepnet.models.network import Network
 from sleepnet.models.recipe import Recipe
 from sleepnet.recording import sensors_named
 from sleepnet.training import run
+
+log = logging.getLogger(__name__)
 
 Node = Mapping[str, Any]
 # Keys of a group that its class never gets.
@@ -114,11 +117,7 @@ def settle_class(node: dict[str, Any], group: str) -> None:
         raise SleepNetError(f"{group} names no class. Add ++{group}.{TARGET}=my_module.MyClass.")
     kind = locate(node[TARGET], group)
     if not is_ours:
-        # A preset's own defaults stay behind when only its `_target_` is overridden.
-        defaults = [pair for preset in presets(group).values() for pair in preset.items()]
-        for key in [key for key, value in node.items() if (key, value) in defaults]:
-            if key not in (*parameters_of(kind), *RESERVED[group]) and not takes_anything(kind):
-                del node[key]
+        _drop_presets_defaults(node, group, kind)
     if group == "model" and isinstance(kind, type) and issubclass(kind, Network):
         check_value("model.training", node.setdefault("training", {}), Recipe)
         node["training"] = asdict(kind.recipe) | node["training"]
@@ -139,6 +138,18 @@ def build(node: Node, group: str, **offers: Any) -> Any:
     make = part_factory(node, group, supplied=offers)
     with refusals(group):
         return make(**accepted(make, offers))
+
+
+def _drop_presets_defaults(node: dict[str, Any], group: str, kind: Any) -> None:
+    """They stay behind when only a preset's `_target_` is overridden."""
+    wanted = (TARGET, *RESERVED[group], *parameters_of(kind))
+    present = [
+        preset for preset in presets(group).values() if preset.keys() - {"defaults"} <= node.keys()
+    ]
+    for preset in [] if takes_anything(kind) else present:
+        for key in preset.keys() - wanted:
+            if node.get(key) == preset[key]:
+                node.pop(key, None)
 
 
 def _settle_paths(config: Config) -> None:
@@ -172,6 +183,12 @@ def _settle_fine_tuning(config: Config) -> None:
             f"{start.folder}: fine-tuning keeps the network and its sensors. "
             f"Use {model}{module} 'sensors=[{','.join(start.sensors)}]'."
         )
+    usual = presets("model").get(preset_of("model", kept[TARGET]) or "", {})
+    for key in sorted(asked.keys() - {"name", "training", "module"}):
+        if asked[key] not in (kept.get(key), usual.get(key)):
+            log.warning(
+                f"Fine-tuning keeps the run's network, so model.{key} stays {kept.get(key)}."
+            )
     config["model"] = kept | {"training": asked["training"]}
     config["sensors"] = list(start.sensors)
 

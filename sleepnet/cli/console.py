@@ -26,11 +26,12 @@ class _ToTerminal(logging.Handler):
             warn(message)
 
 
-def show_warnings() -> None:
-    """Print the package's logged warnings as the other commands print theirs."""
+def show_warnings(*, anew: bool = True) -> None:
+    """Print the package's logged warnings. `anew` forgets which ones have been printed."""
     logger = logging.getLogger("sleepnet")
     others = [handler for handler in logger.handlers if not isinstance(handler, _ToTerminal)]
-    logger.handlers = [*others, _ToTerminal()]
+    if anew or others == logger.handlers:
+        logger.handlers = [*others, _ToTerminal()]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

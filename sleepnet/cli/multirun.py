@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sleepnet.cli.console import print_table, show_warnings
@@ -26,7 +27,7 @@ def usage() -> str:
 def run_sweep(request: Request) -> int:
     from sleepnet.experiments.sweep import sweep
 
-    outcome = sweep(request, on_start=show_warnings)
+    outcome = sweep(request, on_start=partial(show_warnings, anew=False))
     if outcome.grid:
         return _print_grid(outcome, outcome.grid)
     out = shlex.quote(str(outcome.out))

@@ -19,9 +19,9 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--out", type=Path, help="for sensors.json and sensors.png (default: RUN)")
     arguments = parser.parse_args(argv)
 
+    from sleepnet.analysis.removal import sensor_worth
     from sleepnet.report import style
     from sleepnet.report.sensor_plot import draw_sensors
-    from sleepnet.training.removal import sensor_worth
     from sleepnet.training.run import open_folds
 
     worth = sensor_worth([run for folder in arguments.runs for run in open_folds(folder)])

@@ -7,10 +7,12 @@ from sleepnet.cli.console import print_table
 from sleepnet.cli.overrides import has_answered, parse, single_config
 from sleepnet.config.composition import as_sweep
 
+_SWEEPING = ("sweep=", "hydra.mode=MULTIRUN")
+
 
 def main(argv: list[str]) -> int:
     request, flags = parse("train", argv)
-    is_sweep = flags.multirun or any(one.startswith("sweep=") for one in request.overrides)
+    is_sweep = flags.multirun or any(one.startswith(_SWEEPING) for one in request.overrides)
     if has_answered("train", as_sweep(request) if is_sweep else request, flags):
         if flags.help:
             print(f"\n{multirun.usage()}")

@@ -81,7 +81,7 @@ class Request:
         return settings, self
 
     def asks_for_a_sweep(self) -> bool:
-        """Whether a file or an override sets `hydra.mode` so."""
+        """Whether one of its files sets `hydra.mode` so."""
         with self.hydra() as hydra:
             return hydra.get_mode(self.name, list(self.overrides)) == RunMode.MULTIRUN
 

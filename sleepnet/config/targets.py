@@ -47,12 +47,16 @@ def name_of(group: str, part: object) -> str:
     return preset_of(group, target_of(type(part))) or type(part).__name__
 
 
-def named(group: str, name: str, **offers: Any) -> Any:
-    """What `group=name` stands for, with its defaults and those of the `offers` that it takes."""
-    if name not in presets(group):
-        raise unknown_choice(group, name, presets(group))
-    made = factory({TARGET: presets(group)[name][TARGET]}, group)
-    return made(**accepted(made, offers))
+def part_from(given: Any, group: str, method: str, **offers: Any) -> Any:
+    """An object with `method`, or the one that `group=given` makes with the `offers` it takes."""
+    if isinstance(given, str):
+        if given not in presets(group):
+            raise unknown_choice(group, given, presets(group))
+        make = factory({TARGET: presets(group)[given][TARGET]}, group)
+        return make(**accepted(make, offers))
+    if isinstance(given, type) or not callable(getattr(given, method, None)):
+        raise SleepNetError(f"{group} is {given!r}. Give an object with a method `{method}`.")
+    return given
 
 
 def locate(target: object, key: str, *, stored_in: Path | None = None) -> Any:
@@ -162,5 +166,5 @@ def _require_foreign_to(folder: Path, parts: list[str]) -> None:
     if came_along:
         raise SleepNetError(
             f"It names {name}, whose code lies with the run and so is never run. If you trust it, "
-            "keep the module and the run in separate folders."
+            "keep the module and the run in separate folders, or import it first."
         )

@@ -10,7 +10,7 @@ from pytorch_lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
 from sleepnet.config.arguments import Count, Location, Seed, Whole, check_arguments
-from sleepnet.config.targets import name_of, named
+from sleepnet.config.targets import name_of, part_from
 from sleepnet.datamodules.batches import Ahead, Batch, Batches, Cut, NextBatches
 from sleepnet.datamodules.cohort import Cohort, DataSource, Simulation, load_cohort, report_left_out
 from sleepnet.datamodules.labelled_night import require_both_classes
@@ -85,16 +85,8 @@ class SleepDataModule(LightningDataModule):
         super().__init__()
         self.source = DataSource(path, manifest, channels, cache, workers, simulated)  # type: ignore[arg-type]
         self.seed = int(os.environ.get("PL_GLOBAL_SEED", 0)) if seed is None else seed
-        self.labeller = (
-            named("labels", labels, seed=self.seed) if isinstance(labels, str) else labels
-        )
-        self.splitter = named("split", split) if isinstance(split, str) else split
-        for key, part, method in (
-            ("labels", self.labeller, "label"),
-            ("split", self.splitter, "split"),
-        ):
-            if isinstance(part, type) or not callable(getattr(part, method, None)):
-                raise SleepNetError(f"{key} is {part!r}. Give an object with a method `{method}`.")
+        self.labeller = part_from(labels, "labels", "label", seed=self.seed)
+        self.splitter = part_from(split, "split", "split")
         self.validation, self.fold, self.never_test = validation, fold, frozenset(never_test)
         self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
         self.fold_count = 1  # of those being run, on the copies that `folds` gives
@@ -151,31 +143,31 @@ class SleepDataModule(LightningDataModule):
         """Read the nights into the cache."""
         _ = self.cohort
 
-    def setup(self, stage: str | None = None, module: Any = None) -> None:
-        """Split and label the nights that the Trainer's module, or `module`, can use."""
-        module = module or (self.trainer and self.trainer.lightning_module)
-        if stage == "predict":
-            return
+    def setup(self, stage: str | None = None) -> None:
+        """Split and label the nights that the Trainer's module can use."""
+        if stage != "predict":
+            self.partition_for(self._module, to_train=stage == "fit")
+        self._next_batch = 0
+
+    def partition_for(self, module: Any, *, to_train: bool = False) -> Partition:
+        """The fold as a module can use it, which becomes `partition`."""
         if (needs := self._needs(module)) not in self._partitions:
-            first = next(self.folds(module))
-            if first.fold_count > 1:
+            if (first := next(self.folds(module))).fold_count > 1:
                 raise SleepNetError(
                     f"The split has {first.fold_count} folds. Choose one with fold=0, or train on "
                     "each of data.folds()."
                 )
             self._partitions[needs] = first.partition
         self.partition: Partition = self._partitions[needs]
-        if stage == "fit":
-            self._next_batch = 0
+        if to_train:
             require_both_classes(self.partition.train, self.partition.labels)
             offered = {sensor for one in self.partition.train for sensor in one.night.sensors}
-            # Such a sensor would act through weights that were never trained.
-            if (absent := set(needs.sensors) - offered) and not getattr(
-                module, "is_trained", False
-            ):
+            absent = () if getattr(module, "is_trained", False) else set(needs.sensors) - offered
+            if absent:  # it would act through weights that were never trained
                 raise SleepNetError(
-                    f"No training night has valid {min(absent)}. Remove it, or add nights."
+                    f"No training night has {min(absent)}. Remove it, or add nights."
                 )
+        return self.partition
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Fresh batches each epoch. Each depends on the seed, the process and its number alone."""
@@ -198,10 +190,7 @@ class SleepDataModule(LightningDataModule):
 
     def predict_dataloader(self) -> DataLoader[int]:
         """Every night that the module can use, as its index in `cohort.nights`."""
-        needs, nights = (
-            self._needs(self.trainer and self.trainer.lightning_module),
-            self.cohort.nights,
-        )
+        needs, nights = self._needs(self._module), self.cohort.nights
         usable = set(needs.usable(nights, scored=False, is_trained=True)[0])
         return DataLoader([n for n, one in enumerate(nights) if one in usable], batch_size=None)  # type: ignore[arg-type]
 
@@ -226,10 +215,14 @@ class SleepDataModule(LightningDataModule):
         return DataLoader(made, batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
 
     def _cut(self) -> Cut:
-        if cut := getattr(self.trainer and self.trainer.lightning_module, "cut", None):
+        if cut := getattr(self._module, "cut", None):
             return cut
         sizes = {"past_s": 0, "delay_s": 0, "crop_s": 960, "stride_s": 1, "batch_size": 24}
         return Cut(front_ends=FrontEnds(self.sensors), **sizes)  # type: ignore[arg-type]
+
+    @property
+    def _module(self) -> Any:
+        return self.trainer and self.trainer.lightning_module
 
     def _needs(self, module: Any) -> Needs:
         return getattr(module, "needs", None) or Needs(self.sensors)
@@ -267,9 +260,8 @@ class SleepDataModule(LightningDataModule):
             ([one for one in others if one in usable], [one for one in test if one in usable])
             for others, test in divisions(splitter, self.cohort.nights, seen)
         ]
-        if len(usable) < len(self.cohort.nights) and not (
-            fewest(found, 1) and fewest(found, 0) > 1
-        ):
+        is_enough = fewest(found, 1) and fewest(found, 0) > 1
+        if len(usable) < len(self.cohort.nights) and not is_enough:
             found = divisions(splitter, nights, seen)
         share = getattr(splitter, "test", None)
         needed = 0 if share == 1 else 2 if self.validation else 1

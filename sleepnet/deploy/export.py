@@ -109,14 +109,13 @@ def export_module(
     settings = _for_network(Settings.from_config(config))
     if data is not None:
         module.fit_thresholds(data)
-        data.setup(module=module)
     own = DetectorModule(copy.deepcopy(module.network).to("cpu", torch.float32)).eval()
     own.restore(module.record(), own.fingerprint())
 
     def nights(part: str) -> list[Night]:
         if data is None:
             raise SleepNetError("No data= was given.")
-        return data.partition.nights(part)
+        return data.partition_for(module).nights(part)
 
     return _written(settings, partial(_network, own, nights))
 

@@ -18,6 +18,7 @@ from sleepnet.deploy.recurrent import with_onnx_recurrence
 from sleepnet.deploy.steps import Step
 from sleepnet.errors import SleepNetError, gist
 from sleepnet.models.network import WholeNight
+from sleepnet.quiet import logging_only
 
 OPSET = 18  # the oldest that torch.onnx writes directly, so that older runtimes load the files
 _ANY_SIZE = 2**31
@@ -47,7 +48,7 @@ def to_onnx(
     **options: Any,
 ) -> onnx.ModelProto:
     """Any module as a graph, with all that does not depend on its inputs folded."""
-    with _quietly(), _refused_shortly():
+    with _exporting():
         program = torch.onnx.export(
             with_onnx_recurrence(module.eval()),
             example,
@@ -80,9 +81,16 @@ def cleaned(model: onnx.ModelProto, name: str) -> onnx.ModelProto:
 
 
 @contextmanager
-def _refused_shortly() -> Iterator[None]:
+def _exporting() -> Iterator[None]:
+    """The exporter warns of its own internals, and on failure prints the half-made graph."""
     try:
-        with redirect_stderr(io.StringIO()):  # where torch prints the half-made graph
+        with (
+            logging_only(
+                logging.CRITICAL, "torch.onnx", "torch.fx", "torch.export", "torch._export"
+            ),
+            warnings.catch_warnings(action="ignore"),
+            redirect_stderr(io.StringIO()),
+        ):
             yield
     except torch.onnx.OnnxExporterError as error:
         cause: BaseException = error
@@ -92,16 +100,3 @@ def _refused_shortly() -> Iterator[None]:
             f"torch.onnx cannot export this network: {gist(cause)}. Its forward must not branch on "
             "a tensor's values, nor use an operator that ONNX lacks."
         ) from None
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The exporter warns of torchvision and of its own internals, which no user can act on."""
-    logger = logging.getLogger("torch.onnx")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)

@@ -5,10 +5,10 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,14 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from sleepnet.building.experiment import experiment_from, hardware_of
+from sleepnet.building.experiment import experiment_from
+from sleepnet.building.trainers import hardware_of
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
 from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import FAILURES, OBJECTIVES, launchers
 from sleepnet.experiments.hparams import write_columns
 from sleepnet.experiments.job import Job, job_config
+from sleepnet.quiet import logging_only
 from sleepnet.training.hardware import Hardware
 
 COSTS = ("parameters", "size_bytes", "decision_ms")
@@ -80,7 +82,10 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         _forget_failures(out)
         write_columns(out, varied, settings.objective)
         fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
-        with _quiet_optuna() if is_search else nullcontext():
+        if is_search:
+            import_module("optuna")  # which sets its logger's level
+        # Jobs report their own results and failures.
+        with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):
             _launch(hydra, job, replace(request, overrides=fixed), rows)
     failures = _failures(out)
     if not failures:
@@ -215,19 +220,3 @@ def _failures(out: Path) -> dict[str, str]:
 
 def _forget_failures(out: Path) -> None:
     shutil.rmtree(out / FAILURES, ignore_errors=True)
-
-
-@contextmanager
-def _quiet_optuna() -> Iterator[None]:
-    """Jobs report their own results and failures."""
-    import optuna
-
-    plugin = logging.getLogger("hydra_plugins.hydra_optuna_sweeper")
-    levels = plugin.level, optuna.logging.get_verbosity()
-    plugin.setLevel(logging.CRITICAL)
-    optuna.logging.set_verbosity(logging.ERROR)
-    try:
-        yield
-    finally:
-        plugin.setLevel(levels[0])
-        optuna.logging.set_verbosity(levels[1])

@@ -17,15 +17,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network
 
 FORMAT_VERSION = 1
-_UNREADABLE = (
-    OSError,
-    RuntimeError,
-    EOFError,
-    pickle.PickleError,
-    LookupError,
-    TypeError,
-    ValueError,
-)
+_UNREADABLE = OSError, RuntimeError, EOFError, pickle.PickleError, LookupError, TypeError
 
 
 def network_factory(
@@ -81,7 +73,7 @@ def read_checkpoint(path: Any) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         version = int(checkpoint["format_version"])
-    except _UNREADABLE:
+    except (*_UNREADABLE, ValueError):
         raise SleepNetError(
             f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
         ) from None
@@ -89,15 +81,32 @@ def read_checkpoint(path: Any) -> dict[str, Any]:
     return checkpoint
 
 
-def described_by_run(folder: Path) -> dict[str, Any]:
-    """A checkpoint's "sleepnet" entry from its run's files. The first release wrote only those."""
-    config = read_config(folder)
-    stored = {"sensors": config["sensors"]}
-    if (folder / "run.json").exists():
-        stored = files.read_json(folder / "run.json", newest_version=1)
-    settings = {"smoothing": config["smoothing"], **config["model"].get("training", {})}
-    settings.pop("steps", None)
-    return stored | {"network": config["model"], "settings": settings}
+def record_of(
+    checkpoint: Mapping[str, Any], path: Path, *, network: Network | None
+) -> dict[str, Any]:
+    """What a checkpoint keeps beside its weights, with the `network` built unless it is given.
+
+    A run's own files describe its final model, and every checkpoint of the first release.
+    """
+    folder, record = path.absolute().parent, checkpoint.get("sleepnet")
+    is_in_run = (folder.parent / "config.yaml").exists() and folder.name == "checkpoints"
+    folder = folder.parent if is_in_run else folder
+    is_finished = is_in_run and (folder / "run.json").exists()
+    if is_in_run and (record is None or (is_finished and path.name == "final.ckpt")):
+        config = read_config(folder)
+        record = files.read_json(folder / "run.json", newest_version=1) if is_finished else config
+        settings = config["model"].get("training", {}) | {"smoothing": config["smoothing"]}
+        settings.pop("steps", None)
+        record |= {"network": config["model"], "settings": settings}
+        record |= {} if path.name == "final.ckpt" else {"rules": None}
+    record = dict(record or {}, settings=(record or {}).get("settings", {}))
+    try:
+        if network is None and not (record.get("network") and record.get("sensors")):
+            raise SleepNetError("It does not describe its network. Pass one as network=.")
+        network = network or network_factory(record["network"], stored_in=folder)(record["sensors"])
+    except SleepNetError as error:
+        raise SleepNetError(f"{folder if is_in_run else path}: {error}") from None
+    return record | {"network": network}
 
 
 def weights_of(checkpoint: Mapping[str, Any]) -> dict[str, Any]:

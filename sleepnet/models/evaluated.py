@@ -66,8 +66,7 @@ class EvaluatedModule(LightningModule):
         """The rules, fitted now on the validation people if these weights have none yet."""
         if rules := self.rules:
             return rules
-        data.setup(module=self)
-        partition = data.partition
+        partition = data.partition_for(self)
         if not (nights := partition.validation or partition.train):
             raise SleepNetError(
                 "The module has no thresholds yet, and the data nobody to fit them on. Call "
@@ -151,7 +150,7 @@ class EvaluatedModule(LightningModule):
         self.tallies = [by_id[night.id] for night in partition.test if night.id in by_id]
         if rows := of_part(self.tallies, "test"):
             report = evaluate(rows, reference=partition.references["test"], resamples=0)
-            self.log_dict(references.figures(report, "test", partition.level))
+            self.log_dict(references.figures(report, "test", partition.level), sync_dist=True)
 
     def predict_step(self, batch: int) -> dict[str, Any]:
         night = self.data.cohort.nights[batch]

@@ -121,41 +121,12 @@ class DetectorModule(EvaluatedModule):
                 `loss`, `optimizer` or `scheduler` of your own is never stored.
         """
         given.pop("weights_only", None)
-        checkpoint = checkpoints.read_checkpoint(checkpoint_path)
-        folder = Path(str(checkpoint_path)).absolute().parent
-        folder = folder.parent if (folder.parent / "config.yaml").exists() else folder
-        record = checkpoint.get("sleepnet") or checkpoints.described_by_run(folder)
-        if "sleepnet" not in checkpoint and "state_dict" in checkpoint:
-            record["rules"] = None  # the run's are those of its final weights
-        module = cls.from_record(
-            record, checkpoint, Path(str(checkpoint_path)), folder, strict, given
-        )
-        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
-
-    @classmethod
-    def from_record(
-        cls,
-        record: Mapping[str, Any],
-        checkpoint: Mapping[str, Any],
-        path: Path,
-        folder: Path,
-        strict: bool | None = None,
-        given: Mapping[str, Any] | None = None,
-    ) -> Self:
-        """The module that a record describes, with the weights of the checkpoint at `path`."""
-        arguments = {**record["settings"], **(given or {})}
-        try:
-            if "network" not in arguments:
-                if not (record["network"] and record["sensors"]):
-                    raise SleepNetError("It cannot describe its network. Pass one as network=.")
-                make = checkpoints.network_factory(record["network"], stored_in=folder)
-                arguments["network"] = make(record["sensors"])
-        except SleepNetError as error:
-            raise SleepNetError(f"{folder}: {error}") from None
-        module = cls(**arguments)
+        checkpoint, path = checkpoints.read_checkpoint(checkpoint_path), Path(str(checkpoint_path))
+        record = checkpoints.record_of(checkpoint, path, network=given.pop("network", None))
+        module = cls(record["network"], **record["settings"] | given)
         module.load_weights(checkpoint, path, strict=strict is not False)
         module.restore(record, module.fingerprint())
-        return module
+        return module.to(map_location) if isinstance(map_location, str | torch.device) else module
 
     def load_weights(
         self, checkpoint: Mapping[str, Any], path: Path, *, strict: bool = True
@@ -286,7 +257,8 @@ class DetectorModule(EvaluatedModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Fitting at every checkpoint would score all the validation nights each epoch.
-        if self.is_trained and (self.trainer.should_stop or self.global_step >= self.total_steps):
+        stops = self._trainer is not None and self.trainer.should_stop  # None after ddp_spawn
+        if self.is_trained and (stops or self.global_step >= self.total_steps):
             self.fit_thresholds(self.data)
         described = {"network": checkpoints.description_of(self.network), "settings": self.settings}
         checkpoint["sleepnet"] = self.record() | described

@@ -174,12 +174,9 @@ class Run:
 
     def module(self) -> "DetectorModule":
         """The trained network, built as config.yaml describes it, with its thresholds."""
-        from sleepnet.models.checkpoints import described_by_run, read_checkpoint
         from sleepnet.models.module import DetectorModule
 
-        path = self.folder / FINAL_CHECKPOINT
-        record = described_by_run(self.folder)
-        return DetectorModule.from_record(record, read_checkpoint(path), path, self.folder).eval()
+        return DetectorModule.load_from_checkpoint(self.folder / FINAL_CHECKPOINT).eval()
 
     def nights(self, part: str) -> list[Night]:
         """The "train", "validation" or "test" nights that are still there. An error if none is."""

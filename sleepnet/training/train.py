@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,8 +23,11 @@ from sleepnet.errors import SleepNetError, gist, is_from_users_code
 from sleepnet.models.checkpoints import read_checkpoint
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import DetectorModule
+from sleepnet.quiet import logging_only
 from sleepnet.training import distributed, outcome, run
 from sleepnet.training.callbacks import resume_point
+
+_LIGHTNING = ("pytorch_lightning", "lightning_fabric", "torchmetrics")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,16 +51,14 @@ def train(experiment: Experiment) -> dict[str, Any]:
         run.check_free(out, config)
         untrained = experiment.new_module(experiment.data)
         for data in experiment.data.folds(untrained):
-            data.setup("fit", untrained)  # bad labels are refused before anything is written
+            partition = data.partition_for(untrained, to_train=True)  # before anything is written
             folders.append(folder := run.claim(out, config, data, is_first=not folders))
             if run.is_finished(folder):
                 continue
             for done in range(experiment.self_training):
                 teacher = _fit(experiment, data, folder / f"round-{done}", test=False)
-                nights = data.partition.nights("train")
-                data.partition.taught = [
-                    decided_by(one, teacher.score(one, data)) for one in nights
-                ]
+                nights = partition.nights("train")
+                partition.taught = [decided_by(one, teacher.score(one, data)) for one in nights]
             outcome.record(folder, config, _fit(experiment, data, folder, test=True), data)
         if len(folders) > 1:
             outcome.pool(out, config, folders, experiment.new_loggers(out))
@@ -89,22 +91,14 @@ def _fit_here(experiment: Experiment, data: SleepDataModule, folder: Path, test:
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
     """Its hints about workers, hardware and folders do not apply. Its refusals become ours."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
     try:
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
-        with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module="pytorch_lightning|lightning_fabric|torchmetrics"
-            )
+        with logging_only(logging.WARNING, *_LIGHTNING), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="|".join(_LIGHTNING))
             yield
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status would be 0
     except (MisconfigurationException, ValueError) as error:
-        if is_from_users_code(error):
+        *_, (raiser, _) = traceback.walk_tb(error.__traceback__)
+        if is_from_users_code(error) or not raiser.f_globals["__name__"].startswith(_LIGHTNING):
             raise
         raise SleepNetError(f"trainer: {gist(error)}. Mend the setting.") from None
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

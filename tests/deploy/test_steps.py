@@ -13,6 +13,7 @@ from sleepnet.recording import SENSORS
 from tests.deploy.networks import SMALL_TCN, THESIS, flushed, in_torch, untrained
 
 TCN = "multichannel_tcn"
+GRU = {"_target_": "examples.gru.GRU"}
 
 
 @torch.no_grad()
@@ -50,6 +51,17 @@ def test_a_network_without_a_step_of_its_own_streams_with_no_added_delay():
     step = GeneralStep(night.network)
     assert step.delay_s == SMALL_TCN["delay_s"]
     assert streamed(step, rows) == pytest.approx(in_torch(night, rows), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("past_s", "hop_s", "delay_s"), [(6, 5, 3), (0, 7, 0), (4, 1, 2), (0, 1, 0), (3, 2, 11)]
+)
+def test_a_recurrent_network_streams_on_the_nights_grid(past_s, hop_s, delay_s):
+    reach = {"past_s": past_s, "hop_s": hop_s, "delay_s": delay_s, "baseline_s": 9}
+    night, _, rows = untrained("custom", ("airflow", "spo2"), seconds=83, module=GRU, **reach)
+    step, expected = step_of(night.network), in_torch(night, rows)
+    assert step.delay_s == night.delay_s == delay_s + hop_s - 1 and np.ptp(expected) > 0.01
+    assert streamed(step, rows) == pytest.approx(expected, abs=1e-5)
 
 
 def test_pipelining_adds_a_second_for_each_layer():

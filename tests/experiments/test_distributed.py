@@ -55,6 +55,13 @@ def test_one_process_gets_the_same_metrics_from_the_same_checkpoint(two_processe
     assert metrics_of(tmp_path) == metrics_of(out / "fold-0")
 
 
+def test_a_users_network_and_a_models_labels_reach_the_second_process(tmp_path):
+    own = ["model=custom", "model.module._target_=examples.gru.GRU", "model.training.batch_size=2"]
+    taught = ["labels=model", "labels.model=oximetry", "self_training=1"]
+    assert main(["train", *QUICK, *DDP, *own, *taught, f"out={tmp_path}"]) == 0
+    assert metrics_of(tmp_path)["test"]["nights"] == 2
+
+
 def test_the_second_process_has_a_part_in_the_weights(two_processes, tmp_path):
     out, one_fold = two_processes
     assert main(["train", *one_fold, f"out={tmp_path}"]) == 0

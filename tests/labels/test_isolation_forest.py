@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sleepnet.analysis.labelling import score_labels
 from sleepnet.labels import SharedForests
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import Cases
 from sleepnet.recording import UNSCORED, Facts
 from sleepnet.scoring.spans import runs
-from sleepnet.training.labelling import score_labels
 from tests.labels.nights import event_f1, night_of, planted_spo2, simulated
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

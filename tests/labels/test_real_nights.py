@@ -1,10 +1,10 @@
 """The labellers against people's scoring, on a few nights. benchmarks/ has the full figures."""
 
+from sleepnet.analysis.labelling import score_labels
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
 from sleepnet.labels.labeller import fitted
-from sleepnet.training.labelling import score_labels
 from tests import parts
 
 

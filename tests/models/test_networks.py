@@ -1,8 +1,11 @@
+from functools import partial
+
 import pytest
 import torch
 
+from examples.gru import GRU
 from sleepnet.errors import SleepNetError
-from sleepnet.models import NETWORKS
+from sleepnet.models import NETWORKS, CustomNetwork
 from sleepnet.models.network import WholeNight
 from tests import parts
 
@@ -76,6 +79,40 @@ def test_weights_set_by_hand_are_frozen_and_zero_silences_a_sensor():
     assert tcn.sensor_weights() == pytest.approx({"spo2": 1, "pulse": 0})
     assert not tcn.weights.free.requires_grad
     torch.testing.assert_close(tcn(samples * torch.tensor([1, 1.5])), tcn(samples))
+
+
+class Echo(torch.nn.Module):
+    """Gives the level of SpO2 so many seconds later, and notes what it is shown."""
+
+    def __init__(self, in_channels, later_s):
+        super().__init__()
+        self.later_s, self.shapes = later_s, set()
+
+    def forward(self, tracks):
+        self.shapes.add(tracks.shape[1:])
+        return tracks[:, 1].roll(-self.later_s, -1)
+
+
+@pytest.mark.parametrize("later_s", [-7, 0, 4])
+def test_a_module_sees_windows_of_one_length_with_all_its_context(later_s):
+    custom = CustomNetwork(["spo2"], partial(Echo, later_s=later_s), past_s=7, delay_s=4, hop_s=5)
+    custom.tracks.mean.fill_(95)
+    spo2 = 95 + torch.randn(2, 103, 1)
+    expected = torch.nn.functional.pad(spo2[..., 0] - 95, (7, 4))[:, 7 + later_s :][:, :103]
+    torch.testing.assert_close(WholeNight(custom)(spo2), expected.sigmoid())
+    assert custom.module.shapes == {(3, 16)}
+
+
+def test_a_recurrent_module_looks_no_further_than_the_export_declares():
+    torch.manual_seed(0)
+    whole = WholeNight(CustomNetwork(["spo2"], GRU, past_s=3, delay_s=2, hop_s=4, baseline_s=5))
+    whole.network.tracks.mean.fill_(95)
+    samples, reaches = 95 + torch.randn(1, 80, 1), []
+    for second in range(40, 44):
+        changed = samples.clone()
+        changed[0, second] = 90
+        reaches += ((whole(changed) != whole(samples))[0].nonzero() - second).flatten().tolist()
+    assert (min(reaches), max(reaches)) == (-whole.delay_s, whole.past_s) == (-5, 10)
 
 
 def test_weights_for_the_wrong_sensors_are_refused():

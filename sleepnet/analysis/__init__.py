@@ -1,0 +1,1 @@
+"""The commands that study nights or finished runs, and train nothing: label, explore, sensors."""

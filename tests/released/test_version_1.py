@@ -1,0 +1,221 @@
+"""What commit c17ac20 stored and documented keeps working."""
+
+import csv
+import json
+import sys
+import tarfile
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+import torch
+import yaml
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+
+import sleepnet
+from sleepnet.baselines import BASELINES
+from sleepnet.baselines.baseline import Baseline
+from sleepnet.cli import main
+from sleepnet.config import compose_config
+from sleepnet.features.windows import Windows
+from sleepnet.models import NETWORKS, DetectorModule
+from sleepnet.models.network import Network
+from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.simulate import simulate_night
+from sleepnet.training.run import open_run
+from tests.released.write_stored import COMMANDS, EXPERT, NIGHTS, TINY
+
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    with tarfile.open(Path(__file__).with_name("version_1.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    return json.loads(Path("expected.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def night():
+    return simulate_night(99, hours=0.25, sensors=["spo2", "pulse"], ahi=40)
+
+
+def metrics_of(folder):
+    return json.loads(Path(folder, "metrics.json").read_text())
+
+
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize("name", ["finished", "baseline"])
+def test_an_export_gives_what_it_gave(stored, night, name, stream):
+    found = sleepnet.detect(night, model=f"export-{name}", stream=stream).probability
+    assert found[::30] == pytest.approx(stored[name], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["finished", "baseline", "windows"])
+def test_a_run_exports_to_the_model_that_it_was(stored, night, name):
+    sleepnet.export(name, out="again", overrides=["webassembly=false"])
+    score = sleepnet.detect(night, model="again")
+    assert score.probability[::30] == pytest.approx(stored[name], abs=1e-5)
+    assert score.rules.to_dict() == json.loads(Path(name, "run.json").read_text())["rules"]
+
+
+def test_an_interrupted_run_ends_with_the_weights_that_it_would_have_had(stored, monkeypatch):
+    steps = []
+    monkeypatch.setattr(
+        DetectorModule, "on_before_backward", lambda self, _: steps.append(self.global_step)
+    )
+    assert main(["train", *COMMANDS["interrupted"], "out=interrupted"]) == 0
+    assert steps == list(range(100, 150))
+    weights = open_run(Path("interrupted")).module().network.state_dict()
+    for name, expected in stored["uninterrupted"].items():
+        torch.testing.assert_close(weights[name], torch.tensor(expected), atol=2e-4, rtol=1e-3)
+
+
+def test_a_run_of_folds_that_lost_its_last_one_goes_on_from_the_first():
+    before = metrics_of("folds")
+    for lost in ("metrics.json", "fold-1/metrics.json"):
+        Path("folds", lost).unlink()
+    written = Path("folds/fold-0/metrics.json").stat().st_mtime_ns
+    assert main(["train", *COMMANDS["folds"], "out=folds"]) == 0
+    assert Path("folds/fold-0/metrics.json").stat().st_mtime_ns == written
+    assert (
+        metrics_of("folds")["test"]["minutes"]["confusion"]
+        == before["test"]["minutes"]["confusion"]
+    )
+    assert metrics_of("folds").keys() >= before.keys()
+
+
+def test_a_sweep_skips_its_finished_runs_and_grows(capsys):
+    assert main(["train", *COMMANDS["sweep"], "seed=0,1,2", "out=sweep"]) == 0
+    assert capsys.readouterr().out.count("already finished") == 2
+    assert metrics_of("sweep/seed=2")["parameters"] == metrics_of("sweep/seed=0")["parameters"]
+
+
+@pytest.mark.parametrize("name", ["finished", "baseline", "windows"])
+def test_the_same_command_is_taken_for_the_same_run(name):
+    before = metrics_of(name)
+    Path(name, "metrics.json").unlink()
+    assert main(["train", *COMMANDS[name], f"out={name}"]) == 0
+    assert metrics_of(name)["roc_auc"] == pytest.approx(before["roc_auc"], abs=1e-3)
+
+
+def test_a_run_is_fine_tuned_from_its_own_weights():
+    frozen = ["fine_tune=finished", "model.training.learning_rate=0", "trainer.max_steps=2"]
+    assert main(["train", *EXPERT, *TINY, *frozen, "data.simulated.nights=7", "out=tuned"]) == 0
+    weights = [
+        torch.load(f"{name}/checkpoints/final.ckpt")["weights"] for name in ("finished", "tuned")
+    ]
+    torch.testing.assert_close(*weights)
+    assert open_run(Path("tuned")).people_seen > open_run(Path("finished")).people_seen
+
+
+def test_old_runs_are_compared_and_their_sensors_measured():
+    assert main(["compare", "finished", "folds", "baseline", "sweep", "--out", "compared"]) == 0
+    with Path("compared/runs.csv").open() as table:
+        rows = {row["run"]: row for row in csv.DictReader(table)}
+    assert rows.keys() == {"finished", "folds", "baseline", "sweep/seed=0", "sweep/seed=1"}
+    for name, row in rows.items():
+        assert float(row["test_kappa"]) == pytest.approx(metrics_of(name)["kappa"], abs=1e-5)
+        assert int(row["size_bytes"]) > 1000
+    assert main(["sensors", "folds"]) == 0
+    assert json.loads(Path("folds/sensors.json").read_text())["runs"] == 2
+
+
+@pytest.mark.parametrize("path", ["finished/final", "finished/best", "interrupted/last"])
+def test_a_checkpoint_loads_as_a_module(path):
+    run, name = path.split("/")
+    module = DetectorModule.load_from_checkpoint(f"{run}/checkpoints/{name}.ckpt")
+    checkpoint = torch.load(f"{run}/checkpoints/{name}.ckpt")
+    bias = checkpoint.get("weights", {}).get("head.bias", None)
+    assert module.network.head.bias == (
+        checkpoint["state_dict"]["network.head.bias"] if bias is None else bias
+    )
+    assert (module.rules is not None) == (name == "final")
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    [
+        ("sleepnet", "read label train export detect SleepNetError"),
+        ("sleepnet.recording", "Recording Signal Beats Scoring Event SENSORS"),
+        ("sleepnet.scoring.night", "NightScore"),
+        ("sleepnet.io", "discover"),
+        ("sleepnet.io.formats", "FORMATS"),
+        ("sleepnet.simulate", "simulate_night"),
+        ("sleepnet.runtime.detector", "Detector"),
+        ("sleepnet.runtime.stream", "Stream"),
+        ("sleepnet.features.pieces", "cut"),
+        ("sleepnet.features.pipeline", "FeatureStream"),
+        ("sleepnet.signals.front_ends", "FrontEnd FRONT_ENDS"),
+    ],
+)
+def test_the_documented_names_import(module, names):
+    assert not [name for name in names.split() if not hasattr(import_module(module), name)]
+
+
+def test_every_stored_key_is_still_a_setting():
+    def keys(node, prefix=""):
+        for key, value in node.items():
+            yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else [prefix + key]
+
+    for name in ("finished", "folds", "baseline", "windows"):
+        old = yaml.safe_load(Path(name, "config.yaml").read_text())
+        assert set(keys(old)) <= set(keys(compose_config("train", COMMANDS[name])))
+
+
+class Moving(Network):
+    """A subclass as the first release's docs describe one."""
+
+    past_s = delay_s = 2
+
+    def __init__(self, sensors, *, gain):
+        super().__init__()
+        self.front_ends, self.gain = FrontEnds(sensors, averaged=True), gain
+        self.layer = torch.nn.Conv1d(len(sensors), 1, 5)
+
+    def fit_scalers(self, levels):
+        pass
+
+    def forward(self, levels, *, stride=1):
+        return self.layer(self.gain * levels.nan_to_num().mT)[:, 0, ::stride]
+
+
+class Bayes(Baseline):
+    def __init__(self, sensors, offered, *, most_rows):
+        super().__init__(Windows(tuple(sensors)), asked=sensors, most_rows=most_rows)
+
+    def estimator(self, examples):
+        return make_pipeline(GaussianNB())
+
+
+@pytest.mark.parametrize(
+    ("package", "table", "kind", "file", "parameters"),
+    [
+        ("models", NETWORKS, Moving, "defaults: [feedforward, _self_]\nname: mine\ngain: 0.01", 11),
+        ("baselines", BASELINES, Bayes, "name: mine\nmost_rows: 500", None),
+    ],
+)
+def test_a_subclass_that_is_added_to_its_table_trains(
+    monkeypatch, package, table, kind, file, parameters
+):
+    module = ModuleType(f"sleepnet.{package}.mine")
+    module.Mine = kind
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(table, "mine", "mine.Mine")
+    Path("conf/model").mkdir(parents=True)
+    Path("conf/model/mine.yaml").write_text(file)
+    assert (
+        main(["train", "-cd", "conf", *EXPERT, "model=mine", "trainer.max_steps=2", "out=run"]) == 0
+    )
+    assert metrics_of("run")["model"] == "mine"
+    assert parameters in (None, metrics_of("run")["parameters"])
+    assert sleepnet.export("run", out="exported", overrides=["int8=false"])["model"] == "mine"
+
+
+def test_a_name_still_chooses_the_class_and_can_be_interpolated():
+    chosen = ["sensors=[spo2]", "model=feedforward", "model.name=cnn", "trainer.max_steps=1"]
+    assert main(["train", *NIGHTS, *chosen, "out=${model.name}-${labels.name}"]) == 0
+    assert metrics_of("cnn-isolation_forest")["parameters"] == 45_761
