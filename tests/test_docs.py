@@ -12,6 +12,7 @@ from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.datamodules import datamodule, splitters
 from sleepnet.deploy import export, timing
+from sleepnet.files import write_text
 from sleepnet.models import module as detector
 from sleepnet.training import tensorboard
 from tests.datamodules.nights import write_oximeter_night
@@ -40,7 +41,9 @@ def run(command):
     name, *arguments = (argument for argument in command if argument != "--serve")
     if name == "download" or (name == "phone" and not shutil.which("npm")):
         return  # tests/io runs `download` against a server of its own
-    if any(argument.startswith(("sweep=", "experiment=", "trainer=")) for argument in arguments):
+    if "--cfg" not in arguments and any(
+        argument.startswith(("sweep=", "experiment=", "trainer=")) for argument in arguments
+    ):
         # A whole preset takes minutes, and has its own test; its settings must still exist.
         compose_config("train", [one for one in arguments if not one.startswith(("-", "sweep="))])
         return
@@ -77,6 +80,11 @@ def workspace(tmp_path_factory):
         patch.setattr(detector, "SCALER_BATCHES", 1)
         patch.setattr(splitters, "FEWEST_MINUTES", 4)
         patch.setattr(datamodule, "VALIDATION_BATCHES", 1)
+        for page in PAGES:
+            for text, name in re.findall(
+                r"^```yaml\n(# (\S+).*?)^```", page.read_text(), re.M | re.S
+            ):
+                write_text(Path(name), text)
         run(["simulate", "--out", "nights", "--sensors", "spo2", "pulse", "airflow", "ecg"])
         shutil.copy("nights/simulated-0000.edf", "night.edf")
         write_oximeter_night(Path("night.csv"))
