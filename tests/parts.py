@@ -4,7 +4,7 @@ from functools import cache
 
 from sleepnet.building.settings import build, part_factory
 from sleepnet.config import compose_config
-from sleepnet.models.checkpoints import network_factory
+from sleepnet.models.checkpoints import build_network
 
 
 @cache
@@ -18,7 +18,7 @@ def labeller(name, *, seed=0, **settings):
 
 
 def network(name, sensors, **settings):
-    return network_factory(preset("model", name) | settings)(list(sensors))
+    return build_network(preset("model", name) | settings, sensors)
 
 
 def baseline(name, sensors, *, offered=None, **settings):

@@ -12,7 +12,7 @@ from sleepnet.config.arguments import accepted, parameters_of
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.errors import SleepNetError
-from sleepnet.models.checkpoints import network_factory
+from sleepnet.models.checkpoints import build_network
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import SCHEDULE_LENGTHS, DetectorModule
 from sleepnet.training.run import Run
@@ -41,14 +41,14 @@ def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
 
     if start:
         return lambda data: fine_tuned(start)
-    new_network = network_factory(settings.model)
     if sensors := settings.sensors or _trial_sensors(settings.model):
-        new_network(sensors)
+        build_network(settings.model, sensors)
 
     def untrained(data: SleepDataModule) -> DetectorModule:
         sensors = data.sensors  # which may read the nights, and so draw random numbers
         torch.manual_seed(settings.seed)
-        return DetectorModule(new_network(sensors), loss=_loss(settings.loss), **options)
+        network = build_network(settings.model, sensors)
+        return DetectorModule(network, loss=_loss(settings.loss), **options)
 
     return untrained
 

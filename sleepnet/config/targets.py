@@ -97,18 +97,19 @@ def factory(
     *,
     kind: type = object,
     supplied: Collection[str] = (),
+    throughout: bool = False,
     stored_in: Path | None = None,
 ) -> partial[Any]:
     """The class that a node names, with its other keys as checked arguments.
 
-    SleepNet gives the `supplied` arguments later. A node that was read back from `stored_in` may
-    name, at any depth, nothing but subclasses of `kind`.
+    SleepNet gives the `supplied` arguments later. With `throughout`, the node may name nothing but
+    subclasses of `kind`, at any depth. `stored_in` is the folder that it was read back from.
     """
     if not isinstance(node, Mapping) or TARGET not in node:
         raise SleepNetError(f"{key} names no class. Add ++{key}.{TARGET}=my_module.MyClass.")
     function = locate(node[TARGET], key, stored_in=stored_in)
     is_class = isinstance(function, type)
-    if (is_class or stored_in) and not (is_class and issubclass(function, kind)):
+    if (is_class or throughout) and not (is_class and issubclass(function, kind)):
         raise SleepNetError(
             f"{key}.{TARGET} is {node[TARGET]}, which is not a subclass of {target_of(kind)}. "
             "Name one that is."
@@ -121,12 +122,13 @@ def factory(
             return item
         if TARGET not in item:
             return {name: value(one, f"{item_key}.{name}") for name, one in item.items()}
-        made = factory(item, item_key, kind=kind if stored_in else object, stored_in=stored_in)
+        inner = kind if throughout else object
+        made = factory(item, item_key, kind=inner, throughout=throughout, stored_in=stored_in)
         with refusals(item_key):
             return made if item.get("_partial_") else made()
 
     given = {name: item for name, item in node.items() if name not in _HYDRAS_KEYS}
-    arguments = value(given, key) if node.get("_recursive_", True) else given
+    arguments = value(given, key) if node.get("_recursive_", True) or throughout else given
     if not node.get("_args_"):
         complete = not node.get("_partial_")
         check_arguments(function, arguments, f"{key}.", supplied=supplied, complete=complete)

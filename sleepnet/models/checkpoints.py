@@ -1,7 +1,7 @@
 """A network in a checkpoint: how it is described, read safely, and built again."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sleepnet import files
-from sleepnet.config.arguments import accepted, takes_anything
+from sleepnet.config.arguments import parameters_of, takes_anything
 from sleepnet.config.stored_config import read_config
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
@@ -20,29 +20,25 @@ FORMAT_VERSION = 1
 _UNREADABLE = OSError, RuntimeError, EOFError, pickle.PickleError, LookupError, TypeError
 
 
-def network_factory(
-    node: Mapping[str, Any], *, stored_in: Path | None = None
-) -> Callable[[Sequence[str]], Network]:
-    """What makes the untrained network of a `model` config, for any sensors."""
+def build_network(
+    node: Mapping[str, Any], sensors: Sequence[str], *, stored_in: Path | None = None
+) -> Network:
+    """The untrained network of a `model` config. Layers among its arguments are made anew too."""
+    modules_only = partial(factory, kind=nn.Module, throughout=True, stored_in=stored_in)
     own = {key: value for key, value in node.items() if key not in ("name", "training")}
     if isinstance(inner := own.get("module"), Mapping):
-        how = {"kind": nn.Module, "supplied": ["in_channels"], "stored_in": stored_in}
-        own["module"] = made = factory(inner, "model.module", **how)  # type: ignore[arg-type]
-        takes_channels = accepted(made, {"in_channels": 0}) or takes_anything(made.func)
-        if not (isinstance(made.func, type) and takes_channels) or "in_channels" in inner:
+        own["module"] = made = modules_only(inner, "model.module", supplied=["in_channels"])
+        takes_channels = "in_channels" in parameters_of(made.func) or takes_anything(made.func)
+        if "in_channels" in inner or not takes_channels:
             raise SleepNetError(
                 f"model.module.{TARGET} is {inner[TARGET]}. Give a subclass of nn.Module with an "
                 "argument in_channels, and leave that one to SleepNet."
             )
-    make = factory(own, "model", kind=nn.Module, supplied=["sensors"], stored_in=stored_in)
-    if not (isinstance(make.func, type) and issubclass(make.func, Network)):
+    make = modules_only(own, "model", supplied=["sensors"])
+    if Network not in getattr(make.func, "__mro__", ()):
         raise SleepNetError(f"model.{TARGET} is {own[TARGET]}, which is not SleepNet's Network.")
-
-    def network(sensors: Sequence[str]) -> Network:
-        made = make(sensors)
-        made.name, made.arguments = node.get("name", made.name), dict(node)
-        return made
-
+    network = make(list(sensors))
+    network.name, network.arguments = node.get("name", network.name), dict(node)
     return network
 
 
@@ -103,7 +99,7 @@ def record_of(
     try:
         if network is None and not (record.get("network") and record.get("sensors")):
             raise SleepNetError("It does not describe its network. Pass one as network=.")
-        network = network or network_factory(record["network"], stored_in=folder)(record["sensors"])
+        network = network or build_network(record["network"], record["sensors"], stored_in=folder)
     except SleepNetError as error:
         raise SleepNetError(f"{folder if is_in_run else path}: {error}") from None
     return record | {"network": network}

@@ -13,7 +13,7 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 from torchmetrics.classification import BinaryAUROC
 
-from sleepnet.config.arguments import accepted, check_arguments
+from sleepnet.config.arguments import accepted, check_arguments, takes_anything
 from sleepnet.datamodules.batches import Batch, Batches, Cut
 from sleepnet.datamodules.partition import Needs
 from sleepnet.errors import SleepNetError
@@ -123,7 +123,9 @@ class DetectorModule(EvaluatedModule):
         given.pop("weights_only", None)
         checkpoint, path = checkpoints.read_checkpoint(checkpoint_path), Path(str(checkpoint_path))
         record = checkpoints.record_of(checkpoint, path, network=given.pop("network", None))
-        module = cls(record["network"], **record["settings"] | given)
+        stored = record["settings"] | checkpoint.get("hyper_parameters", {})
+        stored["network"] = record["network"]
+        module = cls(**(stored if takes_anything(cls) else accepted(cls, stored)) | given)
         module.load_weights(checkpoint, path, strict=strict is not False)
         module.restore(record, module.fingerprint())
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module

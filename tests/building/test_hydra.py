@@ -13,6 +13,7 @@ import yaml
 from hydra import compose, initialize_config_dir
 
 import sleepnet
+from sleepnet.building.experiment import experiment_from
 from sleepnet.building.settings import settled
 from sleepnet.cli import main
 from sleepnet.config import compose_config
@@ -210,6 +211,8 @@ def test_the_record_says_what_is_used():
         (f"{NET} model.module.fault=channel sensors=null", "gave [2, 1, 300] for an input of"),
         (f"{NET} model.module.fault=pooled", "Expected [2, 300]"),
         (f"{NET} model.module.fault=pair", "gave a tuple"),
+        (f"{NET} model.module.activation._target_=torch.relu", "not a subclass of torch.nn"),
+        (f"{NET} model.module.in_channels=6", "leave that one to SleepNet"),
         ("--config-dir nowhere", "nowhere: no such folder"),
         ("--config-name nothing", "There is no config nothing"),
         ("--cfgg job", "unrecognized arguments"),
@@ -279,6 +282,13 @@ def test_a_layer_among_the_arguments_is_built_again(theirs):
         assert isinstance(module.network.module.layers[1], torch.nn.Tanh)
 
 
+def test_a_layer_among_the_arguments_carries_nothing_from_one_fold_to_the_next():
+    overrides = [*QUICK, *NET.split(), "model.module.activation._target_=torch.nn.PReLU"]
+    experiment = experiment_from(compose_config("train", overrides))
+    first, second = (experiment.new_module(experiment.data) for _ in range(2))
+    assert not set(first.parameters()) & set(second.parameters())
+
+
 WRITES_A_FILE = {"_target_": "numpy.save", "_args_": ["ran", 0]}
 PLANTED = {
     "the network": lambda model: WRITES_A_FILE | {"name": "x", "training": model["training"]},
@@ -291,6 +301,9 @@ PLANTED = {
     ),
     "an argument": lambda model: (
         model | {"module": model["module"] | {"activation": [WRITES_A_FILE]}}
+    ),
+    "an argument left unbuilt": lambda model: (
+        model | {"module": model["module"] | {"_recursive_": False, "activation": WRITES_A_FILE}}
     ),
     "a script": lambda model: model | {"module": {"_target_": "sleepnet.__main__.main"}},
     "code that came along": lambda model: model | {"module": {"_target_": "run.gift.Net"}},

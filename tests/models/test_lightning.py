@@ -247,6 +247,20 @@ def test_a_network_of_ones_own_loads_from_its_checkpoint(tmp_path):
     assert loaded.rules == module.rules
 
 
+class Mine(DetectorModule):
+    def __init__(self, width):
+        super().__init__(MultichannelTCN(["spo2"], channels=width), batch_size=2)
+        self.save_hyperparameters()
+
+
+def test_a_subclass_is_built_again_from_its_own_hyperparameters(tmp_path):
+    own, module = trainer(max_steps=1), Mine(3)
+    own.fit(module, data_module())
+    own.save_checkpoint(tmp_path / "mine.ckpt")
+    loaded = Mine.load_from_checkpoint(tmp_path / "mine.ckpt")
+    assert (type(loaded), loaded.fingerprint()) == (Mine, module.fingerprint())
+
+
 DDP = """
 import json, sys, torch
 from tests.models.test_lightning import *
