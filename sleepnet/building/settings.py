@@ -96,6 +96,13 @@ def settled(config: Config) -> Config:
     if config["fine_tune"] is not None:
         _settle_fine_tuning(config)
     config["callbacks"] = _by_name(config["callbacks"], "callbacks")
+    stopper = config["callbacks"].get("early_stopping")
+    if (
+        isinstance(stopper, dict)
+        and stopper.get("monitor") != "loss/validation"
+        and "strict" in stopper
+    ):
+        stopper["strict"] = True  # or a misspelt name would only turn it off
     config["logger"] = _by_name(config["logger"], "logger")
     if "training" in config["model"]:
         _settle_recipe(config)
@@ -196,13 +203,17 @@ def _settle_fine_tuning(config: Config) -> None:
 def _settle_recipe(config: Config) -> None:
     """Two keys that mean one thing are made to say the same."""
     recipe, scheduler = config["model"]["training"], config["scheduler"]
-    moved = {
-        own: config["optimizer"].pop(key)
-        for key, own in _IN_RECIPE.items()
-        if key in config["optimizer"]
-    }
-    check_arguments(Recipe, moved, "model.training.")
-    recipe |= moved
+    usual = vars(locate(config["model"][TARGET], "model").recipe)
+    for key, own in _IN_RECIPE.items():
+        if key in config["optimizer"]:
+            value = config["optimizer"].pop(key)
+            check_value(f"optimizer.{key}", value, parameters_of(Recipe)[own].annotation)
+            if recipe[own] not in (value, usual[own]):
+                raise SleepNetError(
+                    f"optimizer.{key}={value} and model.training.{own}={recipe[own]} set the same "
+                    f"thing. Keep one; '~optimizer.{key}' removes a file's."
+                )
+            recipe[own] = value
     default = presets("scheduler")["cosine"]
     if (
         not scheduler

@@ -1,5 +1,6 @@
 """`sleepnet train`"""
 
+from pathlib import Path
 from typing import Any
 
 from sleepnet.cli import multirun
@@ -23,10 +24,9 @@ def main(argv: list[str]) -> int:
 
     if metrics := run_training(config):  # under DDP, only the first process has any
         print_results(metrics)
-        opens = "; TensorBoard opens on that folder" * (
-            "tensorboard" in (config.get("logger") or ())
-        )
-        print(f"The run is in {config['out']}{opens}.")
+        has_board = Path(str(config["out"]), "tensorboard").expanduser().is_dir()
+        ending = "; TensorBoard opens on that folder." if has_board else "."
+        print(f"The run is in {config['out']}{ending}")
     return 0
 
 

@@ -70,7 +70,10 @@ class Request:
         try:
             settings = hydra.compose_config(self.name, list(self.overrides), mode)
         except ValueError as error:  # such as labels=null
-            raise HydraException(str(error)) from None
+            nulls = (one for one in self.overrides if one.endswith("=null"))
+            null = next((one for one in nulls if (packaged("conf") / one[:-5]).is_dir()), None)
+            cause = f"{null}: a group takes one of its names, such as none" if null else error
+            raise HydraException(str(cause)) from None
         except HydraException as error:
             key = found[1] if (found := _NOT_IN_CONFIG.match(str(error))) else None
             mended = [f"++{one}" if one.partition("=")[0] == key else one for one in self.overrides]

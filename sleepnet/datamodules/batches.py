@@ -43,6 +43,10 @@ class Batch(NamedTuple):
 
 
 class Batches(Dataset[Batch]):
+    """Any number gives a batch. The first `count` are those that Lightning can overfit on."""
+
+    count = 1
+
     def __init__(
         self, nights: Sequence[LabelledNight], cut: Cut, *, seed: Sequence[int], augmented: bool
     ) -> None:
@@ -50,6 +54,9 @@ class Batches(Dataset[Batch]):
         self.counts = np.array([night.counts for night in nights], float)
         self.scored = np.arange(0, cut.crop_s, cut.stride_s)
         self.length = cut.past_s + int(self.scored[-1]) + 1 + cut.delay_s
+
+    def __len__(self) -> int:
+        return self.count
 
     def __getitem__(self, number: int) -> Batch:
         random = np.random.default_rng([*self.seed, number])
@@ -121,8 +128,15 @@ class Ahead(Dataset[Batch]):
     """Makes the next batch in a second thread while this one is trained on."""
 
     def __init__(self, batches: Batches) -> None:
-        self.make, self.thread = batches.__getitem__, ThreadPoolExecutor(1)
+        self.make, self.count, self.thread = (
+            batches.__getitem__,
+            len(batches),
+            ThreadPoolExecutor(1),
+        )
         self.coming: dict[int, Future[Batch]] = {}
+
+    def __len__(self) -> int:
+        return self.count
 
     def __getitem__(self, number: int) -> Batch:
         asked = self.coming.get(number) or self.thread.submit(self.make, number)

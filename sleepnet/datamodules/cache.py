@@ -87,10 +87,8 @@ class CachedNight:
                 self._store(recording, sensor, averaged)
             _write(self.folder / "night", json.dumps(description).encode())
 
+    @lru_cache(ARRAYS_IN_MEMORY)  # noqa: B019 (one bound for all nights is the point)
     def levels(self, sensor: str, averaged: bool) -> Floats:
-        return _array(self, sensor, averaged)
-
-    def load(self, sensor: str, averaged: bool) -> Floats:
         stored = _read(self._path(sensor, averaged))
         if stored is None:
             stored = self._store(self.recording(), sensor, averaged)
@@ -161,11 +159,6 @@ def _levels(
 
 def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
     return levels(True, sensor)[:, 0]
-
-
-@lru_cache(ARRAYS_IN_MEMORY)
-def _array(entry: CachedNight, sensor: str, averaged: bool) -> Floats:
-    return entry.load(sensor, averaged)
 
 
 def _identity(path: Path) -> tuple[object, ...]:

@@ -90,7 +90,7 @@ class SleepDataModule(LightningDataModule):
         self.validation, self.fold, self.never_test = validation, fold, frozenset(never_test)
         self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
         self.fold_count = 1  # of those being run, on the copies that `folds` gives
-        self._asked = None if sensors is None else sensors_named(sensors)
+        self.asked_sensors = None if sensors is None else sensors_named(sensors)
         self._partitions: dict[Needs, Partition] = {}
         self._next_batch = 0
 
@@ -100,13 +100,15 @@ class SleepDataModule(LightningDataModule):
         only_those = reference_of(self.labeller) == "scorers"  # pseudo-labellers read every sensor
         test_path = getattr(self.splitter, "test_path", None)
         return load_cohort(
-            self.source, sensors=self._asked, only_those=only_those, test_path=test_path
+            self.source, sensors=self.asked_sensors, only_those=only_those, test_path=test_path
         )
 
     @property
     def sensors(self) -> tuple[str, ...]:
         """Those that were asked for. Otherwise the nights are read, to see what most have."""
-        if sensors := self._asked or self.cohort.usual_sensors(without=self._tested_database):
+        if sensors := self.asked_sensors or self.cohort.usual_sensors(
+            without=self._tested_database
+        ):
             return sensors
         raise SleepNetError(
             "Most nights have no valid sensor. See `sleepnet inspect`, and set sensors or "
@@ -209,10 +211,9 @@ class SleepDataModule(LightningDataModule):
         return self._next_batch - self.batches_per_epoch
 
     def _loader(self, batches: Batches, numbers: Any) -> DataLoader[Batch]:
-        workers = self.num_workers
-        made = batches if workers else Ahead(batches)
-        options = {"num_workers": workers, "persistent_workers": workers > 0}
-        return DataLoader(made, batch_size=None, sampler=numbers, **options)  # type: ignore[arg-type]
+        batches.count, workers = len(numbers), self.num_workers
+        options: dict[str, Any] = {"num_workers": workers, "persistent_workers": workers > 0}
+        return DataLoader(batches if workers else Ahead(batches), None, sampler=numbers, **options)
 
     def _cut(self) -> Cut:
         if cut := getattr(self._module, "cut", None):

@@ -23,7 +23,14 @@ def check_parity(night: WholeNight, graph: Graph, rows: Floats) -> list[dict[str
     for batch, seconds in shapes:
         samples = rows[: batch * seconds].reshape(batch, seconds, -1)
         expected = night(torch.from_numpy(samples)).numpy()
-        found = _answers(graph, samples)
+        try:
+            found = _answers(graph, samples)
+        except SleepNetError:
+            raise SleepNetError(
+                f"{graph.path.name} does not run on {batch} × {seconds} seconds, so nothing was "
+                "exported. In the network's forward, take sizes from x.shape: len(x) and int() fix "
+                "them in the graph."
+            ) from None
         worst = float(np.abs(found - expected).max()) if found.shape == expected.shape else np.inf
         if not worst <= TOLERANCE:
             cause = "gives no number" if np.isnan(worst) else f"differs from torch by {worst:.1e}"

@@ -1,6 +1,5 @@
 """A network in a checkpoint: how it is described, read safely, and built again."""
 
-import pickle
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,7 +16,6 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network
 
 FORMAT_VERSION = 1
-_UNREADABLE = OSError, RuntimeError, EOFError, pickle.PickleError, LookupError, TypeError
 
 
 def build_network(
@@ -69,7 +67,7 @@ def read_checkpoint(path: Any) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         version = int(checkpoint["format_version"])
-    except (*_UNREADABLE, ValueError):
+    except Exception:  # torch.load's errors share no narrower base
         raise SleepNetError(
             f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
         ) from None
@@ -98,7 +96,9 @@ def record_of(
     record = dict(record or {}, settings=(record or {}).get("settings", {}))
     try:
         if network is None and not (record.get("network") and record.get("sensors")):
-            raise SleepNetError("It does not describe its network. Pass one as network=.")
+            raise SleepNetError(
+                "Its network was not built from plain values. Pass one as network=."
+            )
         network = network or build_network(record["network"], record["sensors"], stored_in=folder)
     except SleepNetError as error:
         raise SleepNetError(f"{folder if is_in_run else path}: {error}") from None

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sleepnet.config.arguments import Range
+from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network, evaluating
 from sleepnet.models.recipe import Recipe
@@ -43,7 +44,7 @@ class CustomNetwork(Network):
     """
 
     tolerates_missing = True
-    recipe = Recipe(batch_size=48, learning_rate=0.003, weight_decay=0.01, crop_s=60, stride_s=1)
+    recipe = Recipe(**presets("model")["custom"]["training"])
 
     def __init__(
         self,
@@ -70,14 +71,22 @@ class CustomNetwork(Network):
         channels = 3 * len(self.front_ends.levels)
         self.module = module(in_channels=channels)
         self.name = type(self.module).__name__
+        for batch in (2, 1):
+            self._try_on(torch.ones(batch, channels, self.window_s))
+
+    def _try_on(self, windows: Tensor) -> None:
         with evaluating(self.module):
-            output = self.module(torch.zeros(2, channels, self.window_s))
+            output, again = self.module(windows), self.module(windows)
         found = list(output.shape) if isinstance(output, Tensor) else f"a {type(output).__name__}"
-        if found != [2, self.window_s]:
+        if found != (expected := [len(windows), self.window_s]):
             raise SleepNetError(
-                f"{self.name} gave {found} for an input of [2, {channels}, {self.window_s}]. "
-                f"Expected [2, {self.window_s}]: from [batch, in_channels, seconds], a logit for "
-                "each second, [batch, seconds]."
+                f"{self.name} gave {found} for an input of {list(windows.shape)}. Expected "
+                f"{expected}: from [batch, in_channels, seconds], a logit for each second."
+            )
+        if not torch.allclose(output, again, atol=1e-5, equal_nan=True):
+            raise SleepNetError(
+                f"{self.name} gave two answers for one input in eval mode, which no export can "
+                "match. Keep no state between calls, and draw noise only if self.training."
             )
 
     def fit_scalers(self, levels: Tensor) -> None:

@@ -74,7 +74,7 @@ class DetectorModule(EvaluatedModule):
         self,
         network: Network,
         *,
-        loss: Callable[[Tensor, Tensor], Tensor] | None = None,
+        loss: Callable[..., Any] | None = None,
         optimizer: Callable[..., Optimizer] = torch.optim.AdamW,
         scheduler: Callable[..., Any] | None = None,
         smoothing: bool = False,
@@ -87,20 +87,18 @@ class DetectorModule(EvaluatedModule):
             )
         if "steps" in training:
             raise SleepNetError("The Trainer sets the length. Give it max_steps or max_epochs.")
-        check_arguments(Recipe, training)
+        check_arguments(Recipe, training, supplied=["steps"])
         needs = Needs(network.front_ends.sensors, network.tolerates_missing)
         super().__init__(needs, smoothing=smoothing)
-        self.network, self.loss = network, loss or nn.BCEWithLogitsLoss()
+        loss = loss or nn.BCEWithLogitsLoss
+        self.network, self.loss = network, loss() if isinstance(loss, type) else loss
         self.recipe = recipe = replace(network.recipe, **training)
         self.new_optimizer, self.new_scheduler = optimizer, scheduler
         self.settings = {key: value for key, value in asdict(recipe).items() if key != "steps"}
         self.settings["smoothing"] = smoothing
         self.save_hyperparameters(self.settings)
-        shape = ("crop_s", "stride_s", "batch_size", "augment", "sensor_dropout")
-        reach = {key: getattr(network, key) for key in ("front_ends", "past_s", "delay_s")}
-        self.cut = Cut(**reach, **{key: self.settings[key] for key in shape})
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
-        self.total_steps = math.inf
+        self.total_steps, self._has_spare_group = math.inf, False
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -155,6 +153,12 @@ class DetectorModule(EvaluatedModule):
         """
         return WholeNight(self.network)(samples)
 
+    @property
+    def cut(self) -> Cut:
+        """The batches that it learns from. Lightning's Tuner changes their size in `hparams`."""
+        reach = {key: getattr(self.network, key) for key in ("front_ends", "past_s", "delay_s")}
+        return Cut(**accepted(Cut, asdict(self.recipe) | accepted(Recipe, self.hparams)), **reach)
+
     def probability(self, night: Night) -> Floats:
         return self.network.probability(night)
 
@@ -186,6 +190,12 @@ class DetectorModule(EvaluatedModule):
 
     def setup(self, stage: str) -> None:
         require_full_precision_inputs(self.trainer.precision)
+        self.recipe = replace(self.recipe, **accepted(Recipe, self.hparams))
+        if unlisted := set(self.sensors) - set(self.data.asked_sensors or self.sensors):
+            raise SleepNetError(
+                f"The network takes {min(unlisted)}, which the data's sensors lack. Make them the "
+                "same; `sleepnet sensors` measures a run without a sensor."
+            )
 
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
@@ -223,7 +233,7 @@ class DetectorModule(EvaluatedModule):
         self.fit_thresholds(self.data)
 
     def configure_optimizers(self) -> Any:
-        self.total_steps = steps = self.trainer.estimated_stepping_batches
+        steps = self.trainer.estimated_stepping_batches
         self.total_steps = steps = steps if steps >= 0 else math.inf
         owners = (one for one in self.network.modules() if isinstance(one, SensorWeights))
         shares = {owner.free for owner in owners if owner.shares}
@@ -232,17 +242,19 @@ class DetectorModule(EvaluatedModule):
         if self.trainer.precision == "32-true":  # Lightning cannot clip for it in mixed precision
             offers["fused"] = True
         groups = [{"params": others}, {"params": list(shares), "weight_decay": 0.0}]
+        groups = groups if shares or self._has_spare_group else groups[:1]
         optimizer = self.new_optimizer(groups, **accepted(self.new_optimizer, offers))
-        optimizer.param_groups[-1]["lr"] *= SHARE_LEARNING_RATE
+        for group in optimizer.param_groups[1:]:
+            group["lr"] *= SHARE_LEARNING_RATE
         new = self.new_scheduler or (self.recipe.anneal and steps < math.inf and WarmupCosine)
         if not new:
             return optimizer
         schedule = new(optimizer, **accepted(new, dict.fromkeys(SCHEDULE_LENGTHS, max(steps, 1))))
-        when = {"interval": "step"}
+        when: dict[str, Any] = {"interval": "step"}
         if isinstance(schedule, ReduceLROnPlateau):
-            when = {
-                "monitor": "loss/validation" if self.data.partition.validation else "loss/train"
-            }
+            validates = self.data.partition.validation and self.trainer.limit_val_batches
+            every = (validates and self.trainer.check_val_every_n_epoch) or 1
+            when = {"monitor": "loss/validation" if validates else "loss/train", "frequency": every}
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, **when}}
 
     def configure_gradient_clipping(
@@ -264,10 +276,15 @@ class DetectorModule(EvaluatedModule):
             self.fit_thresholds(self.data)
         described = {"network": checkpoints.description_of(self.network), "settings": self.settings}
         checkpoint["sleepnet"] = self.record() | described
+        saved = checkpoint.get("hyper_parameters", {}).items()  # a subclass's may hold the network
+        checkpoint["hyper_parameters"] = {key: one for key, one in saved if not callable(one)}
         checkpoint["format_version"] = checkpoints.FORMAT_VERSION
         checkpoint["weights"] = checkpoints.weights_of(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        # A run that the first release began has two groups, even if the second is empty.
+        states = checkpoint.get("optimizer_states", ())
+        self._has_spare_group = any(len(state["param_groups"]) > 1 for state in states)
         if "sleepnet" in checkpoint:
             self.restore(checkpoint["sleepnet"], _fingerprint(checkpoints.weights_of(checkpoint)))
         elif "Nights" in checkpoint:  # the first release's name for the DataModule

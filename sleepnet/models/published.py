@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
+from sleepnet.config.targets import presets
 from sleepnet.models.network import Network
 from sleepnet.models.recipe import Recipe
 from sleepnet.models.sensor_weights import SensorWeights
@@ -24,18 +25,7 @@ class WindowNetwork(Network):
 
     past_s = delay_s = WINDOW_S // 2
     layers: nn.Module
-    recipe = Recipe(
-        steps=2100,
-        batch_size=100,
-        learning_rate=0.001,
-        weight_decay=0.0,
-        anneal=False,
-        gradient_limit=None,
-        crop_s=1,
-        stride_s=1,
-        augment=False,
-        sensor_dropout=0.0,
-    )
+    recipe = Recipe(**presets("model")["feedforward"]["training"])
 
     def __init__(self, sensors: Sequence[str]) -> None:
         super().__init__()

@@ -69,23 +69,17 @@ def log_night(
         name: marks if isinstance(marks, Epochs) else marks.minutes or marks.respiratory_events
         for name, marks in labels.items()
     }
-    traces = [
-        trace(
-            f"{sensor} {level.name}" if (level := front_end(sensor).levels[0]).relative else sensor,
-            night.levels(sensor)[:, 0],
-        )
-        for sensor in sensors
-        if sensor in night.sensors
-    ]
+    traces = []
+    for sensor in (sensor for sensor in sensors if sensor in night.sensors):
+        level = front_end(sensor).levels[0]
+        name = f"{sensor} {level.name}" if level.relative else sensor
+        traces.append(trace(name, night.levels(sensor)[:, 0]))
+    rows |= {"predicted events": score.events, "predicted minutes": Epochs(score.minutes, 60)}
     figure = draw_night(
         traces,
         title=night.id,
         probability=score.probability,
-        rows={
-            **rows,
-            "predicted events": score.events,
-            "predicted minutes": Epochs(score.minutes, 60),
-        },
+        rows=rows,
         stages=night.scoring.stages,
     )
     for board in boards:

@@ -97,7 +97,7 @@ def quiet_lightning() -> Iterator[None]:
             yield
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status would be 0
-    except (MisconfigurationException, ValueError) as error:
+    except (MisconfigurationException, ValueError, RuntimeError, ZeroDivisionError) as error:
         *_, (raiser, _) = traceback.walk_tb(error.__traceback__)
         if is_from_users_code(error) or not raiser.f_globals["__name__"].startswith(_LIGHTNING):
             raise

@@ -64,7 +64,16 @@ class Net(nn.Module):
             Path("my own mistake").read_text()
         if self.fault == "branch" and tracks.sum() > 0:
             logits = -logits
-        wrong = {"channel": logits, "pooled": logits.mean(-1), "pair": (logits[:, 0], None)}
+        if self.fault == "dropout":
+            logits = nn.functional.dropout(logits)
+        if self.fault == "len":
+            return logits.view(len(logits), -1)
+        wrong = {
+            "squeezed": logits.squeeze(),
+            "channel": logits,
+            "pooled": logits.mean(-1),
+            "pair": (logits[:, 0], None),
+        }
         return wrong.get(self.fault, logits[:, 0])
 
 

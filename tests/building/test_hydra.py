@@ -156,6 +156,12 @@ def test_the_classes_defaults_are_those_of_conf(group):
             assert vars(kind.recipe) == preset["training"]
 
 
+def test_a_search_goes_over_the_arguments_of_the_users_network():
+    searched = "hydra.sweeper.params=null model.module.width=range(2,8) hydra.sweeper.n_trials=2"
+    assert train(f"sweep=search {NET} {searched} {IN_PROCESS}") == 0
+    assert "model.module.width" in Path("run/optimization_results.yaml").read_text()
+
+
 def test_the_record_says_what_is_used():
     config = settled(compose_config("train", ["model=cnn", "optimizer.weight_decay=0.5"]))
     assert (config["scheduler"], config["model"]["training"]["weight_decay"]) == (None, 0.5)
@@ -213,6 +219,11 @@ def test_the_record_says_what_is_used():
         (f"{NET} model.module.fault=pair", "gave a tuple"),
         (f"{NET} model.module.activation._target_=torch.relu", "not a subclass of torch.nn"),
         (f"{NET} model.module.in_channels=6", "leave that one to SleepNet"),
+        (f"{NET} model.module.fault=squeezed", "gave [300] for an input of [1, 6, 300]"),
+        (f"{NET} model.module.fault=dropout", "two answers for one input"),
+        ("optimizer.lr=0.1 model.training.learning_rate=0.2", "set the same thing"),
+        ("optimizer.lr=fast", "optimizer.lr is fast"),
+        ("scheduler=null", "scheduler=null: a group takes one of its names"),
         ("--config-dir nowhere", "nowhere: no such folder"),
         ("--config-name nothing", "There is no config nothing"),
         ("--cfgg job", "unrecognized arguments"),
@@ -260,12 +271,30 @@ def test_so_does_a_missing_import_in_the_users_module():
         train("model=custom model.module._target_=needy.Net")
 
 
-def test_a_network_that_onnx_cannot_take_gets_the_reason(capsys):
-    assert train(f"{NET} model.module.fault=branch") == 0
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ("callbacks.early_stopping.monitor=val_loss", "`loss/validation`"),
+        ("trainer.accumulate_grad_batches=0", "trainer: "),
+    ],
+)
+def test_what_lightning_finds_only_in_training_is_short_too(settings, words, capsys):
+    assert train(settings) == 1
+    assert words in capsys.readouterr().err
+
+
+def test_hydras_own_folder_is_pointed_to_out(capsys):
+    assert train("hydra.run.dir=elsewhere") == 0
+    assert "is set by out" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("fault", "words"), [("branch", "must not branch"), ("len", "len(x)")])
+def test_a_network_that_onnx_cannot_take_gets_the_reason(fault, words, capsys):
+    assert train(f"{NET} model.module.fault={fault}") == 0
     capsys.readouterr()
     assert main(["export", "run=run", "out=out"]) == 1
     message = capsys.readouterr().err
-    assert "must not branch" in message and len(message) < 600 and not Path("out").exists()
+    assert words in message and len(message) < 600 and not Path("out").exists()
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,7 @@ import pytest
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import ModelCheckpoint
+from pytorch_lightning.tuner import Tuner
 from sklearn.metrics import cohen_kappa_score
 
 import sleepnet
@@ -189,6 +190,31 @@ def test_a_plateau_scheduler_and_an_optimiser_of_ones_own_act():
     assert seen.rates[::10] == [1e-30, 1e-30, 0.5e-30]
 
 
+def test_a_plateau_scheduler_waits_for_validation():
+    seen, stuck = Seen(), partial(torch.optim.SGD, lr=1e-30)
+    halving = partial(torch.optim.lr_scheduler.ReduceLROnPlateau, factor=0.5, patience=0, eps=0)
+    own = trainer(max_epochs=5, check_val_every_n_epoch=2, callbacks=[seen])
+    own.fit(small(optimizer=stuck, scheduler=halving), data_module(batches_per_epoch=1))
+    assert seen.rates == [1e-30] * 4 + [0.5e-30]
+
+
+def test_overfitting_repeats_the_same_batches():
+    seen = Seen()
+    trainer(max_epochs=2, overfit_batches=2, callbacks=[seen]).fit(small(), data_module())
+    assert seen.batches[:2] == seen.batches[2:] and len(set(seen.batches)) == 2
+
+
+def test_what_the_tuner_finds_is_used(tmp_path):
+    module, data, seen = small(anneal=False), data_module(), Seen()
+    tuner = Tuner(trainer(max_epochs=5, default_root_dir=tmp_path))
+    rate = tuner.lr_find(module, datamodule=data, num_training=25).suggestion()
+    size = tuner.scale_batch_size(module, datamodule=data, max_trials=2, steps_per_trial=1)
+    own = trainer(max_steps=1, callbacks=[seen])
+    own.fit(module, data)
+    assert seen.rates == [rate] != [0.006]
+    assert len(own.train_dataloader.dataset[0].levels) == size != 6
+
+
 def test_a_trained_module_is_tested_on_everyone_elsewhere_and_warned_of_its_teachers(
     fitted, caplog
 ):
@@ -247,18 +273,27 @@ def test_a_network_of_ones_own_loads_from_its_checkpoint(tmp_path):
     assert loaded.rules == module.rules
 
 
-class Mine(DetectorModule):
+class Narrow(DetectorModule):
     def __init__(self, width):
         super().__init__(MultichannelTCN(["spo2"], channels=width), batch_size=2)
         self.save_hyperparameters()
 
 
-def test_a_subclass_is_built_again_from_its_own_hyperparameters(tmp_path):
-    own, module = trainer(max_steps=1), Mine(3)
+class Weighted(DetectorModule):
+    def __init__(self, network, width=1, **others):
+        super().__init__(network, **others)
+        self.save_hyperparameters()
+
+
+@pytest.mark.parametrize(
+    "new", [Narrow, partial(Weighted, MultichannelTCN(["spo2"]), batch_size=2)]
+)
+def test_a_subclass_is_built_again_from_its_own_hyperparameters(new, tmp_path):
+    own, module = trainer(max_steps=1), new(width=3)
     own.fit(module, data_module())
     own.save_checkpoint(tmp_path / "mine.ckpt")
-    loaded = Mine.load_from_checkpoint(tmp_path / "mine.ckpt")
-    assert (type(loaded), loaded.fingerprint()) == (Mine, module.fingerprint())
+    loaded = type(module).load_from_checkpoint(tmp_path / "mine.ckpt")
+    assert (loaded.hparams.width, loaded.fingerprint()) == (3, module.fingerprint())
 
 
 DDP = """
@@ -311,3 +346,11 @@ def test_two_processes_agree_and_count_each_test_night_once(strategy, tmp_path, 
 def test_a_mistake_gets_its_remedy(mistake, words):
     with pytest.raises(SleepNetError, match=words):
         mistake()
+
+
+def test_a_sensor_that_the_data_leaves_out_is_not_used_in_silence():
+    data = SleepDataModule(sensors=["spo2"], simulated={"nights": 4, "hours": 0.1})
+    module = DetectorModule(MultichannelTCN(["spo2", "pulse"]))
+    module.load_state_dict(module.state_dict())
+    with pytest.raises(SleepNetError, match="takes pulse, which the data's sensors lack"):
+        trainer().test(module, data)

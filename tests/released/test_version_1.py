@@ -74,6 +74,15 @@ def test_an_interrupted_run_ends_with_the_weights_that_it_would_have_had(stored,
         torch.testing.assert_close(weights[name], torch.tensor(expected), atol=2e-4, rtol=1e-3)
 
 
+def test_a_network_without_sensor_weights_resumes_with_its_optimisers_state():
+    assert main(["train", *COMMANDS["windows-interrupted"], "out=windows-interrupted"]) == 0
+    [optimizer] = torch.load("windows-interrupted/checkpoints/last.ckpt")["optimizer_states"]
+    assert (optimizer["state"][0]["step"], len(optimizer["param_groups"])) == (110, 2)
+    for lost in ("metrics.json", "checkpoints/final.ckpt"):  # as if interrupted a second time
+        Path("windows-interrupted", lost).unlink()
+    assert main(["train", *COMMANDS["windows-interrupted"], "out=windows-interrupted"]) == 0
+
+
 def test_a_run_of_folds_that_lost_its_last_one_goes_on_from_the_first():
     before = metrics_of("folds")
     for lost in ("metrics.json", "fold-1/metrics.json"):

@@ -26,6 +26,12 @@ COMMANDS = {
     "folds": [*EXPERT, *TINY, "trainer.max_steps=20", "split=kfold", "split.folds=2"],
     "baseline": [*EXPERT, "model=logistic"],
     "windows": [*EXPERT, "sensors=[spo2]", "model=feedforward", "trainer.max_steps=20"],
+    "windows-interrupted": [
+        *EXPERT,
+        "sensors=[spo2]",
+        "model=feedforward",
+        "trainer.max_steps=110",
+    ],
     "sweep": ["-m", *EXPERT, *TINY, "trainer.max_steps=20", "seed=0,1", "hydra.launcher.n_jobs=1"],
 }
 
@@ -46,8 +52,9 @@ def write():
     for name, settings in COMMANDS.items():
         if name == "interrupted":
             assert main(["train", *settings, "out=uninterrupted"]) == 0
+        if is_cut_short := name.endswith("interrupted"):
             interrupt_after_the_first_epoch()
-        assert main(["train", *settings, f"out={name}"]) == (name == "interrupted")
+        assert main(["train", *settings, f"out={name}"]) == is_cut_short
     night, expected = simulate_night(99, hours=0.25, sensors=["spo2", "pulse"], ahi=40), {}
     for name in ("finished", "baseline", "windows"):
         out = Path(f"export-{name}")
@@ -62,6 +69,7 @@ def write():
     Path("sweep/multirun.yaml").unlink()
     for folder in [*Path().rglob("tensorboard"), "uninterrupted", "export-windows", "sweep/.locks"]:
         shutil.rmtree(folder)
+    Path("windows-interrupted/checkpoints/best.ckpt").unlink()
     for path in [*Path().glob("windows/*/[bl]*.ckpt"), *Path().glob("*/*/*/[bl]*.ckpt")]:
         path.unlink()
 
