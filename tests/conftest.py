@@ -39,3 +39,11 @@ def domino(real_data, tmp_path_factory):
 def without_pictures():
     with no_pictures():
         yield
+
+
+@pytest.fixture
+def brief_timing():
+    from tests.timing import timed_once
+
+    with timed_once():
+        yield

@@ -9,7 +9,6 @@ import pytest
 
 from sleepnet import api
 from sleepnet.cli import main
-from sleepnet.config import compose_config
 from sleepnet.datamodules import datamodule, splitters
 from sleepnet.deploy import export, timing
 from sleepnet.files import write_text
@@ -41,12 +40,10 @@ def run(command):
     name, *arguments = (argument for argument in command if argument != "--serve")
     if name == "download" or (name == "phone" and not shutil.which("npm")):
         return  # tests/io runs `download` against a server of its own
-    if "--cfg" not in arguments and any(
-        argument.startswith(("sweep=", "experiment=", "trainer=")) for argument in arguments
-    ):
-        # A whole preset takes minutes, and has its own test; its settings must still exist.
-        compose_config("train", [one for one in arguments if not one.startswith(("-", "sweep="))])
-        return
+    is_preset = any(one.startswith(("sweep=", "experiment=", "trainer=")) for one in arguments)
+    if is_preset and "--cfg" not in arguments:
+        # A whole preset takes minutes, and has its own test; its settings must still compose.
+        arguments += ["--cfg", "job"]
     if "-m" in arguments:
         arguments.append("hydra.launcher.n_jobs=1")  # workers would each import torch again
     assert main([name, *arguments, *SHORTER.get(name, ())]) == 0, command

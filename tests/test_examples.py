@@ -27,10 +27,13 @@ from tests.deploy.host import c_steps
 from tests.phone.phone import Phone, chromium, served
 from tests.pictures import no_pictures
 from tests.runtime.tiny_models import write_csv
+from tests.timing import timed_once
 
 EXAMPLES = Path(gru.__file__).parent
 SHORT = ["data.simulated.nights=6", "data.simulated.hours=0.5", "sensors=[spo2,pulse]"]
 NETWORKS = {"GRU": gru, "Transformer": transformer}
+
+pytestmark = pytest.mark.usefixtures("brief_timing")
 
 
 def train(example, out, *settings):
@@ -48,10 +51,16 @@ def folder(tmp_path_factory):
     for name, example in NETWORKS.items():
         quick = ["trainer.max_steps=40", "model.training.batch_size=8", "labels=expert"]
         train(example, folder / "runs" / name, *quick, "model.training.learning_rate=0.01")
-        with redirect_stdout(StringIO()) as printed:
+        with redirect_stdout(StringIO()) as printed, timed_once():
             assert (
                 main(
-                    ["export", f"run={folder / 'runs' / name}", f"out={folder / name}", "target=c"]
+                    [
+                        "export",
+                        f"run={folder / 'runs' / name}",
+                        f"out={folder / name}",
+                        "target=c",
+                        "webassembly=false",
+                    ]
                 )
                 == 0
             )

@@ -4,11 +4,13 @@ import logging
 import os
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
+from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from sleepnet.config.composition import NAMED_GROUPS, Config, Request, literal, with_names
 from sleepnet.errors import SleepNetError
@@ -95,7 +97,10 @@ def _show(hydra: Hydra, request: Request, flags: Namespace) -> None:
         return hydra.hydra_help(request.name, get_args_parser(), flags)
     if flags.shell_completion:
         return hydra.shell_completion(request.name, list(request.overrides))
-    settings, request = request.compose(hydra)
+    # What a sweep varies has no one value to show.
+    parsed = OverridesParser.create(hydra.config_loader).parse_overrides(list(request.overrides))
+    single = [one.input_line or "" for one in parsed if not one.is_sweep_override()]
+    settings, request = replace(request, overrides=single).compose(hydra)
     overrides = list(request.overrides)
     if flags.info:
         return hydra.show_info(flags.info, request.name, overrides)

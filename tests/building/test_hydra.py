@@ -26,7 +26,7 @@ from tests.experiments.quick import IN_PROCESS, QUICK, metrics_of
 
 OWN = "tests.building.own"
 NET = f"model=custom model.module._target_={OWN}.Net"
-pytestmark = pytest.mark.usefixtures("without_pictures")
+pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
 
 
 @pytest.fixture(autouse=True)

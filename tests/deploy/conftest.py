@@ -7,7 +7,7 @@ import onnx
 import pytest
 
 from sleepnet.cli import main
-from sleepnet.deploy import cost, export, timing
+from sleepnet.deploy import cost, export
 from tests.datamodules.nights import write_oximeter_night
 
 TINY = [
@@ -45,12 +45,6 @@ def exported(train, tmp_path_factory):
     with redirect_stdout(io.StringIO()) as printed:
         assert main(["export", f"run={run}", f"out={out}", "target=c"]) == 0
     return SimpleNamespace(run=run, out=out, printed=printed.getvalue())
-
-
-@pytest.fixture
-def brief_timing(monkeypatch):
-    monkeypatch.setattr(timing, "_repeated", lambda call, seconds: [timing.time_once(call)])
-    monkeypatch.setattr(timing, "_ROUNDS", 1)
 
 
 @pytest.fixture

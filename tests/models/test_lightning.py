@@ -22,7 +22,10 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models import CustomNetwork, DetectorModule, Feedforward, MultichannelTCN
 from sleepnet.scoring.minutes import labels_of, minute_labels
 
-pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:::pytorch_lightning"),
+    pytest.mark.usefixtures("brief_timing"),
+]
 ROOT = Path(__file__).parents[2]
 
 
@@ -304,8 +307,9 @@ if __name__ == "__main__":
     module, data = small(), data_module()
     own = trainer(max_epochs=2, devices=2, strategy=sys.argv[1])
     own.fit(module, data)
-    [figures] = own.test(module, data, verbose=False)
     own.save_checkpoint("ddp.ckpt")
+    tester = own if sys.argv[1] == "ddp" else trainer()  # spawning again would take long
+    [figures] = tester.test(module, data, verbose=False)
     Path(f"{own.global_rank}.json").write_text(json.dumps([figures, module.fingerprint()]))
 """
 

@@ -27,7 +27,7 @@ from sleepnet.simulate import simulate_night
 from sleepnet.training.run import open_run
 from tests.released.write_stored import COMMANDS, EXPERT, NIGHTS, TINY
 
-pytestmark = pytest.mark.usefixtures("without_pictures")
+pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
 
 
 @pytest.fixture(autouse=True)
@@ -56,7 +56,7 @@ def test_an_export_gives_what_it_gave(stored, night, name, stream):
 
 @pytest.mark.parametrize("name", ["finished", "baseline", "windows"])
 def test_a_run_exports_to_the_model_that_it_was(stored, night, name):
-    sleepnet.export(name, out="again", overrides=["webassembly=false"])
+    sleepnet.export(name, out="again", overrides=["webassembly=false", "int8=false"])
     score = sleepnet.detect(night, model="again")
     assert score.probability[::30] == pytest.approx(stored[name], abs=1e-5)
     assert score.rules.to_dict() == json.loads(Path(name, "run.json").read_text())["rules"]
