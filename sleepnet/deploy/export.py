@@ -17,6 +17,7 @@ from sleepnet.deploy import int8
 from sleepnet.deploy.c_source import require_c_generator, write_c
 from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
+from sleepnet.deploy.export_settings import Settings
 from sleepnet.deploy.folder import (
     C_FOLDER,
     CHECKS_FILE,
@@ -33,7 +34,6 @@ from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches
 from sleepnet.deploy.latency import NIGHT_S, Latency, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import TOLERANCE, check_parity
-from sleepnet.deploy.settings import Settings
 from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import is_busy, machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors

@@ -125,7 +125,8 @@ class DetectorModule(EvaluatedModule):
         stored["network"] = record["network"]
         module = cls(**(stored if takes_anything(cls) else accepted(cls, stored)) | given)
         module.load_weights(checkpoint, path, strict=strict is not False)
-        module.restore(record, module.fingerprint())
+        is_alike = module.smoothing == stored.get("smoothing")  # or the thresholds do not hold
+        module.restore(record, module.fingerprint() if is_alike else None)
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module
 
     def load_weights(

@@ -129,6 +129,12 @@ def test_the_last_checkpoint_holds_everything(fitted):
     )
 
 
+def test_thresholds_are_fitted_again_for_another_smoothing(fitted):
+    _, data, _, folder = fitted
+    smoothed = DetectorModule.load_from_checkpoint(folder / "step=80.ckpt", smoothing=True)
+    assert smoothed.rules is None and smoothed.fit_thresholds(data).smoothing
+
+
 def test_an_earlier_checkpoint_gets_thresholds_of_its_own(fitted, tmp_path):
     module, data, _, folder = fitted
     early = DetectorModule.load_from_checkpoint(folder / "step=5.ckpt")
