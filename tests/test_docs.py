@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,9 @@ def run(command):
     if is_preset and "--cfg" not in arguments:
         # A whole preset takes minutes, and has its own test; its settings must still compose.
         arguments += ["--cfg", "job"]
+    if name == "train" and not any(one.startswith("out=") for one in arguments):
+        # The default is the time in seconds, which two runs this short can share.
+        arguments.insert(0, f"out={tempfile.mkdtemp(dir='.')}")
     if "-m" in arguments:
         arguments.append("hydra.launcher.n_jobs=1")  # workers would each import torch again
     assert main([name, *arguments, *SHORTER.get(name, ())]) == 0, command
