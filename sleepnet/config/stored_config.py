@@ -59,9 +59,10 @@ def target_named(group: str, name: str) -> str | None:
     """The class of a preset, or of a model that a program added to NETWORKS or BASELINES."""
     if name in presets(group):
         return presets(group)[name][TARGET]
+    if group != "model":
+        return None
     for package, table in (("models", "NETWORKS"), ("baselines", "BASELINES")):
-        added = getattr(import_module(f"sleepnet.{package}"), table)
-        if group == "model" and name in added:
+        if name in (added := getattr(import_module(f"sleepnet.{package}"), table)):
             return f"sleepnet.{package}.{added[name]}"
     return None
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 from onnxruntime import quantization
 
 from sleepnet.deploy.graphs import cleaned
@@ -18,7 +17,7 @@ from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.evaluation.references import scorers_of
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.runtime.engines import engine_for
-from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.graph import Graph, open_session
 from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
 
 # Within these, int8 counts as no worse than fp32.
@@ -59,7 +58,7 @@ def quantised(model: onnx.ModelProto, blocks: Iterable[Floats]) -> onnx.ModelPro
                 weight_type=quantization.QuantType.QUInt8,
                 calibration_providers=["CPUExecutionProvider"],
             )
-            onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+            open_session(path.read_bytes())
         except (SleepNetError, OSError):
             raise
         except Exception as error:  # onnxruntime's errors share no narrower base

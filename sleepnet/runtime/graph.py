@@ -51,7 +51,7 @@ class Graph:
             raise SleepNetError(f"{path}: {error.strerror}. Check the path.") from None
         try:
             # Loaded from bytes, a file cannot point at other files for its weights.
-            self.session = _session(content)
+            self.session = open_session(content)
             metadata = self.session.get_modelmeta().custom_metadata_map
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise _unloadable(path, content, error) from None
@@ -100,7 +100,7 @@ class Graph:
             raise _damaged(self.path, "the graph does not fit its description")
 
 
-def _session(content: bytes) -> onnxruntime.InferenceSession:
+def open_session(content: bytes) -> onnxruntime.InferenceSession:
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
