@@ -12,3 +12,4 @@ simulated:
   seed: 0
   sensors: [spo2, pulse, co2, rip_sum, snore]  # unless `sensors` names others
   noise: null  # sensor to the share of it that is unrelated to the events
+  confounders: false  # true: long wake, mild hypopneas and imperfect sensors

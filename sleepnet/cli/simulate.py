@@ -16,6 +16,11 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--hours", type=float, default=3, metavar="H", help="of each; default: 3")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the first; default: 0")
     parser.add_argument("--sensors", nargs="+", metavar="NAME", help="default: all")
+    parser.add_argument(
+        "--confounders",
+        action="store_true",
+        help="add long wake, mild hypopneas and imperfect sensors",
+    )
     options = parser.parse_args(argv)
     written = write_nights(
         options.out,
@@ -23,6 +28,7 @@ def main(argv: list[str]) -> int:
         hours=options.hours,
         seed=options.seed,
         sensors=options.sensors,
+        confounders=options.confounders,
     )
     print(f"Wrote {options.nights} simulated nights as {len(written)} files in {options.out}")
     return 0

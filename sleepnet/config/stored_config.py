@@ -50,6 +50,7 @@ def read_config(folder: Path) -> Config:
         if not isinstance(config["model"]["name"], str):
             raise TypeError
         config.setdefault("targets", ["events"])
+        (config["data"].get("simulated") or {}).setdefault("confounders", False)
         return config if "optimizer" in config else _from_first_release(config)
     except (OSError, yaml.YAMLError, LookupError, TypeError, AttributeError):
         raise SleepNetError(

@@ -38,6 +38,7 @@ class SimulatedSource:
     hours: float
     sensors: tuple[str, ...]
     noise: tuple[tuple[str, float], ...] = ()
+    confounders: bool = False
 
     @property
     def id(self) -> str:
@@ -76,8 +77,7 @@ class CachedNight:
             # The age stays out of the cache, so that a new table needs no night prepared again.
             source = replace(source, age=None)
             return source.read(channels=self.channels, event_names=self.event_names)
-        noise = dict(source.noise)
-        return simulate_night(source.seed, hours=source.hours, sensors=source.sensors, noise=noise)
+        return simulate_night(**vars(source) | {"noise": dict(source.noise)})
 
     def description(self) -> dict[str, Any] | None:
         stored = _read(self.folder / "night")

@@ -93,13 +93,14 @@ class Simulation:
     seed: Seed = 0
     sensors: Sequence[str] = ("spo2", "pulse", "co2", "rip_sum", "snore")
     noise: Mapping[str, Share] | None = None
+    confounders: bool = False
 
     def sources(self, sensors: Sequence[str] | None) -> list[SimulatedSource]:
         # SpO2 is always there, for the labellers and the night's summary.
         given = tuple(dict.fromkeys(["spo2", *(sensors or self.sensors)]))
         noise = tuple(sorted((self.noise or {}).items()))
         seeds = range(self.seed, self.seed + self.nights)
-        return [SimulatedSource(seed, self.hours, given, noise) for seed in seeds]
+        return [SimulatedSource(seed, self.hours, given, noise, self.confounders) for seed in seeds]
 
 
 @dataclass(frozen=True)

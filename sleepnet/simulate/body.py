@@ -44,9 +44,16 @@ class Body:
         """From 0 to 1: turning over and fidgeting, mostly while awake."""
         random = stream(self.seed, "movement")
         awake = np.repeat(self.course.stages == Stage.WAKE, EPOCH_S)[: self.seconds]
-        restless = awake * spells(random, self.seconds, per_hour=50, lasting_s=(3, 20))
-        turning = spells(random, self.seconds, per_hour=3, lasting_s=(3, 15))
+        often = self.sleeper.confounders.restlessness
+        restless = awake * spells(random, self.seconds, per_hour=50 * often, lasting_s=(3, 20))
+        turning = spells(random, self.seconds, per_hour=3 * often, lasting_s=(3, 15))
         return smooth(np.maximum(restless, turning), 3)
+
+    @cached_property
+    def posture(self) -> NDArray[np.intp]:
+        """A number that rises whenever a movement leaves the body lying otherwise."""
+        begins = np.diff(self.movement, prepend=0) > 0
+        return np.cumsum(begins & (stream(self.seed, "posture").random(self.seconds) < 0.08))
 
     @cached_property
     def recovery(self) -> Floats:
@@ -95,9 +102,12 @@ class Body:
     @cached_property
     def saturation(self) -> Floats:
         """At the finger, which the blood reaches late."""
+        confounders = self.sleeper.confounders
         fall = self._each("desaturation") * self._build_up(recovery_s=7)
+        fall -= confounders.spo2_follows_breath * smooth(np.log2(self._drive), 15) / 2
         late = self.at(fall, np.arange(self.seconds) + 0.5 - self.sleeper.oximeter_delay_s)
         unrelated = 0.5 * self.drift("spo2 slow", 900) + 0.4 * self.drift("spo2 quick", 22)
+        unrelated += confounders.spo2_wobble * self.drift("spo2 wobble", 10)
         return self.sleeper.spo2 + self.by_stage(0.7, 0, -0.2, -0.7) + unrelated - late
 
     @cached_property
@@ -130,6 +140,7 @@ class Body:
     @cached_property
     def _drive(self) -> Floats:
         unsteady = self.by_stage(0.35, 0.14, 0.06, 0.28) * self.drift("breath size", 8)
+        unsteady *= self.sleeper.confounders.unsteadiness
         sighs = spells(stream(self.seed, "sighs"), self.seconds, per_hour=3, lasting_s=(3, 6))
         return np.exp(unsteady) * (1 + 0.7 * self.recovery + sighs)
 

@@ -28,7 +28,13 @@ _STAGE_NAMES = dict(zip(Stage, ("W", "N1", "N2", "N3", "R"), strict=True))
 
 
 def write_nights(
-    folder: Path, *, nights: int, hours: float, seed: int, sensors: Sequence[str] | None = None
+    folder: Path,
+    *,
+    nights: int,
+    hours: float,
+    seed: int,
+    sensors: Sequence[str] | None = None,
+    confounders: bool = False,
 ) -> list[Path]:
     """Write each night as EDF+ with its audio beside it, then a manifest. Returns the files."""
     if nights < 1:
@@ -37,7 +43,9 @@ def write_nights(
         raise SleepNetError(f"{folder}: not empty. Choose a new folder.")
     written, rows = [], []
     for night_seed in range(seed, seed + nights):
-        night = simulate_night(night_seed, hours=hours, sensors=_on_file(sensors))
+        night = simulate_night(
+            night_seed, hours=hours, sensors=_on_file(sensors), confounders=confounders
+        )
         written.append(folder / f"{night.id}.edf")
         write_edf(written[-1], night)
         if (audio := night.signal("audio")) is not None:

@@ -39,6 +39,7 @@ def airflow(body: Body) -> Floats:
     # Breathing through the mouth passes the cannula by, and looks like a hypopnea.
     by_mouth = spells(stream(body.seed, "mouth"), body.seconds, per_hour=1.5, lasting_s=(15, 200))
     size = body.ventilation * (1 - 0.55 * smooth(by_mouth, 5))
+    size **= body.sleeper.confounders.flow_exponent
     return _uncalibrated(body, "airflow", wave * body.at(size, time_s))
 
 
@@ -52,7 +53,10 @@ def abdomen(body: Body) -> Floats:
 
 def rip_sum(body: Body) -> Floats:
     """The belts are never quite balanced, so a little of their opposed movement is left."""
-    return _uncalibrated(body, "rip_sum", _volume(body) + 0.3 * _paradox(body))
+    time_s = _clock(body, "rip_sum")
+    left = body.sleeper.confounders.belt_imbalance * (body.effort - body.ventilation)
+    strain = -np.cos(body.breath(time_s)) * body.at(left, time_s)
+    return _uncalibrated(body, "rip_sum", _volume(body) + 0.3 * _paradox(body) + strain)
 
 
 def _volume(body: Body) -> Floats:
@@ -77,7 +81,10 @@ def _uncalibrated(body: Body, sensor: str, wave: Floats) -> Floats:
     gain = np.exp(random.normal(0, 0.6) + 0.25 * wander(random, len(wave), rate * 1500))
     lost = np.repeat(_dropouts(body, sensor, per_hour=0.15), rate)
     slipping = np.exp(random.uniform(0.03, 0.18) * wander(random, len(wave), rate * 15))
-    return gain * (slipping * wave + jolts + hiss + baseline) + lost
+    confounders = body.sleeper.confounders
+    steps = random.lognormal(0, confounders.gain_step, body.posture[-1] + 1)
+    reading = np.repeat(steps[body.posture], rate) * (slipping * wave + jolts) + hiss + baseline
+    return gain * reading.clip(-confounders.full_scale, confounders.full_scale) + lost
 
 
 def _clock(body: Body, sensor: str) -> Floats:

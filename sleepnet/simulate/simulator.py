@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -27,6 +27,7 @@ from sleepnet.simulate.sleeper import (
     EPOCH_S,
     KINDS,
     NEAR_MISS,
+    confounded,
     draw_course,
     draw_sleeper,
     splice,
@@ -59,6 +60,7 @@ def simulate_night(
     noise: Mapping[str, float] | None = None,
     age: float | None = None,
     ahi: float | None = None,
+    confounders: bool = False,
 ) -> Recording:
     """One person's night, with its true events and sleep stages.
 
@@ -68,6 +70,9 @@ def simulate_night(
 
     `noise` gives, for a sensor, the share of the night from 0 to 1 in which it follows an
     unrelated night instead of this one. At 1 it looks as real as ever and tells nothing.
+
+    `confounders` adds what makes real nights hard: long wake with erratic breathing, mild
+    hypopneas, and sensors that distort, clip and shift.
     """
     wanted = {_source_of(name) for name in (SIMULATED_SENSORS if sensors is None else sensors)}
     shares = {_source_of(name): share for name, share in (noise or {}).items()}
@@ -75,6 +80,7 @@ def simulate_night(
     seconds = round(hours * 3600)
     random = stream(seed, "night")
     sleeper = draw_sleeper(random, age=age, ahi=ahi)
+    sleeper = confounded(random, sleeper) if confounders else sleeper
     body = Body(seed, sleeper, draw_course(random, sleeper, seconds))
     seen_by = {name: _misled(body, name, shares.get(name, 0)) for name in wanted}
 
@@ -129,6 +135,7 @@ def _misled(body: Body, sensor: str, share: float) -> Body:
         return body
     random = stream(body.seed, sensor, "noise")
     stranger = draw_sleeper(random, age=None, ahi=None)
+    stranger = replace(stranger, confounders=body.sleeper.confounders)
     course = splice(random, body.course, draw_course(random, stranger, body.seconds), share)
     # A person's traits hint at their severity, so those are replaced as often as the events.
     sleeper = stranger if random.random() < share else body.sleeper

@@ -1,7 +1,7 @@
 """A simulated person, and what happens in their night."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sleepnet.recording import EventKind, Stage
 from sleepnet.simulate.chance import wander
+from sleepnet.simulate.confounders import Confounders, draw_confounders
 
 EPOCH_S = 30
 CHILD_SHARE = 0.15
@@ -47,6 +48,7 @@ class Sleeper:
     breaths_per_minute: float
     co2_mmhg: float
     snoring: float
+    confounders: Confounders = field(default_factory=Confounders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +85,27 @@ def draw_sleeper(random: Generator, *, age: float | None, ahi: float | None) -> 
     )
 
 
+def confounded(random: Generator, sleeper: Sleeper) -> Sleeper:
+    """The same person with confounders, and with traits from a wider range."""
+    confounders = draw_confounders(random)
+    mildness, shares = confounders.mildness, np.array(sleeper.kind_shares)
+    shares *= 1 - 0.9 * mildness
+    shares[HYPOPNEA] += 0.9 * mildness
+    return replace(
+        sleeper,
+        confounders=confounders,
+        kind_shares=tuple(shares),
+        event_s=sleeper.event_s * (1 - 0.3 * mildness),
+        spo2=sleeper.spo2 - min(random.exponential(1.2), 6),
+        oximeter_delay_s=random.uniform(8, 24),
+        breaths_per_minute=sleeper.breaths_per_minute * random.uniform(1, 1.3),
+    )
+
+
 def draw_course(random: Generator, sleeper: Sleeper, seconds: int) -> Course:
     stages = _draw_stages(random, math.ceil(seconds / EPOCH_S))
+    if share := sleeper.confounders.lying_awake:
+        _lie_awake(random, stages, share)
     return Course(seconds, stages, _draw_disturbances(random, sleeper, stages, seconds))
 
 
@@ -124,6 +145,14 @@ def _draw_stages(random: Generator, epochs: int) -> NDArray[np.int8]:
     return night
 
 
+def _lie_awake(random: Generator, stages: NDArray[np.int8], share: float) -> None:
+    """Wake that comes in spells, likeliest as the night begins."""
+    epochs = len(stages)
+    alertness = wander(random, epochs, 60) + 0.5 * wander(random, epochs, 8)
+    alertness += 3 * np.exp(-np.arange(epochs) / 30)
+    stages[alertness > np.quantile(alertness, 1 - share)] = Stage.WAKE
+
+
 def _draw_disturbances(
     random: Generator, sleeper: Sleeper, stages: NDArray[np.int8], seconds: int
 ) -> NDArray[np.void]:
@@ -145,6 +174,9 @@ def _draw_disturbances(
     sleep_hours = np.count_nonzero(stages != Stage.WAKE) * EPOCH_S / 3600
     scored = round(sleeper.ahi * sleep_hours)
     chosen = ranked[: scored + round(random.uniform(4, 14) * sleep_hours)]
+    if per_hour := sleeper.confounders.pauses_awake:
+        awake = random.permutation(np.flatnonzero(first == Stage.WAKE))
+        chosen = np.append(chosen, awake[: round(per_hour * (seconds / 3600 - sleep_hours))])
     kind = random.choice(len(KINDS), size=len(chosen), p=sleeper.kind_shares)
     kind[scored:] = NEAR_MISS
     drawn = np.zeros(len(chosen), DISTURBANCE)
@@ -159,14 +191,17 @@ def _with_effects(random: Generator, sleeper: Sleeper, drawn: NDArray[np.void]) 
     late, ends_late = np.clip(random.normal(0, 2, (2, count)), -4, 4).round()
     duration = np.maximum(drawn["marked_duration_s"] - late + ends_late, 6)
     lowest, highest = np.array([(0.9, 1)] * 3 + [(0.3, 0.7), (0.15, 0.5)])[drawn["kind"]].T
+    mildness = sleeper.confounders.mildness
     flow_lost = random.uniform(lowest, highest)
+    flow_lost[flow_lost < 0.9] *= 1 - 0.4 * mildness
     brief = missed & (random.random(count) < 0.25)
     duration[brief] = (sleeper.shortest_event_s * random.uniform(0.5, 0.95, brief.sum())).round()
     flow_lost[brief] = random.uniform(0.6, 1, brief.sum())
 
     debt = sleeper.desaturation_per_s * duration * flow_lost**0.6 * random.lognormal(0, 0.35, count)
-    by_arousal_alone = random.random(count) < 0.12
-    arousal = np.sqrt(flow_lost) * random.lognormal(0, 0.5, count)
+    by_arousal_alone = random.random(count) < 0.12 + 0.2 * mildness
+    debt *= 1 - 0.3 * mildness
+    arousal = (1 - 0.5 * mildness) * np.sqrt(flow_lost) * random.lognormal(0, 0.5, count)
     drawn["onset_s"], drawn["duration_s"] = drawn["marked_onset_s"] + late, duration
     drawn["flow_lost"] = flow_lost
     drawn["desaturation"] = np.minimum(debt, np.select([missed, by_arousal_alone], [2.8, 1.5], 30))

@@ -163,6 +163,7 @@ CASES = [
     ("", "data.simulated.hours=0.1", lambda m: m.nights[0].seconds, 360),
     ("", "data.simulated.seed=1", lambda m: m.nights[0].id, "simulated-0001"),
     ("", "data.simulated.sensors=[co2]", lambda m: m.data.sensors, ("spo2", "co2")),
+    ("sensors=[spo2]", "data.simulated.confounders=true", lambda m: np.nansum(m.nights[0].means("spo2")), DIFFERS),
     ("sensors=[spo2]", "data.simulated.noise={spo2:1}", lambda m: np.nansum(m.nights[0].means("spo2")), DIFFERS),
     ("", "labels._target_=examples.own_labeller.Swings", lambda m: m.fold.train[0].epoch_s, 60),
     ("labels=desaturation_rule", "labels.drop=2", lambda m: m.marked, DIFFERS),

@@ -123,3 +123,20 @@ def test_noise_leaves_the_events_and_the_other_sensors_alone():
 def test_impossible_options_are_refused(options, cause):
     with pytest.raises(SleepNetError, match=cause):
         simulate_night(0, **options)
+
+
+def test_confounders_add_wake_and_slight_hypopneas_but_score_nothing_awake():
+    def means(**how):
+        rows = []
+        for seed in range(12):
+            night = simulate_night(seed, hours=2, sensors=["airflow"], age=50, ahi=30, **how)
+            stages, events = night.scoring.stages.per_second(night.seconds), night.scoring.events
+            assert all(stages[int(event.onset_s)] != Stage.WAKE for event in events)
+            size = around_ends(night, sample(night, "airflow").std(axis=1), [EventKind.HYPOPNEA])
+            hypopneas = np.mean([event.kind == EventKind.HYPOPNEA for event in events])
+            rows.append(
+                [np.mean(stages == Stage.WAKE), hypopneas, size[10:18].mean() / size[22:30].mean()]
+            )
+        return np.mean(rows, axis=0)
+
+    assert (means(confounders=True) > means() + 0.1).all()
