@@ -13,7 +13,7 @@ import numpy as np
 from sleepnet.config.targets import name_of
 from sleepnet.datamodules.cohort import report_left_out
 from sleepnet.datamodules.labelled_night import LabelledNight, label_nights
-from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
+from sleepnet.datamodules.splitters import Division, LeaveOneOut, WithinPeople, people_to_validate
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO, scorers_of, steps_only, tally
 from sleepnet.evaluation.tally import Tally
@@ -113,6 +113,12 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
+            if isinstance(splitter, LeaveOneOut) and splitter.spares_nobody(labelled, validation):
+                log.warning(
+                    f"Fold {fold} has too few people to spare one for validation, so its index is "
+                    "a plain count. split.validation=0.3 spares one."
+                )
+                validation = 0
             validators = people_to_validate(labelled, validation, by_database=by_database)
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]

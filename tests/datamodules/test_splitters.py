@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn import model_selection
 
+from sleepnet.datamodules import SleepDataModule
 from sleepnet.datamodules.splitters import (
     Holdout,
     KFold,
@@ -14,7 +15,7 @@ from sleepnet.datamodules.splitters import (
     shares_of_people,
 )
 from sleepnet.errors import SleepNetError
-from tests.datamodules.nights import bare_night, labelled
+from tests.datamodules.nights import bare_night, labelled, write_oximeter_night
 
 NIGHTS = [bare_night(f"n{number}", person=f"p{number % 10}") for number in range(25)]
 PEOPLE = {f"p{number}" for number in range(10)}
@@ -66,6 +67,27 @@ def test_validation_people_range_from_healthy_to_severe():
     ]
     assert people_to_validate(nights, 1 / 3) == {"n1", "n4", "n7"}
     assert people_to_validate(nights, 0) == set()
+
+
+@pytest.mark.parametrize(
+    ("split", "people", "share", "validators"),
+    [
+        ("leave_one_out", 4, 0.15, 0),
+        ("leave_one_out", 4, 0.3, 1),
+        ("leave_one_out", 5, 0.05, 1),
+        ("holdout", 4, 0.15, 1),
+    ],
+)
+def test_leaving_one_of_very_few_out_trains_on_all_the_others(
+    split, people, share, validators, tmp_path, caplog
+):
+    for number in range(people):
+        write_oximeter_night(tmp_path / f"night{number}.csv", seed=number)
+    data = SleepDataModule(tmp_path, labels="desaturation_rule", split=split, validation=share)
+    partition = next(data.folds()).partition
+    assert len(partition.validation) == validators
+    assert len(partition.train) == people - 1 - validators
+    assert ("too few people to spare" in caplog.text) == (not validators)
 
 
 def test_shuffled_windows_are_balanced_and_dealt_to_one_side_each():
