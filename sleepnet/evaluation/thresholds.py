@@ -35,12 +35,16 @@ def fit_rules(
     *,
     smoothing: bool = False,
     learned_from: str | None = None,
+    keep_count: bool = False,
 ) -> Rules:
     """Fit on a probability a second and the labels of each night, taken one night at a time.
 
     The minute threshold maximises kappa; the thresholds and bounds of events maximise event F1.
     `learned_from` defaults to events if any night has them. A threshold that the labels cannot
     settle, because they are of one class, stays at 0.5.
+
+    F1 hardly changes over thresholds whose counts differ by half. So where the count will be the
+    index, `keep_count` also charges for finding more or fewer events than the labels have.
     """
     # By whether the labels are minutes, and then by the kind of pooling.
     minutes: dict[bool, dict[str, list[tuple[Floats, Labels]]]] = {}
@@ -60,7 +64,7 @@ def fit_rules(
         rules = replace(rules, smoothing=count_transitions(labels for _, labels in steps))
     rules = _fit_minutes(rules, pairs)
     if rules.learned_from == "events" and seconds:
-        return _fit_events(rules, seconds)
+        return _fit_events(rules, seconds, keep_count)
     return replace(rules, second_threshold=rules.minute_threshold)
 
 
@@ -76,17 +80,21 @@ def _fit_minutes(rules: Rules, nights: Pairs) -> Rules:
     return replace(rules, minute_threshold=_middle_of_best(_MINUTE_THRESHOLDS, kappas))
 
 
-def _fit_events(rules: Rules, nights: Pairs) -> Rules:
+def _fit_events(rules: Rules, nights: Pairs, keep_count: bool) -> Rules:
     """First the onset's threshold and the gap; then, near that threshold, the events' bounds."""
     gaps = [replace(rules, longest_gap_s=gap_s) for gap_s in _GAPS_S]
-    rules = _best_of(gaps, _SECOND_THRESHOLDS, [0.0], nights)
+    rules = _best_of(gaps, _SECOND_THRESHOLDS, [0.0], nights, keep_count)
     near = _SECOND_THRESHOLDS[max(_SECOND_THRESHOLDS.index(rules.second_threshold) - 3, 0) :][:9]
     lengths = [replace(rules, shortest_run_s=run_s) for run_s in _SHORTEST_RUNS_S]
-    return _best_of(lengths, near, _OFFSET_DROPS, nights)
+    return _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
 
 
 def _best_of(
-    shapes: Sequence[Rules], onsets: Sequence[float], drops: Sequence[float], nights: Pairs
+    shapes: Sequence[Rules],
+    onsets: Sequence[float],
+    drops: Sequence[float],
+    nights: Pairs,
+    keep_count: bool,
 ) -> Rules:
     """Of these shapes of events, each with every pair of thresholds. Earlier ones win a tie."""
     counts = np.zeros((len(drops), len(shapes), len(onsets), 2, 3))
@@ -103,6 +111,11 @@ def _best_of(
                     (marked(found).sum(), scored(found).sum(), marked(reference).sum()),
                 )
     scores = np.nan_to_num(event_metrics(counts)["f1"]) @ (1, _BOUNDS_WORTH)
+    if keep_count:
+        ours, theirs = counts[..., 0, 1], counts[..., 0, 2]
+        charged = scores - np.abs(ours - theirs) / np.maximum(ours + theirs, 1)
+        # Where no threshold comes near the count, F1 alone is still a guide.
+        scores = charged if charged.max() > 0 else scores
     row, place = np.unravel_index(scores.max(axis=-1).argmax(), scores.shape[:2])
     return _with_thresholds(shapes[place], _middle_of_best(onsets, scores[row, place]), drops[row])
 

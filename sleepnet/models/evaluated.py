@@ -126,6 +126,7 @@ class EvaluatedModule(LightningModule):
                 (one.labels for one, _ in judges),
                 smoothing=self.smoothing,
                 learned_from="minutes" if self.needs.decides_minutes else None,
+                keep_count=not held_out,  # nobody calibrates the index, so it is the count
             )
         return self.adjusted(rules, len(judges))
 

@@ -112,6 +112,19 @@ def test_fitting_finds_the_offset_that_keeps_whole_events_and_drops_their_lookal
     )
 
 
+def test_where_the_count_is_the_index_a_little_f1_is_given_up_to_keep_it():
+    # Ten events are clear, and the other five lie among fainter lookalikes.
+    peaks, marked = [0.9] * 10 + [0.3] * 5 + [0.05] * 20, [1] * 11 + [0] * 20 + [1] * 4
+    inside = np.arange(60) < 20
+    probability = np.outer(peaks, inside).ravel().clip(0.001)
+    labels = Epochs(np.outer(marked, inside).ravel().astype(np.int8), 1)
+
+    def count(**how):
+        return len(score_night(probability, fit_rules([probability], [labels], **how)).events)
+
+    assert count(keep_count=True) == sum(marked) != count()
+
+
 def test_one_night_of_events_among_minutes_is_enough_to_detect_events():
     seconds = np.int8(np.arange(600) % 120 < 20)
     minutes = Epochs(np.int8([1, 0] * 5), 60)
