@@ -16,7 +16,7 @@ BOTH_SENSORS = f"{OXIMETRY}-multichannel_tcn-spo2-pulse"
 MORE_DROPOUT = f"{OXIMETRY}-more-dropout"
 ROBUST = ["model.training.sensor_dropout=0.6", "model.channels=32", "model.weight_cost=0"]
 THESIS = ["model=feedforward", "labels=isolation_forest_raw"]
-ONE_NIGHT_OUT = ["split=leave_one_out", "split.validation=0"]
+ONE_NIGHT_OUT = ["split=leave_one_out"]
 BY_EVENTS = ["model.training.stride_s=4", "model.training.crop_s=480"]
 PRETRAINED = "simulated-pretrained"
 # A run's folder, its databases (the first is the one reported), and its settings.

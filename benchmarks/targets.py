@@ -17,17 +17,11 @@ from sleepnet.training.run import open_run
 SEEDS = range(3)
 SIMULATED = ["data.simulated.nights=24", "split.test=0.33"]
 UCDDB = ["split=kfold", "split.folds=4"]
-LONG_CONTEXT = [
-    *("targets=[events,sleep]", "split.validation=0", "model.branch_s=24", "model.delay_s=900"),
-    *("model.dilations=[24,24,72,216,648]", "model.baseline_s=1800", "model.training.steps=300"),
-    *("model.training.crop_s=2880", "model.training.stride_s=24", "model.training.batch_size=12"),
-]
 # The database, or None for the simulator, and the other settings.
 CASES = {
     "simulated-breathing": (None, [*SIMULATED, "sensors=[spo2,airflow,thorax,abdomen]"]),
     "simulated-spo2": (None, [*SIMULATED, "sensors=[spo2]"]),
     "ucddb-beats": ("ucddb-beats", UCDDB),
-    "ucddb-beats-long-context": ("ucddb-beats", [*UCDDB, *LONG_CONTEXT]),
     "domino": ("domino", ONE_NIGHT_OUT),
     "shenzhen": ("shenzhen", [*ONE_NIGHT_OUT, "targets=[events,kinds]"]),  # it has no stages
 }

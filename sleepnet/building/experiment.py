@@ -49,7 +49,7 @@ def experiment_from(config: Config) -> Experiment:
 
 def _data(settings: TrainSettings, *, never_test: Collection[str]) -> SleepDataModule:
     split = settings.split
-    given = {"validation": split.get("validation", 0.15), "fold": split.get("fold")}
+    given = {"validation": split.get("validation"), "fold": split.get("fold")}
     check_arguments(SleepDataModule, given, "split.")
     # Left to chance, scikit-learn's folds would differ between runs, and none could resume.
     shuffles = split.get("shuffle", "Shuffle" in split["_target_"])

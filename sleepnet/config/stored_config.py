@@ -24,7 +24,7 @@ _INCIDENTAL = (
 _FORMER_DEFAULTS = {
     **{"first_release": True, "calibration_folds": 0, "data.balance": 0, "labels.by_night": False},
     **{"model.front_ends": 1, "model.fusion_noise": 0.2, "model.weight_cost": 0.006},
-    "data.patient_codes": False,
+    **{"data.patient_codes": False, "split.validation": 0.15},
 }
 _FORMER_EXPERIMENTS: dict[str | None, Config] = {
     None: {},

@@ -63,7 +63,8 @@ class SleepDataModule(LightningDataModule):
             scikit-learn's `split(X, y, groups)`, which gets the nights, their databases and their
             people.
         validation: The share of the people outside the test who decide early stopping, the
-            thresholds and the estimate of the night's index.
+            thresholds and the estimate of the night's index. None is 0.15, or nobody when one of
+            up to four people is left out.
         fold: Which of the splitter's folds to use, counted from 0. See also `folds`.
         never_test: People to keep out of the test, such as a trained module's `people_seen`.
         seed: Of the batches, the training noise and a labeller that is given by name. None takes
@@ -94,7 +95,7 @@ class SleepDataModule(LightningDataModule):
         sensors: Sequence[str] | str | None = None,
         labels: str | Labeller = "isolation_forest",
         split: Any = "holdout",
-        validation: Part = 0.15,
+        validation: Part | None = None,
         fold: Whole | None = None,
         never_test: Collection[str] = (),
         seed: Seed | None = None,
@@ -330,7 +331,7 @@ class SleepDataModule(LightningDataModule):
         if len(usable) < len(self.cohort.nights) and not is_enough:
             found = divisions(splitter, nights, seen)
         share = getattr(splitter, "test", None)
-        needed = 0 if share == 1 else 2 if self.validation else 1
+        needed = 0 if share == 1 else 1 if self.validation == 0 else 2
         if fewest(found, 0) < needed or (not fewest(found, 1) and share != 0):
             people = {night.person for night in nights}
             known = f", of whom {len(people & seen)} trained the run being fine-tuned"

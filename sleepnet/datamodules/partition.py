@@ -25,6 +25,9 @@ from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
+USUAL_VALIDATION = 0.15
+FEWEST_TO_TRAIN = 3  # people; from two, a network learns to tell them apart
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -83,7 +86,7 @@ class Partition:
         *,
         labeller: Labeller,
         splitter: Any,
-        validation: float,
+        validation: float | None,
         by_minute: bool,
         by_database: bool = False,
         learns_sleep: bool = False,
@@ -113,12 +116,8 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
-            if isinstance(splitter, LeaveOneOut) and splitter.spares_nobody(labelled, validation):
-                log.warning(
-                    f"Fold {fold} has too few people to spare one for validation, so its index is "
-                    "a plain count. split.validation=0.3 spares one."
-                )
-                validation = 0
+            if validation is None:
+                validation = _usual_validation(splitter, labelled, fold)
             validators = people_to_validate(labelled, validation, by_database=by_database)
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]
@@ -189,3 +188,15 @@ class Partition:
     def _is_scored(self, night: Night) -> bool:
         # The tested part of a divided night exists only as labels, since the rest was trained on.
         return night.scoring.has_apnea_labels and not self.within_people
+
+
+def _usual_validation(splitter: Any, nights: Sequence[LabelledNight], fold: int) -> float:
+    """Leaving one out is the split of the smallest cohorts, which may have nobody to spare."""
+    people = {one.night.person for one in nights}
+    if not isinstance(splitter, LeaveOneOut) or len(people) > FEWEST_TO_TRAIN:
+        return USUAL_VALIDATION
+    log.warning(
+        f"Fold {fold} has too few people to spare one for validation, so its index is a plain "
+        f"count. split.validation={USUAL_VALIDATION} spares one."
+    )
+    return 0

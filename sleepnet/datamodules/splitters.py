@@ -26,7 +26,6 @@ Division = tuple[list[Night], list[Night]]  # training and validation, test
 Part = Annotated[float, Range(0, 0.9)]
 
 FEWEST_MINUTES = 10  # of each class, for a model of one person
-FEWEST_TO_TRAIN = 3  # people; from two, a network learns to tell them apart
 
 
 class Splitter(Checked):
@@ -79,20 +78,12 @@ class KFold(Splitter):
 
 @dataclass(frozen=True)
 class LeaveOneOut(Splitter):
-    """A fold for each person, in an order that `seed` sets.
-
-    In a cohort of up to four, nobody validates unless that share comes to half a person.
-    """
+    """A fold for each person, in an order that `seed` sets."""
 
     seed: Seed = 0
 
     def divide(self, nights: Sequence[Night], seen: Collection[str]) -> list[Division]:
         return [_testing(nights, {one}) for one in _in_seeded_order(nights, self.seed, seen)]
-
-    def spares_nobody(self, nights: Sequence[LabelledNight], share: float) -> bool:
-        """Whether rounding this share up to a validation person would leave too few to train."""
-        people = len({one.night.person for one in nights})
-        return people <= FEWEST_TO_TRAIN and 0 < share * people < 0.5
 
 
 @dataclass(frozen=True)

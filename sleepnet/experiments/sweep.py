@@ -24,6 +24,7 @@ from omegaconf import DictConfig, OmegaConf
 from sleepnet.building.experiment import experiment_from
 from sleepnet.building.trainers import hardware_of
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
+from sleepnet.datamodules.partition import USUAL_VALIDATION
 from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import FAILURES, OBJECTIVES, launchers
 from sleepnet.experiments.hparams import write_columns
@@ -86,6 +87,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
         if is_search:
             fixed.append(f"{_DIRECTION}=[{','.join(_wanted_directions(settings))}]")
+            if settings.split.validation is None:  # which could leave nobody to go by
+                fixed.append(f"split.validation={USUAL_VALIDATION}")
             import_module("optuna")  # which sets its logger's level
         # Jobs report their own results and failures.
         with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):
@@ -124,12 +127,13 @@ def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool
         raise SleepNetError("Only a search goes by cost. Add sweep=tradeoff.")
     if is_search:
         _check_directions(settings)
-    if is_search and settings.split.get("validation") and settings.split.get("fold", 0) is None:
+    validates = settings.split.get("validation", 0) != 0
+    if is_search and validates and settings.split.get("fold", 0) is None:
         raise SleepNetError(
             "Over several folds, the people who guide a search would also be its test people. "
             "Use split=holdout, or add split.fold=0."
         )
-    if is_search and not settings.split.get("validation"):
+    if is_search and not validates:
         raise SleepNetError(
             "A search goes by the validation people, and this split has none. "
             "Use another split, or raise split.validation."

@@ -16,12 +16,13 @@ from torchmetrics.classification import BinaryAUROC
 
 from sleepnet.config.arguments import accepted, check_arguments, takes_anything
 from sleepnet.datamodules.batches import Batch, Cut
+from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.partition import Needs
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.held_out import sensor_sets
 from sleepnet.models import checkpoints
 from sleepnet.models.evaluated import EvaluatedModule
-from sleepnet.models.network import Network, WholeNight, by_target
+from sleepnet.models.network import Network, WholeNight
 from sleepnet.models.recipe import Recipe, WarmupCosine
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.recording import Floats
@@ -39,6 +40,7 @@ PENALTY_RAMP = 1 / 3
 SUREST_LOGIT = 30  # keeps the odds finite
 LOG_EVERY = 10
 TARGET_WEIGHTS = {KINDS: 0.3, SLEEP: 0.5}  # of their losses, beside that of events
+ENOUGH_STAGED = 60  # people; from few, shared layers learn their nights by heart instead of sleep
 SCHEDULE_LENGTHS = ("total_steps", "T_max", "total_iters")  # as torch's schedulers name it
 
 
@@ -112,6 +114,7 @@ class DetectorModule(EvaluatedModule):
         self.save_hyperparameters(self.settings)
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
         self.total_steps, self._has_spare_group, self._is_mixed = math.inf, False, False
+        self._sleep_gradient = 1.0
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -171,10 +174,8 @@ class DetectorModule(EvaluatedModule):
     @property
     def cut(self) -> Cut:
         """The batches that it learns from. Lightning's Tuner changes their size in `hparams`."""
-        reach = {
-            key: getattr(self.network, key)
-            for key in ("front_ends", "past_s", "delay_s", "targets")
-        }
+        reach = {key: getattr(self.network, key) for key in ("front_ends", "delay_s", "targets")}
+        reach["past_s"] = self.network.context_s
         return Cut(**accepted(Cut, asdict(self.recipe) | accepted(Recipe, self.hparams)), **reach)
 
     def probability(self, night: Night) -> Floats:
@@ -213,8 +214,9 @@ class DetectorModule(EvaluatedModule):
         return _fingerprint(self.network.state_dict())
 
     def _logits(self, batch: Batch) -> dict[str, Tensor]:
-        logits = self.network.outputs(batch.levels, stride=self.recipe.stride_s)
-        return by_target(logits.to(batch.levels.dtype), self.network.targets)
+        return self.network.logits(
+            batch.levels, stride=self.recipe.stride_s, sleep_gradient=self._sleep_gradient
+        )
 
     def _pooled(self, logits: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The logits and labels of the labelled seconds, each logit pooled over its group.
@@ -241,12 +243,16 @@ class DetectorModule(EvaluatedModule):
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
         self._is_mixed = len({one.epoch_s > 1 for one in partition.taught}) > 1
-        if not self.is_trained:
+        self._sleep_gradient = _sleep_gradient(partition.taught) if self.network.trends else 1.0
+        fits = [] if self.is_trained else [member.fit_scalers for member in self.network.members]
+        if (trends := self.network.trends) and not trends.is_fitted:  # fine-tuning can add them
+            fits.append(trends.fit)
+        if fits:
             sample = self.data.batches(partition.taught, 2)
             levels = torch.cat([sample[number].levels for number in range(SCALER_BATCHES)])
-            for member in self.network.members:
-                member.fit_scalers(levels.to(next(self.parameters())))
-            self.is_trained = True
+            for fit in fits:
+                fit(levels.to(next(self.parameters())))
+        self.is_trained = True
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         step = self.global_step
@@ -342,6 +348,12 @@ class DetectorModule(EvaluatedModule):
 
     def _loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         return self.loss(logits, labels) if len(labels) else logits.sum()
+
+
+def _sleep_gradient(nights: Sequence[LabelledNight]) -> float:
+    """The share of sleep's gradient that reaches the layers."""
+    people = {one.night.person for one in nights if one.night.scoring.stages is not None}
+    return min(len(people) / ENOUGH_STAGED, 1) ** 2
 
 
 def _further_loss(logits: Mapping[str, Tensor], batch: Batch) -> Tensor | float:

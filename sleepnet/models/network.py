@@ -1,7 +1,7 @@
 """What all networks share: levels in, a logit a second out, from a bounded stretch of time."""
 
 import copy
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from typing import Any, Self
@@ -15,8 +15,9 @@ from sleepnet.config.arguments import check_arguments, parameters_of
 from sleepnet.config.targets import name_of
 from sleepnet.errors import SleepNetError
 from sleepnet.models.recipe import Recipe
+from sleepnet.models.trends import Trends
 from sleepnet.recording import Floats
-from sleepnet.scoring.learned_targets import EVENTS, WIDTHS
+from sleepnet.scoring.learned_targets import EVENTS, SLEEP, WIDTHS
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
 
@@ -71,6 +72,23 @@ class Network(nn.Module):
                 )
             self.add_logits(sum(WIDTHS[target] for target in targets[1:]))
             self.targets = targets
+            if SLEEP in targets:
+                trends = Trends(self.front_ends, delay_s=self.delay_s, standby=self.standby)
+                self.sleep_trends = trends.to(self._like)
+
+    @property
+    def trends(self) -> Trends | None:
+        """What adds to its logit of sleep, if it has one."""
+        return getattr(self, "sleep_trends", None)
+
+    @property
+    def context_s(self) -> int:
+        """The seconds that `logits` takes before the first one that it scores."""
+        return max(self.past_s, self.trends.past_s) if self.trends else self.past_s
+
+    @property
+    def _like(self) -> Tensor:
+        return next(chain(self.parameters(), self.buffers()), torch.zeros(0))
 
     def add_logits(self, count: int) -> None:
         """A network that cannot share its layers among several logits is copied for each."""
@@ -85,6 +103,22 @@ class Network(nn.Module):
         """The logits of all its targets in turn, [batch, logits, seconds]."""
         options = {"stride": stride} if stride > 1 else {}
         return torch.stack([member(levels, **options) for member in self.members], dim=1)
+
+    def logits(
+        self, levels: Tensor, *, stride: int = 1, sleep_gradient: float = 1.0
+    ) -> dict[str, Tensor]:
+        """For each target, [batch, seconds] or [batch, seconds, classes].
+
+        `sleep_gradient` scales what flows back from sleep into all but the trends.
+        """
+        own = self.outputs(levels[:, self.context_s - self.past_s :], stride=stride)
+        logits = by_target(own.to(levels.dtype), self.targets)
+        if trends := self.trends:
+            span = slice(self.context_s - trends.past_s, trends.delay_s - self.delay_s or None)
+            if sleep_gradient < 1:
+                logits[SLEEP] = logits[SLEEP].detach().lerp(logits[SLEEP], sleep_gradient)
+            logits[SLEEP] = logits[SLEEP] + trends(levels[:, span], stride=stride)
+        return logits
 
     def sensor_weights(self) -> dict[str, float] | None:
         return None
@@ -109,17 +143,18 @@ class Network(nn.Module):
                 levels[:, np.equal(self.front_ends.owners, index)] = np.nan
             else:
                 valid |= np.isfinite(self.front_ends.parts[index].cached(night)).any(axis=1)
-        like = next(chain(self.parameters(), self.buffers()), torch.zeros(0))
-        padded = _padded(torch.from_numpy(levels)[None].to(like), self.past_s, self.delay_s)
-        context = self.past_s + self.delay_s
+        like, context = self._like, self.context_s + self.delay_s
+        padded = _padded(torch.from_numpy(levels)[None].to(like), self.context_s, self.delay_s)
         # In full precision whatever the Trainer's, since that is what an export computes.
         with evaluating(self), torch.autocast(like.device.type, enabled=False):
-            logits = [
-                self.outputs(padded[:, start : start + self.block_s + context])
+            blocks = [
+                probabilities_of(self.logits(padded[:, start : start + self.block_s + context]))
                 for start in range(0, night.seconds, self.block_s)
             ]
-        chances = probabilities_of(torch.cat(logits, dim=-1), self.targets)
-        found = {name: one[0].float().cpu().numpy().copy() for name, one in chances.items()}
+        found = {
+            target: torch.cat([block[target][0] for block in blocks]).float().cpu().numpy()
+            for target in self.targets
+        }
         for values in found.values():
             values[~valid] = np.nan
         return found
@@ -134,8 +169,8 @@ def by_target(logits: Tensor, targets: Sequence[str]) -> dict[str, Tensor]:
     }
 
 
-def probabilities_of(logits: Tensor, targets: Sequence[str]) -> dict[str, Tensor]:
-    parts = by_target(logits, targets).items()
+def probabilities_of(logits: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    parts = logits.items()
     return {name: one.softmax(-1) if WIDTHS[name] > 1 else one.sigmoid() for name, one in parts}
 
 
@@ -148,7 +183,7 @@ class WholeNight(nn.Module):
 
     def __init__(self, network: Network) -> None:
         super().__init__()
-        self.network, self.lead_s = network, network.front_ends.past_s + network.past_s
+        self.network, self.lead_s = network, network.front_ends.past_s + network.context_s
         self.past_s = self.lead_s + network.hop_s - 1
         self.delay_s = network.delay_s + network.hop_s - 1
 
@@ -156,7 +191,7 @@ class WholeNight(nn.Module):
         levels = self.network.front_ends(_padded(samples, self.lead_s, self.network.delay_s))
         if len(self.network.targets) == 1:
             return self.network(levels).sigmoid()
-        return tuple(probabilities_of(self.network.outputs(levels), self.network.targets).values())
+        return tuple(probabilities_of(self.network.logits(levels)).values())
 
 
 @contextmanager

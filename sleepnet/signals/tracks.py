@@ -76,11 +76,11 @@ class Tracks(Standardised):
     def fit(self, levels: Tensor) -> None:
         super().fit(levels)
         self.gain[self.relative | (self.least_spread > 0)] = 0
-        now, sums = self._along_time(levels)
+        now, sums = self.along_time(levels)
         self.departure_gain.copy_(_gain_where(now[1].mT > 0, self._departure(now, sums).mT))
 
     def forward(self, levels: Tensor) -> Tensor:
-        return self.from_sums(*self._along_time(levels)).mT.contiguous()
+        return self.from_sums(*self.along_time(levels)).mT.contiguous()
 
     def summands(self, levels: Tensor) -> list[Tensor]:
         """What is summed over the baseline's seconds, all 0 where invalid. Levels are on axis 1.
@@ -120,16 +120,19 @@ class Tracks(Standardised):
             departure = departure / (baseline.clamp(min=1e-12) * relative + (1 - relative))
         return departure
 
-    def _along_time(self, levels: Tensor) -> tuple[list[Tensor], list[Tensor]]:
+    def along_time(self, levels: Tensor) -> tuple[list[Tensor], list[Tensor]]:
+        """The arguments of `from_sums` for [batch, seconds, levels]."""
         # With time as the last axis, onnxruntime is several times faster.
         summands = self.summands(levels.mT.contiguous())
         now = [values[..., self.past_s :] for values in summands]
-        return now, [self._running_sum(values) for values in summands]
+        return now, [running_sum(values, self.past_s + 1) for values in summands]
 
-    def _running_sum(self, values: Tensor) -> Tensor:
-        # In single precision the total of a night would swamp that of two minutes.
-        totals = functional.pad(values, (1, 0)).double().cumsum(-1)
-        return (totals[..., self.past_s + 1 :] - totals[..., : -self.past_s - 1]).to(values.dtype)
+
+def running_sum(values: Tensor, seconds: int) -> Tensor:
+    """Of each whole window along the last axis."""
+    # In single precision the total of a night would swamp that of two minutes.
+    totals = functional.pad(values, (1, 0)).double().cumsum(-1)
+    return (totals[..., seconds:] - totals[..., :-seconds]).to(values.dtype)
 
 
 def _on_axis_1(per_level: Tensor, like: Tensor) -> Tensor:

@@ -72,10 +72,10 @@ def test_validation_people_range_from_healthy_to_severe():
 @pytest.mark.parametrize(
     ("split", "people", "share", "validators"),
     [
-        ("leave_one_out", 4, 0.15, 0),
-        ("leave_one_out", 4, 0.3, 1),
-        ("leave_one_out", 5, 0.05, 1),
-        ("holdout", 4, 0.15, 1),
+        ("leave_one_out", 4, None, 0),
+        ("leave_one_out", 4, 0.15, 1),
+        ("leave_one_out", 5, None, 1),
+        ("holdout", 4, None, 1),
     ],
 )
 def test_leaving_one_of_very_few_out_trains_on_all_the_others(

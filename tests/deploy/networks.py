@@ -39,6 +39,9 @@ def untrained(name, sensors, *, seconds=150, targets=("events",), **settings):
     rows = simulated_rows(spec, seconds)
     for member in built.members:
         member.fit_scalers(front_ends(torch.from_numpy(rows)[None]))
+    if trends := built.trends:
+        trends.fit(front_ends(torch.from_numpy(np.resize(rows, (1, 2000, spec.width)))))
+        torch.nn.init.normal_(trends.weight, std=0.3)
     for layer in night.modules():
         # torch's own initial weights fade a signal until any two outputs are within 1e-4.
         if name != "multichannel_tcn" and isinstance(layer, torch.nn.Conv1d | torch.nn.Linear):

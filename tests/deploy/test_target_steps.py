@@ -4,6 +4,7 @@ import torch
 
 from sleepnet.deploy.steps import step_of
 from sleepnet.errors import SleepNetError
+from sleepnet.models.network import WholeNight
 from tests.deploy.networks import SMALL_TCN, flushed, in_torch, untrained
 
 ALL = ("events", "kinds", "sleep")
@@ -37,6 +38,7 @@ def test_new_targets_leave_the_probability_as_it_was(name, options):
     night, _, rows = untrained(name, ("spo2", "pulse"), seconds=60, **options)
     before = in_torch(night, rows)
     night.network.add_targets(ALL)
-    assert night.eval()(torch.from_numpy(rows)[None])[0][0] == pytest.approx(before, abs=1e-6)
+    after = WholeNight(night.network).eval()(torch.from_numpy(rows)[None])[0][0]
+    assert after == pytest.approx(before, abs=1e-6)
     with pytest.raises(SleepNetError, match="Keep those targets"):
         night.network.add_targets(("events", "sleep"))

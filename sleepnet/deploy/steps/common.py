@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from sleepnet.deploy.steps.delay_lines import DelayLines, Line
+from sleepnet.deploy.steps.delay_lines import DelayLines, Line, columns
+from sleepnet.deploy.steps.trend_step import TrendStep
 from sleepnet.models.network import Network
-from sleepnet.scoring.learned_targets import WIDTHS
+from sleepnet.scoring.learned_targets import SLEEP, WIDTHS
 
 
 class Step(nn.Module):
@@ -16,14 +17,16 @@ class Step(nn.Module):
     The next state follows it, and then each further target's probabilities, [1, logits].
     """
 
-    delay_s: int
-
-    def __init__(self, network: Network, own_lines: Sequence[Line]) -> None:
+    def __init__(self, network: Network, own_lines: Sequence[Line], *, delay_s: int) -> None:
         super().__init__()
-        self.front_ends, self.targets = network.front_ends, network.targets
+        self.front_ends, self.targets, self.delay_s = network.front_ends, network.targets, delay_s
+        self.trends = network.trends and TrendStep(network.trends, delay_s=delay_s)
         self.groups = self.front_ends.groups()
         pasts = {part: history(width, part.past_s) for part, width in self.groups if part.past_s}
-        self.lines = DelayLines([*pasts.values(), *own_lines])
+        last_lines = self.trends.own_lines if self.trends else []
+        self.lines = DelayLines([*pasts.values(), *own_lines, *last_lines])
+        if self.trends:
+            self.trends.lay_in(self.lines)
         self.recent = {part: Recent(self.lines, line) for part, line in pasts.items()}
         self.registered = nn.ModuleList(self.recent.values())
 
@@ -38,10 +41,16 @@ class Step(nn.Module):
                 window, entry = self.recent[part](window, state)
                 entries += entry
             levels.append(part.of_windows(window))
-        logits, own_entries = self.decide(torch.cat(levels, dim=1), state)
-        parts = columns(logits, [WIDTHS[target] for target in self.targets])
+        joined = torch.cat(levels, dim=1)
+        logits, own_entries = self.decide(joined, state)
+        entries += own_entries
+        parts = [*columns(logits, [WIDTHS[target] for target in self.targets])]
+        if self.trends:
+            term, last_entries = self.trends(joined, state)
+            parts[self.targets.index(SLEEP)] = parts[self.targets.index(SLEEP)] + term
+            entries += last_entries
         first, *further = (one.softmax(1) if one.shape[1] > 1 else one.sigmoid() for one in parts)
-        return first, self.lines(state, [*entries, *own_entries]), *further
+        return first, self.lines(state, entries), *further
 
     def decide(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
         """From this second's levels [1, levels], its logits and the entries for `own_lines`."""
@@ -65,10 +74,3 @@ class Recent(nn.Module):
         stored, written = columns(past, [values.shape[1], 1])
         window = torch.cat([stored / written, values])  # 0 / 0 is NaN
         return window.view(1, -1), self.entry(self.line, values, torch.ones(1, 1))
-
-
-def columns(table: Tensor, widths: Sequence[int]) -> Sequence[Tensor]:
-    """Blocks of columns from the left, by one node or none."""
-    spare = table.shape[1] - sum(widths)
-    blocks = [*widths, spare] if spare else list(widths)
-    return table.split(blocks, dim=1)[: len(widths)] if len(blocks) > 1 else [table]

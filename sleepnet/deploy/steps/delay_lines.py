@@ -93,6 +93,13 @@ class Taps(nn.Module):
         return functional.embedding(self.rows, state)
 
 
+def columns(table: Tensor, widths: Sequence[int]) -> Sequence[Tensor]:
+    """Blocks of columns from the left, by one node or none."""
+    spare = table.shape[1] - sum(widths)
+    blocks = [*widths, spare] if spare else list(widths)
+    return table.split(blocks, dim=1)[: len(widths)] if len(blocks) > 1 else [table]
+
+
 def _row_width(lines: Sequence[Line], padding: float) -> int:
     """The width that gives the fewest rows within the allowed padding."""
     widths = range(1, max(line.width for line in lines) + 1)

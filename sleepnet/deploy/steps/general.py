@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from sleepnet.deploy.steps.common import Recent, Step, columns, history
-from sleepnet.deploy.steps.delay_lines import Line
+from sleepnet.deploy.steps.common import Recent, Step, history
+from sleepnet.deploy.steps.delay_lines import Line, columns
 from sleepnet.models.network import Network
 from sleepnet.scoring.learned_targets import WIDTHS
 
@@ -23,8 +23,8 @@ class GeneralStep(Step):
         past = history(len(network.front_ends.levels), max(network.past_s + delay_s, 2))
         self.width = sum(WIDTHS[target] for target in network.targets)
         self.held = Line(self.width * self.hop_s + 1, 1)
-        super().__init__(network, [past, self.held] if self.hop_s > 1 else [past])
-        self.network, self.delay_s = network, delay_s
+        super().__init__(network, [past, self.held] if self.hop_s > 1 else [past], delay_s=delay_s)
+        self.network = network
         self.recent_levels = Recent(self.lines, past)
         if self.hop_s > 1:
             self.read_held = self.lines.taps({self.held: self.held.ages()})

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from sleepnet.deploy.steps.common import Step, columns
-from sleepnet.deploy.steps.delay_lines import Line
+from sleepnet.deploy.steps.common import Step
+from sleepnet.deploy.steps.delay_lines import Line, columns
 from sleepnet.models.tcn import Layer, MultichannelTCN
 
 
@@ -38,8 +38,9 @@ class PipelinedStep(Step):
         self.track_line = Line(track_count, branch_s)
         dilations = {Line(channels, _span_s(layer)): layer.dilation for layer in trunk}
         top = Line(channels, 1)  # never read, but cutting it off would take a node
-        super().__init__(network, [self.summand_line, self.track_line, *dilations, top])
-        self.tracks, self.delay_s = network.tracks, network.delay_s + len(layers)
+        own_lines = [self.summand_line, self.track_line, *dilations, top]
+        super().__init__(network, own_lines, delay_s=network.delay_s + len(layers))
+        self.tracks = network.tracks
 
         lines, self.depth = self.lines, len(trunk)
         self.read_summands = lines.taps({self.summand_line: self.summand_line.ages()})

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sleepnet.deploy.steps.common import Step, columns
-from sleepnet.deploy.steps.delay_lines import Line
+from sleepnet.deploy.steps.common import Step
+from sleepnet.deploy.steps.delay_lines import Line, columns
 from sleepnet.models.published import WindowNetwork
 
 
@@ -16,9 +16,9 @@ class WindowStep(Step):
 
     def __init__(self, network: WindowNetwork) -> None:
         self.line = Line(len(network.first_levels), network.past_s + network.delay_s)
-        super().__init__(network, [self.line])
+        super().__init__(network, [self.line], delay_s=network.delay_s)
         self.scaler, self.first_levels = network.scaler, network.first_levels
-        self.layers, self.delay_s = _planar(network.layers), network.delay_s
+        self.layers = _planar(network.layers)
         self.read = self.lines.taps({self.line: self.line.ages()})
 
     def decide(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
