@@ -16,9 +16,6 @@ BOTH_SENSORS = f"{OXIMETRY}-multichannel_tcn-spo2-pulse"
 MORE_DROPOUT = f"{OXIMETRY}-more-dropout"
 ROBUST = ["model.training.sensor_dropout=0.6", "model.channels=32", "model.weight_cost=0"]
 THESIS = ["model=feedforward", "labels=isolation_forest_raw"]
-ONE_NIGHT_OUT = ["split=leave_one_out"]
-BY_EVENTS = ["model.training.stride_s=4", "model.training.crop_s=480"]
-PRETRAINED = "simulated-pretrained"
 # A run's folder, its databases (the first is the one reported), and its settings.
 RUNS = {
     BOTH_SENSORS: ([OXIMETRY], ["split=kfold"]),
@@ -33,12 +30,6 @@ RUNS = {
     f"{OXIMETRY}-wearable": ([OXIMETRY], ["experiment=wearable", "split=kfold"]),
     f"{BEATS}-multichannel_tcn-rr": ([BEATS], ["split=kfold", "sensors=[rr]"]),
     **{f"{BEATS}-seed-{seed}": ([BEATS], ["split=kfold", f"seed={seed}"]) for seed in (1, 2)},
-    f"{DOMINO}-default": ([DOMINO], ONE_NIGHT_OUT),
-    PRETRAINED: ([], [*BY_EVENTS, "sensors=[spo2,airflow,rip_sum]", "data.simulated.nights=40"]),
-    f"{DOMINO}-fine-tuned": (
-        [DOMINO],
-        [*ONE_NIGHT_OUT, *BY_EVENTS, "fine_tune={pretrained}", "trainer.max_steps=400"],
-    ),
     "thesis-own-protocol": ([OXIMETRY], [*THESIS, "split=shuffled_windows"]),
     "thesis-unseen-people": ([OXIMETRY], [*THESIS, "split=kfold"]),
 }
@@ -51,15 +42,14 @@ HEADER = (
 def kept_run(options: argparse.Namespace, name: str) -> dict[str, Any] | None:
     """The metrics of one of `RUNS`."""
     databases, settings = RUNS[name]
-    data = [f"data.path={literal(list(map(dataset, databases)))}"] if databases else []
-    filled = [text.format(pretrained=literal(options.runs / PRETRAINED)) for text in settings]
-    return kept_metrics(options, name, [*data, *filled])
+    paths = literal(list(map(dataset, databases)))
+    return kept_metrics(options, name, [f"data.path={paths}", *settings])
 
 
 def main() -> None:
     options, rows = parse_options(__doc__), []
     for name, (databases, _) in RUNS.items():
-        if (metrics := kept_run(options, name)) and databases:
+        if metrics := kept_run(options, name):
             report = (metrics["test_by_database"] or {}).get(databases[0], metrics["test"])
             rows.append((name, report["reference"], *_figures(report, metrics["level"])))
     print_table("On test people, pooled over the folds", HEADER, rows)

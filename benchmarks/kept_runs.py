@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from sleepnet.building.experiment import run_training
@@ -58,3 +59,9 @@ def _is_stale(folder: Path, config: Config) -> bool:
 
 def percent(share: float | None) -> str:
     return "" if share is None else f"{100 * share:.1f}"
+
+
+def spread(values: Sequence[float | None]) -> str:
+    """The mean over seeds, and their range."""
+    known = [value for value in values if value is not None]
+    return f"{fmean(known):.2f} ({min(known):.2f} to {max(known):.2f})" if known else "undefined"

@@ -8,7 +8,6 @@ never trains, so each of the 5 folds' models scores all four of its nights.
 import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -19,9 +18,12 @@ from sleepnet.cli.console import print_table
 from sleepnet.config import literal
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.evaluation import references
+from sleepnet.evaluation.held_out import HeldOut
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import Tally, scorers_index
+from sleepnet.models import DetectorModule
 from sleepnet.scoring.clinical import severity
+from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
 from sleepnet.training.run import Run, open_folds
 
@@ -79,13 +81,18 @@ def _by_database(model: str, folder: Path) -> dict[str, dict[str, float]]:
     return {name: dict(_figures(own)) for name, own in sorted(tallies.items())}
 
 
+def unstaged_tally(module: DetectorModule, night: Night) -> tuple[Tally, NightScore]:
+    """The model is not given the night's stages, though the reference has them."""
+    assert module.rules
+    held_out = HeldOut(night, module.probability_from, module.further)
+    score = held_out.score(module.rules, module.sensors)
+    return references.tally(night, score, night.scoring), score
+
+
 def _tallies(run: Run, nights: Sequence[Night]) -> Iterator[Tally]:
     module, usual = run.module(), None
     for night in nights:
-        unstaged = replace(night, scoring=replace(night.scoring, stages=None))
-        probability = module.probability(night)
-        score = references.score(unstaged, probability, run.rules, sensors=run.sensors)
-        tally = references.tally(night, score, night.scoring)
+        tally, score = unstaged_tally(module, night)
         if "spo2" in run.sensors:
             tally.figures["baseline"] = score.summary["spo2"]["odi_3"]
         else:

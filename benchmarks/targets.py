@@ -1,14 +1,12 @@
 """Kinds and sleep on unseen people, with the default network: `python -m benchmarks.targets`."""
 
 from collections.abc import Sequence
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from benchmarks.accuracy import ONE_NIGHT_OUT
 from benchmarks.data import dataset
-from benchmarks.kept_runs import kept_metrics, parse_options
+from benchmarks.kept_runs import kept_metrics, parse_options, spread
 from sleepnet.analysis.target_removal import worth_by_target
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
@@ -16,6 +14,7 @@ from sleepnet.training.run import open_run
 
 SEEDS = range(3)
 SIMULATED = ["data.simulated.nights=24", "split.test=0.33"]
+ONE_NIGHT_OUT = ["split=leave_one_out"]
 UCDDB = ["split=kfold", "split.folds=4"]
 # The database, or None for the simulator, and the other settings.
 CASES = {
@@ -42,7 +41,7 @@ def main() -> None:
         print_table(
             f"Lost of {target} by removal, on simulated nights",
             ("sensor", *(f"{name}, of {value:.2f}" for name, value in own["all_sensors"].items())),
-            [(sensor, *map(_spread, lost.values())) for sensor, lost in own["loss"].items()],
+            [(sensor, *map(spread, lost.values())) for sensor, lost in own["loss"].items()],
         )
 
 
@@ -50,19 +49,14 @@ def _rows(reports: Sequence[dict[str, Any]]) -> list[tuple[str, str]]:
     rows = []
     for level in ("kinds", "hypopneas", "sleep"):
         if tables := [report[level] for report in reports if report[level]]:
-            rows.append((f"{level}, kappa", _spread([one["kappa"] for one in tables])))
-            rows.append((f"{level}, accuracy", _spread([one["accuracy"] for one in tables])))
+            rows.append((f"{level}, kappa", spread([one["kappa"] for one in tables])))
+            rows.append((f"{level}, accuracy", spread([one["accuracy"] for one in tables])))
             shares = [np.sum(one["confusion"], axis=1).max() / one["count"] for one in tables]
-            rows.append((f"{level}, accuracy of the commonest class", _spread(shares)))
+            rows.append((f"{level}, accuracy of the commonest class", spread(shares)))
     for level, measure in (("sleep_time", "mean_absolute_error"), ("events", "f1")):
         if values := [report[level][measure] for report in reports if report[level]]:
-            rows.append((f"{level}, {measure}", _spread(values)))
+            rows.append((f"{level}, {measure}", spread(values)))
     return rows
-
-
-def _spread(values: Sequence[float | None]) -> str:
-    known = [value for value in values if value is not None]
-    return f"{fmean(known):.2f} ({min(known):.2f} to {max(known):.2f})" if known else "undefined"
 
 
 if __name__ == "__main__":

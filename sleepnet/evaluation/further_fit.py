@@ -14,31 +14,52 @@ from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 
 _MOST_NIGHTS = 50
+_FEWEST_PEOPLE = 5
 _FEWEST = 20  # events or epochs, below which kappa is chance
 _THRESHOLDS = np.arange(0.3, 0.91, 0.05).round(2)
 
 
 def with_further_rules(
-    rules: Rules, held_out: Sequence[HeldOut], sets: Sequence[tuple[str, ...]]
+    rules: Rules,
+    held_out: Sequence[HeldOut],
+    sets: Sequence[tuple[str, ...]],
+    *,
+    taught: Sequence[HeldOut] = (),
 ) -> Rules:
-    """`sets` of sensors begin with all of them."""
-    held_out = held_out[:: 1 + len(held_out) // _MOST_NIGHTS]
-    rules = replace(rules, sleep_threshold=_sleep_threshold(held_out, sets[0]))
-    found = (agreement for sensors in sets for agreement in _agreements(held_out, rules, sensors))
+    """`sets` of sensors begin with all of them.
+
+    What suits one or two people's sleep is mostly chance. So beside few held-out people, the
+    `taught` nights help to set the threshold, and sleep's agreement is no higher than with them.
+    """
+    held_out = _some(held_out)
+    is_few = len({one.night.person for one in held_out}) < _FEWEST_PEOPLE
+    pooled = [*held_out, *_some(taught)] if is_few else held_out
+    threshold, kappa = _best_for_sleep(pooled, sets[0])
+    rules = replace(rules, sleep_threshold=threshold)
+    found = [
+        replace(one, kappa=min(one.kappa, kappa)) if is_few and one.target == SLEEP else one
+        for sensors in sets
+        for one in _agreements(held_out, rules, sensors)
+    ]
     return replace(rules, agreements=tuple(found))
 
 
-def _sleep_threshold(held_out: Sequence[HeldOut], sensors: tuple[str, ...]) -> float:
-    """Halfway from 0.5 to the best for kappa, since on a few people the best is partly chance."""
+def _some(nights: Sequence[HeldOut]) -> Sequence[HeldOut]:
+    return nights[:: 1 + len(nights) // _MOST_NIGHTS]
+
+
+def _best_for_sleep(nights: Sequence[HeldOut], sensors: tuple[str, ...]) -> tuple[float, float]:
+    """The threshold with the highest kappa, and that kappa."""
     tables = np.zeros((len(_THRESHOLDS), 2, 2))
-    for one in (one for one in held_out if one.night.scoring.stages is not None):
+    for one in (one for one in nights if one.night.scoring.stages is not None):
         if (seconds := one.further(one.night, sensors).get(SLEEP)) is not None:
             probability = epoch_probability(seconds)
             for table, threshold in zip(tables, _THRESHOLDS, strict=True):
                 counts = count_sleep(Sleep(probability, threshold), one.night.scoring.stages)
                 table += counts[SLEEP]["classes"] if counts else 0
     kappas = np.nan_to_num(class_metrics(tables)["kappa"])
-    return round(float(0.5 + _THRESHOLDS[kappas.argmax()]) / 2, 3) if kappas.max() > 0 else 0.5
+    best = round(float(kappas.max()), 3)
+    return float(_THRESHOLDS[kappas.argmax()]) if best > 0 else 0.5, best
 
 
 def _agreements(

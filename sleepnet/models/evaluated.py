@@ -105,7 +105,9 @@ class EvaluatedModule(LightningModule):
             if one.night.person not in data.never_test
         ]
         if self.needs.targets[1:]:
-            rules = with_further_rules(rules, held_out, self.sensor_sets())
+            nights = partition.nights("train")
+            taught = [HeldOut(night, self.probability_from, self.further) for night in nights]
+            rules = with_further_rules(rules, held_out, self.sensor_sets(), taught=taught)
         self._evidence = gather_evidence(held_out, rules, self.sensor_sets())
         rules = replace(rules, estimators=fit_estimators(self._evidence))
         self.learns_from(partition)
