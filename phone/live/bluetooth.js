@@ -1,15 +1,95 @@
-// Connects to a device through a standard GATT profile, and again whenever the link drops.
+// Lets the person choose a Bluetooth device, and connects to it again whenever the link drops.
 
 import { SleepNetError } from "../errors.js";
-import { HeartFeed, now, OximeterFeed } from "./feeds.js";
+import { Connection } from "./connection.js";
 
 const RETRY_MS = 3000;
 
-export const connectOximeter = () => connect(0x1822, 0x2a5f, new OximeterFeed());
-export const connectStrap = () => connect(0x180d, 0x2a37, new HeartFeed());
+/** Gives a link that fills `feed`, or null if the person chose no device. */
+export async function connectBluetooth(drivers, feed) {
+  const link = new Link(drivers, feed);
+  return (await link.choose()) ? link : null;
+}
 
-/** Gives { name, feed, close }, or null if the person chose no device. */
-async function connect(serviceNumber, measurementNumber, feed) {
+class Link {
+  name;
+  #drivers;
+  #chosen = null; // { device, drivers }, once it has answered
+  #connection = null;
+  #timer;
+  #scan = null;
+  #isClosed = false;
+
+  constructor(drivers, feed) {
+    [this.#drivers, this.feed] = [drivers, feed];
+  }
+
+  get isLost() {
+    return !this.#connection.isOpen;
+  }
+
+  /**
+   * Shows the browser's chooser, and gives whether a device was chosen. The feed goes on. A browser
+   * that has forgotten a device refuses every retry until it has been chosen again.
+   */
+  async choose() {
+    const device = await askFor(this.#drivers);
+    if (!device || this.#isClosed) return false;
+    const name = device.name?.replaceAll("\0", "") || "Unnamed device";
+    // Makers' services are serial ports that unrelated devices have too, so the name must fit.
+    const fits = ({ names }) => names?.some((start) => name.startsWith(start)) ?? true;
+    const chosen = { device, drivers: this.#drivers.filter(fits) };
+    this.#stop();
+    try {
+      await this.#connect(chosen);
+      [this.name, this.#chosen] = [name, chosen];
+      return true;
+    } catch (error) {
+      if (this.#isClosed) return false;
+      throw new SleepNetError(`${name} ${error.message}`);
+    } finally {
+      if (this.#chosen && !this.#isClosed) this.#timer = setInterval(() => this.#retry(), RETRY_MS);
+    }
+  }
+
+  close() {
+    this.#isClosed = true;
+    this.#stop();
+  }
+
+  #connect({ device, drivers }) {
+    this.#connection = new Connection(device, drivers, this.feed, () => this.#retry());
+    return this.#connection.opened;
+  }
+
+  async #retry() {
+    if (!this.#connection.hasEnded || !this.#chosen) return;
+    if (!this.#scan) {
+      // Where a page may listen for advertisements, that reminds the browser of the device.
+      const { signal } = (this.#scan = new AbortController());
+      this.#chosen.device.watchAdvertisements?.({ signal }).catch(() => {});
+    }
+    try {
+      await this.#connect(this.#chosen);
+      this.#stopScan();
+    } catch {
+      // The timer tries again.
+    }
+  }
+
+  #stop() {
+    clearInterval(this.#timer);
+    this.#stopScan();
+    this.#connection?.close();
+  }
+
+  #stopScan() {
+    this.#scan?.abort();
+    this.#scan = null;
+  }
+}
+
+async function askFor(drivers) {
   if (!navigator.bluetooth) {
     throw new SleepNetError(
       isSecureContext
@@ -17,65 +97,14 @@ async function connect(serviceNumber, measurementNumber, feed) {
         : "Bluetooth needs a secure page. Open this one over HTTPS or as localhost.",
     );
   }
-  let device;
+  const filters = drivers.flatMap(
+    ({ names, service }) => names?.map((namePrefix) => ({ namePrefix })) ?? { services: [service] },
+  );
+  const optionalServices = drivers.map(({ service }) => service);
   try {
-    device = await navigator.bluetooth.requestDevice({ filters: [{ services: [serviceNumber] }] });
+    return await navigator.bluetooth.requestDevice({ filters, optionalServices });
   } catch (error) {
-    if (/cancel/i.test(error.message)) return null;
+    if (/cancel/i.test(error.message)) return null; // an empty chooser ends this way too
     throw new SleepNetError("Bluetooth is off or not allowed. Switch it on and try again.");
   }
-  const name = device.name || "Unnamed device";
-  const open = new AbortController();
-  let measurement;
-
-  function receive({ target }) {
-    try {
-      feed.receive(target.value, now());
-    } catch (error) {
-      if (!(error instanceof RangeError)) throw error; // a packet cut short counts as lost
-    }
-  }
-
-  async function subscribe() {
-    const service = await (await device.gatt.connect()).getPrimaryService(serviceNumber);
-    measurement?.removeEventListener("characteristicvaluechanged", receive);
-    measurement = await service.getCharacteristic(measurementNumber);
-    measurement.addEventListener("characteristicvaluechanged", receive, { signal: open.signal });
-    await measurement.startNotifications();
-    if (open.signal.aborted) close();
-  }
-
-  async function reconnect() {
-    while (!open.signal.aborted) {
-      try {
-        await subscribe();
-        return watch();
-      } catch {
-        await new Promise((resume) => setTimeout(resume, RETRY_MS));
-      }
-    }
-  }
-
-  function watch() {
-    const options = { once: true, signal: open.signal };
-    device.addEventListener("gattserverdisconnected", reconnect, options);
-  }
-
-  function close() {
-    open.abort();
-    device.gatt.disconnect();
-  }
-
-  try {
-    await subscribe();
-  } catch (error) {
-    close();
-    throw new SleepNetError(
-      error.name === "NotFoundError"
-        ? `${name} does not send continuous readings in the standard way. Score its file instead.`
-        : `${name} did not connect. Bring it closer, close its own app and try again.`,
-    );
-  }
-  watch();
-  return { name, feed, close };
 }

@@ -1,24 +1,42 @@
 // The kinds of device that a phone can listen to, and which of them a model has a use for.
 
-import { connectOximeter, connectStrap } from "./bluetooth.js";
-import { now } from "./feeds.js";
+import { connectBluetooth } from "./bluetooth.js";
+import { berryMed } from "./drivers/berrymed.js";
+import { standardOximeter, standardStrap } from "./drivers/standard.js";
+import { wellue, wellueS } from "./drivers/wellue.js";
+import { HeartFeed, now, OximeterFeed } from "./feeds.js";
 import { connectMicrophone } from "./microphone.js";
 
 const IDLE_MEMORY_S = 8;
+
+// An O2Ring S has the older rings' service too, and does not answer on it.
+const OXIMETERS = [standardOximeter, wellueS, wellue, berryMed];
+const EMPTY_CHOOSER =
+  "close any app that is connected to it, and allow this browser to find nearby devices.";
 
 // In order of preference, for a sensor that two of them measure.
 const KINDS = [
   {
     title: "Pulse oximeter",
     hint: "By Bluetooth",
+    supported:
+      "Wellue or Viatom O2Ring, O2Ring S and Checkme O2; BerryMed; " +
+      "any with Bluetooth’s standard oximeter service.",
+    ifNotListed:
+      `Not in the list? Put it on to wake it, ${EMPTY_CHOOSER} Other oximeters, such as ` +
+      "Contec, EMAY or Wellue’s PC-60FW, are never listed: score their file instead.",
     sensors: ["spo2", "pulse"],
-    connect: connectOximeter,
+    connect: () => connectBluetooth(OXIMETERS, new OximeterFeed()),
   },
   {
     title: "Heart-rate strap",
     hint: "By Bluetooth",
+    supported: "Any with Bluetooth’s standard heart-rate service.",
+    ifNotListed:
+      `Not in the list? Wet its contacts, put it on, ${EMPTY_CHOOSER} ` +
+      "A watch is listed only while it broadcasts its heart rate.",
     sensors: ["rr", "pulse"],
-    connect: connectStrap,
+    connect: () => connectBluetooth([standardStrap], new HeartFeed()),
   },
   {
     title: "Microphone",
@@ -36,6 +54,13 @@ export function kindsFor(spec) {
 export function suffices(spec, sensors) {
   const offered = spec.sensors.map(({ name }) => sensors.includes(name));
   return spec.tolerates_missing ? offered.some(Boolean) : offered.every(Boolean);
+}
+
+/** The sensors that have had a valid second since a device's newest data could have come in. */
+export function sensorsHeard({ feed }) {
+  const seconds = Array.from({ length: feed.arrivalS + 2 }, (_, ago) => feed.second(now() - ago));
+  const valid = seconds.flatMap(Object.entries).filter(([, all]) => all.every(Number.isFinite));
+  return [...new Set(valid.map(([sensor]) => sensor))];
 }
 
 /** Until a night starts, a device needs to hold only enough to show a reading. */

@@ -5,11 +5,10 @@
 
 import { invalid } from "../signals/arrays.js";
 import { secondMeans, stepsOfReadings, tracksOfBeats } from "../signals/staircase.js";
-import { readHeartRate, readOximeter } from "./packets.js";
+import { addBeats, LATEST_PACKET_S } from "./beats.js";
 
 const HOLD_S = 5; // oximeters report every 1 to 4 s
 const LONGEST_BEAT_S = 3;
-const LATEST_PACKET_S = 3;
 const LATEST_SOUND_S = 1.5;
 const LONGEST_APNEA_S = 120;
 
@@ -40,11 +39,12 @@ class Readings {
 export class OximeterFeed {
   arrivalS = 0;
   lagS = 0;
+  battery = NaN; // in percent, from a device that tells
   #spo2 = new Readings("spo2");
   #pulse = new Readings("pulse");
 
-  receive(view, time) {
-    const { spo2, pulse } = readOximeter(view);
+  receive({ spo2, pulse, battery = NaN }, time) {
+    this.battery = battery;
     this.#spo2.add(time, spo2);
     this.#pulse.add(time, pulse);
   }
@@ -65,14 +65,9 @@ export class HeartFeed {
   #pulse = new Readings("pulse");
   #beats = [];
 
-  /** Packets carry no time, so beats follow one another until a lost packet leaves them behind. */
-  receive(view, time) {
-    const { pulse, intervalsMs } = readHeartRate(view);
+  receive({ pulse, intervalsMs }, time) {
     this.#pulse.add(time, pulse);
-    const earliest = time - intervalsMs.reduce((total, ms) => total + ms / 1000, 0);
-    let beat = this.#beats.at(-1)?.time ?? -Infinity;
-    if (beat < earliest - LATEST_PACKET_S) beat = earliest;
-    for (const ms of intervalsMs) this.#beats.push({ time: (beat += ms / 1000), ms });
+    addBeats(this.#beats, intervalsMs, time);
   }
 
   /** The pulse comes from the beats, as in training, unless the strap sends none. */

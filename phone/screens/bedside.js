@@ -14,16 +14,13 @@ export function bedside(app, signal) {
   const { night, delayS } = session.recorder;
   const clock = element("h1.bedside");
   const elapsed = element("p.quiet.centred");
-  const readings = element("div.centred");
+  const readings = [...app.devices].map(([kind, device]) => deviceStatus(kind, device, signal));
   const drawing = element("div");
   const warning = element("p.notice", "If the screen switches off, the recording pauses.");
 
   eachSecond(signal, () => {
     clock.textContent = timeOfDay(Date.now());
     elapsed.textContent = `Recording for ${duration(now() - session.startS)}`;
-    readings.replaceChildren(
-      ...[...app.devices.values()].map((device) => element("p.reading", readingOf(device))),
-    );
     const stopS = Math.max(SHOWN_S, session.recorder.seconds);
     const lanes = lanesOf(night.tracks, night.probability);
     drawing.replaceChildren(chart(lanes, { start: night.start, span: [stopS - SHOWN_S, stopS] }));
@@ -42,7 +39,7 @@ export function bedside(app, signal) {
   return [
     clock,
     elapsed,
-    readings,
+    element("div.stack", readings),
     warning,
     element(
       "div.stack.last",
@@ -51,4 +48,24 @@ export function bedside(app, signal) {
       button("Finish the night", finish),
     ),
   ];
+}
+
+function deviceStatus(kind, device, signal) {
+  const status = element("p.reading.centred");
+  const help = element("p.notice");
+  async function chooseAgain() {
+    help.textContent = (await device.choose()) ? "" : kind.ifNotListed;
+  }
+  const recovery = element(
+    "div.stack",
+    element("p.fine.centred", "The night goes on. If it does not come back by itself:"),
+    button(`Choose the ${kind.title.toLowerCase()} again`, chooseAgain, { busy: "Connecting…" }),
+    help,
+  );
+  eachSecond(signal, () => {
+    status.textContent = readingOf(device);
+    recovery.hidden = !device.isLost;
+    if (recovery.hidden) help.textContent = "";
+  });
+  return element("div.stack", status, recovery);
 }

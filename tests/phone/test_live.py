@@ -1,4 +1,4 @@
-"""Live nights, from packets laid out as in Bluetooth's service specifications and from sound."""
+"""Live nights, from simulated Bluetooth devices and from sound."""
 
 import json
 import re
@@ -12,6 +12,25 @@ from scipy.signal import resample_poly
 from sleepnet.recording import Beats, Recording
 from sleepnet.runtime.detector import Detector
 from sleepnet.signals.sampling import sample
+from tests.phone.peripherals import (
+    BERRYMED,
+    OXIMETER,
+    READ_LIVE,
+    READ_SENSORS,
+    SERIAL_PORT,
+    STRAP,
+    Device,
+    bring,
+    o2ring,
+    o2ring_s,
+    pieces,
+    play,
+    ring_night,
+    ring_reply,
+    ring_s_message,
+    ring_s_reply,
+    ticks,
+)
 from tests.phone.three_targets import spec_with, varied_rows, write_further_export
 from tests.runtime.tiny_models import (
     DELAY_S,
@@ -25,60 +44,42 @@ from tests.runtime.tiny_models import (
 NAN = float("nan")
 
 
-@pytest.mark.parametrize(
-    ("packet", "pulse", "intervals_ms"),
-    [
-        ("00 48", 72, []),
-        ("01 2c01", 300, []),  # a 16-bit rate
-        ("10 3c 0004 0003", 60, [1000, 750]),  # intervals in 1/1024 s
-        ("1f 3c00 ffff 0005", 60, [1250]),  # contact, and energy expended before the interval
-        ("14 3c 0004", NAN, []),  # contact is supported, and lost
-        ("12 3c 0004", 60, [1000]),  # contact is not supported
-    ],
-)
-def test_heart_rate_packets(phone, packet, pulse, intervals_ms):
-    found = read_packet(phone, "readHeartRate", packet)
-    np.testing.assert_equal(found, {"pulse": pulse, "intervalsMs": intervals_ms})
+@pytest.fixture
+def connect(phone):
+    def use_and_connect(model, device):
+        phone.use_model(model)
+        phone.go("Tonight")
+        assert starter(phone).is_disabled()
+        bring(phone, device)
+        phone.press("Connect heart-rate strap" if device is STRAP else "Connect pulse oximeter")
 
-
-@pytest.mark.parametrize(
-    ("packet", "spo2", "pulse"),
-    [
-        ("00 6100 3e00", 97, 62),
-        ("00 c5f3 0610", 96.5, 60),  # 965 × 10⁻¹ and 6 × 10¹
-        ("00 ff07 0008", NAN, NAN),  # not a number, and not at this resolution
-        ("1f 6100 3e00 0080 0080 0080 0080 a001 200000 0080", 97, 62),  # every field, all well
-        ("07 6100 3e00 0000 0000 0000 0000 0080", NAN, NAN),  # an invalid measurement
-        ("04 6100 3e00 0004", NAN, NAN),  # demonstration data
-        ("0c 6100 3e00 0000 000800", NAN, NAN),  # the sensor is not on a person
-    ],
-)
-def test_oximeter_packets(phone, packet, spo2, pulse):
-    found = read_packet(phone, "readOximeter", packet)
-    np.testing.assert_equal(found, {"spo2": spo2, "pulse": pulse})
-
-
-def read_packet(phone, reader, packet):
-    call = f"it.{reader}(new DataView(Uint8Array.from(given).buffer))"
-    return phone.run("live/packets.js", call, list(bytes.fromhex(packet)))
+    yield use_and_connect
+    phone.run("storage.js", "it.savedNights().then((all) => Promise.all(all.map(it.deleteNight)))")
+    phone.page.evaluate("fake.timeMs = null")
 
 
 @pytest.fixture
-def record(phone):
-    def start_and_play(model, device, packets, seconds):
-        phone.use_model(model)
-        phone.go("Tonight")
-        assert phone.page.get_by_role("button", name="Start the night").is_disabled()
-        phone.page.evaluate("fake.timeMs = Date.now()")
-        phone.press(f"Connect {device}")
-        phone.see("<b>Test</b> device")
-        phone.press("Start the night")
-        timed = [(1000 * time, packet and list(packet)) for time, packet in packets]
-        phone.page.evaluate(f"fake.play({json.dumps(timed)}, {1000 * seconds + 1})")
+def record(phone, connect):
+    """Packets are (second, bytes), or None for a dropped link. The first precedes the night."""
 
-    yield start_and_play
-    phone.run("storage.js", "it.savedNights().then((all) => Promise.all(all.map(it.deleteNight)))")
-    phone.page.evaluate("fake.timeMs = null")
+    def start_and_play(model, device, packets, seconds):
+        connect(model, device)
+        phone.see("<b>Test</b> device")
+        first, *events = [(at, "notify", one.hex()) if one else (at, "drop") for at, one in packets]
+        play(phone, first, (0, "tick"))
+        phone.press("Start the night")
+        late_ticks = [(second, "tick") for second in [*range(23, seconds, 23), seconds]]
+        play(
+            phone,
+            *sorted(events + late_ticks, key=lambda event: event[0]),
+            (seconds + 0.001, "tick"),
+        )
+
+    return start_and_play
+
+
+def starter(phone):
+    return phone.page.get_by_role("button", name="Start the night")
 
 
 def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record, oximetry):
@@ -88,7 +89,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     # The link drops, a packet comes cut short, and nothing is heard for the rest of 40 s.
     packets[500:540] = [(500, None), (501, b"\x00\x61")]
     rows[500:504], rows[504:540] = rows[499], np.nan  # a reading holds for 5 s
-    record(oximetry, "pulse oximeter", packets, 700)
+    record(oximetry, OXIMETER, packets, 700)
 
     phone.see(f"{rows[-1, 0]:.0f}% oxygen · {rows[-1, 1]:.0f} bpm")
     assert len(phone.last_night()[0]) > 600, "a night in progress is saved as it goes"
@@ -98,7 +99,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     assert_allclose(phone.last_night()[0], expected_probability(tiny_spec(), rows), atol=1e-4)
     saved = np.genfromtxt(phone.save("samples.csv").split(), delimiter=",", skip_header=1)
     assert_allclose(saved[:, 1:], rows)
-    assert phone.page.evaluate("[fake.asked.at(-1), fake.device.measurement]") == [0x1822, None]
+    assert not phone.page.evaluate("fake.device.gatt.connected")
 
     phone.go("Nights")
     phone.page.get_by_role("link", name="11 min No rate").click()
@@ -111,7 +112,7 @@ def test_kinds_and_sleep_are_taken_live_and_kept_with_the_night(phone, record, t
     rows, model = varied_rows(500), write_further_export(tmp_path, spec_with())
     words = np.nan_to_num(rows, nan=0x07FF).astype(int).tolist()
     packets = [(second, struct.pack("<BHH", 0, *row)) for second, row in enumerate(words)]
-    record(model, "pulse oximeter", packets, 500)
+    record(model, OXIMETER, packets, 500)
     phone.finish_night()
     phone.go("Nights")
     phone.page.get_by_role("link", name="8 min No rate").click()
@@ -126,39 +127,176 @@ def test_kinds_and_sleep_are_taken_live_and_kept_with_the_night(phone, record, t
 
 @pytest.mark.parametrize("raw_beats", [False, True])
 def test_a_straps_night_is_scored_as_python_scores_its_beats(phone, record, tmp_path, raw_beats):
-    ticks = np.round(1000 + 150 * np.sin(np.arange(400) / 7)).astype(int)
-    ticks[[0, 50, 51, 120]] = 1024, 560, 1500, 2100  # an ectopic beat and a missed one
-    times = np.cumsum(ticks) / 1024
+    units = np.round(1000 + 150 * np.sin(np.arange(400) / 7)).astype(int)
+    units[[0, 50, 51, 120]] = 1024, 560, 1500, 2100  # an ectopic beat and a missed one
+    times = np.cumsum(units) / 1024
     times[250:] += np.ceil(times[250]) + 30 - times[250]  # the strap is off for half a minute
     packets = [
         (second, struct.pack(f"<BB{len(due)}H", 0x16, 60, *due))
         for second in range(1, 421)
-        for due in [ticks[(times > second - 1) & (times <= second)]]
+        for due in [units[(times > second - 1) & (times <= second)]]
     ]
-    packets += [(421, struct.pack("<BB", 0x04, 0))]
+    packets = [(0, packets[0][1]), *packets, (421, struct.pack("<BB", 0x04, 0))]
     model = write_export(tmp_path, tiny_spec(("rr",), raw_beats=raw_beats))
-    record(model, "heart-rate strap", packets, 440)
+    record(model, STRAP, packets, 440)
     phone.finish_night()
 
     heard = times <= 420
-    recording = Recording("strap", 440, beats=Beats(times[heard], ticks[heard] / 1.024))
+    recording = Recording("strap", 440, beats=Beats(times[heard], units[heard] / 1.024))
     probability, tracks = phone.last_night()
     assert_allclose(tracks["rr"], sample(recording, "rr")[:, 0], rtol=1e-6)
     assert_allclose(probability, Detector(model).probability(recording), atol=1e-4)
 
 
-def test_a_device_that_cannot_be_used_is_explained(phone, oximetry):
-    phone.use_model(oximetry)
-    phone.go("Tonight")
-    problems = []
-    for refusal in ("cancel", "profile"):
-        phone.page.evaluate(f"fake.refusal = '{refusal}'")
+def test_a_rings_night_survives_split_replies_a_bad_crc_and_a_dropped_link(
+    phone, connect, oximetry
+):
+    rows = oximeter_rows(450)[:215]  # the ring is off the finger from 200 s
+    events, heard = ring_night(rows, damaged_s=20, away_s=range(100, 132))
+    connect(oximetry, o2ring(ring_reply(*rows[0])))
+    phone.see("O2Ring 7341")
+    phone.press("Start the night")
+    play(phone, *events)
+    phone.finish_night()
+
+    probability, tracks = phone.last_night()
+    assert_allclose(np.column_stack([tracks["spo2"], tracks["pulse"]]), heard)
+    assert_allclose(probability, expected_probability(tiny_spec(), heard), atol=1e-4)
+    assert set(phone.page.evaluate("fake.device.written")) == {READ_SENSORS}
+    stored = phone.run("storage.js", "it.savedNights().then(JSON.stringify)")
+    assert "O2Ring" not in stored + phone.save("summary.json") + phone.page.content()
+
+
+def status(phone):
+    return phone.page.locator("p.reading").inner_text().replace("\N{NO-BREAK SPACE}", " ")
+
+
+def test_a_lost_link_comes_back_by_itself_or_when_the_ring_is_chosen_again(
+    phone, connect, oximetry
+):
+    reading, lost = "97% oxygen · 60 bpm", "Link lost. Trying again…"
+    connect(oximetry, o2ring(ring_reply(97, 60)))
+    phone.press("Start the night")
+    play(phone, (0, "stall"), *ticks(7))
+    assert status(phone) == "No signal"
+    play(phone, *ticks(8))
+    assert status(phone) == reading, "a ring that stops answering is connected anew"
+
+    play(phone, (0, "drop", "hanging"), (0, "drop", "near"), *ticks(66))
+    assert status(phone) == reading, "a try that never ends is given up"
+
+    play(phone, (0, "drop", "away"), *ticks(6))
+    phone.press("Choose the pulse oximeter again")
+    phone.see("Not in the list?")
+    play(phone, (0, "drop", "forgotten"), *ticks(9))
+    assert status(phone) == lost
+    phone.press("Choose the pulse oximeter again")
+    phone.page.wait_for_function("() => fake.device.listener !== null")
+    play(phone, *ticks(3), (3, "drop"), (4, "tick"), (5, "tick"))
+    assert status(phone) == reading
+    phone.finish_night()
+    assert_allclose(phone.last_night()[1]["spo2"][[0, -8, -1]], [97, NAN, 97])
+
+
+def test_a_browser_that_can_scan_finds_a_forgotten_ring_unaided(phone, connect, oximetry):
+    connect(oximetry, o2ring(ring_reply(97, 60), scannable=True))
+    phone.see("O2Ring 7341")
+    play(phone, (0, "drop", "forgotten"), *ticks(7))
+    assert status(phone) == "97% oxygen · 60 bpm"
+    assert not phone.page.evaluate("fake.device.isScanned")
+    phone.press("Disconnect pulse oximeter")
+    play(phone, *ticks(6))
+    assert not phone.page.evaluate("fake.device.gatt.connected")
+
+
+def play_once_subscribed(phone, *events):
+    phone.page.wait_for_function("() => fake.device.listener !== null")
+    play(phone, *events)
+
+
+def test_a_ring_s_and_a_berrymed_are_read(phone, connect, oximetry):
+    connect(oximetry, o2ring_s({READ_LIVE: pieces(ring_s_reply(95, 58), 20)}))
+    play_once_subscribed(phone, *ticks(4))
+    phone.see("95% oxygen · 58 bpm")
+    phone.press("Disconnect pulse oximeter")
+
+    bring(phone, BERRYMED)
+    phone.press("Connect pulse oximeter")
+    play_once_subscribed(phone, (0, "notify", *["8632073e61" * 4] * 25), *ticks(2))
+    phone.see("97% oxygen · 62 bpm")
+    assert phone.page.locator("h2").first.text_content() == "BerryMed"
+
+
+def test_a_night_waits_for_a_finger_and_a_low_battery_is_told(phone, connect, oximetry):
+    connect(oximetry, o2ring(ring_reply(NAN, NAN, battery=20)))
+    phone.see("Waiting for a valid reading")
+    phone.see("battery is at 20%")
+    assert starter(phone).is_disabled()
+    play(phone, (0, "answer", READ_SENSORS, ring_reply(97, 60)), *ticks(2))
+    assert starter(phone).is_enabled()
+    assert phone.page.locator("p.notice:visible").count() == 0
+
+
+def test_a_strap_without_intervals_starts_only_a_model_that_takes_its_pulse(
+    phone, connect, oximetry, tmp_path
+):
+    for model in (oximetry, write_export(tmp_path, tiny_spec(("rr",)))):
+        connect(model, STRAP)
+        phone.see("<b>Test</b> device")
+        play(phone, (0, "notify", "003c"), (1, "tick"))
+        phone.see("Without oxygen" if model is oximetry else "no beat intervals")
+        assert starter(phone).is_enabled() == (model is oximetry)
+    play(phone, (0, "notify", "103c0004"), (1, "tick"))
+    assert starter(phone).is_enabled()
+
+
+def test_a_device_that_cannot_be_used_is_explained_and_let_go(phone, connect, oximetry):
+    connect(oximetry, Device("SpO2 1234", (SERIAL_PORT,)))
+    phone.see("O2Ring, O2Ring S and Checkme O2; BerryMed")
+    phone.see("Not in the list?")
+    assert phone.problem() == ""
+
+    spot_checker = Device("Spot", ((0x1822, 0x2A5E), SERIAL_PORT), 0x1822)
+    encrypted = o2ring_s({"a5ff": [ring_s_message(0xFF, bytes(20))]})
+    for device, problem in [
+        (spot_checker, "Spot does not send continuous readings"),
+        (encrypted, "O2Ring S 7341 encrypts its readings"),
+        (BERRYMED, "BerryMed sends nothing that this page can read"),
+    ]:
+        bring(phone, device)
         phone.press("Connect pulse oximeter")
-        phone.page.get_by_text("Connecting").wait_for(state="detached")
-        problems.append(phone.problem())
-    phone.page.evaluate("fake.refusal = null")
-    assert problems[0] == ""
-    assert "does not send continuous readings" in problems[1]
+        if device is BERRYMED:
+            play_once_subscribed(phone, (0, "notify", *["55aa04017a80"] * 20), *ticks(11))
+        phone.see(problem)
+        assert not phone.page.evaluate("fake.device.gatt.connected")
+
+
+@pytest.mark.parametrize(
+    ("usual_s", "fault"),
+    [(0.8, "none"), (0.8, "fast"), (0.8, "doubled packets"), (1.3, "idle repeats")],
+)
+def test_beats_stay_on_the_clock(phone, usual_s, fault):
+    intervals = np.round(usual_s + np.random.default_rng(0).normal(0, 0.05, 3000), 3)
+    intervals[100:3000:100] = intervals[99:2999:100]  # true twins, which are no repeats
+    times, sent_ms = np.cumsum(intervals), intervals * (1010 if fault == "fast" else 1000)
+    packets = []
+    for second in range(1, int(times[-1]) + 2):
+        due = sent_ms[(times > second - 1) & (times <= second)].tolist()
+        if fault == "idle repeats" and packets and not due:
+            due = packets[-1][0][-1:]
+        packets += [(due, second)] * (2 if fault == "doubled packets" and second % 9 == 0 else 1)
+    script = """((beats) => {
+        for (const [intervalsMs, time] of JSON.parse(given)) it.addBeats(beats, intervalsMs, time);
+        return JSON.stringify(beats.map(({ time, ms }) => [time, ms]));
+    })([])"""
+    found = np.array(json.loads(phone.run("live/beats.js", script, json.dumps(packets))))
+    assert (np.diff(found[:, 0]) > 0).all()
+    if fault == "fast":  # a twin that a fast clock leaves no time for cannot be told from a repeat
+        assert len(found) >= len(times) - 29
+        assert found[-1, 0] == pytest.approx(times[-1], abs=1)
+    else:
+        assert_allclose(found[:, 1], sent_ms)
+        assert_allclose(found[:, 0], times, atol=1)
 
 
 @pytest.mark.parametrize("rate_hz", [44_100, 48_000])

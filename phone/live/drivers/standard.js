@@ -1,15 +1,37 @@
-// The measurements of Bluetooth's Heart Rate and Pulse Oximeter services. NaN is invalid.
-// A packet that is shorter than its flags say raises a RangeError.
+// Bluetooth's own Heart Rate and Pulse Oximeter services, where a notification is a measurement.
 
-const bits = (...positions) => positions.reduce((mask, position) => mask | (1 << position), 0);
+import { bits } from "./frames.js";
 
 // From storage, for demonstration, for testing, calibrating, unavailable, questionable, invalid.
 const NOT_A_MEASUREMENT = bits(9, 10, 11, 12, 13, 14, 15);
 // Equipment fault, inadequate or non-pulsatile signal; sensor off, displaced, faulty or unplugged.
 const NOT_ON_A_FINGER = bits(1, 3, 7, 11, 13, 14, 15);
 
-/** Heart Rate Measurement (0x2A37), as { pulse, intervalsMs }, the oldest interval first. */
-export function readHeartRate(view) {
+export const standardStrap = {
+  service: 0x180d,
+  notifies: 0x2a37,
+  decoder: () => whole(readHeartRate),
+};
+
+export const standardOximeter = {
+  service: 0x1822,
+  notifies: 0x2a5f,
+  decoder: () => whole(readOximeter),
+};
+
+function whole(read) {
+  return (bytes) => {
+    try {
+      return [read(new DataView(bytes.buffer, bytes.byteOffset, bytes.length))];
+    } catch (error) {
+      if (error instanceof RangeError) return []; // shorter than its flags say: counts as lost
+      throw error;
+    }
+  };
+}
+
+/** Heart Rate Measurement, as { pulse, intervalsMs }, the oldest interval first. */
+function readHeartRate(view) {
   const flags = view.getUint8(0);
   const isWide = flags & bits(0);
   const pulse = isWide ? view.getUint16(1, true) : view.getUint8(1);
@@ -24,8 +46,8 @@ export function readHeartRate(view) {
   return { pulse, intervalsMs };
 }
 
-/** PLX Continuous Measurement (0x2A5F), as { spo2, pulse }, from its normal averaging. */
-export function readOximeter(view) {
+/** PLX Continuous Measurement, as { spo2, pulse }, from its normal averaging. */
+function readOximeter(view) {
   const flags = view.getUint8(0);
   let at = 5 + (flags & bits(0) ? 4 : 0) + (flags & bits(1) ? 4 : 0); // past the fast and the slow
   let isValid = true;
