@@ -6,14 +6,14 @@
 //                      complete. NaN is invalid. It throws a SleepNetError to refuse the device.
 // and for a maker's own protocol:
 //   names              how its devices' names begin, since they advertise no service
-//   ifSilent           advice for a device that gives no reading. Such a device gives them on or off
-//                      a finger, so silence means another protocol or a stalled link.
+//   ifSilent           advice for a device that gives no reading. These give them on or off a
+//                      finger, so silence means another protocol or a stalled link.
 //   writes, requests() a characteristic, and a generator of what to write to it each second
 
 import { SleepNetError } from "../errors.js";
 import { now } from "./feeds.js";
 
-// Counted in ticks of a second, so that time in which the page was stopped is not the device's fault.
+// In ticks of a second, so that time in which the page was stopped is not held against the device.
 const OPENING_TICKS = 60; // gatt.connect() can hang for ever
 const SILENT_TICKS = 10;
 const LONGEST_WRITE = 20; // what any link carries

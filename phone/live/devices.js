@@ -22,9 +22,9 @@ const KINDS = [
     supported:
       "Wellue or Viatom O2Ring, O2Ring S and Checkme O2; BerryMed; " +
       "any with Bluetooth’s standard oximeter service.",
-    ifNotListed:
-      `Not in the list? Put it on to wake it, ${EMPTY_CHOOSER} Other oximeters, such as ` +
-      "Contec, EMAY or Wellue’s PC-60FW, are never listed: score their file instead.",
+    unsupported:
+      "Others, such as Contec, EMAY or Wellue’s PC-60FW, are not listed: score their file instead.",
+    ifNotListed: `Not in the list? Put it on to wake it, ${EMPTY_CHOOSER}`,
     sensors: ["spo2", "pulse"],
     connect: () => connectBluetooth(OXIMETERS, new OximeterFeed()),
   },
@@ -32,9 +32,8 @@ const KINDS = [
     title: "Heart-rate strap",
     hint: "By Bluetooth",
     supported: "Any with Bluetooth’s standard heart-rate service.",
-    ifNotListed:
-      `Not in the list? Wet its contacts, put it on, ${EMPTY_CHOOSER} ` +
-      "A watch is listed only while it broadcasts its heart rate.",
+    unsupported: "A watch is listed only while it broadcasts its heart rate.",
+    ifNotListed: `Not in the list? Wet its contacts, put it on, ${EMPTY_CHOOSER}`,
     sensors: ["rr", "pulse"],
     connect: () => connectBluetooth([standardStrap], new HeartFeed()),
   },

@@ -4,7 +4,7 @@ import { disconnectAll } from "../live/devices.js";
 import { now } from "../live/feeds.js";
 import { chart, lanesOf } from "./chart.js";
 import { button, confirmed, eachSecond, element, showProblem } from "./controls.js";
-import { readingOf } from "./tonight.js";
+import { liveReading } from "./tonight.js";
 import { duration, timeOfDay } from "./words.js";
 
 const SHOWN_S = 600;
@@ -51,21 +51,17 @@ export function bedside(app, signal) {
 }
 
 function deviceStatus(kind, device, signal) {
-  const status = element("p.reading.centred");
   const help = element("p.notice");
   async function chooseAgain() {
     help.textContent = (await device.choose()) ? "" : kind.ifNotListed;
   }
-  const recovery = element(
-    "div.stack",
-    element("p.fine.centred", "The night goes on. If it does not come back by itself:"),
-    button(`Choose the ${kind.title.toLowerCase()} again`, chooseAgain, { busy: "Connecting…" }),
-    help,
-  );
+  const control = button("Choose it again", chooseAgain, { busy: "Connecting…" });
+  control.ariaLabel = `Choose it again: ${kind.title.toLowerCase()}`;
+  const lead = element("p.fine.centred", `If the ${kind.title.toLowerCase()} stays away:`);
+  const recovery = element("div.stack", lead, control, help);
   eachSecond(signal, () => {
-    status.textContent = readingOf(device);
     recovery.hidden = !device.isLost;
     if (recovery.hidden) help.textContent = "";
   });
-  return element("div.stack", status, recovery);
+  return element("div.stack", element("div.centred", liveReading(device, signal)), recovery);
 }

@@ -52,9 +52,15 @@ export function tonight(app, signal) {
 }
 
 /** What a device read a moment ago, late enough for its packets to have arrived. */
-export function readingOf({ feed, isLost }) {
-  if (isLost) return "Link lost. Trying again…";
-  return reading(levelsOf(feed.second(now() - feed.arrivalS - 1))) || "No signal";
+export function liveReading(device, signal) {
+  const { feed } = device;
+  const line = element("p.reading");
+  eachSecond(signal, () => {
+    const values = !device.isLost && reading(levelsOf(feed.second(now() - feed.arrivalS - 1)));
+    line.textContent = values || (device.isLost ? "Link lost. Trying again…" : "No signal");
+    line.classList.toggle("absent", !values);
+  });
+  return line;
 }
 
 function whyNotReady(spec, kinds, devices) {
@@ -75,14 +81,13 @@ function batteryNotice({ feed: { battery } }) {
 
 function deviceCard(app, kind, signal) {
   const device = app.devices.get(kind);
-  const status = element(device ? "p.reading" : "p.quiet", kind.hint);
+  const status = device ? liveReading(device, signal) : element("p.quiet", kind.hint);
   const help = element("p.notice");
-  if (device) eachSecond(signal, () => (status.textContent = readingOf(device)));
 
   async function connect() {
     help.textContent = "";
     const chosen = await kind.connect(app.model.spec);
-    if (!chosen) return (help.textContent = kind.ifNotListed);
+    if (!chosen) return (help.textContent = `${kind.ifNotListed} ${kind.unsupported}`);
     // Connecting can take long enough for the person to have moved on without it.
     if (app.session || app.devices.has(kind)) return chosen.close();
     app.devices.set(kind, chosen);

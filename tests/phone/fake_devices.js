@@ -126,7 +126,7 @@ fake.play = async (events) => {
   for (const [atS, action, ...given] of events) {
     fake.timeMs = start + 1000 * atS;
     if (action !== "tick") fake.device[action](...given);
-    const due = action === "tick" ? [...timers].filter(([, { ms }]) => (1000 * atS) % ms === 0) : [];
+    const due = [...timers].filter(([, { ms }]) => action === "tick" && (1000 * atS) % ms === 0);
     await Promise.all(due.map(([id, { callback }]) => timers.has(id) && callback()));
     if (action === "tick" || action === "drop") await settled();
   }

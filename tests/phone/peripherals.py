@@ -93,7 +93,8 @@ def ring_night(rows, *, damaged_s, away_s):
     heard[damaged_s] = heard[damaged_s - 1]
     heard[away_s] = np.nan
     heard[away_s[: HOLD_S - 1]] = heard[away_s.start - 1]
-    return [*events, (len(rows), "tick")], heard
+    end_s = len(rows) + 0.001  # so that rounding cannot cost the last second
+    return [*events, (len(rows), "tick"), (end_s, "tick")], heard
 
 
 def bring(phone, device):

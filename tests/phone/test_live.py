@@ -186,11 +186,11 @@ def test_a_lost_link_comes_back_by_itself_or_when_the_ring_is_chosen_again(
     assert status(phone) == reading, "a try that never ends is given up"
 
     play(phone, (0, "drop", "away"), *ticks(6))
-    phone.press("Choose the pulse oximeter again")
+    phone.press("Choose it again: pulse oximeter")
     phone.see("Not in the list?")
     play(phone, (0, "drop", "forgotten"), *ticks(9))
     assert status(phone) == lost
-    phone.press("Choose the pulse oximeter again")
+    phone.press("Choose it again: pulse oximeter")
     phone.page.wait_for_function("() => fake.device.listener !== null")
     play(phone, *ticks(3), (3, "drop"), (4, "tick"), (5, "tick"))
     assert status(phone) == reading

@@ -1,5 +1,5 @@
-// BerryMed's oximeters, which stream unasked in one of two protocols, BCI or Berry. Neither can pass
-// for the other, so both are listened for.
+// BerryMed's oximeters, which stream unasked in one of two protocols, BCI or Berry. Neither can
+// pass for the other, so both are listened for.
 
 import { sum } from "../../signals/arrays.js";
 import { bits, framer, oximetry } from "./frames.js";
@@ -12,7 +12,7 @@ export const berryMed = {
   names: ["BerryMed", "BM1000"],
   service: "49535343-fe7d-4ae5-8fa9-9fafd205e455",
   notifies: "49535343-1e4d-4bd9-ba61-23c647249616",
-  ifSilent: "Only BerryMed’s BCI and Berry protocols are known, not that of its patient monitors.",
+  ifSilent: "Put it on and try again. BerryMed’s patient monitors cannot be read.",
 
   decoder() {
     const decoders = [bci(), berry()];

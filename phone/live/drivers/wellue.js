@@ -94,7 +94,7 @@ function message(lead, code, payload = []) {
 }
 
 function messages(lead) {
-  const lengthOf = (header) => ((header[1] ^ header[2]) === 0xff ? HEADER + word(header, 5) + 1 : 0);
+  const lengthOf = (head) => ((head[1] ^ head[2]) === 0xff ? HEADER + word(head, 5) + 1 : 0);
   return framer({ lead, headerLength: HEADER, lengthOf, checksumOf: crc8 });
 }
 
