@@ -58,7 +58,7 @@ def main() -> None:
         for model in DATABASES
     }
     for (model, split), folders in runs.items() if options.train is None else ():
-        by_seed = [_by_database(model, folder) for folder in filter(None, folders)]
+        by_seed = [by_database(model, folder) for folder in filter(None, folders)]
         rows = [
             (database, measure, _over_seeds([found[database][measure] for found in by_seed]))
             for database, figures in by_seed[0].items()
@@ -68,7 +68,7 @@ def main() -> None:
         print_table(title, ("database", "measure", "mean (least to most) over seeds"), rows)
 
 
-def _by_database(model: str, folder: Path) -> dict[str, dict[str, float]]:
+def by_database(model: str, folder: Path) -> dict[str, dict[str, float]]:
     tallies: dict[str, list[Tally]] = defaultdict(list)
     folds, abroad = open_folds(folder), []
     if model in NEVER_TRAINS and folds[0].metrics["split"] == "kfold":
