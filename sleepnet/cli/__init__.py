@@ -20,10 +20,13 @@ COMMANDS = {
     "simulate": "write simulated nights as example files",
     "download": "fetch an open database from PhysioNet",
 }
+_WITH_TORCH = {"train", "export", "sensors", "compare"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None and _WITH_TORCH & {*arguments[:1]}:
+        import_module("sleepnet.cli.tuning").tune_for_torch()
     try:
         return _dispatch(*arguments)
     except SleepNetError as error:
