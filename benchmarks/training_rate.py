@@ -58,14 +58,16 @@ def _seconds(experiment: Experiment, steps: int) -> tuple[float, float]:
 
 
 def _bare_seconds(module: DetectorModule, data: SleepDataModule, steps: int) -> float:
-    recipe, network, pooled = module.recipe, module.network.train(), module.pooled
+    recipe, network = module.recipe, module.network.train()
     source = Batches(data.partition.train, module.cut, seed=(0,), augmented=recipe.augment)
     batches = [source[number] for number in range(BATCHES_IN_MEMORY)]
     parameters = list(network.parameters())
     optimizer = torch.optim.AdamW(parameters, recipe.learning_rate, fused=True)
     began = time.perf_counter()
     for step in range(steps):
-        loss = functional.binary_cross_entropy_with_logits(*pooled(batches[step % len(batches)]))
+        batch = batches[step % len(batches)]
+        pooled = module._pooled(module._logits(batch)["events"], batch)
+        loss = functional.binary_cross_entropy_with_logits(*pooled)
         optimizer.zero_grad()
         (loss + network.penalty()).backward()
         if limit := recipe.gradient_limit:

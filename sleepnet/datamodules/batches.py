@@ -72,6 +72,7 @@ class Batches(Dataset[Batch]):
         self.scored = np.arange(0, cut.crop_s, cut.stride_s)
         self.tempo_range = augmented * min(part.tempo_range for part in cut.front_ends.parts)
         self.length = cut.past_s + int(self.scored[-1]) + 1 + cut.delay_s
+        self.offsets = np.arange(self.length) - cut.past_s
 
     def __len__(self) -> int:
         return self.count
@@ -82,7 +83,7 @@ class Batches(Dataset[Batch]):
         # In memory time is the last axis, which is how augmentation and convolutions read it.
         levels = np.empty((cut.batch_size, len(cut.front_ends.levels), self.length), "f").mT
         labels = np.empty((cut.batch_size, len(self.scored)), np.int8)
-        groups = np.empty(labels.shape, np.int64)
+        groups = np.tile(np.arange(len(self.scored)), (cut.batch_size, 1))
         further = {target: np.empty_like(labels) for target in cut.targets[1:]}
         row = 0
         for labelled, starts in (self._windows if cut.crop_s == 1 else self._crops)(random):
@@ -90,16 +91,13 @@ class Batches(Dataset[Batch]):
             tempo = math.exp(random.uniform(-1, 1) * self.tempo_range) if self.tempo_range else 1
             self._fill(levels[rows], labelled.night, starts.tolist(), tempo)
             row = rows.stop
-            seconds = starts[:, None] + np.rint(tempo * self.scored).astype(int)
+            seconds = starts[:, None] + _at_tempo(self.scored, tempo)
             labels[rows] = labelled.at(seconds)
             for target, codes in further.items():
                 codes[rows] = labelled.further(target).at(seconds)
-            epochs = (seconds - labelled.start_s) // labelled.epoch_s
-            groups[rows] = (
-                epochs - epochs[:, :1]
-                if labelled.epoch_s > tempo * cut.stride_s
-                else range(len(self.scored))
-            )
+            if labelled.epoch_s > tempo * cut.stride_s:
+                epochs = (seconds - labelled.start_s) // labelled.epoch_s
+                groups[rows] = epochs - epochs[:, :1]
         if self.augmented:
             augment(levels, cut.front_ends, random, dropout=cut.sensor_dropout)
         is_blind = np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)
@@ -113,15 +111,20 @@ class Batches(Dataset[Batch]):
     def _fill(self, examples: Floats, night: Night, starts: list[int], tempo: float) -> None:
         """Copy the levels that each start is scored from, with NaN beyond the night's ends."""
         parts = [part.cached(night) for part in self.cut.front_ends.parts]
-        offsets = np.rint(tempo * (np.arange(self.length) - self.cut.past_s)).astype(int)
+        offsets = _at_tempo(self.offsets, tempo)
         for example, start in zip(examples, starts, strict=True):
-            first, last = np.searchsorted(offsets, (-start, night.seconds - start))
+            first, last = offsets.searchsorted((-start, night.seconds - start)).tolist()
             if last - first < self.length:
                 example.fill(np.nan)
             if first < last:
-                taken = start + offsets[first:last]
-                span = slice(taken[0], taken[-1] + 1) if tempo == 1 else taken
-                np.concatenate([part[span] for part in parts], axis=1, out=example[first:last])
+                shift, column = start - self.cut.past_s, 0
+                span = (
+                    slice(first + shift, last + shift)
+                    if tempo == 1
+                    else start + offsets[first:last]
+                )
+                for part in parts:
+                    example[first:last, column : (column := column + part.shape[1])] = part[span]
 
     def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         weights = self.counts.sum(axis=1)
@@ -157,6 +160,10 @@ class Batches(Dataset[Batch]):
                 )
                 windows.append((night, starts))
         return windows
+
+
+def _at_tempo(seconds: Seconds, tempo: float) -> Seconds:
+    return seconds if tempo == 1 else np.rint(tempo * seconds).astype(int)
 
 
 class Ahead(Dataset[Batch]):

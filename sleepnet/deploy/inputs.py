@@ -43,12 +43,19 @@ def stretches_of(nights: Sequence[Night], spec: Spec, *, flops_per_hour: int) ->
 
 
 def blocks_of(stretches: Sequence[Stretch], spec: Spec) -> Iterator[Floats]:
-    """Their rows, read from the nights' files a block at a time."""
-    step = block_seconds(spec)
+    """Their rows a block at a time: from the cache if it holds them, else from the files."""
+    step, are_means = block_seconds(spec), spec.width == len(spec.sensors) and not spec.raw_beats
     for stretch in stretches:
-        recording = stretch.night.recording()
+        night = stretch.night
+        recording = None if are_means else night.recording()
         for start_s in range(stretch.start_s, stretch.stop_s, step):
-            yield rows_of(recording, spec, start_s, min(start_s + step, stretch.stop_s))
+            stop_s = min(start_s + step, stretch.stop_s)
+            if recording:
+                yield rows_of(recording, spec, start_s, stop_s)
+            else:
+                yield np.column_stack(
+                    [night.means(one)[start_s:stop_s] for one in spec.sensor_names]
+                )
 
 
 def rows_of(recording: Recording, spec: Spec, start_s: int, stop_s: int) -> Floats:

@@ -38,14 +38,20 @@ class SharedForests:
         self.seed = seed
         self.calibrate = calibrate
         self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
+        self._minute_margins: dict[Night, Floats] = {}  # of the nights that it was fitted on
 
     def fit(self, nights: Sequence[Night]) -> None:
-        chosen = np.random.default_rng(self.seed).permutation(len(nights))[:_MOST_NIGHTS]
-        self.minute_forest.fit([minute_cases(nights[index]) for index in chosen])
-        self.drop_forest.fit([drop_cases(nights[index])[0] for index in chosen])
+        order = np.random.default_rng(self.seed).permutation(len(nights))
+        chosen = [nights[index] for index in order[:_MOST_NIGHTS]]
+        self.minute_forest.fit(minutes := list(map(minute_cases, chosen)))
+        self.drop_forest.fit([drop_cases(night)[0] for night in chosen])
+        self._minute_margins = dict(
+            zip(chosen, self.minute_forest.margins_of(minutes), strict=True)
+        )
 
     def label(self, night: Night) -> Epochs:
-        minute_margins = self.minute_forest.margins(minute_cases(night))
+        if (minute_margins := self._minute_margins.get(night)) is None:
+            minute_margins = self.minute_forest.margins(minute_cases(night))
         drops, spans, breathing = drop_cases(night)
         drop_margins = self.drop_forest.margins(drops)
         spo2, pulse = night.means("spo2"), night.means("pulse")

@@ -60,14 +60,22 @@ class OneSidedForest:
 
     def margins(self, cases: Cases) -> Floats:
         """Above zero for apnea, larger the surer; NaN for a case that cannot be judged."""
-        signs = _table(cases)
+        return self.margins_of([cases])[0]
+
+    def margins_of(self, nights: Sequence[Cases]) -> list[Floats]:
+        """The same for several nights at once, since a forest is slow to start."""
+        if not nights:
+            return []
+        signs = np.concatenate(list(map(_table, nights)))
+        suspect = np.concatenate([night.suspect for night in nights])
         # The rules' own verdict, with the signs only to put its cases in order.
-        margins = cases.suspect - 0.5 + 0.1 * np.tanh(np.nansum(signs, axis=1) / signs.shape[1])
+        margins = suspect - 0.5 + 0.1 * np.tanh(np.nansum(signs, axis=1) / signs.shape[1])
         if self.forest is not None:
             mixed = self._mixed(signs)
             if (known := np.isfinite(mixed).all(axis=1)).any():
                 margins[known] = self._oddness(self.forest, mixed[known]) - self.threshold
-        return np.where(cases.judged, margins, np.nan)
+        margins[~np.concatenate([night.judged for night in nights])] = np.nan
+        return np.split(margins, np.cumsum([len(night.judged) for night in nights])[:-1])
 
     def _mixed(self, signs: Floats) -> Floats:
         standard = (signs - self.levels) / self.spreads

@@ -254,6 +254,14 @@ class DetectorModule(EvaluatedModule):
                 fit(levels.to(next(self.parameters())))
         self.is_trained = True
 
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
+        # Batches are made on the CPU, and walking through one takes longer than a layer does.
+        return (
+            batch
+            if device.type == "cpu"
+            else super().transfer_batch_to_device(batch, device, index)
+        )
+
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         step = self.global_step
         if batch_idx == 0:
@@ -319,7 +327,8 @@ class DetectorModule(EvaluatedModule):
             limit = self.recipe.gradient_limit if gradient_clip_val is None else gradient_clip_val
             self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
         elif limit := self.recipe.gradient_limit:
-            torch.nn.utils.clip_grad_norm_(self.parameters(), limit, foreach=True)
+            trained = [one for group in optimizer.param_groups for one in group["params"]]
+            torch.nn.utils.clip_grad_norm_(trained, limit, foreach=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Fitting at every checkpoint would score all the validation nights each epoch.

@@ -39,30 +39,37 @@ def running_mean(values: Floats, width: int) -> Floats:
         return np.full(len(values), np.nan)
     window, centred = np.ones(width), slice(width // 2, width // 2 + len(values))
     totals = np.convolve(np.where(valid, values, 0), window)[centred]
+    so_far = np.cumsum(np.pad(valid, (width // 2 + 1, width // 2)))
+    counts = so_far[width:] - so_far[:-width]
     # Rounded, so that the order of summing never decides between equal values.
-    return (totals / np.where(valid, np.convolve(valid, window)[centred], np.nan)).round(4)
+    return (totals / np.where(valid, counts, np.nan)).round(4)
 
 
 def _falls(track: Floats, longest_s: int) -> list[Swing]:
     """A fall counts once it is deep enough, and ends at a rise as large or at invalid signal."""
-    values = [*track.tolist(), np.nan]
+    # Only the seconds at which the track changes course can begin or end a fall.
+    course = np.sign(np.diff(track, prepend=np.nan, append=np.nan))
+    seconds = np.flatnonzero(course[:-1] != course[1:]).tolist()
+    values = [*track[seconds].tolist(), np.nan]
     falls = []
     peak = low = 0
-    for second, value in enumerate(values):
+    for turn, value in enumerate(values):
         has_fallen = values[peak] - values[low] >= _REVERSAL
         if has_fallen and not value - values[low] < _REVERSAL:
-            falls.append(_measure(track, max(peak, low - longest_s), low))
-            peak = low = second
+            falls.append(
+                _measure(track, max(seconds[peak], seconds[low] - longest_s), seconds[low])
+            )
+            peak = low = turn
         elif not value < values[peak]:
-            peak = low = second
+            peak = low = turn
         elif value < values[low]:
-            low = second
+            low = turn
     return [fall for fall in falls if fall.size >= _REVERSAL]
 
 
 def _measure(track: Floats, earliest: int, low: int) -> Swing:
     """The fall starts when the track last stood in the top quarter of its range."""
-    stretch = track[earliest : low + 1]
-    size = float(stretch.max() - stretch[-1])
-    start = earliest + int(np.flatnonzero(stretch >= stretch.max() - size / 4)[-1])
+    stretch = track[earliest : low + 1].tolist()  # so few numbers are quicker in a list
+    size = (top := max(stretch)) - stretch[-1]
+    start = low - next(back for back, value in enumerate(stretch[::-1]) if value >= top - size / 4)
     return Swing(start, low, round(size, 1))
