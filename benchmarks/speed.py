@@ -2,7 +2,7 @@
 
 Both take the thesis's five sensors, on one thread, and take turns within one run. They are not
 trained, since their speed does not depend on their weights. The CNN is timed as it is exported and
-as bare layers on windows that are ready-made; the ratios are against the quicker of the two.
+as bare layers on windows that are ready-made. All run in onnxruntime, each at its best block size.
 """
 
 import argparse
@@ -21,9 +21,10 @@ from sleepnet.deploy.int8 import quantised
 from sleepnet.deploy.latency import NIGHT_S, one_step
 from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import is_busy, machine, one_torch_thread, time_calls
+from sleepnet.runtime.engines import block_seconds
 from tests.deploy.networks import THESIS, opened, untrained
 
-CNN, TCN, NATIVE = "multichannel_cnn", "multichannel_tcn", "multichannel_tcn, own front ends"
+CNN, TCN, AVERAGED = "multichannel_cnn", "multichannel_tcn", "multichannel_tcn, averaged"
 BARE = "multichannel_cnn, bare layers"
 BATCHES = (64, 256, 1024)
 
@@ -35,8 +36,8 @@ def main() -> None:
     settings = {key: yaml.safe_load(value) for key, value in pairs}
     networks = {
         CNN: untrained(CNN, THESIS),
-        TCN: untrained(TCN, THESIS, **settings, averaged=True),
-        NATIVE: untrained(TCN, THESIS, **settings),
+        TCN: untrained(TCN, THESIS, **settings),
+        AVERAGED: untrained(TCN, THESIS, **settings, averaged=True),
     }
     with tempfile.TemporaryDirectory() as scratch:
         decisions, nights = _calls(networks, Path(scratch))
@@ -56,20 +57,18 @@ def _calls(networks, scratch):
         step = step_of(night.network)
         as_step = {"graph": "step", "step_delay_s": step.delay_s}
         graph = opened(scratch / "step.onnx", step_graph(step), spec, **as_step)
-        decisions[name, "onnxruntime"] = one_step(graph, rows)
-        decisions[name, "torch"] = partial(step, torch.from_numpy(rows[-1:]), step.start())
+        decisions[name] = one_step(graph, rows)
         fp32 = night_graph(night)
         for precision, model in {"fp32": fp32, "int8": quantised(fp32, [rows])}.items():
             session = opened(scratch / "model.onnx", model, spec).session
-            for seconds in BATCHES if name == CNN else [NIGHT_S]:
+            for seconds in BATCHES if name == CNN else [block_seconds(spec), NIGHT_S]:
                 inputs = {"samples": np.resize(rows, (1, seconds, spec.width))}
                 nights[name, precision, seconds] = partial(session.run, None, inputs), seconds
 
     layers = torch.nn.Sequential(networks[CNN][0].network.layers, torch.nn.Sigmoid()).eval()
     windows = torch.randn(max(BATCHES), len(THESIS), 11)
     run = partial(_bare_session(layers, windows).run, ["probability"])
-    decisions[BARE, "onnxruntime"] = partial(run, {"windows": windows[:1].numpy()})
-    decisions[BARE, "torch"] = partial(layers, windows[:1])
+    decisions[BARE] = partial(run, {"windows": windows[:1].numpy()})
     for batch in BATCHES:
         nights[BARE, "fp32", batch] = partial(run, {"windows": windows[:batch].numpy()}), batch
     return decisions, nights
@@ -87,28 +86,24 @@ def _print(decision_ms, night_ms):
     rows = [
         (
             name,
-            *(f"{1000 * decision_ms[name, runtime]:.0f}" for runtime in ("onnxruntime", "torch")),
+            f"{1000 * decision_ms[name]:.0f}",
             *(f"{ms:,.1f}" if (ms := night_ms.get((name, p))) else "" for p in ("fp32", "int8")),
         )
-        for name in (BARE, CNN, TCN, NATIVE)
+        for name in (BARE, CNN, TCN, AVERAGED)
     ]
-    header = ("network", "step µs", "step µs, torch eager", "8 h ms", "8 h ms, int8")
+    header = ("network", "step µs", "8 h ms", "8 h ms, int8")
     print_table(f"One thread of {machine()['cpu']}", header, rows)
-
-    def quicker_cnn(times, key):
-        return min(times[BARE, key], times[CNN, key])
-
     rows = [
         (
             name,
-            f"{decision_ms[name, 'onnxruntime'] / quicker_cnn(decision_ms, 'onnxruntime'):.2f}",
-            f"{decision_ms[name, 'onnxruntime'] / quicker_cnn(decision_ms, 'torch'):.3f}",
-            f"{quicker_cnn(night_ms, 'fp32') / night_ms[name, 'fp32']:.0f}",
+            other,
+            f"{decision_ms[name] / decision_ms[other]:.2f}",
+            f"{night_ms[other, 'fp32'] / night_ms[name, 'fp32']:.0f}",
         )
-        for name in (TCN, NATIVE)
+        for name in (TCN, AVERAGED)
+        for other in (CNN, BARE)
     ]
-    header = ("network", "step / CNN", "step / CNN in torch eager", "night: times faster")
-    print_table("In onnxruntime", header, [*rows, ("target at 1 Hz", "0.5", "0.1", "100")])
+    print_table("", ("network", "against", "a step's time", "a night: times faster"), rows)
     if is_busy():
         print("The machine was busy with other work. Repeat this on a quiet one.")
 

@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from sleepnet.config.arguments import check_arguments, parameters_of
 from sleepnet.config.targets import name_of
@@ -18,7 +17,7 @@ from sleepnet.models.recipe import Recipe
 from sleepnet.models.trends import Trends
 from sleepnet.recording import Floats
 from sleepnet.scoring.learned_targets import EVENTS, SLEEP, WIDTHS
-from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.signals.front_ends import FrontEnds, nan_padded
 from sleepnet.signals.prepared_night import Night
 
 
@@ -144,7 +143,7 @@ class Network(nn.Module):
             else:
                 valid |= np.isfinite(self.front_ends.parts[index].cached(night)).any(axis=1)
         like, context = self._like, self.context_s + self.delay_s
-        padded = _padded(torch.from_numpy(levels)[None].to(like), self.context_s, self.delay_s)
+        padded = nan_padded(torch.from_numpy(levels)[None].to(like), self.context_s, self.delay_s)
         # In full precision whatever the Trainer's, since that is what an export computes.
         with evaluating(self), torch.autocast(like.device.type, enabled=False):
             blocks = [
@@ -183,12 +182,14 @@ class WholeNight(nn.Module):
 
     def __init__(self, network: Network) -> None:
         super().__init__()
-        self.network, self.lead_s = network, network.front_ends.past_s + network.context_s
-        self.past_s = self.lead_s + network.hop_s - 1
+        self.network = network
+        self.past_s = network.front_ends.past_s + network.context_s + network.hop_s - 1
         self.delay_s = network.delay_s + network.hop_s - 1
 
     def forward(self, samples: Tensor) -> Any:
-        levels = self.network.front_ends(_padded(samples, self.lead_s, self.network.delay_s))
+        levels = self.network.front_ends.padded(
+            samples, self.network.context_s, self.network.delay_s
+        )
         if len(self.network.targets) == 1:
             return self.network(levels).sigmoid()
         return tuple(probabilities_of(self.network.logits(levels)).values())
@@ -205,7 +206,3 @@ def evaluating(module: nn.Module) -> Iterator[None]:
     finally:
         for layer, mode in modes.items():
             layer.training = mode
-
-
-def _padded(values: Tensor, before_s: int, after_s: int) -> Tensor:
-    return functional.pad(values, (0, 0, before_s, after_s), value=float("nan"))

@@ -193,17 +193,20 @@ class Bands(FrontEnd):
         phase = 2 * np.pi * np.outer(np.arange(self.frame) / sensor.rate_hz, bins_hz[used])
         waves = taper * np.hstack([np.cos(phase), np.sin(phase)])
         waves -= taper * waves.sum(axis=0) / taper.sum()
-        # Summing by parts lets the basis act on differences, which drop any offset exactly.
-        basis = -np.cumsum(waves, axis=0)[:-1]
-        membership = np.tile(inside[:, used].T, (2, 1)) * 2 / (self.frame * (taper**2).sum())
-        for name, table in {"basis": basis, "membership": membership}.items():
+        # It takes the powers of all a window's frames side by side, and so also averages them.
+        membership = np.tile(inside[:, used].T, (2 * self.frames, 1))
+        membership = membership * 2 / (self.frames * self.frame * (taper**2).sum())
+        for name, table in {"basis": waves, "membership": membership}.items():
             self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
 
     def of_windows(self, windows: Tensor) -> Tensor:
-        frames = windows if self.frames == 1 else windows.unflatten(-1, (self.frames, self.frame))
-        spectrum = (frames[..., 1:] - frames[..., :-1]) @ self.basis
-        power = spectrum * spectrum
-        power = (power if self.frames == 1 else power.mean(-2)) @ self.membership
+        # The basis ignores an offset only up to rounding, so that is first taken off exactly.
+        centred = windows - windows[..., :1]
+        if self.frames == 1:
+            spectrum = centred @ self.basis
+        else:
+            spectrum = (centred.unflatten(-1, (self.frames, self.frame)) @ self.basis).flatten(-2)
+        power = (spectrum * spectrum) @ self.membership
         if self.loudness:
             power = torch.cat([(windows * windows).mean(-1, keepdim=True), power], dim=-1)
         return power.sqrt().sqrt()
@@ -284,8 +287,26 @@ class FrontEnds(nn.Module):
         return [(parts[0], sum(part.rate_hz for part in parts)) for parts in members]
 
     def forward(self, samples: Tensor) -> Tensor:
-        outputs, column = [], 0
-        for part, width in self.groups():
-            outputs.append(part(samples[:, self.past_s - part.past_s :, column : column + width]))
-            column += width
+        pieces = self._pieces(samples)
+        return torch.cat([part(own[:, self.past_s - part.past_s :]) for part, own in pieces], -1)
+
+    def padded(self, samples: Tensor, before_s: int, after_s: int) -> Tensor:
+        """The levels of each second, and of so many invalid ones around them.
+
+        Padding the samples instead would copy them all, which takes as long as the network does.
+        """
+        outputs = []
+        for part, own in self._pieces(samples):
+            trailing_s = min(part.past_s, after_s)  # in which a level still has samples under it
+            levels = part(nan_padded(own, part.past_s, trailing_s) if part.past_s else own)
+            outputs.append(nan_padded(levels, before_s, after_s - trailing_s))
         return torch.cat(outputs, dim=-1)
+
+    def _pieces(self, samples: Tensor) -> Iterator[tuple[FrontEnd, Tensor]]:
+        parts, widths = zip(*self.groups(), strict=True)
+        return zip(parts, samples.split(widths, -1) if parts[1:] else [samples], strict=True)
+
+
+def nan_padded(values: Tensor, before_s: int, after_s: int) -> Tensor:
+    """[batch, seconds, any] with invalid seconds at its ends."""
+    return nn.functional.pad(values, (0, 0, before_s, after_s), value=float("nan"))
