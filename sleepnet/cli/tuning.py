@@ -1,4 +1,4 @@
-"""Settings of the whole process that suit torch. Only a command may make them, never the library."""
+"""Settings of the whole process that suit torch. A command makes them, never the library."""
 
 import atexit
 import ctypes

@@ -61,10 +61,10 @@ def probe_of(folder: Path) -> Probe:
 
 
 def _network(run: Run, folder: Path) -> tuple[Graph, Call, int | None]:
-    module = run.module()
-    night = WholeNight(module.network)
+    night = WholeNight(run.network())
     step = step_of(night.network)
-    spec = replace(describe_network(module, night), graph="step", step_delay_s=step.delay_s)
+    spec = describe_network(night, run.rules, run.trained_on)
+    spec = replace(spec, graph="step", step_delay_s=step.delay_s)
     write_graph(folder / STEP_FILE, step_graph(step), spec)
     graph = Graph(folder / STEP_FILE)
     return graph, one_step(graph, simulated_rows(spec, 60)), flops_per_hour(night)

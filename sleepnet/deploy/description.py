@@ -12,24 +12,24 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from sleepnet.features.pipeline import Pipeline
 from sleepnet.models.checkpoints import description_of
-from sleepnet.models.module import DetectorModule
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import sensor_named
-from sleepnet.runtime.spec import Spec
+from sleepnet.runtime.spec import Spec, TrainedOn
+from sleepnet.scoring.rules import Rules
 from sleepnet.training.run import Run
 
 
-def describe_network(module: DetectorModule, night: WholeNight) -> Spec:
+def describe_network(night: WholeNight, rules: Rules, trained_on: TrainedOn) -> Spec:
     """The description of model.onnx, from which those of the other files follow."""
     network = night.network
     tensors = (one for one in network.state_dict().values() if isinstance(one, torch.Tensor))
     return _identified(
         [str(description_of(network)).encode(), *(one.numpy().tobytes() for one in tensors)],
         model=network.name,
-        rules=module.rules,
-        sensor_weights=module.sensor_weights(),
-        parameters=module.parameter_count(),
-        trained_on=module.trained_on,
+        rules=rules,
+        sensor_weights=network.sensor_weights(),
+        parameters=network.parameter_count(),
+        trained_on=trained_on,
         sensors=tuple(
             replace(part.sensor, rate_hz=part.rate_hz) for part in network.front_ends.parts
         ),

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
-from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.deploy import int8
 from sleepnet.deploy.c_source import require_c_generator, write_c
 from sleepnet.deploy.classifier import ExportedClassifier
@@ -39,7 +38,6 @@ from sleepnet.deploy.timing import is_busy, machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError
 from sleepnet.files import json_ready, write_json
-from sleepnet.models.module import DetectorModule
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import valid_seconds
@@ -47,6 +45,9 @@ from sleepnet.runtime.graph import MODEL_FILE, Graph
 from sleepnet.runtime.spec import Spec
 from sleepnet.signals.prepared_night import Night
 from sleepnet.training.run import Run, open_run
+
+if TYPE_CHECKING:
+    from sleepnet.datamodules.datamodule import SleepDataModule
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,9 @@ def export(config: Mapping[str, Any]) -> Export:
     settings = Settings.from_config(config)
     run = open_run(settings.run)
     if run.is_network:
-        done = _written(_for_network(settings), partial(_network, run.module(), run.nights))
+        settings, night = _for_network(settings), WholeNight(run.network())
+        spec = describe_network(night, run.rules, run.trained_on)
+        done = _written(settings, partial(_network, night, spec, run.nights))
     elif settings.target == "c":
         raise SleepNetError(
             f"{run.folder}: {run.config['model']['name']} makes its features outside the "
@@ -97,9 +100,11 @@ def export(config: Mapping[str, Any]) -> Export:
 
 
 def export_module(
-    module: Any, data: SleepDataModule | None, config: Mapping[str, Any]
+    module: Any, data: "SleepDataModule | None", config: Mapping[str, Any]
 ) -> Export | None:
     """The same for a module in memory. Under DDP, only the first process exports."""
+    from sleepnet.models.module import DetectorModule  # and Lightning, which a run does without
+
     if not isinstance(module, DetectorModule) or not module.is_trained:
         raise SleepNetError("Give a run's folder, or a DetectorModule that a Trainer has fitted.")
     if data is None and module.rules is None:
@@ -107,17 +112,17 @@ def export_module(
     if torch.distributed.is_initialized() and torch.distributed.get_rank():
         return None
     settings = _for_network(Settings.from_config(config))
-    if data is not None:
-        module.fit_thresholds(data)
-    own = DetectorModule(copy.deepcopy(module.network).to("cpu", torch.float32)).eval()
-    own.restore(module.record(), own.fingerprint())
+    rules = module.rules if data is None else module.fit_thresholds(data)
+    assert rules
+    night = WholeNight(copy.deepcopy(module.network).to("cpu", torch.float32)).eval()
+    spec = describe_network(night, rules, module.trained_on)
 
     def nights(part: str) -> list[Night]:
         if data is None:
             raise SleepNetError("No data= was given.")
         return data.partition_for(module).nights(part)
 
-    return _written(settings, partial(_network, own, nights))
+    return _written(settings, partial(_network, night, spec, nights))
 
 
 def _written(settings: Settings, write: Callable[[Path, Settings], _Findings]) -> Export:
@@ -147,10 +152,10 @@ def _baseline(run: Run, folder: Path) -> _Findings:
     return _Findings(spec=baseline.graph.spec, results=[baseline.timed()], notes=[note])
 
 
-def _network(module: DetectorModule, nights: Nights, folder: Path, settings: Settings) -> _Findings:
-    night = WholeNight(module.network)
-    step = step_of(night.network)
-    spec, flops = describe_network(module, night), flops_per_hour(night)
+def _network(
+    night: WholeNight, spec: Spec, nights: Nights, folder: Path, settings: Settings
+) -> _Findings:
+    step, flops = step_of(night.network), flops_per_hour(night)
     training, held_out = _stretches(nights, spec, flops)
 
     night_model, step_model = night_graph(night), step_graph(step)

@@ -14,6 +14,7 @@ from sleepnet.config.stored_config import read_config
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network
+from sleepnet.scoring.learned_targets import targets_named
 from sleepnet.signals import front_ends
 
 FORMAT_VERSION = 2  # which added the bounds of events and the night's index to the rules
@@ -112,6 +113,28 @@ def record_of(
     except SleepNetError as error:
         raise SleepNetError(f"{folder if is_in_run else path}: {error}") from None
     return record | {"network": network}
+
+
+def load_network(path: Path) -> Network:
+    """A checkpoint's trained network. It needs no Lightning, which takes seconds to import."""
+    checkpoint = read_checkpoint(path)
+    record = record_of(checkpoint, path, network=None)
+    network = record["network"]
+    network.add_targets(targets_named(record["settings"].get("targets") or network.targets))
+    load_weights(network, checkpoint, path)
+    return network.eval()
+
+
+def load_weights(
+    network: Network, checkpoint: Mapping[str, Any], path: Path, *, strict: bool = True
+) -> None:
+    try:
+        network.load_state_dict(weights_of(checkpoint), strict)
+    except (RuntimeError, KeyError):
+        raise SleepNetError(
+            f"{path}: does not fit the network that is described with it. Restore that "
+            "network's code and config.yaml, or train again."
+        ) from None
 
 
 def weights_of(checkpoint: Mapping[str, Any]) -> dict[str, Any]:

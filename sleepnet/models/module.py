@@ -151,13 +151,7 @@ class DetectorModule(EvaluatedModule):
         self, checkpoint: Mapping[str, Any], path: Path, *, strict: bool = True
     ) -> None:
         """Take a checkpoint's weights and scalers, and any state of a loss like this one's."""
-        try:
-            self.network.load_state_dict(checkpoints.weights_of(checkpoint), strict)
-        except (RuntimeError, KeyError):
-            raise SleepNetError(
-                f"{path}: does not fit the network that is described with it. Restore that "
-                "network's code and config.yaml, or train again."
-            ) from None
+        checkpoints.load_weights(self.network, checkpoint, path, strict=strict)
         self.load_state_dict(checkpoint.get("state_dict", {}), strict=False)
 
     def forward(self, samples: Tensor) -> Tensor:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
@@ -19,18 +19,21 @@ from sleepnet.config import Config
 from sleepnet.config.arguments import accepted
 from sleepnet.config.stored_config import first_difference, read_config
 from sleepnet.datamodules.cohort import DataSource, load_cohort
-from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.ruled import nights_under
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.tally import Tally
 from sleepnet.models import checkpoints
-from sleepnet.models.module import DetectorModule
+from sleepnet.models.network import Network
 from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
+
+if TYPE_CHECKING:  # Lightning takes seconds to import, and most readers of a run need none of it
+    from sleepnet.datamodules.datamodule import SleepDataModule
+    from sleepnet.models.module import DetectorModule
 
 FORMAT_VERSION = checkpoints.FORMAT_VERSION  # both keep the same record of a model
 FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
@@ -97,7 +100,7 @@ def _holds_a_run(folder: Path) -> bool:
     return False
 
 
-def claim(out: Path, config: Config, data: SleepDataModule, *, is_first: bool) -> Path:
+def claim(out: Path, config: Config, data: "SleepDataModule", *, is_first: bool) -> Path:
     """Start or continue a fold, and return its folder. Overwriting spares others' files."""
     if is_first:
         for path in list(_contents(out)) if config["overwrite"] else ():
@@ -165,8 +168,14 @@ class Run:
         first_release = self.metrics.get("split") in ("shuffled_windows", "per_person")
         return self.metrics.get("within_people", first_release)
 
-    def module(self) -> DetectorModule:
-        """The trained network, built as config.yaml describes it, with its thresholds."""
+    def network(self) -> Network:
+        """The trained network, built as config.yaml describes it."""
+        return checkpoints.load_network(self.folder / FINAL_CHECKPOINT)
+
+    def module(self) -> "DetectorModule":
+        """The same under Lightning, with its thresholds."""
+        from sleepnet.models.module import DetectorModule
+
         return DetectorModule.load_from_checkpoint(self.folder / FINAL_CHECKPOINT).eval()
 
     def nights(self, part: str) -> list[Night]:
