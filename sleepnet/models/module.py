@@ -30,7 +30,6 @@ from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP, Further, targ
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
-from sleepnet.signals.tracks import Tracks
 
 SCALER_BATCHES = 16
 PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
@@ -41,7 +40,6 @@ PENALTY_RAMP = 1 / 3
 SUREST_LOGIT = 30  # keeps the odds finite
 LOG_EVERY = 10
 TARGET_WEIGHTS = {KINDS: 0.3, SLEEP: 0.5}  # of their losses, beside that of events
-FEWEST_FOR_SIZES = 5  # people; among fewer, a resting SpO2 tells whose night it is and no more
 ENOUGH_STAGED = 60  # people; from few, shared layers learn their nights by heart instead of sleep
 SCHEDULE_LENGTHS = ("total_steps", "T_max", "total_iters")  # as torch's schedulers name it
 
@@ -246,9 +244,6 @@ class DetectorModule(EvaluatedModule):
         if fits:
             sample = self.data.batches(partition.taught, 2)
             levels = torch.cat([sample[number].levels for number in range(SCALER_BATCHES)])
-            people = {one.night.person for one in partition.taught}
-            for tracks in (one for one in self.network.modules() if isinstance(one, Tracks)):
-                tracks.keeps_sizes = partition.within_people or len(people) >= FEWEST_FOR_SIZES
             for fit in fits:
                 fit(levels.to(next(self.parameters())))
         self.is_trained = True

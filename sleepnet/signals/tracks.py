@@ -47,11 +47,9 @@ class Tracks(Standardised):
     The three blocks are each level's departure from its running mean, the level itself, and
     whether it is valid. A relative level departs as a ratio, and its size is withheld, so that
     the gain of the sensor does not matter. So is that of one that departs by its own spread.
-    Levels on `standby` count as invalid wherever another is valid. Without `keeps_sizes`, `fit`
-    withholds the size of every level.
+    Levels on `standby` count as invalid wherever another is valid.
     """
 
-    keeps_sizes = True
     relative: Tensor
     least_spread: Tensor
     standby: Tensor
@@ -77,7 +75,7 @@ class Tracks(Standardised):
 
     def fit(self, levels: Tensor) -> None:
         super().fit(levels)
-        self.gain[self.relative | (self.least_spread > 0) | (not self.keeps_sizes)] = 0
+        self.gain[self.relative | (self.least_spread > 0)] = 0
         now, sums = self.along_time(levels)
         self.departure_gain.copy_(_gain_where(now[1].mT > 0, self._departure(now, sums).mT))
 
