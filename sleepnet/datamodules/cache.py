@@ -77,7 +77,8 @@ class CachedNight:
             # The age stays out of the cache, so that a new table needs no night prepared again.
             source = replace(source, age=None)
             return source.read(channels=self.channels, event_names=self.event_names)
-        return simulate_night(**vars(source) | {"noise": dict(source.noise)})
+        settings: dict[str, Any] = vars(source) | {"noise": dict(source.noise)}
+        return simulate_night(**settings)
 
     def description(self) -> dict[str, Any] | None:
         stored = _read(self.folder / "night")
