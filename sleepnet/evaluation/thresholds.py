@@ -23,6 +23,9 @@ _OFFSET_DROPS = (0.0, 0.5, 1.0)  # in log odds, below the onset's threshold
 _SHORTEST_RUNS_S = (None, 6.0, 3.0)
 # F1 accepts a loose match, so a little of the score goes to the seconds that are shared.
 _BOUNDS_WORTH = 0.2
+# A network is surer of the few nights that taught it than of new ones, where it finds fewer events.
+# The share that it loses is about this over their number: a seventh, from three nights.
+_SHORTFALL = 0.5
 # A few numbers need no more nights than this, and each night's seconds stay in memory.
 _MOST_EVENT_NIGHTS = 100
 # Thresholds whose score is within this share of the best are taken as tied.
@@ -44,7 +47,7 @@ def fit_rules(
     settle, because they are of one class, stays at 0.5.
 
     F1 hardly changes over thresholds whose counts differ by half. So where the count will be the
-    index, `keep_count` also charges for finding more or fewer events than the labels have.
+    index and these nights taught the model, `keep_count` also charges for a wrong count.
     """
     # By whether the labels are minutes, and then by the kind of pooling.
     minutes: dict[bool, dict[str, list[tuple[Floats, Labels]]]] = {}
@@ -112,7 +115,7 @@ def _best_of(
                 )
     scores = np.nan_to_num(event_metrics(counts)["f1"]) @ (1, _BOUNDS_WORTH)
     if keep_count:
-        ours, theirs = counts[..., 0, 1], counts[..., 0, 2]
+        ours, theirs = counts[..., 0, 1], counts[..., 0, 2] * (1 + _SHORTFALL / len(nights))
         charged = scores - np.abs(ours - theirs) / np.maximum(ours + theirs, 1)
         # Where no threshold comes near the count, F1 alone is still a guide.
         scores = charged if charged.max() > 0 else scores
