@@ -23,9 +23,9 @@ _OFFSET_DROPS = (0.0, 0.5, 1.0)  # in log odds, below the onset's threshold
 _SHORTEST_RUNS_S = (None, 6.0, 3.0)
 # F1 accepts a loose match, so a little of the score goes to the seconds that are shared.
 _BOUNDS_WORTH = 0.2
-# A network is surer of the few nights that taught it than of new ones, where it finds fewer events.
-# The share that it loses is about this over their number: a seventh, from three nights.
-_SHORTFALL = 0.5
+# A network is surer of the few nights that taught it than of new ones: by about this much in log
+# odds, over their number.
+_OVERCONFIDENCE = 1.0
 # A few numbers need no more nights than this, and each night's seconds stay in memory.
 _MOST_EVENT_NIGHTS = 100
 # Thresholds whose score is within this share of the best are taken as tied.
@@ -89,7 +89,14 @@ def _fit_events(rules: Rules, nights: Pairs, keep_count: bool) -> Rules:
     rules = _best_of(gaps, _SECOND_THRESHOLDS, [0.0], nights, keep_count)
     near = _SECOND_THRESHOLDS[max(_SECOND_THRESHOLDS.index(rules.second_threshold) - 3, 0) :][:9]
     lengths = [replace(rules, shortest_run_s=run_s) for run_s in _SHORTEST_RUNS_S]
-    return _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
+    rules = _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
+    if not keep_count:
+        return rules
+    drop, offset = _OVERCONFIDENCE / len(nights), rules.offset_threshold
+    onset = _lowered(rules.second_threshold, drop)
+    return replace(
+        rules, second_threshold=onset, offset_threshold=offset and _lowered(offset, drop)
+    )
 
 
 def _best_of(
@@ -115,7 +122,7 @@ def _best_of(
                 )
     scores = np.nan_to_num(event_metrics(counts)["f1"]) @ (1, _BOUNDS_WORTH)
     if keep_count:
-        ours, theirs = counts[..., 0, 1], counts[..., 0, 2] * (1 + _SHORTFALL / len(nights))
+        ours, theirs = counts[..., 0, 1], counts[..., 0, 2]
         charged = scores - np.abs(ours - theirs) / np.maximum(ours + theirs, 1)
         # Where no threshold comes near the count, F1 alone is still a guide.
         scores = charged if charged.max() > 0 else scores
@@ -124,8 +131,12 @@ def _best_of(
 
 
 def _with_thresholds(rules: Rules, onset: float, drop: float) -> Rules:
-    offset = round(float(sigmoid(logit(onset) - drop)), 4) if drop else None
+    offset = _lowered(onset, drop) if drop else None
     return replace(rules, second_threshold=onset, offset_threshold=offset)
+
+
+def _lowered(threshold: float, log_odds: float) -> float:
+    return round(float(sigmoid(logit(threshold) - log_odds)), 4)
 
 
 def _middle_of_best(thresholds: Sequence[float], scores: Floats) -> float:

@@ -126,17 +126,15 @@ def test_where_the_count_is_the_index_a_little_f1_is_given_up_to_keep_it():
     assert count(5, keep_count=True) == sum(marked) != count(5)
 
 
-def test_from_one_night_the_count_allows_for_finding_fewer_on_new_ones():
-    # Twenty events, then lookalikes that grow fainter. Half as many again are aimed at.
-    peaks = [0.9] * 20 + [0.6] * 10 + [0.1] * 30
-    inside = np.arange(60) < 20
-    probability = np.outer(peaks, inside).ravel().clip(0.001)
-    labels = Epochs(
-        np.outer([1] * 16 + [0] * 4 + [1] * 4 + [0] * 36, inside).ravel().astype(np.int8), 1
-    )
-    for nights, count in ((1, 30), (10, 20)):
-        rules = fit_rules([probability] * nights, [labels] * nights, keep_count=True)
-        assert len(score_night(probability, rules).events) == count
+def test_thresholds_from_few_training_nights_are_lowered_for_new_people():
+    inside = np.arange(600) % 60 < 20
+    probability, labels = np.where(inside, 0.9, 0.1), Epochs(np.int8(inside), 1)
+    for nights, expected in ((1, 1 / (1 + np.e)), (4, 1 / (1 + np.e**0.25))):
+        given = [probability] * nights, [labels] * nights
+        assert fit_rules(*given).second_threshold == 0.5
+        assert fit_rules(*given, keep_count=True).second_threshold == pytest.approx(
+            expected, abs=1e-4
+        )
 
 
 def test_one_night_of_events_among_minutes_is_enough_to_detect_events():
