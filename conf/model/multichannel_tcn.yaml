@@ -4,6 +4,7 @@ channels: 16
 branch_s: 8
 dilations: [4, 12, 12, 36, 36, 108]
 delay_s: 150  # look-ahead; the rest of the convolutions' span is past
+hop_s: 1  # run the trunk only this often; it saves most where it divides the dilations
 baseline_s: 120
 averaged: false  # true: take every sensor as its mean of each second
 fusion_noise: null  # this noise and this charge make the sensor weights identifiable;

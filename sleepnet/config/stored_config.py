@@ -51,7 +51,10 @@ def read_config(folder: Path) -> Config:
             raise TypeError
         config.setdefault("targets", ["events"])
         (config["data"].get("simulated") or {}).setdefault("confounders", False)
-        return config if "optimizer" in config else _from_first_release(config)
+        config = config if "optimizer" in config else _from_first_release(config)
+        if config["model"].get(TARGET) == target_named("model", "multichannel_tcn"):
+            config["model"].setdefault("hop_s", 1)
+        return config
     except (OSError, yaml.YAMLError, LookupError, TypeError, AttributeError):
         raise SleepNetError(
             f"{path}: missing or damaged. Train again with overwrite=true."

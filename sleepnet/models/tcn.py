@@ -48,6 +48,8 @@ class MultichannelTCN(Network):
         dilations: In seconds, one for each layer of three taps. The receptive field is `branch_s`
             plus twice their sum.
         delay_s: How much of the receptive field is look-ahead, and so how late a live decision is.
+        hop_s: The trunk gives a logit only this often, and straight lines join them. Above 1, it
+            adds as many seconds to the delay, and saves most where it divides the dilations.
         baseline_s: The length of the running mean from which each level departs.
         averaged: Take each sensor as its mean of each second, in place of its front end.
         fusion_noise: The standard deviation of the noise on the weighted sum. None is 0.2, or 0
@@ -75,6 +77,7 @@ class MultichannelTCN(Network):
         branch_s: Annotated[int, Range(1, 600)] = 8,
         dilations: Sequence[Count] = (4, 12, 12, 36, 36, 108),
         delay_s: Whole = 150,
+        hop_s: Annotated[int, Range(1, 60)] = 1,
         baseline_s: Annotated[int, Range(1, 3600)] = 120,
         averaged: bool = False,
         fusion_noise: Amount | None = None,
@@ -96,7 +99,10 @@ class MultichannelTCN(Network):
         self.standby = tuple(sensor for sensor in sensors if sensor in (standby or ()))
         waiting = [sensors[owner] in self.standby for owner in self.front_ends.owners]
         self.tracks = Tracks(self.front_ends.levels, baseline_s=baseline_s, standby=waiting)
-        self.past_s, self.delay_s = self.tracks.past_s + reach_s - delay_s, delay_s
+        self.past_s = self.tracks.past_s + reach_s - delay_s
+        # A hop's seconds lie on a line to the first second of the next.
+        self.delay_s, self.hop_s = delay_s + (hop_s > 1), hop_s
+        self.block_s -= self.block_s % hop_s
         self.dilations = tuple(dilations)
         are_several = len(sensors) > 1
         self.fusion_noise = FUSION_NOISE * are_several if fusion_noise is None else fusion_noise
@@ -165,11 +171,25 @@ class MultichannelTCN(Network):
             return super().outputs(levels, stride=stride)
         return self._logits(levels, stride).flatten(2)
 
+    def spacings(self, stride: int) -> list[int]:
+        """The seconds between the columns of each layer that a logit every `stride` needs."""
+        return [math.gcd(stride, *self.dilations[depth:]) for depth in range(len(self.trunk) + 1)]
+
     def _logits(self, levels: Tensor, stride: int) -> Tensor:
-        layers = self.layers()
-        # A layer's input is needed only at multiples of this spacing, which makes a stride cheap.
-        spacing = [math.gcd(stride, *self.dilations[depth:]) for depth in range(len(layers))]
-        hidden = self.tracks(levels).mT[:, :, None]
+        tracks, hop_s = self.tracks(levels).mT[:, :, None], self.hop_s
+        if stride % hop_s == 0:
+            return self._every(tracks[..., :-1] if hop_s > 1 else tracks, stride)
+        # A last hop that is not whole ends on invalid seconds, as at the night's end.
+        ends = self._every(functional.pad(tracks, (0, hop_s - 1)), hop_s)
+        seconds = levels.shape[1] - self.past_s - self.delay_s
+        wanted = torch.arange(0, seconds, stride, device=levels.device)
+        hops = wanted // hop_s
+        before, after = ends.index_select(-1, hops), ends.index_select(-1, hops + 1)
+        return before + (after - before) * ((wanted - hops * hop_s) / hop_s)
+
+    def _every(self, hidden: Tensor, stride: int) -> Tensor:
+        """From tracks to the logits of every so many seconds."""
+        layers, spacing = self.layers(), self.spacings(stride)
         for depth, layer in enumerate(layers):
             before = spacing[depth - 1] if depth else 1
             hidden = functional.conv2d(

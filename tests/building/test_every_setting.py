@@ -186,6 +186,7 @@ CASES = [
     ("", "model.branch_s=3", lambda m: m.network.branches.kernel_size, (1, 3)),
     ("", "model.dilations=[40,80]", lambda m: [one.dilation for one in m.network.layers()], [1, 40, 80]),
     ("", "model.delay_s=9", lambda m: m.module.cut.delay_s, 9),
+    ("", "model.hop_s=12", lambda m: m.network.spacings(m.network.hop_s)[:2], [4, 12]),
     ("", "model.baseline_s=30", lambda m: m.network.tracks.past_s, 29),
     ("sensors=[airflow]", "model.averaged=true", lambda m: m.network.front_ends.width, 1),
     (TINY, "model.fusion_noise=0", is_noisy, False),

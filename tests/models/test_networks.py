@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pytest
 import torch
 
@@ -50,8 +51,9 @@ def test_any_set_of_sensors_gives_a_probability_a_second(name):
         assert probability.isfinite().all()
 
 
-def test_the_tcn_looks_no_further_than_it_declares():
-    tcn, samples = fitted_tcn()
+@pytest.mark.parametrize("hop_s", [1, 12])
+def test_the_tcn_looks_no_further_than_it_declares(hop_s):
+    tcn, samples = fitted_tcn(hop_s=hop_s)
     whole = WholeNight(tcn)
     changed = samples.clone()
     changed[0, 1500, 0] = 70
@@ -60,10 +62,21 @@ def test_the_tcn_looks_no_further_than_it_declares():
     assert 1500 - whole.delay_s <= moved.min() and moved.max() <= 1500 + whole.past_s
 
 
+@pytest.mark.parametrize("hop_s", [1, 12])
 @pytest.mark.parametrize("stride", [2, 5, 12, 60])
-def test_a_stride_gives_the_same_logits_as_every_second(stride):
-    tcn, samples = fitted_tcn()
+def test_a_stride_gives_the_same_logits_as_every_second(stride, hop_s):
+    tcn, samples = fitted_tcn(hop_s=hop_s)
     torch.testing.assert_close(tcn(samples, stride=stride), tcn(samples)[:, ::stride])
+
+
+@pytest.mark.parametrize("hop_s", [4, 7, 12])
+@torch.no_grad()
+def test_a_hop_joins_every_so_many_logits_by_straight_lines(hop_s):
+    (full, samples), (hopping, _) = fitted_tcn(), fitted_tcn(hop_s=hop_s)
+    ends = np.arange(0, 2000, hop_s)
+    expected = np.interp(np.arange(1900), ends, full(samples)[0, ends])
+    assert hopping(samples)[0, :1900].numpy() == pytest.approx(expected, abs=1e-5)
+    assert hopping.block_s % hop_s == 0
 
 
 def test_scaling_a_branch_cannot_stand_in_for_its_weight():
