@@ -1,5 +1,6 @@
 """The step graph as C without a heap, for a microcontroller."""
 
+import re
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,12 +11,14 @@ import onnx
 
 from sleepnet.deploy.folder import C_FILES
 from sleepnet.deploy.parity import TOLERANCE
+from sleepnet.deploy.stages import lines_of, shape_of, stages_of
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring.learned_targets import KIND_CLASSES, WIDTHS
 
-_GENERATED = "sleepnet_graph.c"
+# What the generator calls its weights and helpers, whichever graph they are for.
+_OWN_NAMES = re.compile(r"\b(?=weight\d+_|node\d+_|ref_)")
 
 
 def require_c_generator() -> None:
@@ -26,8 +29,11 @@ def require_c_generator() -> None:
 def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[str, Any]) -> None:
     """The arithmetic comes from the graph, and the files around it from `templates`."""
     further = {target: WIDTHS[target] for target in spec.targets[1:]}
-    graph, kept = _without_kept_rows(step, list(further))
-    write_text(folder / _GENERATED, _generated(graph))
+    if lines := lines_of(step):
+        kept, graphs = None, {f"sleepnet_stage{at}": one for at, one in enumerate(stages_of(step))}
+    else:
+        graph, kept = _without_kept_rows(step, list(further))
+        graphs = {"sleepnet_graph": graph}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sleepnet.deploy"),
         undefined=jinja2.StrictUndefined,
@@ -37,16 +43,23 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
     templates.filters["literal"] = _literal
     facts = {
         "spec": spec,
-        "shape": [size.dim_value for size in step.graph.input[1].type.tensor_type.shape.dim],
+        "shape": shape_of(step.graph.input[1]),
         "kept": kept,
+        "lines": lines,
+        "stages": {name: _ends_of(one.graph) for name, one in graphs.items()},
+        "generated": [_generated(name, one) for name, one in graphs.items()],
         "further": further,
         "kinds": [kind.value for kind in KIND_CLASSES],
         "vectors": json_ready(vectors),
         "tolerance": TOLERANCE,
     }
     for name in C_FILES:
-        if name != _GENERATED:
-            write_text(folder / name, templates.get_template(f"{name}.jinja").render(facts))
+        write_text(folder / name, templates.get_template(f"{name}.jinja").render(facts))
+
+
+def _ends_of(graph: onnx.GraphProto) -> dict[str, dict[str, list[int]]]:
+    sides = {"inputs": graph.input, "outputs": graph.output}
+    return {side: {end.name: shape_of(end) for end in ends} for side, ends in sides.items()}
 
 
 def _without_kept_rows(
@@ -65,15 +78,15 @@ def _without_kept_rows(
     return extractor.extract_model(["samples", "state"], ["probability", *new_rows, *further]), kept
 
 
-def _generated(model: onnx.ModelProto) -> str:
+def _generated(name: str, model: onnx.ModelProto) -> str:
     from emx_onnx_cgen.compiler import Compiler, CompilerOptions
 
     # With these at 0, no buffer goes to the heap and no weight to a file.
     options = CompilerOptions(
-        model_name=Path(_GENERATED).stem, large_temp_threshold_bytes=0, large_weight_threshold=0
+        model_name=name, large_temp_threshold_bytes=0, large_weight_threshold=0
     )
     try:
-        return Compiler(options).compile(model)
+        return _OWN_NAMES.sub(f"{name}_", Compiler(options).compile(model))
     except Exception as error:  # its errors share no narrower base
         cause = gist(error).partition(" (while")[0]
         raise UnsupportedNetworkError(f"the C generator cannot translate it ({cause}).") from None

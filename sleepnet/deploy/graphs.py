@@ -14,13 +14,15 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 
+from sleepnet.deploy.onnx_builder import OPSET
 from sleepnet.deploy.recurrent import with_onnx_recurrence
+from sleepnet.deploy.stages import CLOCK, scheduled
 from sleepnet.deploy.steps import Step
+from sleepnet.deploy.steps.hopping import HoppingStep, SideBySide
 from sleepnet.errors import SleepNetError, gist
 from sleepnet.models.network import WholeNight
 from sleepnet.quiet import logging_only
 
-OPSET = 18  # the oldest that torch.onnx writes directly, so that older runtimes load the files
 _ANY_SIZE = 2**31
 
 
@@ -35,12 +37,22 @@ def night_graph(night: WholeNight) -> onnx.ModelProto:
     return cleaned(model, "night")
 
 
-def step_graph(step: Step) -> onnx.ModelProto:
+def step_graph(step: Step | HoppingStep) -> onnx.ModelProto:
+    if isinstance(step, HoppingStep):
+        return scheduled(_side_by_side(step), step)
     example = (torch.zeros(1, step.front_ends.width), step.start())
     model = to_onnx(
         step, example, ["samples", "state"], ["probability", "next_state", *step.targets[1:]]
     )
     return cleaned(model, "step")
+
+
+def _side_by_side(step: HoppingStep) -> onnx.ModelProto:
+    shapes = {"samples": (1, step.front_ends.width), CLOCK: (1, 1)}
+    shapes |= {f"line{at}": (one.line.length, one.line.width) for at, one in enumerate(step.stages)}
+    outputs = [*(f"entry{at}" for at in range(len(step.stages))), "probability", *step.targets[1:]]
+    example = tuple(torch.zeros(shape) for shape in shapes.values())
+    return cleaned(to_onnx(SideBySide(step), example, list(shapes), outputs), "stages")
 
 
 def to_onnx(

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from sleepnet.deploy.inputs import simulated_rows
-from sleepnet.deploy.steps import Step
+from sleepnet.deploy.steps import HoppingStep, Step
 from sleepnet.deploy.timing import Call, one_torch_thread, percentiles, time_calls
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import WholeNight
@@ -41,7 +41,7 @@ class Latency:
 
 
 def time_network(
-    night: WholeNight, step: Step, graphs: Sequence[Graph], *, flops_per_hour: int
+    night: WholeNight, step: Step | HoppingStep, graphs: Sequence[Graph], *, flops_per_hour: int
 ) -> list[Latency]:
     """torch, then each graph. A night is scored in equal overlapping blocks, so one is timed."""
     spec = graphs[0].spec

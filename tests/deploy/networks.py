@@ -18,6 +18,7 @@ from tests.parts import network
 
 THESIS = ("spo2", "rip_sum", "co2", "pulse", "snore")
 SMALL_TCN = {"channels": 7, "branch_s": 4, "dilations": [2, 5, 9], "delay_s": 12, "baseline_s": 20}
+HOPPING_TCN = SMALL_TCN | {"dilations": [2, 6, 12], "delay_s": 13, "hop_s": 6}
 
 
 def untrained(name, sensors, *, seconds=150, targets=("events",), **settings):

@@ -10,7 +10,7 @@ from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.steps.delay_lines import DelayLines, Line
 from sleepnet.deploy.steps.general import GeneralStep
 from sleepnet.recording import SENSORS
-from tests.deploy.networks import SMALL_TCN, THESIS, flushed, in_torch, untrained
+from tests.deploy.networks import HOPPING_TCN, SMALL_TCN, THESIS, flushed, in_torch, untrained
 
 TCN = "multichannel_tcn"
 GRU = {"_target_": "examples.gru.GRU"}
@@ -34,6 +34,9 @@ def streamed(step, rows):
         (TCN, ("rr",), SMALL_TCN | {"branch_s": 1, "dilations": [1], "delay_s": 0}),
         (TCN, ("spo2", "co2"), SMALL_TCN | {"dilations": [], "delay_s": 2}),
         (TCN, ("spo2",), SMALL_TCN | {"baseline_s": 1}),
+        (TCN, ("rr", "spo2", "airflow"), HOPPING_TCN),
+        (TCN, ("spo2",), SMALL_TCN | {"hop_s": 7, "delay_s": 0, "baseline_s": 1}),
+        (TCN, ("spo2",), SMALL_TCN | {"hop_s": 3, "dilations": [], "delay_s": 2}),
         ("feedforward", ("spo2", "ecg"), {}),
         ("cnn", ("spo2",), {}),
         ("cnn", THESIS, {}),
@@ -68,6 +71,14 @@ def test_a_recurrent_network_streams_on_the_nights_grid(past_s, hop_s, delay_s):
 def test_pipelining_adds_a_second_for_each_layer():
     night, _, _ = untrained(TCN, ("spo2",), **SMALL_TCN)
     assert step_of(night.network).delay_s == 12 + 4
+
+
+def test_with_a_hop_each_line_keeps_only_the_columns_that_are_read():
+    step = step_of(untrained(TCN, ("spo2",), **HOPPING_TCN)[0].network)
+    # Levels, baseline and tracks each second; layers that look 2, 6 and 12 s apart; two logits.
+    lines = [(stage.line.length, sum(stage.due)) for stage in step.stages]
+    assert lines == [(1, 6), (20, 6), (4, 6), (3, 3), (3, 1), (5, 1), (2, 1)]
+    assert step.delay_s == 13 + 6
 
 
 def test_a_wild_sample_is_forgotten_once_it_is_out_of_reach():

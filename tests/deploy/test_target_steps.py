@@ -5,12 +5,13 @@ import torch
 from sleepnet.deploy.steps import step_of
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import WholeNight
-from tests.deploy.networks import SMALL_TCN, flushed, in_torch, untrained
+from tests.deploy.networks import HOPPING_TCN, SMALL_TCN, flushed, in_torch, untrained
 
 ALL = ("events", "kinds", "sleep")
 REACH = {"past_s": 6, "hop_s": 5, "delay_s": 3, "baseline_s": 9}
 NETWORKS = [
     ("multichannel_tcn", SMALL_TCN),
+    ("multichannel_tcn", HOPPING_TCN),
     ("feedforward", {}),
     ("custom", {"module": {"_target_": "examples.gru.GRU"}, **REACH}),
     ("custom", {"module": {"_target_": "examples.gru.GRU", "out_channels": 1}, **REACH}),

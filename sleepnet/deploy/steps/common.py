@@ -44,17 +44,22 @@ class Step(nn.Module):
         joined = torch.cat(levels, dim=1)
         logits, own_entries = self.decide(joined, state)
         entries += own_entries
-        parts = [*columns(logits, [WIDTHS[target] for target in self.targets])]
-        if self.trends:
-            term, last_entries = self.trends(joined, state)
-            parts[self.targets.index(SLEEP)] = parts[self.targets.index(SLEEP)] + term
-            entries += last_entries
-        first, *further = (one.softmax(1) if one.shape[1] > 1 else one.sigmoid() for one in parts)
+        term, last_entries = self.trends(joined, state) if self.trends else (None, [])
+        entries += last_entries
+        first, *further = probabilities(logits, self.targets, term)
         return first, self.lines(state, entries), *further
 
     def decide(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
         """From this second's levels [1, levels], its logits and the entries for `own_lines`."""
         raise NotImplementedError
+
+
+def probabilities(logits: Tensor, targets: Sequence[str], trend: Tensor | None) -> list[Tensor]:
+    """Each target's, with any `trend` added to the logit of sleep."""
+    parts = [*columns(logits, [WIDTHS[target] for target in targets])]
+    if trend is not None:
+        parts[targets.index(SLEEP)] = parts[targets.index(SLEEP)] + trend
+    return [one.softmax(1) if one.shape[1] > 1 else one.sigmoid() for one in parts]
 
 
 def history(width: int, seconds: int) -> Line:

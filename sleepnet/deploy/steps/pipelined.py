@@ -51,12 +51,12 @@ class PipelinedStep(Step):
         )
         width, track_width = lines.padded(top), lines.padded(self.track_line)
         # A layer's input arrives less its rest, so the layer's bias becomes its own drive at rest.
-        drives = functional.pad(_drives_at_rest(layers), (0, width - channels))
-        filters = torch.cat([_filters(layer, width, width) for layer in trunk])
+        drives = functional.pad(drives_at_rest(layers), (0, width - channels))
+        filters = torch.cat([filters_of(layer, width, width) for layer in trunk])
         head = functional.pad(network.head.weight.flatten(1), (0, width - channels))
         tables = {
             "adder": torch.ones(1, self.summand_line.length),
-            "first_weight": _filters(first, track_width, width),
+            "first_weight": filters_of(first, track_width, width),
             "first_bias": drives[0],
             "trunk_weight": filters.view(len(filters), 1, -1, lines.row_width),
             "trunk_bias": drives[1:].flatten(),
@@ -90,14 +90,14 @@ def _span_s(layer: Layer) -> int:
     return (layer.weight.shape[-1] - 1) * layer.dilation + 1
 
 
-def _filters(layer: Layer, inputs: int, outputs: int) -> Tensor:
+def filters_of(layer: Layer, inputs: int, outputs: int) -> Tensor:
     """A layer's weights as [outputs, taps * inputs], padded with zeros to those widths."""
     weight = layer.weight[:, :, 0].mT
     padding = (0, inputs - weight.shape[2], 0, 0, 0, outputs - weight.shape[0])
     return functional.pad(weight, padding).flatten(1)
 
 
-def _drives_at_rest(layers: Sequence[Layer]) -> Tensor:
+def drives_at_rest(layers: Sequence[Layer]) -> Tensor:
     """Each layer's value before its ReLU, [layers, channels], when all tracks have long been 0."""
     drives = [layers[0].bias]
     for layer in layers[1:]:

@@ -1,5 +1,7 @@
 """The half hour of memory that the trends of sleep need in a step."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -46,7 +48,13 @@ class TrendStep(nn.Module):
         )
         now = self.trends.tracks.summands(levels)
         joined = torch.cat(now, dim=1)
-        sums = columns(self.adder @ summands + joined, self.widths)
-        term = functional.linear(self.trends.signs(now, sums), self.trends.weight)
-        total = functional.linear(torch.cat([terms, term]).view(1, -1), self.by_minute, self.offset)
+        term = self.term(now, columns(self.adder @ summands + joined, self.widths))
+        total = self.total(torch.cat([terms, term]))
         return total, [*self.entry(self.summand_line, joined), *self.entry(self.term_line, term)]
+
+    def term(self, now: Sequence[Tensor], sums: Sequence[Tensor]) -> Tensor:
+        return functional.linear(self.trends.signs(now, sums), self.trends.weight)
+
+    def total(self, terms: Tensor) -> Tensor:
+        """From those of `term_line` and this second's."""
+        return functional.linear(terms.view(1, -1), self.by_minute, self.offset)
