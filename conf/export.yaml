@@ -1,4 +1,4 @@
-run: ???  # the out of `sleepnet train`
+run: ???  # the out of `sleepnet train`; or an export, to add score.onnx or C to it
 out: null  # null: exports/ and the run's name
 target: onnx  # c: also write the step as C source, in c/
 int8: true  # also write model.int8.onnx, and compare it with model.onnx

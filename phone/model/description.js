@@ -41,7 +41,7 @@ export function describe(bytes, name) {
   if (spec?.graph === "classifier") {
     throw new SleepNetError(`${name}: its features are computed in Python. Use a network.`);
   }
-  if (!isSound(spec)) throw damaged(name, "the model's description is damaged");
+  if (spec?.graph !== "score" && !isSound(spec)) throw damaged(name, "the model's description is damaged");
   return spec;
 }
 

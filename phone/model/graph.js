@@ -1,6 +1,7 @@
 // One exported file, loaded in onnxruntime-web on one thread.
 
 import * as ort from "../vendor/ort.wasm.bundle.min.mjs";
+import { SleepNetError } from "../errors.js";
 import { damaged, describe, furtherTargets, widthOf } from "./description.js";
 
 ort.env.wasm.numThreads = 1;
@@ -20,8 +21,7 @@ export function openSession(bytes) {
   return ort.InferenceSession.create(bytes, { logSeverityLevel: 4 });
 }
 
-export async function openGraph(bytes, name) {
-  const spec = describe(bytes, name);
+export async function openGraph(bytes, name, spec = describe(bytes, name)) {
   let session;
   try {
     session = await openSession(bytes);
@@ -41,7 +41,14 @@ export async function openGraph(bytes, name) {
 /** A model is the graph for whole nights and the one for live samples; a lone file is both. */
 export async function openModel(files) {
   const graphs = [];
-  for (const { bytes, name } of files) graphs.push(await openGraph(bytes, name));
+  for (const { bytes, name } of files) {
+    const spec = describe(bytes, name);
+    // The page scores by its own code, which also serves stored nights and exports without one.
+    if (spec.graph !== "score") graphs.push(await openGraph(bytes, name, spec));
+  }
+  if (!graphs.length) {
+    throw new SleepNetError(`${files[0].name}: takes probabilities, not samples. Use model.onnx.`);
+  }
   const night = graphs.find(({ spec }) => spec.graph === "night") ?? graphs[0];
   const isItsStep = ({ spec }) =>
     spec.graph === "step" &&

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,18 @@ import onnx
 
 from sleepnet.deploy.folder import C_FILES
 from sleepnet.deploy.parity import TOLERANCE
+from sleepnet.deploy.score.night_rules import NightRules, least_rounding_to
 from sleepnet.deploy.stages import lines_of, shape_of, stages_of
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
+from sleepnet.scoring import clinical, index, resolution, swings
 from sleepnet.scoring.learned_targets import KIND_CLASSES, WIDTHS
+from sleepnet.scoring.sleep import EPOCH_S
+from sleepnet.scoring.summary import LEAST_HOURS
 
+_GRAPH = "sleepnet_graph"
+_NOT_IN_SUMMARY = ("events", "event_kinds", "asleep")
 # What the generator calls its weights and helpers, whichever graph they are for.
 _OWN_NAMES = re.compile(r"\b(?=weight\d+_|node\d+_|ref_)")
 
@@ -33,7 +40,7 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
         kept, graphs = None, {f"sleepnet_stage{at}": one for at, one in enumerate(stages_of(step))}
     else:
         graph, kept = _without_kept_rows(step, list(further))
-        graphs = {"sleepnet_graph": graph}
+        graphs = {_GRAPH: graph}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sleepnet.deploy"),
         undefined=jinja2.StrictUndefined,
@@ -52,9 +59,35 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
         "kinds": [kind.value for kind in KIND_CLASSES],
         "vectors": json_ready(vectors),
         "tolerance": TOLERANCE,
+        **_night_facts(spec, json_ready(vectors.get("night"))),
     }
     for name in C_FILES:
         write_text(folder / name, templates.get_template(f"{name}.jinja").render(facts))
+
+
+def why_no_night(spec: Spec) -> str | None:
+    """Why the C cannot score this model's nights in constant memory, if it cannot."""
+    if spec.rules.learned_from == "minutes":
+        return "it learned from minutes, and placing its events takes the whole night."
+    if spec.rules.smoothing:
+        return "its smoothing takes the whole night."
+    return None
+
+
+def _night_facts(spec: Spec, vectors: Mapping[str, Any] | None) -> dict[str, Any]:
+    if refusal := why_no_night(spec):
+        return {"night": None, "summary": None, "refusal": refusal}
+    night, own = NightRules(spec), spec.sensor_names if spec.own_sensors else ()
+    answer = vectors["answer"] if vectors else {}
+    return {
+        "night": night,
+        "summary": {name: one for name, one in answer.items() if name not in _NOT_IN_SUMMARY},
+        "sensor_bits": lambda names: sum(1 << at for at, one in enumerate(own) if one in names),
+        "deep_fall": least_rounding_to(3),
+        "least_hours": LEAST_HOURS,
+        "epoch_s": EPOCH_S,
+        **{"clinical": clinical, "index": index, "limits": resolution, "swings": swings},
+    }
 
 
 def _ends_of(graph: onnx.GraphProto) -> dict[str, dict[str, list[int]]]:
@@ -79,18 +112,25 @@ def _without_kept_rows(
 
 
 def _generated(name: str, model: onnx.ModelProto) -> str:
-    from emx_onnx_cgen.compiler import Compiler, CompilerOptions
-
-    # With these at 0, no buffer goes to the heap and no weight to a file.
-    options = CompilerOptions(
-        model_name=name, large_temp_threshold_bytes=0, large_weight_threshold=0
-    )
+    """A function of this name, whose weights and helpers clash with no other's."""
     try:
-        return _OWN_NAMES.sub(f"{name}_", Compiler(options).compile(model))
+        source = _compiler().compile(model)
     except Exception as error:  # its errors share no narrower base
         cause = gist(error).partition(" (while")[0]
         raise UnsupportedNetworkError(f"the C generator cannot translate it ({cause}).") from None
+    return _OWN_NAMES.sub(f"{name}_", source.replace(_GRAPH, name))
+
+
+@cache
+def _compiler() -> Any:
+    """One for all graphs, since each takes a second to read its templates."""
+    from emx_onnx_cgen.compiler import Compiler, CompilerOptions
+
+    # With these at 0, no buffer goes to the heap and no weight to a file.
+    return Compiler(
+        CompilerOptions(model_name=_GRAPH, large_temp_threshold_bytes=0, large_weight_threshold=0)
+    )
 
 
 def _literal(value: float | None) -> str:
-    return "NAN" if value is None else f"{float(value)!r}f"
+    return "NAN" if value is None else f"{float(value)!r}f".replace("inff", "FLT_MAX")

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import onnx
 import torch
 
 from sleepnet.deploy import int8
-from sleepnet.deploy.c_source import require_c_generator, write_c
+from sleepnet.deploy.budget import Budget
+from sleepnet.deploy.c_source import require_c_generator, why_no_night, write_c
 from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
 from sleepnet.deploy.export_settings import Settings
@@ -23,7 +25,10 @@ from sleepnet.deploy.folder import (
     FORMAT_VERSION,
     INT8_FILE,
     LATENCY_FILE,
+    SCORE_FILE,
     STEP_FILE,
+    VECTORS_FILE,
+    copy_export,
     staged,
     write_graph,
     write_ort_form,
@@ -33,11 +38,13 @@ from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches
 from sleepnet.deploy.latency import NIGHT_S, Latency, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import TOLERANCE, check_parity
+from sleepnet.deploy.score.night_vectors import check_score, night_vectors
+from sleepnet.deploy.score.score_graph import score_graph
 from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import is_busy, machine
 from sleepnet.deploy.vectors import network_vectors, write_vectors
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError
-from sleepnet.files import json_ready, write_json
+from sleepnet.files import json_ready, read_json, write_json
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import valid_seconds
@@ -82,6 +89,8 @@ def export(config: Mapping[str, Any]) -> Export:
     A broken budget is no failure here: it is listed in `latency["broken_budgets"]`.
     """
     settings = Settings.from_config(config)
+    if (settings.run / VECTORS_FILE).is_file() and not (settings.run / "config.yaml").exists():
+        return _from_export(settings)
     run = open_run(settings.run)
     if run.is_network:
         settings, night = _for_network(settings), WholeNight(run.network())
@@ -183,10 +192,7 @@ def _network(
             f"There is no {INT8_FILE} to hold to the budget. Choose another budget.file."
         )
     vectors = network_vectors(night_file, step_file, int8_file)
-    write_vectors(folder, step_spec, vectors)
-    if settings.target == "c":
-        with _skipping("C", notes):
-            write_c(folder / C_FOLDER, step_model, step_spec, vectors)
+    notes += _for_apps(night_file, step_file, vectors, settings)
 
     timed = [*graphs, int8_file] if int8_file else list(graphs)
     results = time_network(night, step, timed, flops_per_hour=flops)
@@ -204,6 +210,46 @@ def _network(
         notes=notes,
         checks=checks,
     )
+
+
+def _for_apps(night: Graph, step: Graph, vectors: dict[str, Any], settings: Settings) -> list[str]:
+    """Write beside two graphs all that follows from them: scoring, test vectors and C."""
+    folder, notes = night.path.parent, list[str]()
+    write_graph(folder / SCORE_FILE, score_graph(night.spec), replace(night.spec, graph="score"))
+    vectors["night"], inputs = night_vectors(night, np.array(vectors["samples"], np.float32))
+    for path in (folder / SCORE_FILE, write_ort_form(folder / SCORE_FILE)):
+        check_score(path, inputs, vectors["night"]["answer"])
+    write_vectors(folder, step.spec, vectors)
+    if settings.target == "c":
+        with _skipping("C", notes):
+            write_c(folder / C_FOLDER, onnx.load(step.path), step.spec, vectors)
+            if reason := why_no_night(step.spec):
+                notes.append(f"The C gives probabilities only: {reason} {SCORE_FILE} has the rest.")
+    return notes
+
+
+def _from_export(settings: Settings) -> Export:
+    """An export's graphs and measurements stay as they are, and `_for_apps` is done again."""
+    source, night = settings.run, Graph(settings.run / MODEL_FILE)
+    if night.spec.graph == "classifier":
+        raise SleepNetError(f"{source}: a baseline's export has nothing to add. Give a network's.")
+    if not settings.int8 or settings.webassembly or settings.budget != Budget():
+        raise SleepNetError(
+            f"{source}: an export keeps its graphs and its times. "
+            "Leave out int8, webassembly and budget, or give its run."
+        )
+    if Graph(source / STEP_FILE).spec.model_id != night.spec.model_id:
+        raise SleepNetError(f"{source}: {STEP_FILE} is another model's. Export its run again.")
+    if settings.target == "c":
+        require_c_generator()
+    vectors, latency, checks = (
+        read_json(source / name, newest_version=FORMAT_VERSION)
+        for name in (VECTORS_FILE, LATENCY_FILE, CHECKS_FILE)
+    )
+    with staged(settings.out, overwrite=settings.overwrite) as folder:
+        copy_export(source, folder)
+        notes = _for_apps(Graph(folder / MODEL_FILE), Graph(folder / STEP_FILE), vectors, settings)
+    return Export(settings.out, latency | {"notes": notes, "broken_budgets": []}, checks)
 
 
 @contextmanager

@@ -16,11 +16,11 @@ from sleepnet.runtime.graph import MODEL_FILE
 from sleepnet.runtime.spec import METADATA_KEY, Spec
 
 FORMAT_VERSION = 1  # of the JSON files
-STEP_FILE, INT8_FILE = "step.onnx", "model.int8.onnx"
+STEP_FILE, INT8_FILE, SCORE_FILE = "step.onnx", "model.int8.onnx", "score.onnx"
 LATENCY_FILE, CHECKS_FILE, VECTORS_FILE = "latency.json", "checks.json", "test_vectors.json"
 C_FOLDER = "c"
 C_FILES = ("sleepnet.h", "sleepnet.c", "sleepnet_graph.c", "example.c", "test_vectors.h")
-_GRAPHS = (MODEL_FILE, STEP_FILE, INT8_FILE)
+_GRAPHS = (MODEL_FILE, STEP_FILE, INT8_FILE, SCORE_FILE)
 _CONTENTS = (
     *map(Path, (*_GRAPHS, LATENCY_FILE, CHECKS_FILE, VECTORS_FILE)),
     *(Path(name).with_suffix(".ort") for name in _GRAPHS),
@@ -47,6 +47,13 @@ def staged(out: Path, *, overwrite: bool) -> Iterator[Path]:
             (out / name).unlink()
     with suppress(OSError):
         (out / C_FOLDER).rmdir()
+
+
+def copy_export(source: Path, folder: Path) -> None:
+    """All but the C, which is written anew if it is wanted."""
+    for name in _CONTENTS:
+        if name.parent != Path(C_FOLDER) and (source / name).is_file():
+            shutil.copyfile(source / name, folder / name)
 
 
 def write_graph(path: Path, model: onnx.ModelProto, spec: Spec) -> None:

@@ -59,7 +59,9 @@ class Value:
         """How many of these flags are true."""
         return self.op.ReduceSum(self.to(np.int64), keepdims=0)
 
-    def padded(self, before: Sequence[Any] = (), after: Sequence[Any] = ()) -> "Value":
+    def padded(
+        self, before: "Value | Sequence[Any]" = (), after: "Value | Sequence[Any]" = ()
+    ) -> "Value":
         parts = (part for part in (before, self, after) if isinstance(part, Value) or part)
         return self.op.Concat(*parts, axis=0)
 
@@ -105,13 +107,15 @@ class Builder:
         with self._own_nodes() as nodes:
             # Each output needs a node of its own in here.
             given = [self.Identity(value) for value in body(*taken)]
-        ends = ([helper.make_empty_tensor_value_info(v.name) for v in end] for end in (taken, given))
-        return helper.make_graph(nodes, next(self._names), *ends)
+        ins, outs = (
+            [helper.make_empty_tensor_value_info(one.name) for one in end] for end in (taken, given)
+        )
+        return helper.make_graph(nodes, next(self._names), ins, outs)
 
     def scan(
         self, body: Callable[..., Sequence[Value]], start: Sequence[Any], *along: Value
     ) -> list[Value]:
-        """`body` maps a state and the items `along` to the next state and results, to be stacked."""
+        """`body` maps a state and the items `along` to the next state and results to stack."""
         graph = self.subgraph(body, len(start) + len(along))
         outs = [""] * len(graph.output)
         found = self.several(

@@ -64,6 +64,8 @@ class Graph:
         self.spec = Spec.from_json(description or "", source=path)
         if not is_intact(content):
             raise _damaged(path, "changed since it was exported")
+        if self.spec.graph == "score":
+            raise SleepNetError(f"{path}: takes probabilities, not samples. Use {MODEL_FILE}.")
         self._outputs = [*_INPUTS_AND_OUTPUTS[self.spec.graph][1], *self.spec.targets[1:]]
         self._check_interface()
 

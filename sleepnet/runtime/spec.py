@@ -14,7 +14,7 @@ from sleepnet.scoring.rules import Rules
 
 FORMAT_VERSION = 2  # which added `hop_s`, `raw_beats`, `own_sensors`, and to the rules
 METADATA_KEY = "sleepnet"
-GRAPHS = ("night", "step", "classifier")
+GRAPHS = ("night", "step", "classifier", "score")
 _LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
 
 
@@ -56,7 +56,8 @@ class Spec:
     """Stored as JSON under `METADATA_KEY` in every exported file.
 
     `graph` is "night" (samples of any length in, a probability a second out), "step" (one second
-    and a state in) or "classifier" (features in; `pipeline` names the steps outside the graph).
+    and a state in), "classifier" (features in; `pipeline` names the steps outside the graph) or
+    "score" (a night's probabilities in, its events and index out).
     The files of one export share `model_id`. A decision depends on `past_s` seconds before it and
     `delay_s` after; `delay_s` is None if it depends on the whole night. A step graph answers for
     the second `step_delay_s` ago. A night graph scores `hop_s` seconds together, so a block of a

@@ -10,7 +10,7 @@ SEVERITY_LIMITS = {"adult": (5, 15, 30), "child": (1, 5, 10)}
 CANNOT_SAY = "cannot say"
 
 # A child's event lasts two breaths. These are typical rates in sleep, by the age they hold until.
-_BREATHS_A_MINUTE = ((1, 30), (6, 24), (13, 20), (ADULT_AGE, 15))
+BREATHS_A_MINUTE = ((1, 30), (6, 24), (13, 20), (ADULT_AGE, 15))
 
 
 def is_child(age: float | None) -> bool:
@@ -22,7 +22,7 @@ def age_group(age: float | None) -> str:
 
 
 def shortest_event_s(age: float | None) -> float:
-    for until_age, breaths in _BREATHS_A_MINUTE:
+    for until_age, breaths in BREATHS_A_MINUTE:
         if age is not None and age < until_age:
             return 2 * 60 / breaths
     return ADULT_SHORTEST_EVENT_S

@@ -11,11 +11,11 @@ from sleepnet.scoring.swings import find_desaturations, find_surges
 # From an event's end to the lowest SpO2: blood must reach the finger, and the oximeter averages.
 OXIMETER_DELAY_S = 15
 # Both are small, because the model has already said that the minute holds an event.
-_LEAST_DESATURATION = 2.0
-_LEAST_SURGE = 3.0
-_TYPICAL_EVENT_S = 20
+LEAST_DESATURATION = 2.0
+LEAST_SURGE = 3.0
+PLACED_EVENT_S = 20
 # An event accounts for the apnea time this near to it.
-_REACH_S = 60
+REACH_S = 60
 
 
 def locate_events(
@@ -31,7 +31,7 @@ def locate_events(
     for track, events_before in ((spo2, before_desaturations), (pulse, before_surges)):
         if track is not None and remaining.any():
             found.append(_mostly_within(events_before(track), remaining))
-            remaining &= ~covered(found[-1] + (-_REACH_S, _REACH_S), len(apnea))
+            remaining &= ~covered(found[-1] + (-REACH_S, REACH_S), len(apnea))
     found.append(_evenly_spaced(remaining))
     return kept_apart(np.concatenate(found).clip(0, len(apnea)), shortest_s)
 
@@ -43,10 +43,10 @@ def own_pulse(sensors: Collection[str], track: Callable[[str], Floats]) -> Float
     return 60_000 / track("rr") if {"rr", "ecg", "edr"} & set(sensors) else None
 
 
-def before_desaturations(spo2: Floats, least: float = _LEAST_DESATURATION) -> Spans:
+def before_desaturations(spo2: Floats, least: float = LEAST_DESATURATION) -> Spans:
     """An event for each fall of `least` points or more, as long as the fall but not under 20 s."""
     return as_spans(
-        (min(fall.start_s, fall.extreme_s - _TYPICAL_EVENT_S), fall.extreme_s)
+        (min(fall.start_s, fall.extreme_s - PLACED_EVENT_S), fall.extreme_s)
         for fall in find_desaturations(spo2)
         if fall.size >= least
     ) - float(OXIMETER_DELAY_S)
@@ -54,8 +54,8 @@ def before_desaturations(spo2: Floats, least: float = _LEAST_DESATURATION) -> Sp
 
 def before_surges(pulse: Floats) -> Spans:
     """An event ending where each surge begins, since the arousal that ends one speeds the heart."""
-    starts = [surge.start_s for surge in find_surges(pulse) if surge.size >= _LEAST_SURGE]
-    return as_spans((start - _TYPICAL_EVENT_S, start) for start in starts)
+    starts = [surge.start_s for surge in find_surges(pulse) if surge.size >= LEAST_SURGE]
+    return as_spans((start - PLACED_EVENT_S, start) for start in starts)
 
 
 def kept_apart(spans: Spans, shortest_s: float) -> Spans:
@@ -71,4 +71,4 @@ def _mostly_within(spans: Spans, flags: Flags) -> Spans:
 
 def _evenly_spaced(apnea: Flags) -> Spans:
     middles = [at for start, stop in runs(apnea) for at in np.arange(start + 30, stop - 29, 60)]
-    return as_spans((at - _TYPICAL_EVENT_S / 2, at + _TYPICAL_EVENT_S / 2) for at in middles)
+    return as_spans((at - PLACED_EVENT_S / 2, at + PLACED_EVENT_S / 2) for at in middles)

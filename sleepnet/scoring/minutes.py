@@ -12,11 +12,11 @@ Labels = NDArray[np.int8]
 
 # Half of an adult's shortest event, so that one across two minutes still marks one of them.
 APNEA_SECONDS_A_MINUTE = 5
-_SUREST = 1e-6
+SUREST = 1e-6
 
 
 def logit(probability: ArrayLike) -> Floats:
-    bounded = np.clip(np.asarray(probability, dtype=float), _SUREST, 1 - _SUREST)
+    bounded = np.clip(np.asarray(probability, dtype=float), SUREST, 1 - SUREST)
     return np.log(bounded / (1 - bounded))
 
 

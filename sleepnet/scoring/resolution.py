@@ -18,9 +18,9 @@ SLOWEST_S = int(ADULT_SHORTEST_EVENT_S)  # a whole event fits between readings f
 
 _NAMES = {"spo2": "SpO2", "pulse": "The pulse", "rr": "The beat interval"}
 _HOUR_S = 3600
-_STUCK_S = 2 * _HOUR_S
-_LONGEST_MEAN_HOLD_S = 900
-_LEAST_CHANGE = 1e-3
+STUCK_S = 2 * _HOUR_S
+LONGEST_MEAN_HOLD_S = 900
+LEAST_CHANGE = 1e-3
 _FEWEST_CHANGES = 20
 _FLICKER = 1.001
 _MOST = 0.9
@@ -67,13 +67,13 @@ def find_coarse(track: Floats, *, row_s: float = 1.0) -> Coarse | None:
     if round(row_s) > SLOWEST_S:
         return Coarse(round(row_s), valid)
     changes, _ = _changes(track)
-    if valid.sum() >= max(_STUCK_S, _LONGEST_MEAN_HOLD_S * len(changes)):
+    if valid.sum() >= max(STUCK_S, LONGEST_MEAN_HOLD_S * len(changes)):
         return Coarse(round(valid.sum() / len(changes)) if len(changes) else None, valid)
     if every_s := _held_s(track) or _interpolated_s(track):
         return Coarse(every_s, valid)
 
     holds = np.cumsum(np.bincount(changes, minlength=len(track)))
-    seconds = np.bincount(holds, valid)[holds] >= _STUCK_S
+    seconds = np.bincount(holds, valid)[holds] >= STUCK_S
     for start in range(0, len(track), _HOUR_S):
         hour = slice(start, start + _HOUR_S)
         if found_s := _held_s(track[hour]) or _interpolated_s(track[hour]):
@@ -88,7 +88,7 @@ def _changes(track: Floats) -> tuple[np.ndarray, Floats]:
     """The seconds that differ from the last valid one, and by how much."""
     at = np.flatnonzero(np.isfinite(track))
     sizes = np.abs(np.diff(track[at]))
-    return at[1:][sizes > _LEAST_CHANGE], sizes[sizes > _LEAST_CHANGE]
+    return at[1:][sizes > LEAST_CHANGE], sizes[sizes > LEAST_CHANGE]
 
 
 def _held_s(track: Floats) -> int | None:
@@ -103,7 +103,7 @@ def _held_s(track: Floats) -> int | None:
     if len(gaps) < _FEWEST_CHANGES or (gaps > SLOWEST_S).mean() < _MOST:
         return None
     short_s = int(np.sort(gaps)[len(gaps) // 10])
-    for period_s in range(min(short_s + 1, _LONGEST_MEAN_HOLD_S), SLOWEST_S, -1):
+    for period_s in range(min(short_s + 1, LONGEST_MEAN_HOLD_S), SLOWEST_S, -1):
         readings = np.maximum(1, np.floor(gaps / period_s + 0.5))
         if (np.abs(gaps - readings * period_s) <= max(1, period_s / 15)).mean() >= _MOST:
             return round(gaps.sum() / readings.sum())

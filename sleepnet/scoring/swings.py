@@ -7,10 +7,10 @@ import numpy as np
 from sleepnet.recording import Floats
 
 # Oximeters report whole numbers and flicker by 1, which must not cut one swing in two.
-_REVERSAL = 1.5
+REVERSAL = 1.5
 # A slower change is a drift of the baseline.
-_LONGEST_FALL_S = 45
-_LONGEST_SURGE_S = 30
+LONGEST_FALL_S = 45
+LONGEST_SURGE_S = 30
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ class Swing:
 
 def find_desaturations(spo2: Floats) -> list[Swing]:
     """Each fall from a peak to the next low, in percentage points, from a value a second."""
-    return _falls(running_mean(spo2, 3), _LONGEST_FALL_S)
+    return _falls(running_mean(spo2, 3), LONGEST_FALL_S)
 
 
 def find_surges(pulse: Floats) -> list[Swing]:
     """Each rise from a low to the next peak, in beats a minute, smoothed over single breaths."""
-    return _falls(-running_mean(pulse, 15), _LONGEST_SURGE_S)
+    return _falls(-running_mean(pulse, 15), LONGEST_SURGE_S)
 
 
 def running_mean(values: Floats, width: int) -> Floats:
@@ -54,8 +54,8 @@ def _falls(track: Floats, longest_s: int) -> list[Swing]:
     falls = []
     peak = low = 0
     for turn, value in enumerate(values):
-        has_fallen = values[peak] - values[low] >= _REVERSAL
-        if has_fallen and not value - values[low] < _REVERSAL:
+        has_fallen = values[peak] - values[low] >= REVERSAL
+        if has_fallen and not value - values[low] < REVERSAL:
             falls.append(
                 _measure(track, max(seconds[peak], seconds[low] - longest_s), seconds[low])
             )
@@ -64,7 +64,7 @@ def _falls(track: Floats, longest_s: int) -> list[Swing]:
             peak = low = turn
         elif value < values[low]:
             low = turn
-    return [fall for fall in falls if fall.size >= _REVERSAL]
+    return [fall for fall in falls if fall.size >= REVERSAL]
 
 
 def _measure(track: Floats, earliest: int, low: int) -> Swing:

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from sleepnet.io import discover
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.web import WasmTimes
+from sleepnet.scoring.rules import Rules
 from sleepnet.training.run import Run, open_run
 from tests.deploy.host import compiled
 
@@ -84,6 +86,35 @@ def test_an_app_can_reproduce_the_test_vectors(exported):
     assert vectors["step_probability"][23:] == pytest.approx(vectors["probability"][:-23], abs=1e-5)
 
 
+def test_an_app_gets_the_vectors_night_from_the_files_alone(exported):
+    vectors = stored(exported.out, "test_vectors")
+    night = vectors["night"]
+    samples = np.tile(np.array(vectors["samples"], np.float32), (night["repeats"], 1))
+    model, score = (
+        onnxruntime.InferenceSession(exported.out / f"{name}.ort") for name in ("model", "score")
+    )
+    inputs = {"probability": model.run(None, {"samples": samples[None]})[0][0]}
+    inputs |= {"spo2": samples[:, 0], "pulse": samples[:, 1], "age": np.float32([night["age"]])}
+    assert night["answer"]["index"] != [None]
+    for name, found in zip(night["answer"], score.run([*night["answer"]], inputs), strict=True):
+        expected = np.array(night["answer"][name], float).ravel()
+        assert found.ravel() == pytest.approx(expected, abs=night["tolerance"], nan_ok=True)
+    with pytest.raises(SleepNetError, match=r"score\.onnx: takes probabilities"):
+        Detector(exported.out / "score.onnx")
+
+
+def test_a_scoring_graph_that_differs_from_python_stops_the_export(
+    exported, monkeypatch, tmp_path, capsys
+):
+    def of_other_rules(spec, build=export.score_graph):
+        return build(replace(spec, rules=Rules(second_threshold=0)))
+
+    monkeypatch.setattr(export, "score_graph", of_other_rules)
+    assert main(["export", f"run={exported.out}", f"out={tmp_path}"]) == 1
+    assert "score.onnx differs from Python" in capsys.readouterr().err
+    assert not contents(tmp_path)
+
+
 def test_the_c_example_passes_without_a_heap_and_fails_on_a_wrong_sample(exported, tmp_path):
     folder = Path(shutil.copytree(exported.out / "c", tmp_path / "c"))
     program = compiled(folder, folder / "example.c", tmp_path / "example")
@@ -93,6 +124,14 @@ def test_the_c_example_passes_without_a_heap_and_fails_on_a_wrong_sample(exporte
     vectors.write_text(vectors.read_text().replace("{NAN, NAN}", "{80.0f, 60.0f}", 1))
     program = compiled(folder, folder / "example.c", tmp_path / "example")
     assert subprocess.run([program], capture_output=True).returncode == 1
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])
+def test_the_c_refuses_to_build_where_nan_is_not_kept(exported, flag):
+    for name in ("sleepnet.c", "sleepnet_graph.c"):
+        command = ["cc", "-E", flag, exported.out / "c" / name]
+        built = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert built.returncode and "without -ffast-math" in built.stderr
 
 
 def test_latency_is_in_the_file_the_terminal_and_tensorboard(exported):
@@ -149,6 +188,7 @@ def test_an_export_is_replaced_only_when_asked(exported, export_again, tmp_path,
     assert export_again(out, "overwrite=true", "int8=false") == 0
     assert {path.name for path in out.iterdir()} == {
         *GRAPHS[:4],
+        *("score.onnx", "score.ort"),
         *("README.md", "latency.json", "checks.json", "test_vectors.json"),
     }
 

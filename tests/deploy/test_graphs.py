@@ -17,10 +17,11 @@ from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.vectors import network_vectors
 from sleepnet.errors import SleepNetError
 from tests.deploy.host import c_steps
-from tests.deploy.networks import SMALL_TCN, flushed, in_torch, opened, untrained
+from tests.deploy.networks import HOPPING_TCN, SMALL_TCN, flushed, in_torch, opened, untrained
 
 CASES = {
     "multichannel_tcn": (("spo2", "rr", "co2", "airflow", "audio"), SMALL_TCN),
+    "hopping multichannel_tcn": (("co2",), HOPPING_TCN | {"dilations": [2, 12]}),
     "cnn": (("spo2",), {}),
     "multichannel_cnn": (("spo2", "pulse"), {}),
 }
@@ -31,7 +32,7 @@ def built(tmp_path_factory):
     @cache
     def build(name):
         sensors, options = CASES[name]
-        night, spec, rows = untrained(name, sensors, **options)
+        night, spec, rows = untrained(name.removeprefix("hopping "), sensors, **options)
         step, folder = step_of(night.network), tmp_path_factory.mktemp(name)
         as_step = {"graph": "step", "step_delay_s": step.delay_s}
         return SimpleNamespace(
@@ -63,8 +64,9 @@ def test_parity_fails_for_a_network_that_is_slightly_different(built, graph, err
         check_parity(other, getattr(built("cnn"), graph), rows)
 
 
-def test_c_gives_what_torch_does(built, tmp_path):
-    case = built("multichannel_tcn")
+@pytest.mark.parametrize("name", ["multichannel_tcn", "hopping multichannel_tcn"])
+def test_c_gives_what_torch_does(built, name, tmp_path):
+    case = built(name)
     spec = case.step.spec
     write_c(tmp_path, onnx.load(case.step.path), spec, network_vectors(case.whole, case.step, None))
     found = c_steps(tmp_path, tmp_path)(flushed(case.rows, spec.step_delay_s))

@@ -311,6 +311,12 @@ def test_estimated_events_have_kinds_without_sleep(phone, targets_alike):
     assert "sleep.csv" not in phone.page.inner_text("main")
 
 
+def test_an_exports_scoring_graph_may_be_chosen_with_the_others_but_not_alone(phone, tmp_path):
+    score = write_model(write_export(tmp_path) / "score.onnx", tiny_spec(graph="score"))
+    assert "score.onnx: takes probabilities" in phone.choose("Model", score)
+    phone.use_model(tmp_path)
+
+
 def test_a_description_of_targets_that_does_not_hold_is_refused(phone, tmp_path):
     spec = tiny_spec(rules=Rules(agreements=AGREEMENTS))
     changes = {

@@ -53,6 +53,17 @@ def test_an_export_gives_what_it_gave(stored, name, stream):
     assert found[15::30] == pytest.approx(stored[name], abs=1e-5)
 
 
+def test_an_export_gains_the_nights_scoring_and_keeps_its_graphs(capsys):
+    folder = Path("export-finished")
+    graphs = {path: path.read_bytes() for path in folder.glob("*.onnx")}
+    command = ["export", f"run={folder}", f"out={folder}", "overwrite=true"]
+    assert main([*command, "budget.size_kb=1"]) == 1
+    assert "keeps its graphs" in capsys.readouterr().err
+    assert main(command) == 0
+    assert (folder / "score.onnx").exists()
+    assert {path: path.read_bytes() for path in graphs} == graphs
+
+
 def test_an_export_keeps_its_count_as_its_index():
     night = simulate_night(99, hours=2, sensors=["spo2", "pulse"], ahi=40)
     summary = sleepnet.detect(replace(night, scoring=Scoring()), model="export-finished").summary

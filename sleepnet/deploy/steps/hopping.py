@@ -144,7 +144,11 @@ class _Column(nn.Module):
     def __init__(self, layer: Layer, drive: Tensor, apart: int) -> None:
         super().__init__()
         outputs, inputs = layer.weight.shape[:2]
-        tables = {"weight": filters_of(layer, inputs, outputs), "drive": drive, "rest": drive.relu()}
+        tables = {
+            "weight": filters_of(layer, inputs, outputs),
+            "drive": drive,
+            "rest": drive.relu(),
+        }
         for name, table in tables.items():
             self.register_buffer(name, table.clone())
         self.apart = apart
@@ -155,7 +159,7 @@ class _Column(nn.Module):
 
 
 class SideBySide(nn.Module):
-    """Every stage's entry and then the answers, all from given lines: no branch is left to trace."""
+    """Every stage's entry and the answers, all from given lines, so that no branch is traced."""
 
     def __init__(self, step: HoppingStep) -> None:
         super().__init__()
