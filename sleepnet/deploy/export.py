@@ -238,14 +238,14 @@ def _from_export(settings: Settings) -> Export:
             f"{source}: an export keeps its graphs and its times. "
             "Leave out int8, webassembly and budget, or give its run."
         )
-    if Graph(source / STEP_FILE).spec.model_id != night.spec.model_id:
-        raise SleepNetError(f"{source}: {STEP_FILE} is another model's. Export its run again.")
     if settings.target == "c":
         require_c_generator()
     vectors, latency, checks = (
         read_json(source / name, newest_version=FORMAT_VERSION)
         for name in (VECTORS_FILE, LATENCY_FILE, CHECKS_FILE)
     )
+    if {Graph(source / STEP_FILE).spec.model_id, vectors.get("model_id")} != {night.spec.model_id}:
+        raise SleepNetError(f"{source}: its files are of different models. Export its run again.")
     with staged(settings.out, overwrite=settings.overwrite) as folder:
         copy_export(source, folder)
         notes = _for_apps(Graph(folder / MODEL_FILE), Graph(folder / STEP_FILE), vectors, settings)

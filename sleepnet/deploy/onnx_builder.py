@@ -47,7 +47,7 @@ class Value:
         return self.op.Gather(self, places)
 
     def to(self, kind: type) -> "Value":
-        return self.op.Cast(self, to=helper.np_dtype_to_tensor_dtype(np.dtype(kind)))
+        return self.op.Cast(self, to=_type_of(kind))
 
     def where(self, then: Any, otherwise: Any) -> "Value":
         return self.op.Where(self, then, otherwise)
@@ -113,10 +113,20 @@ class Builder:
         return helper.make_graph(nodes, next(self._names), ins, outs)
 
     def scan(
-        self, body: Callable[..., Sequence[Value]], start: Sequence[Any], *along: Value
+        self,
+        body: Callable[..., Sequence[Value]],
+        start: Sequence[float],
+        *along: Value,
+        gives: Sequence[type],
     ) -> list[Value]:
-        """`body` maps a state and the items `along` to the next state and results to stack."""
+        """`body` maps a state and the items `along` to the next state and results to stack.
+
+        All are scalars, and the results have the types in `gives`.
+        """
         graph = self.subgraph(body, len(start) + len(along))
+        # onnxruntime 1.22 does not work out that the outputs are scalars.
+        for end, kind in zip(graph.output, [*map(type, start), *gives], strict=True):
+            end.type.CopyFrom(helper.make_tensor_type_proto(_type_of(kind), []))
         outs = [""] * len(graph.output)
         found = self.several(
             "Scan", *start, *along, outs=outs, body=graph, num_scan_inputs=len(along)
@@ -136,6 +146,10 @@ class Builder:
         outer, self.nodes = self.nodes, []
         yield self.nodes
         self.nodes = outer
+
+
+def _type_of(kind: type) -> int:
+    return helper.np_dtype_to_tensor_dtype(np.dtype(kind))
 
 
 def floats(name: str, shape: Shape) -> onnx.ValueInfoProto:

@@ -62,9 +62,9 @@ def _decided(probability: Value, threshold: float, smoothing: Transitions | None
         return [apnea.where(enter - stay_apnea, stay_normal - leave), apnea]
 
     evidence = valid.where(_logit(probability) - float(logit(threshold)), 0.0)
-    (leads,) = op.scan(forwards, [enter - leave], evidence)
+    (leads,) = op.scan(forwards, [enter - leave], evidence, gives=[float])
     reverse = op.Range(length(leads) - 1, -1, -1)
-    (path,) = op.scan(backwards, [0.0], leads[reverse])
+    (path,) = op.scan(backwards, [0.0], leads[reverse], gives=[bool])
     return path[reverse] & valid
 
 
@@ -98,6 +98,8 @@ def _kept_apart(found: Spans, shortest_s: Value) -> Spans:
     # A first span of no length keeps the loop from being empty.
     starts, stops = (ends.padded([-FAR]) for ends in found)
     starts, order = op.several("TopK", starts, op.Shape(starts), outs=["", ""], largest=0)
-    (reached,) = op.scan(lambda most, stop: [op.Max(most, stop), most], [-FAR], stops[order])
+    (reached,) = op.scan(
+        lambda most, stop: [op.Max(most, stop), most], [-FAR], stops[order], gives=[int]
+    )
     apart = Spans(op.Max(starts, reached + 1), stops[order])
     return apart.kept(apart.lengths >= op.Max(shortest_s, 1))

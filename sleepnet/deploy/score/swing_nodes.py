@@ -47,7 +47,9 @@ def _falls(track: Value, longest_s: int, least: float) -> Spans:
     before, after = values.padded([np.nan])[:-1], values.padded(after=[np.nan])[1:]
     is_lost = is_number(before) & ~is_number(values)
     turns = places(((values < before) ^ (after < values)) | is_lost).padded(after=[-1])
-    ends, peaks, lows = op.scan(follow, [np.nan, np.nan, 0, 0], values[turns], turns)
+    ends, peaks, lows = op.scan(
+        follow, [np.nan, np.nan, 0, 0], values[turns], turns, gives=[bool, int, int]
+    )
     peaks, lows = peaks.kept(ends), lows.kept(ends)
 
     # A row for each fall, of its last seconds. One of zeros keeps the table from being empty.
