@@ -3,9 +3,10 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 READY_MADE := oximetry heartbeat wearable
-DATA_wearable := $(SLEEPNET_DATA)/hugcdn2014-oxi
-DATA_oximetry := [$(DATA_wearable),$(SLEEPNET_DATA)/shenzhen]
-DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(SLEEPNET_DATA)/ucddb-beats,$(DATA_wearable)]
+DATA_oximetry := [$(SLEEPNET_DATA)/hugcdn2014-oxi,$(SLEEPNET_DATA)/shenzhen]
+DATA_wearable := $(DATA_oximetry)
+DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(SLEEPNET_DATA)/ucddb-beats,$(SLEEPNET_DATA)/hugcdn2014-oxi]
+EXPORT_wearable := target=c
 
 .PHONY: install demo test versions ready-made $(READY_MADE)
 
@@ -34,4 +35,4 @@ ready-made: $(READY_MADE)
 
 $(READY_MADE): install
 	$(BIN)/sleepnet train experiment=$@ 'data.path=$(DATA_$@)' split.test=0 out=runs/$@ overwrite=true
-	$(BIN)/sleepnet export run=runs/$@ out=exports/$@ webassembly=false overwrite=true
+	$(BIN)/sleepnet export run=runs/$@ out=exports/$@ webassembly=false overwrite=true $(EXPORT_$@)

@@ -27,7 +27,6 @@ RUNS = {
         [OXIMETRY],
         ["split=kfold", "labels=isolation_forest", "trainer.max_steps=1600", "trainer.patience=16"],
     ),
-    f"{OXIMETRY}-wearable": ([OXIMETRY], ["experiment=wearable", "split=kfold"]),
     f"{BEATS}-multichannel_tcn-rr": ([BEATS], ["split=kfold", "sensors=[rr]"]),
     **{f"{BEATS}-seed-{seed}": ([BEATS], ["split=kfold", f"seed={seed}"]) for seed in (1, 2)},
     "thesis-own-protocol": ([OXIMETRY], [*THESIS, "split=shuffled_windows"]),

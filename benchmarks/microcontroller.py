@@ -2,7 +2,8 @@
 
 `python -m benchmarks.microcontroller [MODEL]` needs Debian's gcc-arm-none-eabi,
 libnewlib-arm-none-eabi and qemu-system-arm. Flash is the whole firmware but its test vectors. RAM
-is its data and the deepest that its stack went. QEMU counts instructions, not cycles.
+is its data and the deepest that its stack went. All figures include the night's scoring, over the
+test vectors' night. QEMU counts instructions, not cycles.
 """
 
 import argparse
@@ -12,16 +13,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import onnx
 
 from benchmarks.predict import DATA, largest_difference, real_nights
 from sleepnet.cli.console import print_table
-from sleepnet.deploy.c_source import write_c
-from sleepnet.deploy.folder import STEP_FILE, VECTORS_FILE
+from sleepnet.deploy.folder import LATENCY_FILE, STEP_FILE
 from sleepnet.deploy.inputs import rows_of
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.graph import Graph
-from tests.deploy.host import c_steps
+from tests.deploy.host import c_steps, written_c
 from tests.deploy.networks import flushed
 
 FIRMWARE = Path(__file__).with_name("cortex_m4")
@@ -43,9 +42,9 @@ def main() -> None:
     spec = Graph(export / STEP_FILE).spec
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        vectors = json.loads((export / VECTORS_FILE).read_text())
-        write_c(scratch, onnx.load(export / STEP_FILE), spec, vectors)
-        rows = _on_cortex_m4(scratch)
+        rows = _on_cortex_m4(written_c(export, scratch))
+        flops = json.loads((export / LATENCY_FILE).read_text())["flops_per_hour"]
+        rows.append(("MFLOP an hour", f"{flops / 1e6:.1f}", "5"))
         if options.nights:
             data = options.model if options.model in DATA else "wearable"
             worst = _on_host(
@@ -70,12 +69,21 @@ def _on_cortex_m4(folder: Path) -> list[tuple[str, str, str]]:
         check=True,
     )
     found = {key: int(value) for key, value in map(str.split, emulated.stderr.splitlines())}
-    return [
-        ("flash, bytes", f"{found['flash']:,}", "64,000"),
-        ("RAM, bytes", f"{found['data'] + found['stack']:,}", "16,000"),
+    rows = [
+        ("flash, bytes", f"{found['flash']:,}", "24,000"),
+        ("RAM, bytes", f"{found['data'] + found['stack']:,}", "6,000"),
+        ("of which the state", f"{found['state']:,}", "4,000"),
         ("of which the stack", f"{found['stack']:,}", ""),
-        ("instructions a step", f"{found['instructions']:,}", ""),
+        ("instructions a second, on average", f"{found['instructions']:,}", "10,000"),
+        ("in the busiest second", f"{found['busiest']:,}", ""),
         ("test vectors within 1e-4", f"{found['right']} of {found['seconds']}", "all"),
+    ]
+    if "events" not in found:
+        return [*rows, ("the night's scoring", "not in this model's C", "")]
+    return [
+        *rows,
+        ("their night's events", f"{found['right_events']} of {found['events']}", "all"),
+        ("its index and interval", "right" if found["right_index"] else "wrong", "right"),
     ]
 
 

@@ -29,14 +29,15 @@ from sleepnet.training.run import Run, open_folds
 
 DATABASES = {
     "oximetry": ("hugcdn2014-oxi", "shenzhen"),
+    "wearable": ("hugcdn2014-oxi", "shenzhen"),
     "heartbeat": ("apnea-ecg", "ucddb-beats", "hugcdn2014-oxi"),
 }
-NEVER_TRAINS = {"oximetry": "domino"}
+NEVER_TRAINS = {"oximetry": "domino", "wearable": "domino"}
 SPLITS = ("kfold", "leave_database_out")
 SEEDS = range(3)
 # What each night's figure is: the model's, its plain count, and one that needs no network.
 KINDS = ("index", "events_per_hour", "baseline")
-BASELINES = {"oximetry": "odi_3", "heartbeat": "the training nights' median"}
+BASELINES = {"oximetry": "odi_3", "wearable": "odi_3", "heartbeat": "the training nights' median"}
 
 Row = dict[str, Any]
 
@@ -44,7 +45,7 @@ Row = dict[str, Any]
 def kept_run(options: argparse.Namespace, model: str, split: str, seed: int) -> Path | None:
     name, paths = f"{model}-{split}-{seed}", list(map(dataset, DATABASES[model]))
     settings = [f"experiment={model}", f"data.path={literal(paths)}", f"split={split}"]
-    if (model, split) == ("oximetry", "leave_database_out"):
+    if "shenzhen" in DATABASES[model] and split == "leave_database_out":
         settings.append("sensors=[spo2]")  # shenzhen has no pulse to learn from
     found = kept_metrics(options, name, [*settings, f"seed={seed}", "logger=none"])
     return options.runs / name if found else None

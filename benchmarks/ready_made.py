@@ -4,7 +4,6 @@ The shipped files never saw the DOMINO nights. They did see the other databases,
 imitated on the test people of the folds that other benchmarks train with the same settings.
 """
 
-import argparse
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import night_index
-from benchmarks.accuracy import BEATS, DOMINO, OXIMETRY, kept_run
+from benchmarks.accuracy import BEATS, DOMINO, OXIMETRY
 from benchmarks.data import dataset
 from benchmarks.kept_runs import parse_options, percent
 from sleepnet.cli.console import print_table
@@ -73,7 +72,7 @@ DEVICES: dict[tuple[str, str], Mapping[str, Device]] = {
 
 def main() -> None:
     options = parse_options(__doc__)
-    folders = {key: _kept_folder(options, *key) for key in DEVICES}
+    folders = {key: night_index.kept_run(options, key[1], "kfold", 0) for key in DEVICES}
     print_table(
         "Imitated devices, in 5 folds by person, by the minute against the scorers",
         ("model", "device", "accuracy %", "kappa"),
@@ -89,13 +88,6 @@ def main() -> None:
         ("file", "accuracy %", "kappa", "event F1", "AHI error", "AHI bias"),
         _on_domino(),
     )
-
-
-def _kept_folder(options: argparse.Namespace, database: str, model: str) -> Path | None:
-    if model in night_index.DATABASES:
-        return night_index.kept_run(options, model, "kfold", 0)
-    name = f"{database}-{model}"
-    return options.runs / name if kept_run(options, name) else None
 
 
 def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:

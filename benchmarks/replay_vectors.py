@@ -28,9 +28,9 @@ def replay(export: Path) -> list[dict[str, Any]]:
 
 
 def _replay_graph(path: Path, vectors: dict[str, Any]) -> dict[str, Any]:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    session = _opened(path)
+    if path.stem == "score":
+        return _replay_night(session, _opened(path.with_stem("model")), vectors)
     prefix = path.stem.split(".")[-1] + "_"
     own = {key.removeprefix(prefix): one for key, one in vectors.items() if key.startswith(prefix)}
     given = vectors | own
@@ -53,6 +53,33 @@ def _replay_graph(path: Path, vectors: dict[str, Any]) -> dict[str, Any]:
         found = session.run(outputs, batches)
     differences = map(_largest_difference, found, (expected[name] for name in outputs))
     return {"outputs": outputs, "difference": max(differences)}
+
+
+def _replay_night(
+    score: onnxruntime.InferenceSession,
+    model: onnxruntime.InferenceSession,
+    vectors: dict[str, Any],
+) -> dict[str, Any]:
+    """The samples over and over, through the whole-night graph and then the scoring."""
+    night, sensors = vectors["night"], vectors["description"]["sensors"]
+    rows = np.tile(np.array(vectors["samples"], np.float32), (night["repeats"], 1))
+    answers = zip(model.get_outputs(), model.run(None, {"samples": rows[None]}), strict=True)
+    given = {output.name: values[0] for output, values in answers}
+    columns = np.split(rows, np.cumsum([one["rate_hz"] for one in sensors])[:-1], axis=1)
+    for sensor, own in zip(sensors, columns, strict=True):
+        lowest, highest = np.array([sensor["lowest"], sensor["highest"]], float)
+        given[sensor["name"]] = np.where((own < lowest) | (own > highest), np.nan, own).mean(axis=1)
+    given["age"], absent = np.float32([night["age"]]), np.full(len(rows), np.nan, np.float32)
+    feed = {name: given.get(name, absent) for name in _names(score.get_inputs())}
+    found = score.run(outputs := list(night["answer"]), feed)
+    differences = map(_largest_difference, found, night["answer"].values())
+    return {"outputs": outputs, "difference": max(differences), "tolerance": night["tolerance"]}
+
+
+def _opened(path: Path) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
 
 
 def _stepped(

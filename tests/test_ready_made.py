@@ -8,13 +8,16 @@ import pytest
 
 import sleepnet
 from sleepnet.cli import main
+from sleepnet.deploy.score.night_vectors import answer_of, differences
 from sleepnet.files import packaged
 from sleepnet.recording import Beats
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.evaluate import evaluate_model
+from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.stream import Stream
 from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
+from tests.deploy.host import c_night, device_answers
 
 NAMES = ("oximetry", "heartbeat", "wearable")
 
@@ -42,8 +45,19 @@ def test_it_tells_a_severe_night_from_a_healthy_one_streamed_or_whole(name):
 def test_wearable_keeps_to_its_budgets():
     folder = packaged("exports") / "wearable"
     latency = json.loads((folder / "latency.json").read_text())
-    assert latency["parameters"] <= 5000 and latency["flops_per_hour"] <= 20e6
+    assert latency["parameters"] <= 5000 and latency["flops_per_hour"] <= 5e6
+    assert 4 * np.prod(Graph(folder / "step.onnx").shape_of("state")) <= 4000
     assert (folder / "model.int8.onnx").stat().st_size <= 40_000
+
+
+def test_wearables_files_give_pythons_events_and_index_on_a_real_night(real_data, tmp_path):
+    [path] = (real_data / "formats/oximeter").glob("O2Ring*")
+    night, detector = sleepnet.read(path)[0], Detector("wearable")
+    expected = answer_of(detector.score(night))
+    assert len(expected["events"]) > 50 and expected["index_interval"][1] > 5
+    in_c = c_night(packaged("exports") / "wearable" / "c", tmp_path)
+    for form, found in device_answers(detector, night, in_c).items():
+        assert differences(found, expected) == [], form
 
 
 def test_oximetry_scores_the_real_ring_night(real_data, tmp_path):

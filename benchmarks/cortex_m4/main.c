@@ -13,7 +13,6 @@ enum { SYS_WRITE0 = 0x04, SYS_EXIT = 0x18, SUCCEEDED = 0x20026, FAILED = 0x20023
 enum { TICK_MASK = 0xFFFFFF, PAINT = 0x5A, CALIBRATION_LOOPS = 1000000 };
 
 extern char data_start[], data_end[], data_image[], bss_end[], stack_top[], flash_bytes[];
-static sleepnet_state state;
 
 static void semihost(uint32_t operation, uintptr_t argument) {
     register uint32_t r0 __asm__("r0") = operation;
@@ -40,21 +39,77 @@ static float instructions_a_tick(void) {
     return 2.0f * CALIBRATION_LOOPS / ticks_since(start);
 }
 
-static void __attribute__((noinline)) measure(void) {
-    uint32_t right = 0, ticks = 0;
+static uint32_t ticks, most_ticks;
+
+static void count_since(uint32_t start) {
+    const uint32_t own = ticks_since(start);
+    ticks += own;
+    if (own > most_ticks) most_ticks = own;
+}
+
+static uint32_t right_steps(sleepnet_state *state) {
+    uint32_t right = 0;
     for (int second = 0; second < TEST_SECONDS; second++) {
         uint32_t start = SYSTICK[CURRENT];
-        float probability = sleepnet_step(&state, test_samples[second]);
-        ticks += ticks_since(start);
+        float probability = sleepnet_step(state, test_samples[second]);
+        count_since(start);
         right += fabsf(probability - test_probability[second]) <= TEST_TOLERANCE;
     }
+    return right;
+}
+
+#ifdef TEST_REPEATS
+static sleepnet_night state;
+static uint32_t events, right_events;
+
+static void check_event(const sleepnet_event *event, void *context) {
+    right_events += events < TEST_EVENTS && !memcmp(event, &test_events[events], sizeof *event);
+    events++;
+}
+
+static int is_near(float found, float expected) {
+    return isnan(expected) ? isnan(found) : fabsf(found - expected) <= TEST_NIGHT_TOLERANCE;
+}
+
+/* Returns how many seconds the ticks are of. */
+static uint32_t run(void) {
+    print("right", right_steps(&state.state));
+    ticks = 0;
+    sleepnet_night_begin(&state, TEST_AGE, check_event, NULL);
+    for (int second = 0; second < TEST_REPEATS * TEST_SECONDS; second++) {
+        uint32_t start = SYSTICK[CURRENT];
+        sleepnet_night_add(&state, test_samples[second % TEST_SECONDS]);
+        count_since(start);
+    }
+    uint32_t start = SYSTICK[CURRENT];
+    const sleepnet_summary found = sleepnet_night_end(&state);
+    ticks += ticks_since(start);
+    print("events", events > TEST_EVENTS ? events : TEST_EVENTS);
+    print("right_events", right_events);
+    print("right_index", is_near(found.index, test_summary.index) &&
+                             is_near(found.index_interval[0], test_summary.index_interval[0]) &&
+                             is_near(found.index_interval[1], test_summary.index_interval[1]));
+    return TEST_REPEATS * TEST_SECONDS;
+}
+#else
+static sleepnet_state state;
+
+static uint32_t run(void) {
+    print("right", right_steps(&state));
+    return TEST_SECONDS;
+}
+#endif
+
+static void __attribute__((noinline)) measure(void) {
+    const uint32_t seconds = run();
     char *deepest = bss_end;
     while (*deepest == PAINT) deepest++;
     print("flash", (uintptr_t)flash_bytes);
     print("data", bss_end - data_start);
+    print("state", sizeof state);
     print("stack", stack_top - deepest);
-    print("instructions", instructions_a_tick() * ticks / TEST_SECONDS);
-    print("right", right);
+    print("instructions", instructions_a_tick() * ticks / seconds);
+    print("busiest", instructions_a_tick() * most_ticks);
     print("seconds", TEST_SECONDS);
 }
 

@@ -33,6 +33,10 @@ _FORMER_EXPERIMENTS: dict[str | None, Config] = {
         **{"model.training.steps": 600, "model.training.sensor_dropout": 0.15},
         "model.standby": None,
     },
+    "wearable": {
+        **{"model.hop_s": 1, "model.baseline_s": 120, "model.training.sensor_dropout": 0.15},
+        **{"model.fusion_noise": 0.1, "model.weight_cost": 0.002, "model.standby": None},
+    },
     "heartbeat": {
         **{"model.channels": 32, "model.fusion_noise": 0, "model.weight_cost": 0},
         **{"model.branch_s": 8, "model.dilations": [4, 12, 12, 36, 36, 108]},
@@ -70,6 +74,7 @@ def as_begun(config: Config) -> Config:
         stored = read_config(Path(config["out"]))
     except SleepNetError:
         return config
+    matches: list[Config] = [{}]
     for experiment, own in _FORMER_EXPERIMENTS.items() if stored.get("first_release") else ():
         former, today = _FORMER_DEFAULTS | own, _defaults(experiment)
         differing = [key for key in former if _at(config, key) != _at(stored, key)]
@@ -77,10 +82,10 @@ def as_begun(config: Config) -> Config:
             (_at(stored, key), _at(config, key)) == (former[key], _at(today, key))
             for key in differing
         ):
-            for key in differing:
-                *groups, name = key.split(".")
-                reduce(getitem, groups, config)[name] = former[key]
-            break
+            matches.append({key: former[key] for key in differing})
+    for key, value in max(matches, key=len).items():  # one experiment's can be part of another's
+        *groups, name = key.split(".")
+        reduce(getitem, groups, config)[name] = value
     return config
 
 

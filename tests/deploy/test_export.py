@@ -11,6 +11,7 @@ import onnxruntime
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from benchmarks.replay_vectors import replay
 from sleepnet.baselines.stored import load_baseline
 from sleepnet.cli import main
 from sleepnet.deploy import export, latency
@@ -87,18 +88,10 @@ def test_an_app_can_reproduce_the_test_vectors(exported):
 
 
 def test_an_app_gets_the_vectors_night_from_the_files_alone(exported):
-    vectors = stored(exported.out, "test_vectors")
-    night = vectors["night"]
-    samples = np.tile(np.array(vectors["samples"], np.float32), (night["repeats"], 1))
-    model, score = (
-        onnxruntime.InferenceSession(exported.out / f"{name}.ort") for name in ("model", "score")
-    )
-    inputs = {"probability": model.run(None, {"samples": samples[None]})[0][0]}
-    inputs |= {"spo2": samples[:, 0], "pulse": samples[:, 1], "age": np.float32([night["age"]])}
-    assert night["answer"]["index"] != [None]
-    for name, found in zip(night["answer"], score.run([*night["answer"]], inputs), strict=True):
-        expected = np.array(night["answer"][name], float).ravel()
-        assert found.ravel() == pytest.approx(expected, abs=night["tolerance"], nan_ok=True)
+    assert stored(exported.out, "test_vectors")["night"]["answer"]["index"] != [None]
+    scored = [one for one in replay(exported.out) if "index" in one["outputs"]]
+    assert [one["file"] for one in scored] == ["score.onnx", "score.ort"]
+    assert all(one["difference"] <= one["tolerance"] for one in scored)
     with pytest.raises(SleepNetError, match=r"score\.onnx: takes probabilities"):
         Detector(exported.out / "score.onnx")
 

@@ -22,3 +22,6 @@ def test_each_graph_is_held_to_its_own_vectors(tmp_path):
     for key, stem in (("probability", "model"), ("step_probability", "step")):
         wrong = [*vectors[key][:-1], vectors[key][-1] + 0.001]
         assert missed(**{key: wrong}) == [f"{stem}.onnx", f"{stem}.ort"]
+    night, answer = vectors["night"], vectors["night"]["answer"]
+    wrong = night | {"answer": answer | {"events": answer["events"][1:]}}
+    assert missed(night=wrong) == ["score.onnx", "score.ort"]

@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 from base64 import b64encode
 from datetime import datetime, timedelta
 
@@ -10,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sleepnet.cli import main
+from sleepnet.files import packaged
 from sleepnet.io import discover
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.prediction import predict_night
@@ -223,6 +225,13 @@ def test_a_quiet_night_gets_an_all_clear_from_a_calibrated_model(phone, tmp_path
 def test_a_real_rings_night_is_scored_alike(phone, real_data, tmp_path):
     model = write_export(tmp_path / "model", tiny_spec(rules=Rules(learned_from="minutes")))
     (night,) = (real_data / "formats" / "oximeter").glob("O2Ring*.csv")
+    assert_scored_alike(phone, model, night, tmp_path / "out")
+
+
+def test_a_real_rings_night_is_scored_alike_by_wearable(phone, real_data, tmp_path):
+    (night,) = (real_data / "formats" / "oximeter").glob("O2Ring*.csv")
+    in_fp32 = shutil.ignore_patterns("*.int8.*")
+    model = shutil.copytree(packaged("exports") / "wearable", tmp_path / "model", ignore=in_fp32)
     assert_scored_alike(phone, model, night, tmp_path / "out")
 
 

@@ -98,14 +98,22 @@ def test_a_setting_that_differs_is_still_refused_though_it_is_some_experiments_d
     assert "unfinished run with another" in capsys.readouterr().err
 
 
-def test_every_changed_default_of_an_experiment_is_known():
+@pytest.mark.parametrize(
+    ("experiment", "shape", "steps"),
+    [
+        ("oximetry", {"channels": 32}, 600),
+        ("wearable", {"channels": 12, "dilations": [4, 12, 12, 36], "delay_s": 70}, 800),
+    ],
+)
+def test_every_changed_default_of_an_experiment_is_known(experiment, shape, steps):
     stored = yaml.safe_load(Path("finished/config.yaml").read_text())
-    stored["model"] |= {"channels": 32, "fusion_noise": 0.1, "weight_cost": 0.002}
-    stored["model"]["training"]["steps"] = 600
+    stored["model"] |= shape | {"fusion_noise": 0.1, "weight_cost": 0.002}
+    stored["model"]["training"]["steps"] = steps
     stored["split"]["validation"], stored["labels"] = 0, {"name": "expert"}
     Path("finished/config.yaml").write_text(yaml.safe_dump(stored))
-    asked = [one for one in COMMANDS["finished"] if not one.startswith("model.channels")]
-    config = settled(compose_config("train", [*asked, "experiment=oximetry", "out=finished"]))
+    own = tuple(f"model.{key}=" for key in shape)
+    asked = [one for one in COMMANDS["finished"] if not one.startswith(own)]
+    config = settled(compose_config("train", [*asked, f"experiment={experiment}", "out=finished"]))
     assert first_difference(read_config(Path("finished")), config) is None
 
 

@@ -1,0 +1,373 @@
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "SleepNet marks invalid samples by NaN. Build this file without -ffast-math, -Ofast and -ffinite-math-only."
+#endif
+
+#include "sleepnet.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+/* In sleepnet_graph.c. Each but the last makes an entry for a delay line from the lines before. */
+void sleepnet_stage0(const float samples[1][2], float entry0[1][2]);
+void sleepnet_stage1(const float line0[1][2], float entry1[1][4]);
+void sleepnet_stage2(const float line1[90][4], float entry2[1][6]);
+void sleepnet_stage3(const float line2[8][6], float entry3[1][12]);
+void sleepnet_stage4(const float line3[3][12], float entry4[1][12]);
+void sleepnet_stage5(const float line4[7][12], float entry5[1][12]);
+void sleepnet_stage6(const float line5[7][12], float entry6[1][12]);
+void sleepnet_stage7(const float line6[19][12], float entry7[1][1]);
+void sleepnet_stage8(const float clock[1][1], const float line7[2][1], float probability[1][1]);
+
+/* Drop a line's oldest entry, and return the place for its newest. */
+static void *pushed(float *line, size_t length, size_t width) {
+    memmove(line, line + width, (length - 1) * width * sizeof *line);
+    return line + (length - 1) * width;
+}
+
+/* The state is the second within the hop, and then the lines. */
+static void step(sleepnet_state *state, const float samples[1][SLEEPNET_WIDTH],
+                 float probability[1][1]) {
+    float *all = state->rows[0];
+    const int second = (int)all[0];
+    const void *clock = all;
+    const void *line0 = all + 1;
+    const void *line1 = all + 3;
+    const void *line2 = all + 363;
+    const void *line3 = all + 411;
+    const void *line4 = all + 447;
+    const void *line5 = all + 531;
+    const void *line6 = all + 615;
+    const void *line7 = all + 843;
+    sleepnet_stage0(samples, pushed(all + 1, 1, 2));
+    sleepnet_stage1(line0, pushed(all + 3, 90, 4));
+    sleepnet_stage2(line1, pushed(all + 363, 8, 6));
+    if (second % 4 == 2) sleepnet_stage3(line2, pushed(all + 411, 3, 12));
+    if (second % 4 == 2) sleepnet_stage4(line3, pushed(all + 447, 7, 12));
+    if (second % 4 == 2) sleepnet_stage5(line4, pushed(all + 531, 7, 12));
+    if (second % 4 == 2) sleepnet_stage6(line5, pushed(all + 615, 19, 12));
+    if (second % 4 == 2) sleepnet_stage7(line6, pushed(all + 843, 2, 1));
+    sleepnet_stage8(clock, line7, probability);
+    all[0] = (float)((second + 1) % 4);
+}
+
+void sleepnet_reset(sleepnet_state *state) {
+    memset(state, 0, sizeof *state);
+}
+
+float sleepnet_step(sleepnet_state *state, const float samples[SLEEPNET_WIDTH]) {
+    float probability[1][1];
+    step(state, (const float (*)[SLEEPNET_WIDTH])samples, probability);
+    return probability[0][0];
+}
+
+/* The night's scoring. The answers come SLEEPNET_DELAY_S behind the samples. */
+
+enum { SENSORS = 2 };
+static const struct {
+    int rate_hz;
+    float lowest, highest;
+    uint8_t is_slow, is_needed;
+} sensors[SENSORS] = {
+    {1, 30.0f, 100.5f, 1, 1}, /* spo2 */
+    {1, 20.0f, 250.0f, 1, 0}, /* pulse */
+};
+
+static int32_t least(int32_t one, int32_t other) {
+    return one < other ? one : other;
+}
+
+static int is_within(int sensor, float value) {
+    return value >= sensors[sensor].lowest && value <= sensors[sensor].highest;
+}
+
+/* A run of seconds becomes an event in stages: runs are joined, then stretched, then merged. */
+
+static void give_event(sleepnet_night *night) {
+    const sleepnet_span_ *span = &night->event;
+    sleepnet_event event = {0};
+    int kind = 0;
+    event.onset_s = span->start;
+    event.duration_s = least(span->stop, night->seconds) - span->start;
+    for (int base = 0; base < SLEEPNET_BASES_; base++)
+        night->over[base].events[kind] += span->after.seconds[base] != span->before.seconds[base];
+    night->event.stop = 0;
+    if (night->on_event) night->on_event(&event, night->context);
+}
+
+/* Stretch it at once, while the history still holds the totals from before its start. */
+static void join_run(sleepnet_night *night, int32_t now) {
+    sleepnet_span_ *joined = &night->joined, *stretched = &night->stretched;
+    if (!joined->stop) *joined = night->run;
+    joined->stop = now;
+    joined->after = night->totals;
+    *stretched = *joined;
+    const int32_t length = now - joined->start, margin = (night->shortest_s - length + 1) / 2;
+    if (length < least(6, night->shortest_s)) {
+        stretched->stop = 0;
+    } else if (margin > 0) {
+        stretched->start -= least(margin, joined->start);
+        stretched->stop += margin;
+        stretched->before = night->history[stretched->start % SLEEPNET_HISTORY_S_];
+    }
+}
+
+static void merge_stretched(sleepnet_night *night) {
+    if (night->event.stop && night->stretched.start > night->event.stop) give_event(night);
+    if (!night->event.stop) night->event = night->stretched;
+    night->event.stop = night->stretched.stop;
+    night->event.after = night->stretched.after;
+}
+
+/* The totals are those before the second `now`. */
+static void follow_events(sleepnet_night *night, int32_t now, float probability) {
+    night->history[now % SLEEPNET_HISTORY_S_] = night->totals;
+    if (now <= night->stretched.stop) night->stretched.after = night->totals;
+    if (now <= night->event.stop) night->event.after = night->totals;
+
+    if (probability >= SLEEPNET_SECOND_THRESHOLD) {
+        if (!night->run.stop) {
+            night->run.start = now;
+            night->run.before = night->totals;
+        }
+        night->run.stop = now + 1;
+        night->is_sure |= probability >= SLEEPNET_SECOND_THRESHOLD;
+    } else {
+        if (night->is_sure) join_run(night, now);
+        night->run.stop = night->is_sure = 0;
+    }
+
+    const int32_t next_run = night->run.stop ? night->run.start : now + 1;
+    if (night->joined.stop && next_run - night->joined.stop > 0) {
+        if (night->stretched.stop) merge_stretched(night);
+        night->joined.stop = 0;
+    }
+    const int32_t next_start = night->joined.stop ? night->joined.start : next_run;
+    if (night->event.stop && next_start - SLEEPNET_MARGIN_S_ > night->event.stop) give_event(night);
+}
+
+/* Desaturations of 3 points, in whole ten-thousandths so that equal means are equal. */
+enum {
+    NO_SPO2 = 0,
+    REVERSAL = 15000,
+    DEEP_FALL = 29500
+};
+
+/* The mean of the valid ones among three readings, if the middle one is. */
+static int32_t smoothed(const float raw[3]) {
+    float total = 0, count = 0;
+    if (isnan(raw[1])) return NO_SPO2;
+    for (int at = 0; at < 3; at++) {
+        if (isnan(raw[at])) continue;
+        total += 101 - raw[at]; /* small numbers keep their digits */
+        count++;
+    }
+    return 1010000 - (int32_t)(10000 * total / count + 0.5f);
+}
+
+/* The bases in which the fall to the newest value counts: none, unless it is deep enough. */
+static uint8_t measured(const sleepnet_night *night, int32_t now) {
+    const int32_t *smooth = night->spo2.smooth, low = night->spo2.low;
+    int32_t top = low, at = now;
+    uint8_t bases = 0;
+    for (int32_t back = least(now - night->spo2.peak_s, SLEEPNET_FALL_S_ - 1); back > 0; back--) {
+        const int32_t value = smooth[(now - back) % SLEEPNET_FALL_S_];
+        if (value > top) top = value;
+    }
+    if (top - low < DEEP_FALL) return 0;
+    /* It starts when SpO2 last stood in the top quarter of its range. */
+    do bases |= night->spo2.bases[--at % SLEEPNET_FALL_S_];
+    while (4 * (top - smooth[at % SLEEPNET_FALL_S_]) > top - low);
+    return bases;
+}
+
+/* `bases` has a bit for each base that this second is in. The mean runs a second behind. */
+static void follow_spo2(sleepnet_night *night, float reading, uint8_t bases) {
+    float *raw = night->spo2.raw;
+    raw[0] = raw[1], raw[1] = raw[2], raw[2] = reading;
+    const int32_t now = night->spo2.count++, value = smoothed(raw);
+    night->spo2.smooth[now % SLEEPNET_FALL_S_] = value;
+    night->spo2.bases[now % SLEEPNET_FALL_S_] = night->spo2.next_bases;
+    night->spo2.next_bases = bases;
+
+    const int32_t peak = night->spo2.peak, low = night->spo2.low;
+    const int ends = peak - low >= REVERSAL && (value == NO_SPO2 || value - low >= REVERSAL);
+    for (int base = 0; base < SLEEPNET_BASES_; base++) {
+        night->over[base].spo2_s += !isnan(reading) && bases >> base & 1;
+        night->over[base].falls += ends && night->spo2.deep_in >> base & 1;
+    }
+    if (ends || value == NO_SPO2 || value >= peak) {
+        night->spo2.peak = night->spo2.low = value;
+        night->spo2.peak_s = now;
+    } else if (value < low) {
+        night->spo2.low = value;
+        night->spo2.deep_in = measured(night, now);
+    }
+}
+
+static float hundredths(float value) {
+    return isnan(value) ? value : (float)(int32_t)(100 * value + 0.5f) / 100;
+}
+
+static float per_hour(int32_t count, int32_t seconds) {
+    return seconds >= 7200 ? 3600.0f * count / seconds : NAN;
+}
+
+/* The valid seconds of the scarcest of some sensors, which are given as a bit each. */
+static inline int32_t seconds_with(const sleepnet_night *night, unsigned sensors) {
+    int32_t seconds = (int32_t)night->totals.seconds[0];
+    for (int at = 0; at < SENSORS; at++)
+        if (sensors >> at & 1) seconds = least(seconds, night->sensors[at].seconds);
+    return seconds;
+}
+
+static inline int has(const sleepnet_night *night, unsigned sensors) {
+    return 2 * seconds_with(night, sensors) >= seconds_with(night, 0);
+}
+
+/* The root of the index is an intercept plus a rising curve of the root of each rate. */
+enum { RATES = 3, KNOTS = 4 };
+static const float knots[KNOTS + 1] = {0.0f, 2.0f, 4.0f, 6.0f, INFINITY};
+static const struct estimator {
+    unsigned sensors;
+    float intercept, spread, slopes[RATES][KNOTS];
+} estimators[] = {
+    {3u /* spo2, pulse */, -0.5266f, 2.1301f,
+     {{0.1763f, 0.9217f, 0.5135f, 0.5091f}, {0.0f}, {0.3914f, 1.1761f, 0.5278f, 0.5054f}}},
+    {1u /* spo2 */, -0.5254f, 2.1301f,
+     {{0.1771f, 0.925f, 0.513f, 0.5091f}, {0.0f}, {0.3909f, 1.1732f, 0.5276f, 0.5054f}}},
+    {2u /* pulse */, -0.0305f, 8.0f,
+     {{0.4801f, 0.4879f, 0.5348f, 0.5056f}, {0.4776f, 0.4908f, 0.5164f, 0.5113f}, {0.0f}}},
+    {0u /* any others */, -0.5266f, 12.0f,
+     {{0.1763f, 0.9217f, 0.5135f, 0.5091f}, {0.0f}, {0.3914f, 1.1761f, 0.5278f, 0.5054f}}},
+};
+
+static void estimate(const sleepnet_night *night, const float rates[RATES],
+                     sleepnet_summary *summary) {
+    const struct estimator *chosen = estimators;
+    while (!has(night, chosen->sensors)) chosen++;
+    float root = chosen->intercept;
+    for (int rate = 0; rate < RATES; rate++) {
+        const float own = sqrtf(rates[rate]);
+        for (int knot = 0; knot < KNOTS && own > knots[knot]; knot++) {
+            const float reached = own < knots[knot + 1] ? own : knots[knot + 1];
+            root += chosen->slopes[rate][knot] * (reached - knots[knot]);
+        }
+    }
+    const float shortfall = 3600.0f / seconds_with(night, chosen->sensors) - 1.0f / 6;
+    const float widening = shortfall > 0 ? 4.0f * shortfall : 0;
+    const float spread = sqrtf(chosen->spread * chosen->spread + widening);
+    if (root < 0) root = 0;
+    summary->index = hundredths(root * root);
+    summary->index_interval[0] = root > spread ? hundredths((root - spread) * (root - spread)) : 0;
+    summary->index_interval[1] = hundredths((root + spread) * (root + spread));
+}
+
+static sleepnet_summary summarised(const sleepnet_night *night) {
+    sleepnet_summary summary = {0};
+    int base = 0, is_blind = 0;
+    for (int at = 0; at < SENSORS; at++) {
+        const int32_t seconds = night->sensors[at].seconds;
+        const int hardly_changes = seconds / 900 >= night->sensors[at].changes;
+        const int32_t still_s = hardly_changes ? seconds : night->sensors[at].longest_still_s;
+        if (sensors[at].is_slow && still_s >= 7200) {
+            summary.stuck = 1;
+            is_blind |= sensors[at].is_needed;
+        }
+    }
+    const int32_t seconds = (int32_t)night->totals.seconds[base];
+    int32_t events = 0;
+    for (int kind = 0; kind < SLEEPNET_CLASSES_; kind++) events += night->over[base].events[kind];
+    const float count = is_blind ? NAN : per_hour(events, seconds);
+    summary.valid_hours = hundredths(night->totals.seconds[0] / 3600.0f);
+    summary.index = summary.events_per_hour = hundredths(count);
+    summary.index_interval[0] = summary.index_interval[1] = NAN;
+    if (!isnan(count)) {
+        const float odi = hundredths(per_hour(night->over[base].falls, night->over[base].spo2_s));
+        const float rates[RATES] = {
+            night->over[base].probability / seconds * 3600 / 25,
+            count,
+            isnan(odi) ? count : odi,
+        };
+        estimate(night, rates, &summary);
+    }
+    static const uint8_t limits[2][3] = {{5, 15, 30}, {1, 5, 10}};
+    summary.severity = isnan(count) ? SLEEPNET_CANNOT_SAY : SLEEPNET_NORMAL;
+    for (int at = 0; at < 3; at++) summary.severity += summary.index >= limits[night->is_child][at];
+    return summary;
+}
+
+/* Count each sensor's valid seconds and changes. Returns whether any is valid. */
+static int follow_sensors(sleepnet_night *night, const float *samples) {
+    int is_any_valid = 0;
+    for (int at = 0; at < SENSORS; samples += sensors[at++].rate_hz) {
+        int is_valid = 1;
+        for (int place = 0; place < sensors[at].rate_hz; place++)
+            is_valid &= is_within(at, samples[place]);
+        if (!is_valid) continue;
+        is_any_valid = 1;
+        if (night->sensors[at].seconds++ && fabsf(*samples - night->sensors[at].last) > 0.001f) {
+            night->sensors[at].changes++;
+            night->sensors[at].still_s = 0;
+        }
+        night->sensors[at].last = *samples;
+        if (++night->sensors[at].still_s > night->sensors[at].longest_still_s)
+            night->sensors[at].longest_still_s++;
+    }
+    return is_any_valid;
+}
+
+/* Count a second in each of the bases that it is in. */
+static void count_second(sleepnet_night *night, sleepnet_answer_ answer, uint8_t bases) {
+    for (int base = 0; base < SLEEPNET_BASES_; base++) {
+        if (!(bases >> base & 1)) continue;
+        night->totals.seconds[base]++;
+        const float before = night->over[base].probability;
+        const float added = answer.probability - night->over[base].lost;
+        night->over[base].probability += added;
+        night->over[base].lost = (night->over[base].probability - before) - added;
+    }
+}
+
+static float advance(sleepnet_night *night, const float samples[SLEEPNET_WIDTH]) {
+    const int32_t taken = night->steps++, now = taken - SLEEPNET_DELAY_S - SLEEPNET_SLEEP_LAG_S_;
+    sleepnet_answer_ answer;
+    float probability = sleepnet_step(&night->state, samples);
+    night->is_valid[taken % (SLEEPNET_DELAY_S + 1)] = (uint8_t)follow_sensors(night, samples);
+    if (!night->is_valid[(taken + 1) % (SLEEPNET_DELAY_S + 1)]) probability = NAN;
+    answer.probability = probability;
+    float spo2 = samples[SLEEPNET_SPO2_COLUMN];
+    if (!is_within(0, spo2)) spo2 = NAN;
+    follow_spo2(night, spo2, 1);
+    if (now >= 0) {
+        const uint8_t bases = isnan(answer.probability) ? 0 : 1;
+        follow_events(night, now, answer.probability);
+        count_second(night, answer, bases);
+    }
+    return probability;
+}
+
+void sleepnet_night_begin(sleepnet_night *night, float age, sleepnet_on_event *on_event,
+                          void *context) {
+    memset(night, 0, sizeof *night);
+    night->on_event = on_event;
+    night->context = context;
+    night->is_child = age < 18;
+    night->shortest_s = age < 1 ? 4 : age < 6 ? 5 : age < 13 ? 6 : age < 18 ? 8 : 10;
+    night->spo2.raw[1] = night->spo2.raw[2] = NAN;
+}
+
+float sleepnet_night_add(sleepnet_night *night, const float samples[SLEEPNET_WIDTH]) {
+    night->seconds++;
+    return advance(night, samples);
+}
+
+sleepnet_summary sleepnet_night_end(sleepnet_night *night) {
+    float absent[SLEEPNET_WIDTH];
+    for (int at = 0; at < SLEEPNET_WIDTH; at++) absent[at] = NAN;
+    /* Invalid seconds bring out the last answers, and then end any fall and any event. */
+    const int32_t last = night->seconds + SLEEPNET_DELAY_S + SLEEPNET_SLEEP_LAG_S_ + 1;
+    while (night->steps <= last || night->joined.stop || night->event.stop) advance(night, absent);
+    return summarised(night);
+}

@@ -1,0 +1,125 @@
+/* SleepNet multichannel_tcn a8f6e6652669ee00: a detector of apnea, fed a second at a time.
+ * Research software, not a diagnostic device.
+ */
+#ifndef SLEEPNET_H
+#define SLEEPNET_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* A row is one second of every sensor's samples, side by side. NAN is invalid or absent. */
+#define SLEEPNET_WIDTH 2
+#define SLEEPNET_SPO2_COLUMN 0 /* in % */
+#define SLEEPNET_SPO2_RATE_HZ 1
+#define SLEEPNET_PULSE_COLUMN 1 /* in bpm */
+#define SLEEPNET_PULSE_RATE_HZ 1
+
+#define SLEEPNET_DELAY_S 74
+
+/* A minute is apneic if its fifth highest second reaches this. */
+#define SLEEPNET_MINUTE_THRESHOLD 0.69f
+
+/* An event is a run of seconds that reach the threshold, once short gaps are closed. */
+#define SLEEPNET_SECOND_THRESHOLD 0.3208f
+#define SLEEPNET_LONGEST_GAP_S 0.0f
+#define SLEEPNET_SHORTEST_EVENT_S 10.0f
+
+typedef struct {
+    float rows[1][845];
+} sleepnet_state;
+
+/* Begin a night. A static state begins as if reset. */
+void sleepnet_reset(sleepnet_state *state);
+
+/* Take a second, and return the probability of the second SLEEPNET_DELAY_S ago. */
+float sleepnet_step(sleepnet_state *state, const float samples[SLEEPNET_WIDTH]);
+
+/* The night's events and index, as `sleepnet predict` gives them without sleep stages.
+ *
+ * One thing is left out: Python also sets aside readings that are repeated or interpolated. Send
+ * a fresh one at least every 10 s, or NAN. */
+
+typedef struct {
+    int32_t onset_s, duration_s;
+} sleepnet_event;
+
+typedef void sleepnet_on_event(const sleepnet_event *event, void *context);
+
+enum { SLEEPNET_CANNOT_SAY = -1, SLEEPNET_NORMAL, SLEEPNET_MILD, SLEEPNET_MODERATE, SLEEPNET_SEVERE };
+
+/* Rates are an hour. They are NAN under 2 valid hours, or if a sensor that they need is stuck. */
+typedef struct {
+    float index, index_interval[2]; /* the estimate of the scorers' index, and its 80% interval */
+    float events_per_hour, valid_hours;
+    int severity;
+    int stuck; /* a sensor stood still for hours, which Python would have set aside */
+} sleepnet_summary;
+
+/* From here to sleepnet_night, all is private. */
+enum {
+    SLEEPNET_BASES_ = 1, /* what rates may be over: valid time */
+    SLEEPNET_CLASSES_ = 1,
+    SLEEPNET_SLEEP_LAG_S_ = 0, /* an epoch waits for the next */
+    SLEEPNET_MARGIN_S_ = 5, /* the most that an event is stretched at each end */
+    SLEEPNET_HISTORY_S_ = 10 + SLEEPNET_MARGIN_S_ + 1,
+    SLEEPNET_FALL_S_ = 45 + 1
+};
+
+/* Running totals. They may wrap around, since only differences count. */
+typedef struct {
+    uint32_t seconds[SLEEPNET_BASES_];
+} sleepnet_totals_;
+
+typedef struct {
+    int32_t start, stop; /* none while stop is 0 */
+    sleepnet_totals_ before, after;
+} sleepnet_span_;
+
+typedef struct {
+    float probability; /* NAN if invalid */
+} sleepnet_answer_;
+
+typedef struct {
+    sleepnet_state state;
+    sleepnet_on_event *on_event;
+    void *context;
+    int32_t seconds, steps, shortest_s, is_child;
+    uint8_t is_valid[SLEEPNET_DELAY_S + 1];
+    struct {
+        int32_t seconds, changes, still_s, longest_still_s;
+        float last;
+    } sensors[2];
+    struct {
+        int32_t events[SLEEPNET_CLASSES_], spo2_s, falls;
+        float probability, lost; /* a compensated sum */
+    } over[SLEEPNET_BASES_];
+    sleepnet_totals_ totals, history[SLEEPNET_HISTORY_S_];
+    sleepnet_span_ run, joined, stretched, event;
+    int is_sure;
+    struct {
+        float raw[3];
+        int32_t smooth[SLEEPNET_FALL_S_], peak, low, peak_s, count;
+        uint8_t bases[SLEEPNET_FALL_S_], next_bases, deep_in;
+    } spo2;
+} sleepnet_night;
+
+/* Begin a night. `age` is in years, or NAN for an adult. `on_event` may be NULL; it gets each event
+ * in order, with `context`, as soon as no later second can change it. */
+void sleepnet_night_begin(sleepnet_night *night, float age, sleepnet_on_event *on_event,
+                          void *context);
+
+/* Take a second, in place of sleepnet_step. Returns the probability of the second
+ * SLEEPNET_DELAY_S ago, or NAN if no sensor was valid then. */
+float sleepnet_night_add(sleepnet_night *night, const float samples[SLEEPNET_WIDTH]);
+
+/* Score the last seconds, and sum the night up. Begin again before adding any more. */
+sleepnet_summary sleepnet_night_end(sleepnet_night *night);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
