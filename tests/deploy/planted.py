@@ -10,7 +10,6 @@ from sleepnet.deploy.c_source import write_c
 from sleepnet.deploy.onnx_builder import Builder
 from sleepnet.deploy.score.night_vectors import tracks_of
 from sleepnet.runtime.engines import further_of
-from tests.deploy.host import c_night
 from tests.runtime.tiny_models import tiny_spec
 
 DELAY_S = 5
@@ -60,4 +59,4 @@ def planted_c(spec, folder):
         outputs[name] = op.Slice(state, [0, first], [1, last], out=name), [1, last - first]
     vectors = dict.fromkeys(("samples", "step_probability", "step_kinds", "step_sleep"), ())
     write_c(folder, op.model("step", outputs), spec, vectors)
-    return c_night(folder, folder)
+    return folder

@@ -108,15 +108,17 @@ def test_a_scoring_graph_that_differs_from_python_stops_the_export(
     assert not contents(tmp_path)
 
 
-def test_the_c_example_passes_without_a_heap_and_fails_on_a_wrong_sample(exported, tmp_path):
+def test_the_c_example_passes_without_a_heap_and_fails_on_a_wrong_vector(exported, tmp_path):
     folder = Path(shutil.copytree(exported.out / "c", tmp_path / "c"))
     program = compiled(folder, folder / "example.c", tmp_path / "example")
     assert subprocess.run([program], capture_output=True).returncode == 0
     assert b"alloc" not in subprocess.check_output(["nm", "-u", program])
     vectors = folder / "test_vectors.h"
-    vectors.write_text(vectors.read_text().replace("{NAN, NAN}", "{80.0f, 60.0f}", 1))
-    program = compiled(folder, folder / "example.c", tmp_path / "example")
-    assert subprocess.run([program], capture_output=True).returncode == 1
+    right = vectors.read_text()
+    for change in (("{NAN, NAN}", "{80.0f, 60.0f}"), (".index = ", ".index = 1 + ")):
+        vectors.write_text(right.replace(*change, 1))
+        program = compiled(folder, folder / "example.c", tmp_path / "example")
+        assert subprocess.run([program], capture_output=True).returncode == 1
 
 
 @pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])

@@ -11,6 +11,7 @@ from sleepnet.deploy.score.score_graph import score_graph
 from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.viterbi import Transitions
+from tests.deploy.host import c_night
 from tests.deploy.planted import inputs_of, planted_c, planted_rows, spec_with
 from tests.runtime.calibrated import estimator
 
@@ -51,7 +52,7 @@ def scorer(tmp_path_factory):
     def built(form, name):
         spec, folder = SPECS[name], tmp_path_factory.mktemp(form)
         if form == "c":
-            return planted_c(spec, folder)
+            return c_night(planted_c(spec, folder), folder)
         (path := folder / "score.onnx").write_bytes(score_graph(spec).SerializeToString())
         return lambda rows, age=np.nan: graph_answer(path, inputs_of(rows, spec, age))
 
@@ -104,3 +105,9 @@ def test_a_night_that_can_be_worked_out_by_hand(scorer, form):
     for stuck in (np.where(second < 2 * 3600, 95, rows[:, 0]), 96 + second // 1000 % 2):
         found = scorer(form, "plain")(np.column_stack([stuck, rows[:, 1:]]).astype(np.float32))
         assert np.isnan(found["index"]) and found["severity"] == -1
+
+
+@pytest.mark.parametrize("name", ["smoothed", "minutes"])
+def test_c_offers_no_night_where_the_rules_need_all_of_it(name, tmp_path):
+    header = (planted_c(SPECS[name], tmp_path) / "sleepnet.h").read_text()
+    assert "sleepnet_night_add" not in header and "takes the whole night" in header
