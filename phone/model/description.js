@@ -41,7 +41,8 @@ export function describe(bytes, name) {
   if (spec?.graph === "classifier") {
     throw new SleepNetError(`${name}: its features are computed in Python. Use a network.`);
   }
-  if (spec?.graph !== "score" && !isSound(spec)) throw damaged(name, "the model's description is damaged");
+  if (spec?.graph === "score") return spec; // which the page passes over
+  if (!isSound(spec)) throw damaged(name, "the model's description is damaged");
   return spec;
 }
 

@@ -31,15 +31,15 @@ static void step(sleepnet_state *state, const float samples[1][SLEEPNET_WIDTH],
                  float probability[1][1]) {
     float *all = state->rows[0];
     const int second = (int)all[0];
-    const void *clock = all;
-    const void *line0 = all + 1;
-    const void *line1 = all + 3;
-    const void *line2 = all + 363;
-    const void *line3 = all + 411;
-    const void *line4 = all + 447;
-    const void *line5 = all + 531;
-    const void *line6 = all + 615;
-    const void *line7 = all + 843;
+    void *clock = all;
+    void *line0 = all + 1;
+    void *line1 = all + 3;
+    void *line2 = all + 363;
+    void *line3 = all + 411;
+    void *line4 = all + 447;
+    void *line5 = all + 531;
+    void *line6 = all + 615;
+    void *line7 = all + 843;
     sleepnet_stage0(samples, pushed(all + 1, 1, 2));
     sleepnet_stage1(line0, pushed(all + 3, 90, 4));
     sleepnet_stage2(line1, pushed(all + 363, 8, 6));
