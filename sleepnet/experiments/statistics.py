@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 from sleepnet.evaluation.metrics import decision_metrics
 from sleepnet.report.standing import Difference, Interval
@@ -32,7 +32,8 @@ def interval_of_mean(values: Sequence[float]) -> Interval | None:
     """Student's 95% interval; None for fewer than two values."""
     if len(values) < 2:
         return None
-    mean, reach = np.mean(values), stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    standard_error = np.std(values, ddof=1) / np.sqrt(len(values))
+    mean, reach = np.mean(values), stdtrit(len(values) - 1, 0.975) * standard_error
     return float(mean - reach), float(mean + reach)
 
 
