@@ -63,8 +63,9 @@ def time_network(
             decisions[graph] = partial(graph.session.run, None, {"samples": window})
             blocks[graph] = partial(graph.session.run, None, {"samples": block})
     with one_torch_thread():
-        decision_ms = {key: percentiles(times) for key, times in time_calls(decisions).items()}
-        block_ms = time_calls(blocks, seconds=0.1)
+        timed = time_calls(decisions, seconds=0.1)
+        block_ms = time_calls(blocks, seconds=0.03)
+    decision_ms = {key: percentiles(times) for key, times in timed.items()}
     night_ms = {key: float(ms.min()) * NIGHT_S / block_s for key, ms in block_ms.items()}
     return [
         Latency(runtime="torch", decision_ms=decision_ms[None], night_ms=night_ms[None]),
