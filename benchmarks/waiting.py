@@ -20,6 +20,7 @@ from unittest.mock import patch
 
 from benchmarks.accuracy import OXIMETRY
 from benchmarks.data import dataset
+from benchmarks.kept_runs import spread
 from benchmarks.process import Cost, python_cost
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
@@ -31,7 +32,7 @@ WIDTHS = (8, 12, 16, 20)  # of the small runs
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3, help="the quickest counts")
+    parser.add_argument("--rounds", type=int, default=3)
     options, nights = parser.parse_args(), f"data.path={literal(dataset(OXIMETRY).resolve())}"
     costs, accuracies = defaultdict(list), defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
@@ -49,11 +50,11 @@ def main() -> None:
                 accuracies[name].append(metrics["accuracy"])
     rows = []
     for command in ("train", "export", "compare"):
-        before, now = (min(costs[command, name]) for name in versions)
-        ratios = now.seconds / before.seconds, now.cpu_seconds / before.cpu_seconds
-        times = (f"{one.seconds:.1f}" for one in (before, now))
-        rows.append((command, *times, *(f"{ratio:.2f}" for ratio in ratios)))
-    print_table("", ("command", "released, s", "today, s", "ratio", "ratio of CPU time"), rows)
+        before, now = ([one.seconds for one in costs[command, name]] for name in versions)
+        # A machine's speed drifts, so each ratio is of two runs that followed one another.
+        ratios = [ours / theirs for ours, theirs in zip(now, before, strict=True)]
+        rows.append((command, f"{fmean(before):.1f}", f"{fmean(now):.1f}", spread(ratios)))
+    print_table("", ("command", "released, s", "today, s", "ratio (least to most)"), rows)
     for name, values in accuracies.items():
         print(f"{name}: {fmean(values):.1%} of the test people's minutes, against the scorers")
 

@@ -117,14 +117,11 @@ class Batches(Dataset[Batch]):
             if last - first < self.length:
                 example.fill(np.nan)
             if first < last:
-                shift, column = start - self.cut.past_s, 0
+                lead = start - self.cut.past_s
                 span = (
-                    slice(first + shift, last + shift)
-                    if tempo == 1
-                    else start + offsets[first:last]
+                    slice(lead + first, lead + last) if tempo == 1 else start + offsets[first:last]
                 )
-                for part in parts:
-                    example[first:last, column : (column := column + part.shape[1])] = part[span]
+                np.concatenate([part[span] for part in parts], axis=1, out=example[first:last])
 
     def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         weights = self.counts.sum(axis=1)

@@ -31,9 +31,10 @@ def with_further_rules(
     What suits one or two people's sleep is mostly chance. So beside few held-out people, the
     `taught` nights help to set the threshold, and sleep's agreement is no higher than with them.
     """
-    held_out = _some(held_out)
-    is_few = len({one.night.person for one in held_out}) < _FEWEST_PEOPLE
-    pooled = [*held_out, *_some(taught)] if is_few else held_out
+    staged = [one for one in held_out if one.night.scoring.stages is not None]
+    is_few = len({one.night.person for one in staged}) < _FEWEST_PEOPLE
+    helpers = [one for one in taught if is_few and one.night.scoring.stages is not None]
+    held_out, pooled = _some(held_out), [*_some(staged), *_some(helpers)]
     threshold, kappa = _best_for_sleep(pooled, sets[0])
     rules = replace(rules, sleep_threshold=threshold)
     found = [
@@ -49,9 +50,9 @@ def _some(nights: Sequence[HeldOut]) -> Sequence[HeldOut]:
 
 
 def _best_for_sleep(nights: Sequence[HeldOut], sensors: tuple[str, ...]) -> tuple[float, float]:
-    """The threshold with the highest kappa, and that kappa."""
+    """The threshold with the highest kappa on these staged nights, and that kappa."""
     tables = np.zeros((len(_THRESHOLDS), 2, 2))
-    for one in (one for one in nights if one.night.scoring.stages is not None):
+    for one in nights:
         if (seconds := one.further(one.night, sensors).get(SLEEP)) is not None:
             probability = epoch_probability(seconds)
             for table, threshold in zip(tables, _THRESHOLDS, strict=True):

@@ -128,7 +128,8 @@ class EvaluatedModule(LightningModule):
                 (one.labels for one, _ in judges),
                 smoothing=self.smoothing,
                 learned_from="minutes" if self.needs.decides_minutes else None,
-                keep_count=not held_out,  # nobody calibrates the index, so it is the count
+                # Where nobody calibrates the index for new people, it is the count.
+                keep_count=not (held_out or partition.within_people),
             )
         return self.adjusted(rules, len(judges))
 

@@ -248,12 +248,14 @@ class DetectorModule(EvaluatedModule):
                 fit(levels.to(next(self.parameters())))
         self.is_trained = True
 
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
+    def transfer_batch_to_device(
+        self, batch: Any, device: torch.device, dataloader_idx: int
+    ) -> Any:
         # Batches are made on the CPU, and walking through one takes longer than a layer does.
         return (
             batch
             if device.type == "cpu"
-            else super().transfer_batch_to_device(batch, device, index)
+            else super().transfer_batch_to_device(batch, device, dataloader_idx)
         )
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:

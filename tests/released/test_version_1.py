@@ -117,6 +117,16 @@ def test_every_changed_default_of_an_experiment_is_known(experiment, shape, step
     assert first_difference(read_config(Path("finished")), config) is None
 
 
+def test_a_run_that_left_one_out_keeps_its_validation_people():
+    stored = yaml.safe_load(Path("finished/config.yaml").read_text())
+    stored["split"] = {"name": "leave_one_out", "fold": None, "validation": 0.15, "seed": 0}
+    Path("finished/config.yaml").write_text(yaml.safe_dump(stored))
+    asked = [one for one in COMMANDS["finished"] if not one.startswith("split")]
+    config = settled(compose_config("train", [*asked, "split=leave_one_out", "out=finished"]))
+    assert config["split"]["validation"] == 0.15
+    assert first_difference(read_config(Path("finished")), config) is None
+
+
 def test_a_network_without_sensor_weights_resumes_with_its_optimisers_state():
     assert main(["train", *COMMANDS["windows-interrupted"], "out=windows-interrupted"]) == 0
     [optimizer] = torch.load("windows-interrupted/checkpoints/last.ckpt")["optimizer_states"]
