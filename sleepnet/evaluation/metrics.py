@@ -51,14 +51,14 @@ def decision_metrics(confusion: ArrayLike) -> Measures:
     rejected, false_alarms = counts[..., 0, 0], counts[..., 0, 1]
     missed, hits = counts[..., 1, 0], counts[..., 1, 1]
     apnea, normal = hits + missed, rejected + false_alarms
-    chance = (hits + false_alarms) * normal + (missed + rejected) * apnea
+    overall = class_metrics(counts)
     return {
-        "accuracy": ratio(hits + rejected, apnea + normal),
+        "accuracy": overall["accuracy"],
         "sensitivity": ratio(hits, apnea),
         "specificity": ratio(rejected, normal),
         "precision": ratio(hits, hits + false_alarms),
         "f1": ratio(2 * hits, 2 * hits + false_alarms + missed),
-        "kappa": ratio(2 * (hits * rejected - missed * false_alarms), chance),
+        "kappa": overall["kappa"],
     }
 
 

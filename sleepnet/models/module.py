@@ -237,7 +237,7 @@ class DetectorModule(EvaluatedModule):
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
         self._is_mixed = len({one.epoch_s > 1 for one in partition.taught}) > 1
-        self._sleep_gradient = _sleep_gradient(partition.taught) if self.network.trends else 1.0
+        self._sleep_gradient = _sleep_gradient(partition.taught)
         fits = [] if self.is_trained else [member.fit_scalers for member in self.network.members]
         if (trends := self.network.trends) and not trends.is_fitted:  # fine-tuning can add them
             fits.append(trends.fit)

@@ -5,7 +5,7 @@ All of it works on square roots, in which errors are about as large at any sever
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,16 @@ def hours_with(sensors: Sequence[str], hours: float, by_sensor: Mapping[str, flo
     return min(hours, *(by_sensor.get(name, hours) for name in sensors))
 
 
+def in_order_of_choice(estimators: Sequence[IndexEstimator]) -> list[IndexEstimator]:
+    """The first whose sensors a night has is used."""
+    return sorted(estimators, key=lambda one: (-len(one.sensors), one.spread))
+
+
+def untried(estimators: Sequence[IndexEstimator]) -> IndexEstimator:
+    """For a night that none of them suits."""
+    return replace(estimators[0], spread=UNTRIED_WIDENING * max(one.spread for one in estimators))
+
+
 def estimate_index(
     estimators: Sequence[IndexEstimator],
     rates: Mapping[str, float],
@@ -94,14 +104,11 @@ def estimate_index(
     def hours_of(estimator: IndexEstimator) -> float:
         return hours_with(estimator.sensors, hours, hours_by_sensor)
 
-    if suited := [one for one in estimators if 2 * hours_of(one) >= hours]:
-        chosen = min(suited, key=lambda one: (-len(one.sensors), one.spread))
-        spread, seen_h = chosen.spread, hours_of(chosen)
-    else:
-        chosen, seen_h = estimators[0], hours
-        spread = UNTRIED_WIDENING * max(one.spread for one in estimators)
+    suited = (one for one in in_order_of_choice(estimators) if 2 * hours_of(one) >= hours)
+    chosen = next(suited, None)
+    seen_h, chosen = (hours_of(chosen), chosen) if chosen else (hours, untried(estimators))
     shortfall = max(0.0, 1 / seen_h - 1 / FULL_NIGHT_H)
-    spread = math.sqrt(spread**2 + SHORT_NIGHT_SPREAD**2 * shortfall)
+    spread = math.sqrt(chosen.spread**2 + SHORT_NIGHT_SPREAD**2 * shortfall)
     # An estimate below zero is no surer than one of zero.
     root = max(chosen.root(rates, asleep=asleep), 0.0)
     return root**2, max(root - spread, 0.0) ** 2, (root + spread) ** 2

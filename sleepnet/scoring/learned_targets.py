@@ -45,18 +45,34 @@ class Agreement:
         if not (-1 <= self.kappa <= 1 and self.sensors):
             raise ValueError("an agreement needs its sensors, and a kappa from -1 to 1")
 
+    @property
+    def is_reliable(self) -> bool:
+        return self.kappa >= RELIABLE_KAPPA
+
+    @property
+    def is_proven(self) -> bool:
+        """Simulated nights are easier than real ones, so agreement on those proves nothing."""
+        return self.is_reliable and self.reference == "scorers"
+
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Agreement":
         return cls(**{**stored, "sensors": tuple(stored["sensors"])})
+
+
+def agreements_on(agreements: Sequence[Agreement], target: str) -> list[Agreement]:
+    """In the order of choice: the first whose sensors a night has is used."""
+    own = (one for one in agreements if one.target == target)
+    return sorted(own, key=lambda one: (-len(one.sensors), -one.kappa))
 
 
 def agreement_for(
     agreements: Sequence[Agreement], target: str, hours: float, by_sensor: Mapping[str, float]
 ) -> Agreement | None:
     """The one that was measured with most of the sensors that a night has, and no others."""
-    own = (one for one in agreements if one.target == target)
-    suited = (one for one in own if 2 * hours_with(one.sensors, hours, by_sensor) >= hours)
-    return max(suited, key=lambda one: (len(one.sensors), one.kappa), default=None)
+    own = agreements_on(agreements, target)
+    return next(
+        (one for one in own if 2 * hours_with(one.sensors, hours, by_sensor) >= hours), None
+    )
 
 
 def described(agreement: Agreement | None) -> dict[str, Any]:
@@ -64,4 +80,4 @@ def described(agreement: Agreement | None) -> dict[str, Any]:
     if agreement is None:
         return {"agreement": None, "reliable": False}
     figures = {name: getattr(agreement, name) for name in ("kappa", "count", "reference")}
-    return {"agreement": figures, "reliable": agreement.kappa >= RELIABLE_KAPPA}
+    return {"agreement": figures, "reliable": agreement.is_reliable}

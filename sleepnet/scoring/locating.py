@@ -13,6 +13,7 @@ OXIMETER_DELAY_S = 15
 # Both are small, because the model has already said that the minute holds an event.
 LEAST_DESATURATION = 2.0
 LEAST_SURGE = 3.0
+WITH_BEATS = frozenset({"rr", "ecg", "edr"})
 PLACED_EVENT_S = 20
 # An event accounts for the apnea time this near to it.
 REACH_S = 60
@@ -40,7 +41,7 @@ def own_pulse(sensors: Collection[str], track: Callable[[str], Floats]) -> Float
     """The heart rate as a model with these sensors can know it, from a sensor's `track`."""
     if "pulse" in sensors:
         return track("pulse")
-    return 60_000 / track("rr") if {"rr", "ecg", "edr"} & set(sensors) else None
+    return 60_000 / track("rr") if WITH_BEATS & set(sensors) else None
 
 
 def before_desaturations(spo2: Floats, least: float = LEAST_DESATURATION) -> Spans:

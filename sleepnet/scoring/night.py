@@ -9,7 +9,7 @@ import numpy as np
 
 from sleepnet import files
 from sleepnet.recording import UNSCORED, Epochs, Event, Floats
-from sleepnet.scoring import clinical, summary
+from sleepnet.scoring import summary
 from sleepnet.scoring.burden import hypoxic_burden
 from sleepnet.scoring.index import estimate_index
 from sleepnet.scoring.kinds import summarise_kinds, with_kinds
@@ -70,8 +70,7 @@ def score_night(
     scored = np.isfinite(minute_probability)
     apnea = rules.decide_minutes(minute_probability)
     if events is None:
-        for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
-        shortest_s = rules.shortest_event_s * for_age
+        shortest_s = rules.shortest_event_at(age)
         if rules.learned_from == "events":
             seconds = rules.decide_seconds(probability)
             spans = replace(rules, shortest_event_s=shortest_s).join_seconds(seconds)
@@ -81,18 +80,18 @@ def score_night(
             spans = locate_events(seconds, spo2=own_spo2, pulse=pulse, shortest_s=shortest_s)
         events = events_of_spans(spans)
     further, by_sensor = further or {}, hours_by_sensor or {}
-    added = {
-        target: described(agreement_for(rules.agreements, target, valid.sum() / 3600, by_sensor))
+    agreements = {
+        target: agreement_for(rules.agreements, target, valid.sum() / 3600, by_sensor)
         for target in further
     }
+    added = {target: described(agreement) for target, agreement in agreements.items()}
     asleep = scored_asleep = summary.asleep_seconds(stages, len(valid))
     sleep = None
     if SLEEP in further:
         sleep = Sleep(epoch_probability(further[SLEEP]), rules.sleep_threshold)
         detected = valid & sleep.asleep_seconds(len(valid))
         hours = detected.sum() / 3600
-        # Simulated sleep is easier to tell than real, so that agreement proves nothing.
-        is_proven = added[SLEEP]["reliable"] and added[SLEEP]["agreement"]["reference"] == "scorers"
+        is_proven = (agreement := agreements[SLEEP]) and agreement.is_proven
         is_used = bool(asleep is None and is_proven and hours >= summary.LEAST_HOURS)
         asleep = detected if is_used else asleep
         added[SLEEP] |= {"hours": round(float(hours), 2), "counted_over": is_used}

@@ -9,7 +9,7 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.recording import Floats
-from sleepnet.scoring.clinical import ADULT_SHORTEST_EVENT_S
+from sleepnet.scoring import clinical
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.minutes import logit
@@ -38,7 +38,7 @@ class Rules:
     learned_from: str = "events"
     second_threshold: float = 0.5
     minute_threshold: float = 0.5
-    shortest_event_s: float = ADULT_SHORTEST_EVENT_S
+    shortest_event_s: float = clinical.ADULT_SHORTEST_EVENT_S
     longest_gap_s: float = 0.0
     smoothing: Transitions | None = None
     offset_threshold: float | None = None
@@ -76,6 +76,10 @@ class Rules:
             raise SleepNetError(
                 f"The model's scoring rules are damaged ({error}). Export it again."
             ) from None
+
+    def shortest_event_at(self, age: float | None) -> float:
+        for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
+        return self.shortest_event_s * for_age
 
     def decide_minutes(self, minute_probability: Floats) -> Flags:
         smoothing = self.smoothing if self.learned_from == "minutes" else None

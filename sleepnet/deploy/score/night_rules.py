@@ -1,15 +1,14 @@
 """A model's rules with all worked out that does not depend on the night."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical
-from sleepnet.scoring.index import UNTRIED_WIDENING, IndexEstimator
-from sleepnet.scoring.learned_targets import Agreement, described
+from sleepnet.scoring import clinical, index
+from sleepnet.scoring.index import IndexEstimator
+from sleepnet.scoring.learned_targets import Agreement, agreements_on
+from sleepnet.scoring.locating import WITH_BEATS
 from sleepnet.scoring.resolution import SLOW_SENSORS
-
-_WITH_BEATS = {"pulse", "rr", "ecg", "edr"}
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class NightRules:
         """The model's sensors, and any others by which a model of minutes places events."""
         own, helping = self.spec.sensor_names, list[str]()
         if self.spec.rules.learned_from == "minutes":
-            helping = ["pulse"] * bool(_WITH_BEATS & set(own))
+            helping = ["pulse"] * bool(WITH_BEATS & set(own))
             helping = helping if self.spec.own_sensors else ["spo2", "pulse"]
         return tuple(dict.fromkeys([*own, *helping]))
 
@@ -34,8 +33,7 @@ class NightRules:
         return {name: name not in self.spec.standby for name in own}
 
     def shortest_event_s(self, age: float | None = None) -> int:
-        for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
-        return math.ceil(self.spec.rules.shortest_event_s * for_age)
+        return math.ceil(self.spec.rules.shortest_event_at(age))
 
     @property
     def childrens_shortest_s(self) -> dict[int, int]:
@@ -54,26 +52,19 @@ class NightRules:
 
     @property
     def estimators(self) -> list[IndexEstimator]:
-        """The first whose sensors the night has is used."""
-        return sorted(self.spec.rules.estimators, key=lambda one: (-len(one.sensors), one.spread))
+        return index.in_order_of_choice(self.spec.rules.estimators)
 
     @property
     def untried(self) -> IndexEstimator:
-        """For a night that none of them suits."""
-        spread = UNTRIED_WIDENING * max(one.spread for one in self.estimators)
-        return replace(self.spec.rules.estimators[0], spread=spread)
+        return index.untried(self.spec.rules.estimators)
 
     @property
     def counts_desaturations(self) -> bool:
         is_used = any("odi_3" in one.slopes for one in self.estimators)
         return is_used and "spo2" in self.inputs
 
-    def agreements(self, target: str) -> list[tuple[Agreement, bool, bool]]:
-        """In the order of choice, each with whether it is reliable, and so against scorers."""
-        own = (one for one in self.spec.rules.agreements if one.target == target)
-        ordered = sorted(own, key=lambda one: (-len(one.sensors), -one.kappa))
-        judged = ((one, described(one)["reliable"]) for one in ordered)
-        return [(one, good, good and one.reference == "scorers") for one, good in judged]
+    def agreements(self, target: str) -> list[Agreement]:
+        return agreements_on(self.spec.rules.agreements, target)
 
 
 def least_rounding_to(size: float) -> float:

@@ -115,7 +115,10 @@ def _severity(index: Value, age: Value) -> Value:
 
 def _trust(target: str, hours: Hours, night: NightRules) -> tuple[Value, Value]:
     """Whether the target is reliable with this night's sensors, and so against scorers."""
-    choices = [(one.sensors, np.array(flags, np.int64)) for one, *flags in night.agreements(target)]
+    choices = [
+        (one.sensors, np.array([one.is_reliable, one.is_proven], np.int64))
+        for one in night.agreements(target)
+    ]
     chosen = hours.first_suited(choices, [0, 0]) > 0
     return chosen[0], chosen[1]
 
