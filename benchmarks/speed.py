@@ -16,7 +16,7 @@ import torch
 import yaml
 
 from sleepnet.cli.console import print_table
-from sleepnet.deploy.graphs import night_graph, step_graph, to_onnx
+from sleepnet.deploy.graphs import graphs_of, to_onnx
 from sleepnet.deploy.int8 import quantised
 from sleepnet.deploy.latency import NIGHT_S, one_step
 from sleepnet.deploy.steps import step_of
@@ -56,9 +56,9 @@ def _calls(networks, scratch):
     for name, (night, spec, rows) in networks.items():
         step = step_of(night.network)
         as_step = {"graph": "step", "step_delay_s": step.delay_s}
-        graph = opened(scratch / "step.onnx", step_graph(step), spec, **as_step)
+        fp32, step_model = graphs_of(night, step)
+        graph = opened(scratch / "step.onnx", step_model, spec, **as_step)
         decisions[name] = one_step(graph, rows)
-        fp32 = night_graph(night)
         for precision, model in {"fp32": fp32, "int8": quantised(fp32, [rows])}.items():
             session = opened(scratch / "model.onnx", model, spec).session
             for seconds in BATCHES if name == CNN else [block_seconds(spec), NIGHT_S]:

@@ -14,7 +14,7 @@ defaults:
 
 data:
   _target_: sleepnet.datamodules.SleepDataModule
-  num_workers: 0  # processes that make batches; 0: a thread does
+  num_workers: 0  # processes that make batches; 0: the training process does
   batches_per_epoch: 100
   balance: 0.75  # 0: pool the databases as one; 1: draw from each equally often
 sensors: null  # such as [spo2,pulse]; null: what most of the nights have

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -161,26 +160,6 @@ class Batches(Dataset[Batch]):
 
 def _at_tempo(seconds: Seconds, tempo: float) -> Seconds:
     return seconds if tempo == 1 else np.rint(tempo * seconds).astype(int)
-
-
-class Ahead(Dataset[Batch]):
-    """Makes the next batch in a second thread while this one is trained on."""
-
-    def __init__(self, batches: Batches) -> None:
-        self.make, self.count, self.thread = (
-            batches.__getitem__,
-            len(batches),
-            ThreadPoolExecutor(1),
-        )
-        self.coming: dict[int, Future[Batch]] = {}
-
-    def __len__(self) -> int:
-        return self.count
-
-    def __getitem__(self, number: int) -> Batch:
-        asked = self.coming.get(number) or self.thread.submit(self.make, number)
-        self.coming = {number + 1: self.thread.submit(self.make, number + 1)}
-        return asked.result()
 
 
 class NextBatches(DistributedSampler[int]):

@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 
 from sleepnet.config.arguments import Count, Location, Seed, Share, Whole, accepted, check_arguments
 from sleepnet.config.targets import name_of, part_from
-from sleepnet.datamodules.batches import Ahead, Batch, Batches, Cut, NextBatches
+from sleepnet.datamodules.batches import Batch, Batches, Cut, NextBatches
 from sleepnet.datamodules.cohort import (
     Cohort,
     DataSource,
@@ -78,7 +78,7 @@ class SleepDataModule(LightningDataModule):
         cache: The folder of prepared nights. None takes the user's cache folder.
         workers: Processes that prepare nights. None is one a core.
         simulated: Any of `nights`, `hours`, `seed`, `sensors` and `noise`, for simulated nights.
-        num_workers: Processes that make batches. With 0, a thread does. The batches are the same.
+        num_workers: Processes that make batches. With 0, this one does. The batches are the same.
         batches_per_epoch: How many batches lie between validations.
         balance: How far small databases are favoured. 0 pools all nights as one database. Above
             that, each has validation people of its own, and at 1 all are drawn equally often.
@@ -268,7 +268,7 @@ class SleepDataModule(LightningDataModule):
     def _loader(self, batches: Batches, numbers: Any) -> DataLoader[Batch]:
         batches.count, workers = len(numbers), self.num_workers
         options: dict[str, Any] = {"num_workers": workers, "persistent_workers": workers > 0}
-        return DataLoader(batches if workers else Ahead(batches), None, sampler=numbers, **options)
+        return DataLoader(batches, None, sampler=numbers, **options)
 
     def _cut(self) -> Cut:
         if cut := getattr(self._module, "cut", None):

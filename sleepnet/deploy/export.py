@@ -33,7 +33,7 @@ from sleepnet.deploy.folder import (
     write_graph,
     write_ort_form,
 )
-from sleepnet.deploy.graphs import night_graph, step_graph
+from sleepnet.deploy.graphs import graphs_of
 from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches_of, with_faults
 from sleepnet.deploy.latency import NIGHT_S, Latency, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
@@ -167,7 +167,7 @@ def _network(
     step, flops = step_of(night.network), flops_per_hour(night)
     training, held_out = _stretches(nights, spec, flops)
 
-    night_model, step_model = night_graph(night), step_graph(step)
+    night_model, step_model = graphs_of(night, step)
     write_graph(folder / MODEL_FILE, night_model, spec)
     step_spec = replace(spec, graph="step", step_delay_s=step.delay_s)
     write_graph(folder / STEP_FILE, step_model, step_spec)

@@ -5,12 +5,15 @@ import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
+from dataclasses import dataclass
 from typing import Any
 
 import onnx
 import onnx_ir
 import onnxscript.optimizer
 import torch
+from onnx.utils import Extractor
+from onnx_ir.passes.common import NameFixPass
 from torch import Tensor, nn
 from torch.export import Dim
 
@@ -26,33 +29,83 @@ from sleepnet.quiet import logging_only
 _ANY_SIZE = 2**31
 
 
-def night_graph(night: WholeNight) -> onnx.ModelProto:
-    example = torch.zeros(2, 3 * night.network.hop_s, night.network.front_ends.width)
-    sizes = ({0: Dim.DYNAMIC, 1: Dim.DYNAMIC},)
-    outputs = ["probability", *night.network.targets[1:]]
-    model = to_onnx(night, (example,), ["samples"], outputs, dynamic_shapes=sizes)
-    for end in (*model.graph.input, *model.graph.output):
-        batch, seconds = end.type.tensor_type.shape.dim[:2]
-        batch.dim_param, seconds.dim_param = "batch", "seconds"
-    return cleaned(model, "night")
+def graphs_of(*forms: WholeNight | Step | HoppingStep) -> list[onnx.ModelProto]:
+    """Each form's graph. One trace makes them all, since torch.onnx takes a second to set out."""
+    traces = [_trace_of(form) for form in forms]
+    both = to_onnx(
+        _Together(traces),
+        tuple(one for trace in traces for one in trace.inputs.values()),
+        [f"{trace.name}.{name}" for trace in traces for name in trace.inputs],
+        [f"{trace.name}.{name}" for trace in traces for name in trace.outputs],
+        dynamic_shapes=(tuple(trace.sizes for trace in traces for _ in trace.inputs),),
+    )
+    return [
+        _finished(_part_of(both, trace), form) for form, trace in zip(forms, traces, strict=True)
+    ]
 
 
 def step_graph(step: Step | HoppingStep) -> onnx.ModelProto:
-    if isinstance(step, HoppingStep):
-        return scheduled(_side_by_side(step), step)
-    example = (torch.zeros(1, step.front_ends.width), step.start())
-    model = to_onnx(
-        step, example, ["samples", "state"], ["probability", "next_state", *step.targets[1:]]
-    )
-    return cleaned(model, "step")
+    return graphs_of(step)[0]
 
 
-def _side_by_side(step: HoppingStep) -> onnx.ModelProto:
-    shapes = {"samples": (1, step.front_ends.width), CLOCK: (1, 1)}
-    shapes |= {f"line{at}": (one.line.length, one.line.width) for at, one in enumerate(step.stages)}
-    outputs = [*(f"entry{at}" for at in range(len(step.stages))), "probability", *step.targets[1:]]
-    example = tuple(torch.zeros(shape) for shape in shapes.values())
-    return cleaned(to_onnx(SideBySide(step), example, list(shapes), outputs), "stages")
+@dataclass(frozen=True)
+class _Trace:
+    name: str
+    module: nn.Module
+    inputs: dict[str, Tensor]  # an example of each
+    outputs: list[str]
+    sizes: dict[int, Any] | None = None  # the inputs' axes that are free
+
+
+def _trace_of(form: WholeNight | Step | HoppingStep) -> _Trace:
+    if isinstance(form, WholeNight):
+        network = form.network
+        inputs = {"samples": torch.zeros(2, 3 * network.hop_s, network.front_ends.width)}
+        outputs = ["probability", *network.targets[1:]]
+        return _Trace("night", form, inputs, outputs, {0: Dim.DYNAMIC, 1: Dim.DYNAMIC})
+    inputs = {"samples": torch.zeros(1, form.front_ends.width)}
+    if isinstance(form, Step):
+        outputs = ["probability", "next_state", *form.targets[1:]]
+        return _Trace("step", form, inputs | {"state": form.start()}, outputs)
+    inputs[CLOCK] = torch.zeros(1, 1)
+    for at, stage in enumerate(form.stages):
+        inputs[f"line{at}"] = torch.zeros(stage.line.length, stage.line.width)
+    outputs = [*(f"entry{at}" for at in range(len(form.stages))), "probability", *form.targets[1:]]
+    return _Trace("stages", SideBySide(form), inputs, outputs)
+
+
+class _Together(nn.Module):
+    def __init__(self, traces: Sequence[_Trace]) -> None:
+        super().__init__()
+        for trace in traces:
+            self.add_module(trace.name, trace.module)
+        self.counts = [len(trace.inputs) for trace in traces]
+
+    def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
+        outputs: list[Tensor] = []
+        for part, count in zip(self.children(), self.counts, strict=True):
+            own, inputs = part(*inputs[:count]), inputs[count:]
+            outputs += own if isinstance(own, tuple) else [own]
+        return tuple(outputs)
+
+
+def _part_of(both: onnx.ModelProto, trace: _Trace) -> onnx.ModelProto:
+    """A trace's own nodes, with the names that they would have alone."""
+    ends = ([f"{trace.name}.{name}" for name in own] for own in (trace.inputs, trace.outputs))
+    model = onnx_ir.from_proto(Extractor(both).extract_model(*ends))
+    graph, model.producer_name = model.graph, both.producer_name
+    for value in (*graph.inputs, *graph.outputs, *graph.initializers.values()):
+        value.name = str(value.name).removeprefix(f"{trace.name}.")
+    NameFixPass()(model)  # an inner value may have had one of them
+    return cleaned(onnx_ir.to_proto(model), trace.name)
+
+
+def _finished(model: onnx.ModelProto, form: nn.Module) -> onnx.ModelProto:
+    if isinstance(form, WholeNight):
+        for end in (*model.graph.input, *model.graph.output):
+            batch, seconds = end.type.tensor_type.shape.dim[:2]
+            batch.dim_param, seconds.dim_param = "batch", "seconds"
+    return scheduled(model, form) if isinstance(form, HoppingStep) else model
 
 
 def to_onnx(

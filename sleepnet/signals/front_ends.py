@@ -196,6 +196,9 @@ class Bands(FrontEnd):
         # It takes the powers of all a window's frames side by side, and so also averages them.
         membership = np.tile(inside[:, used].T, (2 * self.frames, 1))
         membership = membership * 2 / (self.frames * self.frame * (taper**2).sum())
+        self.is_one_band = len(bands_hz) == 1
+        if self.is_one_band:  # a mean takes a third of the time of a product with one column
+            waves *= np.sqrt(membership.sum())
         for name, table in {"basis": waves, "membership": membership}.items():
             self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
 
@@ -206,7 +209,8 @@ class Bands(FrontEnd):
             spectrum = centred @ self.basis
         else:
             spectrum = (centred.unflatten(-1, (self.frames, self.frame)) @ self.basis).flatten(-2)
-        power = (spectrum * spectrum) @ self.membership
+        power = spectrum * spectrum
+        power = power.mean(-1, keepdim=True) if self.is_one_band else power @ self.membership
         if self.loudness:
             power = torch.cat([(windows * windows).mean(-1, keepdim=True), power], dim=-1)
         return power.sqrt().sqrt()

@@ -50,9 +50,9 @@ def exported(train, tmp_path_factory):
 @pytest.fixture
 def export_again(exported, brief_timing, monkeypatch):
     """Export the same run without torch.onnx, which takes most of the time."""
-    monkeypatch.setattr(export, "night_graph", lambda _: onnx.load(exported.out / "model.onnx"))
-    for module in (export, cost):
-        monkeypatch.setattr(module, "step_graph", lambda _: onnx.load(exported.out / "step.onnx"))
+    files = [exported.out / name for name in ("model.onnx", "step.onnx")]
+    monkeypatch.setattr(export, "graphs_of", lambda *_: list(map(onnx.load, files)))
+    monkeypatch.setattr(cost, "step_graph", lambda _: onnx.load(files[1]))
 
     def again(out: Path, *overrides):
         return main(["export", f"run={exported.run}", f"out={out}", *overrides])

@@ -70,15 +70,16 @@ def traced_once():
     graphs = {}
 
     def once_a_network(build):
-        def built(module):
-            weights = b"".join(value.numpy().tobytes() for value in module.state_dict().values())
+        def built(*forms):
+            values = (value for form in forms for value in form.state_dict().values())
+            weights = b"".join(value.numpy().tobytes() for value in values)
             if (build, weights) not in graphs:
-                graphs[build, weights] = build(module)
+                graphs[build, weights] = build(*forms)
             return deepcopy(graphs[build, weights])
 
         return built
 
     with pytest.MonkeyPatch.context() as patch:
-        for user, name in ((export, "night_graph"), (export, "step_graph"), (cost, "step_graph")):
+        for user, name in ((export, "graphs_of"), (cost, "step_graph")):
             patch.setattr(user, name, once_a_network(getattr(user, name)))
         yield

@@ -193,7 +193,8 @@ def test_a_failed_check_leaves_nothing_behind(
 ):
     wrong = onnx.load(exported.out / "model.onnx")
     wrong.graph.node[-1].op_type = "Tanh"
-    monkeypatch.setattr(export, "night_graph", lambda _: wrong)
+    step = onnx.load(exported.out / "step.onnx")
+    monkeypatch.setattr(export, "graphs_of", lambda *_: [wrong, step])
     old = Path(shutil.copytree(exported.out, tmp_path / "old"))
     before = contents(old)
     for out in (old, tmp_path / "new" / "deeper"):

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from sleepnet.deploy.c_source import write_c
-from sleepnet.deploy.graphs import night_graph, step_graph
+from sleepnet.deploy.graphs import graphs_of
 from sleepnet.deploy.int8 import quantised
 from sleepnet.deploy.mobile import mobile_verdicts
 from sleepnet.deploy.parity import check_parity
@@ -35,11 +35,12 @@ def built(tmp_path_factory):
         night, spec, rows = untrained(name.removeprefix("hopping "), sensors, **options)
         step, folder = step_of(night.network), tmp_path_factory.mktemp(name)
         as_step = {"graph": "step", "step_delay_s": step.delay_s}
+        night_model, step_model = graphs_of(night, step)
         return SimpleNamespace(
             night=night,
             rows=rows,
-            whole=opened(folder / "model.onnx", night_graph(night), spec),
-            step=opened(folder / "step.onnx", step_graph(step), spec, **as_step),
+            whole=opened(folder / "model.onnx", night_model, spec),
+            step=opened(folder / "step.onnx", step_model, spec, **as_step),
         )
 
     return build
