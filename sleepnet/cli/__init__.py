@@ -4,22 +4,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from sleepnet.cli.usage import COMMANDS, overview
 from sleepnet.errors import SleepNetError, is_from_users_code, unknown_choice
 
-COMMANDS = {
-    "inspect": "show what is in recordings and how it was read",
-    "label": "mark apneas in nights that nobody scored",
-    "train": "train a detector and test it on unseen people",
-    "export": "write a run as ONNX and time it",
-    "predict": "score nights with an exported model",
-    "evaluate": "measure an exported model against scorers",
-    "sensors": "show what each sensor is worth to a run",
-    "compare": "rank runs and write a report",
-    "explore": "draw PCA, t-SNE and decision boundaries",
-    "phone": "write a page that runs a model on a phone",
-    "simulate": "write simulated nights as example files",
-    "download": "fetch an open database from PhysioNet",
-}
 _WITH_TORCH = {"train", "export", "sensors", "compare"}
 
 
@@ -46,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(command: str = "--help", *rest: str) -> int:
     if command in ("-h", "--help"):
-        print(_usage())
+        print(overview())
     elif command == "--version":
         print(import_module("importlib.metadata").version("sleepnet"))
     elif command in COMMANDS:
@@ -55,11 +42,3 @@ def _dispatch(command: str = "--help", *rest: str) -> int:
     else:
         raise unknown_choice("command", command, COMMANDS)
     return 0
-
-
-def _usage() -> str:
-    commands = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
-    return (
-        f"usage: sleepnet COMMAND [--help]\n\n{commands}\n\n"
-        "SleepNet is research software, not a diagnostic device."
-    )

@@ -1,9 +1,9 @@
 """`sleepnet compare`"""
 
-import argparse
 from pathlib import Path
 
 from sleepnet.cli.console import print_table, warn
+from sleepnet.cli.usage import new_parser
 from sleepnet.experiments import OBJECTIVES
 
 _BY_NIGHT = {
@@ -14,9 +14,7 @@ _BY_NIGHT = {
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        "sleepnet compare", description="Rank runs, and write runs.csv and report.html."
-    )
+    parser = new_parser("compare", "Rank runs, and write runs.csv and report.html.")
     parser.add_argument("runs", nargs="+", type=Path, help="runs, sweeps or folders of them")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
     parser.add_argument(

@@ -1,18 +1,17 @@
 """`sleepnet download`: fetch an open database from PhysioNet."""
 
-import argparse
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
 
+from sleepnet.cli.usage import new_parser
 from sleepnet.io.download import DATABASES, PHYSIONET, download
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet download",
-        description="Fetch an open database from PhysioNet. Run it again to resume or to verify.",
+    parser = new_parser(
+        "download", "Fetch an open database from PhysioNet. Run it again to resume or to verify."
     )
     parser.add_argument("name", metavar="NAME", help=f"one of {', '.join(DATABASES)}")
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: data/NAME")

@@ -1,27 +1,18 @@
 """`sleepnet evaluate`: measure an exported model against scorers."""
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sleepnet import files
-from sleepnet.cli.console import print_table
-from sleepnet.cli.index_table import print_index
+from sleepnet.cli.figure_tables import print_figures
 from sleepnet.cli.reading_options import add_reading_options
-from sleepnet.cli.target_tables import print_rule, print_targets
+from sleepnet.cli.usage import new_parser
 from sleepnet.recording import HYPOPNEA_RULES
 from sleepnet.report.night_tables import UNCALIBRATED
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.scoring.summary import LEAST_HOURS
 
-_SHOWN = {
-    "index": ("lower_limit", "upper_limit", "icc"),
-    "minutes": ("accuracy", "sensitivity", "specificity", "f1", "kappa", "roc_auc", "pr_auc"),
-    "events": ("f1", "sensitivity", "precision"),
-    "events_asleep": ("f1",),
-    "apnea_minutes_per_hour": ("mean_absolute_error", "bias", "icc"),
-}
 _COLUMNS = (
     *("night", "person", "index", "reference_index", "severity", "reference_severity"),
     *("apnea_minutes_per_hour", "reference_apnea_minutes_per_hour"),
@@ -47,16 +38,12 @@ def main(argv: list[str]) -> int:
         f"{report['model']['name']} against the {report['reference']}; "
         f"nights: {report['nights']}, people: {report['people']}"
     )
-    print_rule(report)
-    print_index(report)
+    print_figures(report)
     indexed = [night for night in report["per_night"] if night["index"] is not None]
     if any(night["index_low"] is None for night in indexed):
         print(UNCALIBRATED)
     if without := report["nights"] - len(indexed):
         print(f"{without} night(s) have no index, which needs {LEAST_HOURS:g} valid hours.")
-    if rows := list(_rows(report)):
-        print_table("", ("by", "measure", "value", "95% over people"), rows)
-    print_targets(report)
     if (minutes := report["minutes"]) and minutes["unscored"]:
         print(
             f"The model could not score {minutes['unscored']} scored minutes "
@@ -64,15 +51,14 @@ def main(argv: list[str]) -> int:
         )
     if options.out:
         _write(report, options.out)
-        print(f"Wrote {options.out}.")
+        print(f"Wrote {options.out}, with every measure in evaluation.json.")
+    else:
+        print("Add --out DIR for every measure, each night's index and the plots.")
     return 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet evaluate",
-        description="Compare a model with the scorers by night, minute and event.",
-    )
+    parser = new_parser("evaluate", "Compare a model with the scorers by night, minute and event.")
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="PATH", help="a scored night or a folder of them")
     add("--model", required=True, help="an exported file, its folder or a ready-made model's name")
@@ -83,18 +69,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--wake", action=argparse.BooleanOptionalAction, help="whether wake counts (likewise)")
     add_reading_options(parser)
     return parser
-
-
-def _rows(report: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    for level, names in _SHOWN.items():
-        for name in names if report[level] else ():
-            value, bounds = report[level][name], report[level]["intervals"].get(name, ())
-            yield (
-                level,
-                name,
-                "undefined" if value is None else f"{value:.3f}",
-                " to ".join(f"{bound:.3f}" for bound in bounds),
-            )
 
 
 def _write(report: dict[str, Any], folder: Path) -> None:

@@ -1,6 +1,5 @@
 """`sleepnet inspect`: what is in recordings, and how it was read."""
 
-import argparse
 import json
 import os
 from collections import Counter
@@ -11,6 +10,7 @@ import numpy as np
 
 from sleepnet.cli.console import print_table, warn
 from sleepnet.cli.reading_options import add_reading_options
+from sleepnet.cli.usage import new_parser
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.io import Source
@@ -25,9 +25,7 @@ _CLOSE_UP_S = 600
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet inspect", description="Show what is in recordings and how it was read."
-    )
+    parser = new_parser("inspect", "Show what is in recordings and how it was read.")
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="a file or a folder")
     parser.add_argument("--json", action="store_true", help="print a list, an object a night")
     parser.add_argument(

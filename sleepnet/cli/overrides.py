@@ -12,6 +12,7 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from sleepnet.cli.usage import introduction
 from sleepnet.config.composition import NAMED_GROUPS, Config, Request, literal, with_names
 from sleepnet.errors import SleepNetError
 from sleepnet.files import packaged
@@ -128,8 +129,8 @@ def _help(name: str) -> str:
 
     conf = packaged("conf")
     text = (conf / f"{name}.yaml").read_text()
-    lines = [f"usage: sleepnet {name} [KEY=VALUE ...]", ""]
-    for entry in yaml.safe_load(text).get("defaults", []):
+    lines = [f"usage: sleepnet {name} [KEY=VALUE ...]", "", introduction(name), "", "settings:"]
+    for entry in (groups := yaml.safe_load(text).get("defaults", [])):
         for group, chosen in entry.items() if isinstance(entry, dict) else ():
             choices = sorted(path.stem for path in (conf / group).glob("*.yaml"))
             lines.append(
@@ -138,4 +139,4 @@ def _help(name: str) -> str:
             if chosen:
                 own = (conf / group / f"{chosen}.yaml").read_text().splitlines()
                 lines += [f"    {line}" for line in own]
-    return "\n".join([*lines, "", text.partition("\n\n")[2] if len(lines) > 2 else text])
+    return "\n".join([*lines, text[text.index("\n\n") + 1 :] if groups else text])

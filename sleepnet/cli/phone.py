@@ -1,19 +1,18 @@
 """`sleepnet phone`: write a page that runs a model in a phone's browser."""
 
-import argparse
 from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 
 from sleepnet.cli.console import warn
+from sleepnet.cli.usage import new_parser
 from sleepnet.runtime.server import open_server
 from sleepnet.runtime.site import write_site
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet phone",
-        description="Write an installable page that scores nights on a phone and sends nothing.",
+    parser = new_parser(
+        "phone", "Write an installable page that scores nights on a phone and sends nothing."
     )
     parser.add_argument("model", metavar="MODEL", help="an exported file, its folder or a name")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the page's folder")

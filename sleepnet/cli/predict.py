@@ -8,6 +8,7 @@ from sleepnet import io
 from sleepnet.cli.console import warn
 from sleepnet.cli.night_table import print_nights
 from sleepnet.cli.reading_options import add_reading_options
+from sleepnet.cli.usage import new_parser
 from sleepnet.errors import SleepNetError
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Recording
@@ -69,10 +70,7 @@ def main(argv: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet predict",
-        description="Write each night's minutes, events and summary into OUT/<id>/.",
-    )
+    parser = new_parser("predict", "Write each night's minutes, events and summary into OUT/<id>/.")
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="PATH", help="a recording or a folder of them")
     add("--model", required=True, help="an exported file, its folder or a ready-made model's name")

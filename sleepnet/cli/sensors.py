@@ -1,6 +1,5 @@
 """`sleepnet sensors`"""
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from sleepnet import files
 from sleepnet.cli.console import print_table
+from sleepnet.cli.usage import new_parser
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet sensors",
-        description="Put each sensor's learned weight beside the measured loss from removing it.",
+    parser = new_parser(
+        "sensors", "Put each sensor's learned weight beside the measured loss from removing it."
     )
     parser.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="folds or seeds of a run")
     parser.add_argument("--out", type=Path, help="for sensors.json and sensors.png (default: RUN)")

@@ -1,15 +1,14 @@
 """`sleepnet simulate`: write simulated nights as example files."""
 
-import argparse
 from pathlib import Path
 
+from sleepnet.cli.usage import new_parser
 from sleepnet.simulate.example_files import write_nights
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="sleepnet simulate",
-        description="Write simulated nights: EDF+ with events and stages, audio, and a manifest.",
+    parser = new_parser(
+        "simulate", "Write simulated nights: EDF+ with events and stages, audio, and a manifest."
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder")
     parser.add_argument("--nights", type=int, default=6, metavar="N", help="default: 6")

@@ -1,13 +1,13 @@
 """`sleepnet train`"""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
 from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
-from sleepnet.cli.index_table import print_index
+from sleepnet.cli.figure_tables import print_figures
 from sleepnet.cli.overrides import has_answered, parse, single_config
-from sleepnet.cli.target_tables import print_rule, print_targets
 from sleepnet.config.composition import as_sweep
 
 _SWEEPING = ("sweep=", "hydra.mode=MULTIRUN")
@@ -28,15 +28,14 @@ def main(argv: list[str]) -> int:
         print_results(metrics)
         out = Path(str(config["out"])).expanduser()
         _say_if_uncalibrated(out)
-        has_board = (out / "tensorboard").is_dir()
-        ending = "; TensorBoard opens on that folder." if has_board else "."
-        print(f"The run is in {config['out']}{ending}")
+        print(f"The run is in {config['out']}, with every measure in metrics.json.")
+        if (out / "tensorboard").is_dir():
+            print(f"See its curves with: tensorboard --logdir {shlex.quote(str(out))}")
     return 0
 
 
 def print_results(metrics: dict[str, Any]) -> None:
     from sleepnet.datamodules.cohort import how_told_apart
-    from sleepnet.evaluation.references import MEASURES
 
     data = "simulated " if metrics["simulated"] else ""
     sensors = ", ".join(metrics["sensors"])
@@ -46,21 +45,7 @@ def print_results(metrics: dict[str, Any]) -> None:
     if test := metrics["test"]:
         people = "trained-on" if metrics.get("within_people") else "unseen"
         print(f"On {test['people']} {people} people, against the {test['reference']}:")
-        print_rule(test)
-        rows = [
-            (
-                f"{name}, by the {level[:-1]}",
-                _figure(test[level][name]),
-                _interval(test[level], name),
-            )
-            for level, names in ((metrics["level"], MEASURES), ("events", ("f1",)))
-            for name in names
-            if name in (test[level] or ())
-        ]
-        if rows:
-            print_table("", ("measure", "value", "95% over people"), rows)
-        print_index(test)
-        print_targets(test)
+        print_figures(test, metrics["level"])
     if personal := [fold for fold in metrics.get("folds") or () if "person" in fold]:
         names = [name for name in ("accuracy", "agreement", "kappa") if name in metrics]
         print_table(
@@ -71,8 +56,8 @@ def print_results(metrics: dict[str, Any]) -> None:
                 for fold in personal
             ),
         )
-    if weights := metrics.get("sensor_weights"):
-        print_table("", ("sensor", "weight"), [(name, f"{weights[name]:.3f}") for name in weights])
+    if len(weights := metrics.get("sensor_weights") or {}) > 1:
+        print(f"Sensor weights: {', '.join(f'{name} {weights[name]:.2f}' for name in weights)}")
 
 
 def _say_if_uncalibrated(out: Path) -> None:
@@ -89,10 +74,5 @@ def _say_if_uncalibrated(out: Path) -> None:
         )
 
 
-def _figure(value: float | None) -> str:
-    return "undefined" if value is None else f"{value:.3f}"
-
-
-def _interval(measures: dict[str, Any], name: str) -> str:
-    bounds = (measures.get("intervals") or {}).get(name)
-    return " to ".join(map(_figure, bounds)) if bounds and None not in bounds else ""
+def _figure(value: float | None) -> str | None:
+    return None if value is None else f"{value:.3f}"

@@ -44,7 +44,7 @@ EVIDENCE = {
     "cohort": "by their cohort's ids",
     "bids": "by BIDS's sub- labels",
     "patient_code": "by the patient codes in their headers",
-    "night": "as one person each, since nothing says whose they are",
+    "night": "by taking each night for another person, as nothing says whose it is",
 }
 
 
@@ -208,7 +208,7 @@ def _person(one: Found, facts: Facts, coded: Mapping[io.Source, str]) -> tuple[s
 def how_told_apart(counts: Mapping[str, int]) -> str:
     """A sentence, from `Cohort.told_apart`."""
     ways = (f"{EVIDENCE[way]} ({counts[way]})" for way in EVIDENCE if counts.get(way))
-    return f"Nights were given to people {', '.join(ways)}."
+    return f"People were told apart {', '.join(ways)}."
 
 
 def _warn_of(cohort: Cohort, with_warnings: Sequence[str]) -> None:

@@ -71,19 +71,28 @@ def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, caps
     assert evaluate(told, tmp_path, "--out", tmp_path / "out", rules=CALIBRATED) == 0
     lines = [line.split("│") for line in capsys.readouterr().out.splitlines() if "│" in line]
     # Each night's index is 16, from 9 to 25.
-    assert [[cells[at].strip() for at in (1, 2, 4)] for cells in lines[:6]] == [
-        ["index error, events an hour", "7.00", "2"],
-        ["index bias", "3.00", "2"],
-        ["class agreement", "0.500", "2"],
-        ["coverage of the 80% interval", "0.500", "2"],
-        ["mean width of that interval", "16.00", "2"],
-        ["share within a known range", "1.000", "1"],
+    assert [[cells[at].strip() for at in (1, 2, 4)] for cells in lines] == [
+        ["index error, events an hour", "7.00", "2 nights"],
+        ["index bias", "3.00", "2 nights"],
+        ["class agreement", "0.500", "2 nights"],
+        ["coverage of the 80% interval", "0.500", "2 nights"],
+        ["share within a known range", "1.000", "1 night"],
     ]
     header, *_, last = (tmp_path / "out" / "nights.csv").read_text().split()
     assert header.startswith("night,person,index,reference_index,severity,reference_severity,apnea")
     assert header.endswith("index_low,index_high,events_per_hour,reference_least,reference_most")
     assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,"
     assert (tmp_path / "out" / "index.png").exists()
+
+
+def test_a_measure_that_is_undefined_has_no_row(tmp_path, capsys):
+    write_csv(tmp_path / "well" / "a.csv", np.full((1200, 1), 98.0), ("spo2",))
+    io.write_annotations(tmp_path / "well" / "a.annotations.edf", [], start=None, duration_s=1200)
+    assert evaluate(tmp_path / "well", tmp_path) == 0
+    printed = capsys.readouterr().out
+    rows = [line.split("│")[1].strip() for line in printed.splitlines() if "│" in line]
+    assert rows == ["accuracy, by the minute", "specificity, by the minute"]
+    assert "index was not measured" in printed
 
 
 def test_stages_can_be_kept_from_the_model(told, tmp_path, capsys, monkeypatch):
