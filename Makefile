@@ -8,7 +8,7 @@ DATA_wearable := $(DATA_oximetry)
 DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(SLEEPNET_DATA)/ucddb-beats,$(SLEEPNET_DATA)/hugcdn2014-oxi]
 EXPORT_wearable := target=c
 
-.PHONY: install demo test versions ready-made $(READY_MADE)
+.PHONY: install demo test docs pictures versions ready-made $(READY_MADE)
 
 install: $(INSTALLED)
 
@@ -27,6 +27,13 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+docs: install
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . site
+
+pictures: install
+	$(BIN)/python -m benchmarks.pictures
 
 versions:
 	$(PYTHON) -m benchmarks.versions $(if $(ONLY),--only $(ONLY))

@@ -72,7 +72,16 @@ class Samples(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """One channel at its native rate, in its sensor's unit if it has a sensor."""
+    """One channel at its native rate, in its sensor's unit if it has a sensor.
+
+    Attributes:
+        label: The file's name for it.
+        sensor: What it means, such as "spo2". None if that is not known.
+        rate_hz: Samples a second.
+        unit: That of the samples.
+        samples: A float32 array, or a view of a file that is read when sliced: `samples[:]`.
+        start_s: The time of the first sample.
+    """
 
     label: str
     sensor: str | None
@@ -95,6 +104,8 @@ class Beats:
 
 
 class EventKind(StrEnum):
+    """What an event is."""
+
     OBSTRUCTIVE = "obstructive"
     CENTRAL = "central"
     MIXED = "mixed"
@@ -107,6 +118,8 @@ class EventKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Event:
+    """A marked stretch of a night, such as an apnea."""
+
     onset_s: float
     duration_s: float
     kind: EventKind = EventKind.APNEA
@@ -125,6 +138,8 @@ UNSCORED = -1
 
 
 class Stage(IntEnum):
+    """A stage of sleep, as the code in `Scoring.stages`."""
+
     WAKE = 0
     N1 = 1
     N2 = 2
@@ -134,7 +149,10 @@ class Stage(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """A code for each stretch of `epoch_s` seconds, `UNSCORED` where there is none."""
+    """A code for each stretch of `epoch_s` seconds, `UNSCORED` where there is none.
+
+    For labels, 1 is apnea and 0 is normal. `UNSCORED` is -1.
+    """
 
     values: NDArray[np.int8]
     epoch_s: float
@@ -218,7 +236,24 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One night. `signals` holds every channel, and at most one of them has each sensor."""
+    """One night. `signals` holds every channel, and at most one of them has each sensor.
+
+    Attributes:
+        id: Its name.
+        duration_s: Its length, with any gaps.
+        signals: Its channels.
+        beats: Its heartbeats, if the files list them.
+        scoring: What its scorers marked.
+        facts: What is known of the person and the night.
+        start: The clock time of second 0, if known.
+        simulated: Whether the simulator made it.
+        files: Those that it was read from.
+        warnings: What was doubtful in the reading.
+
+    Example:
+        >>> spo2 = Signal("SpO2", "spo2", 1, "%", np.full(3600, 96, np.float32))
+        >>> Recording("mine", 3600, (spo2,))
+    """
 
     id: str
     duration_s: float
@@ -237,4 +272,5 @@ class Recording:
         return math.ceil(self.duration_s - 1e-6)
 
     def signal(self, sensor: str) -> Signal | None:
+        """The channel that is this sensor, if there is one."""
         return next((signal for signal in self.signals if signal.sensor == sensor), None)

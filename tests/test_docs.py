@@ -1,106 +1,103 @@
-"""Run what the docs show, on short simulated nights and for few steps."""
+"""The manual: its commands and snippets run as written, and its links lead somewhere."""
 
+import json
 import re
-import shlex
-import shutil
-import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
 
-from sleepnet import api
 from sleepnet.cli import main
-from sleepnet.datamodules import datamodule, splitters
-from sleepnet.files import write_text
-from sleepnet.models import module as detector
-from sleepnet.training import tensorboard
-from tests.datamodules.nights import write_oximeter_night
-from tests.deploy.networks import traced_once
-from tests.timing import timed_once
+from sleepnet.cli.usage import COMMANDS
+from tests import manual
+from tests.manual import PAGES, README, ROOT, TUTORIAL, snippets
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SHORTER = {
-    "train": ["trainer.max_steps=2", "data.simulated.nights=4", "data.simulated.hours=0.5"],
-    "label": ["draw=false"],
-    "explore": ["windows=60"],
-    "simulate": ["--nights", "4", "--hours", "0.4"],
-}
+SNIPPETS = [snippet for page in PAGES for snippet in snippets(page)]
+LATER_PAGES = [page for page in PAGES if page not in (README, TUTORIAL) and any(snippets(page))]
 
 
-def examples(page):
-    for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S):
-        if language == "python":
-            yield text
-            continue
-        for line in text.replace("\\\n", " ").splitlines():
-            if line.startswith("sleepnet "):
-                yield shlex.split(line, comments=True)[1:]
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
-def run(command):
-    name, *arguments = (argument for argument in command if argument != "--serve")
-    if name == "download" or (name == "phone" and not shutil.which("npm")):
-        return  # tests/io runs `download` against a server of its own
-    is_preset = any(one.startswith(("sweep=", "experiment=", "trainer=")) for one in arguments)
-    if is_preset and "--cfg" not in arguments:
-        # A whole preset takes minutes, and has its own test; its settings must still compose.
-        arguments += ["--cfg", "job"]
-    if name == "train" and not any(one.startswith("out=") for one in arguments):
-        # The default is the time in seconds, which two runs this short can share.
-        arguments.insert(0, f"out={tempfile.mkdtemp(dir='.')}")
-    if "-m" in arguments:
-        arguments.append("hydra.launcher.n_jobs=1")  # workers would each import torch again
-    assert main([name, *arguments, *SHORTER.get(name, ())]) == 0, command
+def follow(page, folder):
+    """What the machine lacked for the rest of the page, if anything."""
+    with chdir(folder):
+        try:
+            list(manual.follow(page))
+        except manual.Lacking as lack:
+            return str(lack)
 
 
 @pytest.fixture(scope="module")
-def workspace(tmp_path_factory):
-    """The files that the docs take for granted."""
-    folder = tmp_path_factory.mktemp("docs")
+def tutorial(tmp_path_factory):
+    clone = manual.as_installed_clone(tmp_path_factory.mktemp("clone"))
+    return clone / "tutorial", follow(TUTORIAL, clone)
 
-    def quick_config(name, choices, values, overrides, compose=api._config):
-        return compose(name, choices, values, [*overrides, *SHORTER.get(name, ())])
 
-    with pytest.MonkeyPatch.context() as patch, timed_once(), traced_once():
-        patch.chdir(folder)
-        patch.setattr(api, "_config", quick_config)
-        patch.setattr(tensorboard, "log_night", lambda *arguments: None)
-        patch.setattr(tensorboard, "draw_evaluation", lambda report: {})
-        patch.setattr(detector, "SCALER_BATCHES", 1)
-        patch.setattr(splitters, "FEWEST_MINUTES", 4)
-        patch.setattr(datamodule, "VALIDATION_BATCHES", 1)
-        for page in PAGES:
-            for text, name in re.findall(
-                r"^```yaml\n(# (\S+).*?)^```", page.read_text(), re.M | re.S
-            ):
-                write_text(Path(name), text)
-        run(["simulate", "--out", "nights", "--sensors", "spo2", "pulse", "airflow", "ecg"])
-        shutil.copy("nights/simulated-0000.edf", "night.edf")
-        write_oximeter_night(Path("night.csv"))
-        run(["train", "data.path=nights", "out=runs/first"])
-        run(["export", "run=runs/first", "out=exports/first"])
-        yield folder
+def test_the_tutorial_runs_and_shows_what_it_says(tutorial):
+    folder, lack = tutorial
+    worth = json.loads((folder / "worth/sensors.json").read_text())["sensors"]
+    assert max(worth, key=lambda name: worth[name]["weight"]) == "airflow"
+    assert max(worth, key=lambda name: worth[name]["loss"]["kappa"]) == "airflow"
+    low, high = json.loads((folder / "scored/night/summary.json").read_text())["index_interval"]
+    assert low < 22 < high
+    for name in re.findall(r"`([\w/.-]+/[\w.-]+\.(?:png|html))`", TUTORIAL.read_text()):
+        assert (folder / name).exists()
+    if lack:
+        pytest.skip(lack)
+
+
+@pytest.mark.parametrize("page", LATER_PAGES, ids=name_of)
+def test_a_page_runs_in_the_tutorials_folder(page, tutorial):
+    assert not follow(page, tutorial[0])
+
+
+def test_the_readme_runs(tmp_path):
+    nights = ["--out", str(tmp_path / "nights"), "--hours=1", "--sensors", "spo2", "pulse"]
+    assert main(["simulate", *nights]) == 0
+    assert not follow(README, manual.as_installed_clone(tmp_path))
+    assert {path.parent.name for path in tmp_path.glob("exports/*/step.onnx")} == {"demo", "mine"}
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(examples(page))], ids=lambda p: p.name
+    ("start", "reason"), manual.CANNOT_RUN.items(), ids=list(manual.CANNOT_RUN)
 )
-def test_the_examples_run(page, workspace):
-    for example in examples(page):
-        if isinstance(example, str):
-            exec(example, {})
-            continue
-        for made in ("runs/first", "exports/first"):
-            if f"out={made}" in example:
-                shutil.rmtree(made)
-        run(example)
+def test_what_cannot_run_here_is_listed(start, reason):
+    assert sum(snippet.text.startswith(start) for snippet in SNIPPETS) == 1
+    pytest.skip(f"`{start}` is not run: {reason}")
 
 
-@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("exports/*/README.md")], ids=lambda p: p.stem)
-def test_links_lead_somewhere(page):
+def test_no_block_escapes_the_tests():
+    for page in PAGES:
+        text = page.read_text()
+        assert text.count("```") == 2 * len(manual._BLOCK.findall(text)), page
+
+
+@pytest.mark.parametrize(
+    "text", ["```sh\nfalse\n```", "```sh\nsleepnet inspect x\n```", "```c\n\n```"]
+)
+def test_a_block_that_fails_or_is_not_run_fails_its_page(text, tmp_path):
+    (tmp_path / "page.md").write_text(text)
+    with pytest.raises(AssertionError):
+        follow(tmp_path / "page.md", tmp_path)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_gives_an_example_that_the_manual_runs(name, capsys):
+    try:
+        assert main([name, "--help"]) == 0
+    except SystemExit as end:
+        assert end.code == 0
+    [example] = re.findall(r"^example:\n  (.*)", capsys.readouterr().out, re.M)
+    assert example.startswith(f"sleepnet {name} ")
+    assert example in [snippet.text for snippet in SNIPPETS]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere_in_the_repository(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
+        path = Path(page.parent, target) if target else page
         assert path.exists(), target
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else []
         slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]

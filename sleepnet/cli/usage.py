@@ -28,7 +28,10 @@ COMMANDS = {
     "evaluate": Command(
         "measure an exported model against scorers", "nights --model oximetry --out checked"
     ),
-    "sensors": Command("show what each sensor is worth to a run", "runs/first"),
+    "sensors": Command(
+        "show what each sensor is worth to a run",
+        "runs/sweep/labels=expert,sensors=spo2+pulse+airflow --out worth",
+    ),
     "compare": Command("rank runs and write a report", "runs/sweep --out runs/sweep"),
     "explore": Command(
         "draw PCA, t-SNE and decision boundaries",

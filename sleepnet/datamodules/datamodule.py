@@ -55,8 +55,8 @@ class SleepDataModule(LightningDataModule):
     whole nights, and prediction every night.
 
     Args:
-        path: A file or folder, or a list of them, each one database; or a list of `Recording`s in
-            memory. None gives simulated nights.
+        path: A file or folder, or a list of them, each one dataset; or a list of `Recording`
+            objects in memory. None gives simulated nights.
         sensors: Such as `["spo2", "pulse"]`. None takes those that most nights have.
         labels: A name from conf/labels, or a `sleepnet.labels.Labeller`.
         split: A name from conf/split, or a splitter: one of this package's, or any object with

@@ -1,4 +1,9 @@
-"""Static quantisation of the network, and what it costs and gains."""
+"""Static quantisation of the network, and what it costs and gains.
+
+Each output channel has its own scale, calibrated on up to 12 training nights. Both files then score
+up to 12 held-out nights, and are compared by the minute. int8 counts as worse if it loses over half
+a point of accuracy or 0.01 of kappa against the scorers.
+"""
 
 import tempfile
 from collections.abc import Iterable, Sequence

@@ -3,6 +3,19 @@
 Scorers give an exact index or only a range, so this is censored regression. Its errors are
 logistic, which one odd night pulls less than normal ones. A prior holds the estimate near the
 rates' mean wherever the nights are too few to say otherwise.
+
+The inputs are rates an hour. If the model's events match the scorers' with an F1 of 0.75, their
+count is the only one. Otherwise they are the mean probability and a hard count: `odi_3` if the
+model takes SpO2, else its events. The root of the index is a constant plus a rising curve of each
+input's root, with bends at 4, 16 and 36 an hour.
+
+The interval is symmetric in the root. Its half-width is the 80th percentile of the errors on nights
+that the regression did not see, blended with the fitted distribution's own and widened where those
+are few.
+
+A network that tolerates missing sensors has an estimator for all of them, for all but each one, and
+for each alone. Stages are withheld in the fit, so the estimate allows for a usual share of wake;
+for a night with stages, that allowance is taken out.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""Choose the rules that agree best with the validation people's labels."""
+"""Choose the rules that agree best with the validation people's labels.
+
+The minute's threshold maximises kappa. The rules for events maximise event F1, with a fifth as much
+weight on the seconds that found and marked events share. Of thresholds within 1.5% of the best
+score, the middle one is taken.
+
+Where nobody is held out, the index is the count of events, so a wrong count costs too. The events'
+thresholds are then lowered by 1/n in log odds, since a network is surer of the n nights that taught
+it than of new ones.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

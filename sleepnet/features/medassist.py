@@ -2,6 +2,12 @@
 
 The paper takes nine wavelet levels of one minute at 2 Hz, which has too few samples. Here the
 wavelets see the last 256 seconds and the spectrum the last 128, which fills its 256 points.
+
+Beats are found by sleepecg, kept if they are 0.4 to 2 s long and within 20% of the 41-beat mean,
+and give 63 features. Respiration derived from the ECG adds 48, for the published 111, which have
+been run on whole nights of simulated ECG only. A model trained with an ECG holds a second machine
+for minutes that have beat times alone. The default `gamma` follows the features' variance, because
+the published 0.5 fails on a few hundred minutes.
 """
 
 from dataclasses import dataclass

@@ -73,7 +73,14 @@ class Pipeline:
 
 
 class FeatureStream:
-    """Decides each step as soon as its data has arrived, and keeps only the last few minutes."""
+    """Decides each step as soon as its data has arrived, and keeps only the last few minutes.
+
+    Example:
+        >>> detector = Detector("exports/medassist")
+        >>> classify = lambda rows: detector.graph.run(features=rows)[0]
+        >>> stream = FeatureStream(detector.pipeline, classify)
+        >>> probability = stream.push(cut(night, ["rr"], 0, 10))
+    """
 
     def __init__(self, pipeline: Pipeline, graph: Graph) -> None:
         if pipeline.extractor.delay_s is None:
@@ -95,6 +102,7 @@ class FeatureStream:
         return self._decide(int(piece.duration_s - self._delay_s) // step_s * step_s)
 
     def finish(self) -> Floats:
+        """End the stream, and return the probabilities of its last seconds."""
         return self._decide(self._memory.held.seconds)
 
     def _decide(self, stop_s: int) -> Floats:

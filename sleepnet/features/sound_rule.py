@@ -1,4 +1,8 @@
-"""The sound rule of SleepAppnea (2014): 10 to 90 seconds of quiet, ended by a snort."""
+"""The sound rule of SleepAppnea (2014): 10 to 90 seconds of quiet, ended by a snort.
+
+Its levels are ratios within the four minutes around, so the microphone's gain does not matter.
+Training sets only how much louder than the usual breath the snort has to be.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,15 @@
-"""The 0.02 Hz screen of Jarvis and Mitra (2000): apneas that repeat make the heart rate swing."""
+"""The 0.02 Hz screen of Jarvis and Mitra (2000): apneas that repeat make the heart rate swing.
+
+The heart rate is analysed in 10-minute windows with three Slepian tapers. The noisiest minutes are
+discarded, first 2% and then more. The verdict is apnea once the mean spectrum has a peak between
+0.005 and 0.035 Hz that is high enough against that band's mean.
+
+By default the spectrum is first multiplied by the frequency, since a healthy heart's slow drifts
+otherwise stand above that mean. Training then chooses the height and how much may be discarded, in
+place of the published 1.1 and 80%; a night with 5 apnea minutes an hour counts as apnea. The method
+marks no minutes, so within an apnea night they are graded by their share of power from 0.012 to
+0.04 Hz.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,9 @@
-"""The spectrogram input of SleepAppnea (Cochrane, Le, Louth and Mylavarapu, 2014)."""
+"""The spectrogram input of SleepAppnea (Cochrane, Le, Louth and Mylavarapu, 2014).
+
+A minute's row joins six log spectra of 60-second Hamming windows, cut at 25 Hz, and PCA keeps 100
+components. For `audio` and `snore` the spectra are of the loudness. The HMM has two states, with
+diagonal Gaussian emissions and counted transitions, and is decoded once the night is over.
+"""
 
 from dataclasses import dataclass
 

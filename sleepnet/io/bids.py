@@ -1,4 +1,11 @@
-"""What a BIDS dataset says of a file: whose it is, its sidecars, and the participant's age."""
+"""What a BIDS dataset says of a file: whose it is, its sidecars, and the participant's age.
+
+A recording in any format is a night of the person in its `sub-` label. `_physio.tsv.gz` adds
+channels from its `StartTime`, and `_events.tsv` is the scoring, whose codes a sidecar's `Levels`
+explain. `participants.tsv` gives `age`, the `ahi` of a person with one session, and `pid` where
+several labels are one person; a manifest outranks it. `channels.tsv` is not read, so choose against
+a bad channel with `--channel`.
+"""
 
 import glob
 import json

@@ -1,4 +1,9 @@
-"""Set how much a labeller marks so that a night has as many events as its doctor counted."""
+"""Set how much a labeller marks so that a night has as many events as its doctor counted.
+
+A count of `events` comes first. An AHI is multiplied by the valid hours, since sleep is not known,
+and so asks for too many events from a poor sleeper. Given only a class, the count moves to the
+nearest one within it.
+"""
 
 import logging
 

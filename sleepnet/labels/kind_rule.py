@@ -1,4 +1,11 @@
-"""The kind of a pseudo-labelled event, from the depth of its drop and whether effort goes on."""
+"""The kind of a pseudo-labelled event, from the depth of its drop and whether effort goes on.
+
+Depths are shares of the breaths around it. Airflow that stays above a fifth makes a hypopnea.
+Otherwise the event is obstructive if thorax or abdomen stays above a fifth, central if both are
+under it in the last third of the pause, and mixed if they are so only before that. A summed belt
+cannot show effort, since opposed belts cancel, so without single belts the type is unstated. These
+names were checked on simulated nights only.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

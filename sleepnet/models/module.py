@@ -53,6 +53,16 @@ class DetectorModule(EvaluatedModule):
     before the last step has no thresholds, and gets them when it is first tested or exported with
     its data.
 
+    `fit` logs `loss/train`, `loss/validation` and `roc_auc/validation`. `test` logs `test/kappa`
+    and the other measures by the minute, with `test/event_f1` and `test/index_error` where the
+    scoring allows. `predict` gives `night`, `probability`, `minute_probability`, `minutes`,
+    `events` (onset and duration in seconds) and `summary`.
+
+    Thresholds and tests use full precision, as the export does, even if training is mixed. A run
+    that is resumed from the end of an epoch ends with the same weights, since the module seeds
+    torch at the start of each. The default network's sensor weights are a second parameter group,
+    at 15 times the learning rate.
+
     Args:
         network: A built-in network, or a `CustomNetwork` around any `nn.Module`.
         loss: Maps the logits and labels of a batch's labelled seconds, both flat, to a scalar.

@@ -3,6 +3,14 @@
 The thesis gives layers for five, four or one sensor. For other numbers, the largest of its variants
 that fits the shorter row is used. It drops seconds without SpO2; here they keep their place in time
 and take the training mean.
+
+They take 11-second windows of each sensor's mean a second, half of them apnea, and depart from the
+thesis in three ways:
+
+- It gives layers for five, four or one sensor. `CNN` uses its one-sensor layers below four sensors.
+  `MultichannelCNN` uses its three-tap layers below five, and pools with a stride of 1 on one.
+- An invalid second keeps its place in time and takes the training mean, instead of being cut out.
+- `ecg` and `audio` average to nothing, so they give the first level of their front end.
 """
 
 from collections.abc import Mapping, Sequence

@@ -23,7 +23,16 @@ _REPLAY_CHUNK_S = 60
 
 
 class Detector:
-    """`model` is an exported file, an export's folder or the name of a ready-made model."""
+    """Inference on whole nights with an exported model. It needs no torch.
+
+    A night is run in overlapping blocks, so hours of audio are never in memory at once.
+
+    Args:
+        model: An exported file, an export's folder or the name of a ready-made model.
+
+    Example:
+        >>> Detector("oximetry").score(night).summary["index"]
+    """
 
     def __init__(self, model: str | Path) -> None:
         self.graph = Graph(find_model(model))

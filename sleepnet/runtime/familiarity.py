@@ -1,4 +1,11 @@
-"""Whether a night is like those that a model learned from."""
+"""Whether a night is like those that a model learned from.
+
+A model records the age groups that it learned from, and the range of its nights' medians, rounded
+outwards. A night is unlike them if its age group is new, if it is real and the model learned from
+the simulator, or if a median is outside the range by more than 5 points of SpO2, 15 bpm, 150 ms or
+10 mmHg. An export without this record is taken as a model for adults, and its levels are not
+checked.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

@@ -21,7 +21,18 @@ class Stream:
 
     The arrays that `push` and `finish` return, joined, are a probability for each second from the
     start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples.
-    After each call, `further` has the same seconds' probabilities of any other targets, by name.
+
+    It runs step.onnx if the same model's lies beside the file. Otherwise it reruns the whole-night
+    graph on its recent past, which gives the same numbers and costs more for short chunks.
+
+    Args:
+        model: An exported file, an export's folder or the name of a ready-made model.
+
+    Example:
+        >>> stream = Stream("oximetry")
+        >>> stream.push({"spo2": [96, 96, 95], "pulse": [61, 60, 60]})
+        >>> stream.push({"spo2": [97]}, start_s=300)  # after a gap, and without the pulse
+        >>> stream.finish()
     """
 
     def __init__(self, model: str | Path | Graph) -> None:
@@ -42,6 +53,7 @@ class Stream:
 
     @property
     def further(self) -> dict[str, Floats]:
+        """The last call's probabilities of any other targets, by name, for the same seconds."""
         return further_of(self.latest, self.spec)
 
     def push(self, samples: Mapping[str, ArrayLike], *, start_s: float | None = None) -> Floats:
@@ -51,6 +63,9 @@ class Stream:
         stream's start. A second is scored once every sensor named here has filled it, so name a
         slow sensor with an empty list. One that is left out is absent, and comes back at the first
         second not yet filled. A call that raises an error for its input changes nothing.
+
+        A slow sensor may lag by ten minutes at most. `push({}, start_s=t)` moves the clock on while
+        every sensor is silent, and time never goes back.
         """
         self._check_open()
         chunks = {name: self._as_chunk(name, values) for name, values in samples.items()}

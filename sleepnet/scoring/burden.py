@@ -3,6 +3,12 @@
 The definition is that of Azarbarzin et al., Eur Heart J 2019;40:1149. What it leaves open follows
 de Chazal's calcHB (github.com/pdechazal/Hypoxic-Burden) where a docstring says so, and is
 otherwise chosen here.
+
+An event's baseline is the highest SpO2 in the 100 s before its end. The search window is one for
+the night: from peak to peak around the low, in the mean of SpO2 aligned at the events' ends, or
+else from 5 s before the end to 45 s after. The area lies below the baseline within that window, and
+a second in two windows counts once. Twenty dips an hour, each 4 points deep for half a minute, make
+40 %·min an hour.
 """
 
 import numpy as np

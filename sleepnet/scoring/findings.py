@@ -1,7 +1,20 @@
 """What a night shows besides apneas: low oxygen and hypoventilation.
 
 They are read from the sensors' levels, not from the model, so they hold where the index cannot be
-given. docs/predict.md names the sources of the limits.
+given. Time is added up over the night, or over scored sleep, and a share is of two hours at least.
+
+- Low oxygen is an SpO2 of 88% or less for 5 minutes. That is Medicare's rule for oxygen at night,
+  as HME News reports it (http://www.hmenews.com/article/nocturnal-o2-rule-changed).
+- So is one under 90% for over a quarter of the time: the "severe hypoxia" group of Wang et al.,
+  Nature and Science of Sleep 2022;14:2123.
+- A child's hypoventilation is CO2 above 50 mmHg for over a quarter of the time: the AASM's rule of
+  2012, as Withers et al. state it (doi:10.13078/jsm.230005).
+- An adult's is CO2 above 55 mmHg for 10 minutes, as the National Sleep Foundation states it
+  (sleepdisorders.thensf.org, under sleep-related hypoventilation).
+
+End-tidal or transcutaneous CO2 stands in for arterial. The adults' second rule, a rise of 10 mmHg
+from lying awake, needs a value that SleepNet does not have. The oxygen limits are adults', are
+applied to children too, and do not tell sustained low oxygen from many deep apneas.
 """
 
 import numpy as np

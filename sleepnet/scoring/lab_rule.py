@@ -1,4 +1,11 @@
-"""A night's scoring under a lab's rule for hypopneas and for wake."""
+"""A night's scoring under a lab's rule for hypopneas and for wake.
+
+A desaturation is the fall from the highest SpO2 between the onset and 10 s after the end, to a
+later low within 45 s after the end. The search stops 20 s into the next event. An arousal counts if
+it begins in the event or within 5 s after it. A hypopnea that is not counted becomes normal time,
+or unscored time if over a tenth of that SpO2 is invalid. Under a rule for hypopneas, a manifest's
+AHI is not used for a night with events, since it was counted some other way.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,17 @@
-"""Single events within apnea minutes, for models that never learned where events begin and end."""
+"""Single events within apnea minutes, for models that never learned where events begin and end.
+
+An apnea minute can hold two events, and an event can mark two minutes, so events are placed by what
+they leave behind. Each of these serves where those before it found nothing within a minute, if the
+model takes that sensor:
+
+1. A fall in SpO2 of 2 points or more. The event ends 15 s before the low, and lasts as long as the
+   fall, from 20 to 45 s.
+2. A rise in heart rate of 3 beats a minute or more, after smoothing over 15 s. The event is the 20
+   s before it.
+3. The middle 20 s of each minute.
+
+In `predict`, a model of format 1 uses any SpO2 or pulse that the night has.
+"""
 
 from collections.abc import Callable, Collection
 

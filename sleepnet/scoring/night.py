@@ -25,10 +25,16 @@ FORMAT_VERSION = 2  # in which `index` became an estimate
 
 @dataclass(frozen=True, eq=False)
 class NightScore:
-    """Probabilities are NaN, and `minutes` is `UNSCORED`, where nothing was valid.
+    """What a detector made of one night. Probabilities are NaN where nothing was valid.
 
-    `rates` are what the index is estimated from, and None on a night that is too short for one.
-    `sleep` is from a model that learned it.
+    Attributes:
+        probability: Of apnea, for each second.
+        minute_probability: The same for each minute.
+        minutes: 1 for apnea, 0 for normal, and -1 where nothing was valid.
+        events: The apneas and hypopneas.
+        summary: The night's figures, as in summary.json.
+        rates: What the index is estimated from. None on a night that is too short for one.
+        sleep: From a model that learned sleep, its `probability` each 30 s. Otherwise None.
     """
 
     probability: Floats

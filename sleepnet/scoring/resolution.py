@@ -2,6 +2,19 @@
 
 A healthy sleeper's whole-number SpO2 stands still for many minutes, so stillness alone proves
 little. What gives a slow device away is that it changes only by the clock, or only in jumps.
+
+A signal is coarse if:
+
+- its rows are over 10 s apart, or it changes at most four times an hour for two hours;
+- nine in ten changes keep to a clock slower than 10 s, or they are as slow but irregular and a
+  fifth of them jump by three steps of its resolution;
+- straight lines between points 20 to 600 s apart fit it to within rounding, and three times better
+  than lines between other points;
+- it holds one value for two hours.
+
+One coarse hour is set aside alone; with two, so is the whole night. Where SpO2 varies by only a
+point or two, readings that are repeated at irregular times, or interpolated and rounded, can go
+unnoticed.
 """
 
 from dataclasses import dataclass

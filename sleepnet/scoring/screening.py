@@ -2,6 +2,21 @@
 
 STOP-BANG counts eight facts, asked here in our own words. The Epworth sleepiness scale is taken
 as its total only. Nothing is turned into a probability, and no missing answer is filled in.
+
+The `risk` is low with up to 2 facts, and intermediate with 3 or 4. It is high with 5, or with 2 of
+the first four and `bmi`, `neck` or `male` (Chung, Abdullah and Liao, Chest 2016;149:631, online
+supplement). If open items could change it, it is "cannot say", within `risk_range`. Both
+questionnaires are for adults, so a child's advice rests on the night alone.
+
+The advice is `no_signs` only if nothing is `lacking`:
+
+- `hours`, `signal`: four valid hours, as a study of 812 patients asked of a home test
+  (https://pmc.ncbi.nlm.nih.gov/articles/PMC6287723), with no coarse sensor to blame.
+- `sleep`: an index, which takes two hours of sleep if the night has stages.
+- `interval`, `certainty`: an interval of the index, and one that ends below moderate.
+- `familiarity`: a night that is like the training data.
+- `answers`: a STOP-BANG that stays low however its open items are answered.
+- `night`: the night's summary, if `screen` was called without one.
 """
 
 import json

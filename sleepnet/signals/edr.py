@@ -1,4 +1,9 @@
-"""Respiration derived from an ECG, whose waves grow and shrink as the chest moves."""
+"""Respiration derived from an ECG, whose waves grow and shrink as the chest moves.
+
+It follows the T wave, or the R wave in minutes where the T wave is small or has the less clear
+rhythm. Its sign depends on the lead. The rule that chooses the wave was designed on record
+`03700181`.
+"""
 
 import math
 

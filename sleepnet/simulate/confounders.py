@@ -1,4 +1,10 @@
-"""What makes a real night harder to score than a plain simulated one."""
+"""What makes a real night harder to score than a plain simulated one.
+
+Each person has their own degree of each: wake for up to 60% of the night, with unscored pauses;
+more movement, which can change a sensor's gain; mild hypopneas; an SpO2 that rests lower, wobbles
+and is late; airflow that goes as a power of the flow; and belts that clip. The ranges were chosen
+after looking at the four DOMINO nights, and were not fitted to them.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Write simulated nights as the files that a sleep lab and a phone would give."""
+"""Write simulated nights as the files that a sleep lab and a phone would give.
+
+The text `SleepNet-simulated`, in the EDF's recording field and the audio's comment, is how the
+readers recognise them. A dropout is written as 0 for SpO2 and pulse, as -10 for CO2, and as a flat
+line in the others. Audio takes about 14 MB an hour, and the rest together 3 MB.
+"""
 
 import math
 from collections.abc import Sequence

@@ -64,15 +64,21 @@ def simulate_night(
 ) -> Recording:
     """One person's night, with its true events and sleep stages.
 
-    The seed fixes the person and the events, whichever sensors are asked for; `age` and `ahi`
-    replace what it would draw. Samples are made when first sliced. `rr` comes as
-    `Recording.beats`, and `edr` as the ECG that it is derived from.
+    Samples are made when they are first sliced.
 
-    `noise` gives, for a sensor, the share of the night from 0 to 1 in which it follows an
-    unrelated night instead of this one. At 1 it looks as real as ever and tells nothing.
+    Args:
+        seed: It fixes the person and the events, whichever sensors are asked for.
+        hours: From a minute to 48 hours.
+        sensors: None is all. `rr` comes as `Recording.beats`, and `edr` as the ECG behind it.
+        age: In years, in place of the drawn one.
+        ahi: Likewise. One that the night has no room for is capped; `facts` has the one reached.
+        noise: For a sensor, the share of the night from 0 to 1 in which it follows an unrelated
+            night instead of this one. At 1 it looks as real as ever and tells nothing.
+        confounders: Add what makes real nights hard: long wake with erratic breathing, mild
+            hypopneas, and sensors that distort, clip and shift.
 
-    `confounders` adds what makes real nights hard: long wake with erratic breathing, mild
-    hypopneas, and sensors that distort, clip and shift.
+    Example:
+        >>> simulate_night(3, hours=8, sensors=["spo2", "pulse"], age=6, ahi=12).scoring.events
     """
     wanted = {_source_of(name) for name in (SIMULATED_SENSORS if sensors is None else sensors)}
     shares = {_source_of(name): share for name, share in (noise or {}).items()}

@@ -1,4 +1,18 @@
-"""Which files of signals are one night: those of one name, and those that their clocks connect."""
+"""Which files of signals are one night: those of one name, and those that their clocks connect.
+
+Files in one folder are one night if:
+
+- they have the same name apart from a part number, and no pause of over 3 hours;
+- their BIDS names differ only in the modality or the `recording-`;
+- they are DOMINO's, in that folder or in its `Raw data` and `Analysed data`;
+- one device stopped and started again within an hour, or within 3 hours if there is a patient code
+  or the names differ only in a timestamp;
+- several devices ran together for over half of the shorter recording, and either share no sensor or
+  have the folder to themselves.
+
+Files whose patients differ are never joined. Joining by the clock needs dates, and is not done
+where two files of one format record the same sensor at once, as with several beds.
+"""
 
 import re
 from collections import defaultdict

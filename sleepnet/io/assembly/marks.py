@@ -1,4 +1,13 @@
-"""The marks of a night's files, made into one scoring on the night's clock."""
+"""The marks of a night's files, made into one scoring on the night's clock.
+
+If several files score the same stretch, one is used and a warning names it: first
+`<id>.annotations.edf`, then another separate file, then the annotations inside the recording. Files
+that mark different kinds of event at different times add up.
+
+Clock times are aligned across midnight, by the time of day if either side has no date. Scoring that
+does not overlap its night, or has only clock times while the signals have none, is left out with a
+warning. A respiratory event of no length is given 10 s.
+"""
 
 import math
 from collections import Counter

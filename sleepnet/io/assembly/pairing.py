@@ -1,4 +1,13 @@
-"""Which night a scoring file belongs to: by name, else by clock time."""
+"""Which night a scoring file belongs to: by name, else by clock time.
+
+It goes to the first of these, or else is listed as a night without signals:
+
+1. The night of the same name, in any folder under the path. Words such as `events`, `nsrr` or
+   `hypnogram` do not count.
+2. A night in its folder whose name begins its own, as for `p07_scorerA.xml`.
+3. The one night in its folder that it overlaps in time, or the folder's only night if the file is
+   just called `events.csv` or the like.
+"""
 
 import re
 from collections import defaultdict

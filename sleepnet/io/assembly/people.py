@@ -1,4 +1,11 @@
-"""Which nights are one person's, by their cohort's ids, patient codes and BIDS labels."""
+"""Which nights are one person's, by their cohort's ids, patient codes and BIDS labels.
+
+Nights with one EDF patient code are one person's, unless the sex, birth date or name differ. In
+plain EDF the whole patient field is the code, and without a code a name with a birthday serves as
+one. Placeholders such as `X`, `0` or `Male 54` join nobody, nor does a word on all of a folder's
+nights when those overlap in time. Across datasets, a small number such as `P01` may only count each
+hospital's own patients, so it joins nights only with the same birthday or night id.
+"""
 
 import logging
 from collections import Counter, defaultdict

@@ -28,7 +28,25 @@ class AgeTable:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Preset:
-    """The keys of a cohort's file, which docs/cohorts.md explains, and the file's name."""
+    """A cohort's YAML file.
+
+    Attributes:
+        name: Leads each person's name. By default it is the file's.
+        night: A regular expression for a night's id, and the only key that is needed. Files whose
+            name, or whose folder's name, begins with one id are one night. A group `person` says
+            whose night it is.
+        folder: The subfolder that holds the nights and their scoring.
+        passed_over: Patterns of files to leave out in silence, such as `*-rpoint.csv`.
+        spare_scoring: Patterns of scoring files that count only for a night without another.
+        channels: Labels for a sensor, best first, or `none`. One that is absent or flat gives way
+            to the next, and then to the usual choice.
+        event_names: As `data.event_names`.
+        free_text: A mark of no length is a remark, and is dropped unless `event_names` has it.
+        ages: Tables, as CSV, Excel or Parquet. In each, `table` is a path from the top folder; of
+            several that fit, the highest version is read. `night` spells a row's id from its
+            columns, as in `p{patient}-v{visit}`. `age` is a column, in the `unit` `years`,
+            `months` or `days`.
+    """
 
     name: str
     night: str

@@ -2,6 +2,10 @@
 
 They are unpacked into a private temporary folder, so that every format reads them as it reads any
 file. A new kind is a function `(path, folder, wanted)` that writes into `folder`, and a line below.
+
+A workbook's sheets are one night, unless two have the same sensor. A zip counts as a folder, whose
+`manifest.csv` is used if the archive is the path given. Archives inside archives, tar files,
+passwords, paths that lead out of the archive, and Parquet columns of lists are refused.
 """
 
 from collections.abc import Collection, Iterator

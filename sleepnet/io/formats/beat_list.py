@@ -1,4 +1,9 @@
-"""A beat interval on each line and nothing else, in ms or seconds, as HRV apps export them."""
+"""A beat interval on each line and nothing else, in ms or seconds, as HRV apps export them.
+
+Nine in ten must lie between 240 and 3,000 ms. Numbers that resemble SpO2 or a smooth waveform are
+not taken for beats, unless the file's name says `rr`, `ibi` or `hrv`. The start is a timestamp in
+the name. Pauses cannot be seen.
+"""
 
 import re
 from dataclasses import replace

@@ -2,6 +2,10 @@
 
 Decoders carry state from frame to frame, so no seek gives the samples of a whole decode. A file is
 therefore decoded once into a nameless temporary file, from which slices are read.
+
+That file is in `TMPDIR` or `/var/tmp`, and takes up to 700 MB an hour. Pauses and frames that
+cannot be decoded are invalid. A cut file is read with a warning, or refused if its index is lost; a
+raw AAC, AMR or untagged MP3 stream may show no sign of a cut.
 """
 
 import os

@@ -1,4 +1,10 @@
-"""SOMNOmedics DOMINO text exports: a folder a night, a file a signal or a kind of scoring."""
+"""SOMNOmedics DOMINO text exports: a folder a night, a file a signal or a kind of scoring.
+
+`Signal Type` names the sensor, and failing that the file's name does. So a file called `Thorac`
+whose type is `Sum RIPs-Reference` is `rip_sum`. Where the timestamps disagree with the stated rate,
+the timestamps count. Event lists and the sleep profile are the night's scoring; DOMINO's other
+results are named as not read.
+"""
 
 import re
 from dataclasses import dataclass, replace

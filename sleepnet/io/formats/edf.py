@@ -1,4 +1,16 @@
-"""EDF, EDF+ and BDF, with ResMed's habits. A slice maps only the records that it needs."""
+"""EDF, EDF+ and BDF, with ResMed's habits. A slice maps only the records that it needs.
+
+- In a file with gaps (EDF+D), each record lands at its own time, and the gaps are invalid.
+- With a record count of -1, 0 or too many, the whole records are read, with a warning.
+- Of an impossible or withheld date, only the time of day is used.
+- UTF-8 and Latin-1 headers, duplicate labels, inverted ranges and fractional rates are read as
+  written.
+- Another version than 0 or BDF's is refused. So are channels of one byte a sample, as in
+  Löwenstein's `.wmedf`, and a size that fits only records of another length.
+- Annotations are the night's scoring, and a file with nothing else is a scoring file.
+- A ResMed night's `BRP`, `PLD`, `SAD` or `SA2` and `EVE` files are joined across sessions. An `EVE`
+  onset marks the end of an event, so events are moved back by their length.
+"""
 
 import mmap
 import re

@@ -1,4 +1,18 @@
-"""What the rows of a table of spans mark. They are apneas only if something says so."""
+"""What the rows of a table of spans mark. They are apneas only if something says so.
+
+The first of these decides. If none does, a warning says so, and `--event` knows the marks as `(no
+name)`.
+
+1. A column of names. Rows flagged `deleted` do not count, and of several in a column `scorer` only
+   the first does.
+2. Columns of 0 and 1 that are named for an event, such as `apnea`.
+3. The headings, a title, or the name of the file or its folder, as in `p07_arousals.csv`.
+4. Nothing but onsets and lengths in seconds, which are then apneas.
+
+The last two do not hold for rows without gaps, which are epochs. Stage codes are 0 for wake, 1 to 3
+for N1 to N3, and 4 for REM; if there is a 5, that is REM and 4 is N3. Without a 0 they are not
+read.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,6 +1,10 @@
 """HuGCDN2014-OXI: a MATLAB file a night in each of SAT/, RR/ and LABELS/.
 
 Cell i of a signal holds the five minutes centred on minute i, so neighbours share four minutes.
+
+The database stores no beat times, so those that are stitched together are right to about a second.
+A night named `C…` has an AHI under 5, and one named `D…` or `ND…` an AHI over 25. Up to 15 spare
+labels are dropped; ND5, with 447 labels for 235 minutes, is refused.
 """
 
 import re

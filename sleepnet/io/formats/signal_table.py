@@ -1,4 +1,14 @@
-"""Tables with a row a moment or a row a beat: plain CSV, and oximeters' and loggers' exports."""
+"""Tables with a row a moment or a row a beat: plain CSV, and oximeters' and loggers' exports.
+
+Without a header row, the columns are called `column 1`, `column 2` and so on. A table with several
+people in it is refused. So is SpO2 or pulse at over 512 Hz, as a fault in the times, unless a
+faster sensor or a voltage has the same rate. A column of marks among the samples is named in a
+warning, and is not read as scoring.
+
+Polar Sensor Logger's `ECG`, `HR`, `RR` and `PPI` files are one night. The phone stamps whole
+packets, so ECG is timed by the sensor's clock, and beats by their intervals. The quality flags of
+`PPI` are not used.
+"""
 
 import re
 from collections.abc import Iterable, Mapping

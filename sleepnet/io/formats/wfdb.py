@@ -1,4 +1,14 @@
-"""WFDB records: which files make one, and its signals, beats, minute labels and scoring."""
+"""WFDB records: which files make one, and its signals, beats, minute labels and scoring.
+
+Beats come from `.atr`, else `.qrs` or `.ecg`, and the `.dat` may be absent. A mark in `.apn` says
+whether apnea is in progress at its moment, so it labels the minute centred there. Any annotator
+with notes and no beats is scoring; if two score apneas, the first counts. Of a multi-segment
+record, each segment is read on its own.
+
+In Apnea-ECG, `a01r` and `a01er` add their signals to night `a01`. Records with equal age, sex,
+height and weight in `additional-information.txt` are one person's, as are c05 and c06. So are
+slp01a and slp01b, and slp02a and slp02b, in the MIT-BIH Polysomnographic Database.
+"""
 
 import os
 import re

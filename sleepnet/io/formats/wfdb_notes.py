@@ -2,6 +2,10 @@
 
 The MIT-BIH Polysomnographic Database writes `2 OA` for the 30 s that follow. PhysioNet's 2018
 challenge writes a stage where it changes, and an event as `(resp_hypopnea` and `resp_hypopnea)`.
+
+An event of an epoch becomes the 20 s in its middle, so that neighbours stay apart. Such onsets and
+lengths are not the scorers', and a warning says so. An unpaired note gets 10 s. Hypoventilation,
+partial obstruction and Cheyne-Stokes breathing are listed in a warning and not counted.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""Which sensor a channel's label names: by its usual spelling, or else by what its words mean."""
+"""Which sensor a channel's label names: by its usual spelling, or else by what its words mean.
+
+Case, accents and punctuation do not count, and makers, sites, numbers and units may decorate a
+label, as in `PSG_THOR` or `SaO2 finger`. One unknown or unsuitable word leaves the channel without
+a sensor, as in `SpO2 quality`. Labels may be in a Romance, Germanic, Nordic or Slavic language,
+Finnish, Hungarian, Turkish, Greek, Chinese, Japanese or Korean. The translations are model-written,
+and few were checked against real exports.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,13 @@
-"""What a scorer's name for a mark means: a stage, a kind of event, or nothing of concern."""
+"""What a scorer's name for a mark means: a stage, a kind of event, or nothing of concern.
+
+A compound name means what its head does: `Hypopnea (desat)` is a hypopnea, and `Apnea arousal` an
+arousal. What follows `|` or `@@` is ignored. `RERA` is an arousal, and stage 4 is N3. Movements,
+positions, snores, artefacts, flow limitation, periodic breathing and UCDDB's `POSSIBLE` are no
+event. `Respiratory event`, `Possible apnea` and unknown names are not understood.
+
+NSRR's `Unsure` is read as its cohort documents it: a hypopnea in MESA, MrOS, CCSHS and ABC, and a
+mixed apnea in CHAT. In any other cohort it is not understood.
+"""
 
 import re
 from collections.abc import Collection

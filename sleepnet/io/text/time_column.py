@@ -1,4 +1,15 @@
-"""Which of a table's columns tell the time: of those understood, the one that fits the rows."""
+"""Which of a table's columns tell the time: of those understood, the one that fits the rows.
+
+- Clock times may have any heading, with the date beside them or in a column of its own. An unknown
+  word beside a 12-hour clock is refused, since it may mean PM.
+- Numbers are in the heading's unit, or else seconds, Unix time, .NET ticks, Excel's or MATLAB's
+  days, or a clock such as `235958`. Steps such as 1,000 with no unit are refused. A first time of
+  up to an hour is kept as an offset; any other becomes zero, with a warning.
+- Columns from the year or the hour to the second are joined.
+- Under a heading with `elapsed`, `01:00:00` is counted from the night's start.
+- Of several columns, the most even wins, and local time comes before UTC or an upload's.
+- Without any, beat intervals are added up.
+"""
 
 import re
 from collections.abc import Iterator
