@@ -20,7 +20,7 @@ gc.set_threshold(100_000)
 IN_EVERY_CHILD = "import atexit, gc; gc.set_threshold(1_000_000); atexit.register(gc.freeze)"
 
 # These start first, so that neither worker is left alone with one at the end.
-LONG_FILES = ("installed", "docs", "examples", "lightning", "sweep", "train", "calibration")
+LONG_FILES = ("docs", "installed", "examples", "lightning", "sweep", "train", "calibration")
 
 
 def pytest_configure(config):

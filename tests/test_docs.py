@@ -4,6 +4,7 @@ import json
 import re
 from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -22,7 +23,8 @@ def name_of(page):
 
 def follow(page, folder):
     """What the machine lacked for the rest of the page, if anything."""
-    with chdir(folder):
+    with chdir(folder), pytest.MonkeyPatch.context() as patch, TemporaryDirectory() as cache:
+        patch.setenv("SLEEPNET_CACHE", cache)  # a new reader's is empty
         try:
             list(manual.follow(page))
         except manual.Lacking as lack:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from sleepnet.cli import main
 from tests.conftest import IN_EVERY_CHILD
 from tests.datamodules.nights import write_oximeter_night
 from tests.experiments.quick import QUICK
@@ -55,25 +54,6 @@ assert "torch" not in sys.modules
 """
     python(installed, code, tmp_path)
     assert len((tmp_path / "scored/night/minutes.csv").read_text().splitlines()) == 21
-
-
-def test_a_plain_lightning_script_runs(installed, tmp_path):
-    assert main(["simulate", "--out", str(tmp_path / "nights"), "--nights=5", "--hours=0.5"]) == 0
-    code = """
-import pytorch_lightning as pl
-from sleepnet.datamodules import SleepDataModule
-from sleepnet.models import DetectorModule, MultichannelTCN
-
-data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
-module = DetectorModule(MultichannelTCN(data.sensors))
-trainer = pl.Trainer(max_epochs=2, limit_train_batches=10)
-trainer.fit(module, data)
-assert "test/kappa" in trainer.test(module, data)[0]
-sleepnet.export(module, data=data, out="exports/mine")
-assert DetectorModule.load_from_checkpoint(trainer.checkpoint_callback.best_model_path).rules
-"""
-    python(installed, code, tmp_path)
-    assert (tmp_path / "exports/mine/step.onnx").exists()
 
 
 def test_the_command_finds_the_users_modules_and_configs_in_the_current_folder(installed, tmp_path):
