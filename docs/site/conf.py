@@ -21,7 +21,6 @@ exclude_patterns = [".*", "data", "runs", "site", "tutorial"]  # these can be sl
 myst_heading_anchors = 3
 default_role = "code"
 highlight_language = "text"
-smartquotes = False  # they would turn a flag's two hyphens into a dash
 autodoc_typehints = "none"  # the docstrings give the types in words, with their units
 autodoc_preserve_defaults = True
 autodoc_member_order = "bysource"

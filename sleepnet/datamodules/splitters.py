@@ -78,7 +78,11 @@ class KFold(Splitter):
 
 @dataclass(frozen=True)
 class LeaveOneOut(Splitter):
-    """A fold for each person, in an order that `seed` sets."""
+    """Cross-validation with a fold for each person.
+
+    Args:
+        seed: Sets the order of the folds.
+    """
 
     seed: Seed = 0
 
@@ -88,7 +92,12 @@ class LeaveOneOut(Splitter):
 
 @dataclass(frozen=True)
 class OtherDatabase(Splitter):
-    """One fold, which tests on the nights in `test_path`. Nothing in it depends on `seed`."""
+    """One fold, which tests on another dataset.
+
+    Args:
+        test_path: Its file or folder.
+        seed: Nothing in the fold depends on it.
+    """
 
     test_path: Location
     seed: Seed = 0
@@ -99,7 +108,7 @@ class OtherDatabase(Splitter):
 
 @dataclass(frozen=True)
 class LeaveDatabaseOut(Splitter):
-    """A fold for each database, in the order of their paths, which is tested by all the others."""
+    """Cross-validation with a fold for each dataset, whose model learns from all the others."""
 
     def divide(self, nights: Sequence[Night], seen: Collection[str]) -> list[Division]:
         if len(databases := dict.fromkeys(night.database for night in nights)) < 2:
@@ -161,7 +170,12 @@ class ShuffledWindows(WithinPeople):
 
 @dataclass(frozen=True)
 class PerPerson(WithinPeople):
-    """A fold for each person, which tests on the last share, `test`, of their labelled time."""
+    """A fold for each person, whose model learns from that person alone.
+
+    Args:
+        test: The last share of their labelled time, which is tested. Their nights are taken in
+            the order of their names. 0 trains on all of it.
+    """
 
     test: Part = 0.3
 
