@@ -2,6 +2,7 @@
 
 import html
 import io
+import os
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -44,6 +45,7 @@ _TERMINAL = (
 def main() -> None:
     _readme()
     with tempfile.TemporaryDirectory() as scratch, chdir(manual.as_installed_clone(Path(scratch))):
+        os.environ["SLEEPNET_CACHE"] = str(Path(scratch, "cache"))  # a new reader's is empty
         for snippet, printed in manual.follow(manual.TUTORIAL):
             print(f"$ {snippet.text}\n{printed}")
             for name in (name for name, start in AFTER.items() if snippet.text.startswith(start)):
@@ -71,7 +73,7 @@ def _picture(name: str, printed: str) -> Image.Image:
     with chromium() as browser:
         if name == "phone":
             return _phone(browser)
-        page = browser.new_page(viewport={"width": 1100, "height": 740}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1100, "height": 780}, device_scale_factor=1.5)
         if name == "tensorboard":
             return _tensorboard(page)
         if name == "compare":

@@ -8,7 +8,7 @@ from sleepnet.experiments import OBJECTIVES
 
 _BY_NIGHT = {
     "index_error": ("test index error", ".2f"),
-    "class_agreement": ("class agreement", ".0%"),
+    "class_agreement": ("severity agreement", ".0%"),
     "index_coverage": ("interval coverage", ".0%"),
 }
 

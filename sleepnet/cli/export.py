@@ -16,11 +16,13 @@ def main(argv: list[str]) -> int:
 
 def _export(config: Config) -> None:
     from sleepnet.deploy.export import export
+    from sleepnet.deploy.folder import C_FOLDER
 
     done = export(config)
     _print_latency(done.latency)
     _print_checks(done.checks)
-    print(f"The export is in {done.folder}.")
+    has_c = (done.folder / C_FOLDER).is_dir()
+    print(f"The export is in {done.folder}{f', with the C source in {C_FOLDER}/' * has_c}.")
     if broken := done.latency["broken_budgets"]:
         raise SleepNetError(f"{' '.join(broken)} Train a smaller model, or raise the budget.")
 

@@ -15,7 +15,7 @@ Rows = dict[tuple[str, str], tuple[str, int, str]]
 _BY_NIGHT: Rows = {
     ("index", "mean_absolute_error"): ("index error, events an hour", 2, "nights"),
     ("index", "bias"): ("index bias", 2, "nights"),
-    ("severity", "agreement"): ("class agreement", 3, "nights"),
+    ("severity", "agreement"): ("severity agreement", 3, "nights"),
     ("index_interval", "coverage"): ("coverage of the 80% interval", 3, "nights"),
     ("index_range", "within"): ("share within a known range", 3, "nights"),
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sleepnet.cli.console import print_table
-from sleepnet.report.night_tables import is_over_detected_sleep
+from sleepnet.report.night_tables import is_over_detected_sleep, rate
 
 
 def print_nights(title: str, summaries: Iterable[Mapping[str, Any]]) -> None:
@@ -23,7 +23,7 @@ def print_nights(title: str, summaries: Iterable[Mapping[str, Any]]) -> None:
         )
         for summary in nights
     )
-    rates = ("index", "80% interval", "plain count") if is_estimated else ("an hour",)
+    rates = ("index", "80% interval", "plain count") if is_estimated else ("events an hour",)
     header = ("night", "valid hours", "apnea minutes", "events", *rates, "severity")
     print_table(title, header, rows)
 
@@ -32,8 +32,10 @@ def _index(summary: Mapping[str, Any]) -> str | None:
     if summary["index"] is None:
         return None
     over = " (detected sleep)" * is_over_detected_sleep(summary)
-    return f"{summary['index_name']} {summary['index']}{over}"
+    return f"{summary['index_name']} {rate(summary['index'])}{over}"
 
 
-def _beside_estimate(summary: Mapping[str, Any]) -> tuple[str, float | None]:
-    return " to ".join(map(str, summary["index_interval"] or ())), summary["events_per_hour"]
+def _beside_estimate(summary: Mapping[str, Any]) -> tuple[str, str | None]:
+    count = summary["events_per_hour"]
+    interval = " to ".join(map(rate, summary["index_interval"] or ()))
+    return interval, None if count is None else rate(count)

@@ -43,8 +43,9 @@ def print_results(metrics: dict[str, Any]) -> None:
     if "told_apart" in metrics and not metrics["simulated"]:
         print(how_told_apart(metrics["told_apart"]))
     if test := metrics["test"]:
-        people = "trained-on" if metrics.get("within_people") else "unseen"
-        print(f"On {test['people']} {people} people, against the {test['reference']}:")
+        which = "trained-on" if metrics.get("within_people") else "unseen"
+        people = "person" if test["people"] == 1 else "people"
+        print(f"On {test['people']} {which} {people}, against the {test['reference']}:")
         print_figures(test, metrics["level"])
     if personal := [fold for fold in metrics.get("folds") or () if "person" in fold]:
         names = [name for name in ("accuracy", "agreement", "kappa") if name in metrics]

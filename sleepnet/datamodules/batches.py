@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -43,6 +43,12 @@ class Batch(NamedTuple):
     labels: Tensor  # [examples, scored seconds], `UNSCORED` where unknown
     groups: Tensor  # the same shape; seconds that share a label's epoch share a number
     further: dict[str, Tensor]  # the labels of each other target, in the same shape
+
+    def to(self, device: torch.device, **options: Any) -> "Batch":
+        """Without this, Lightning would walk through it, which takes longer than a layer does."""
+        levels, labels, groups = (one.to(device, **options) for one in self[:3])
+        further = {target: one.to(device, **options) for target, one in self.further.items()}
+        return Batch(levels, labels, groups, further)
 
 
 class Batches(Dataset[Batch]):

@@ -39,12 +39,12 @@ WORTH_WORKERS_S = 20
 MOST_WORKERS = 16
 _MOST_REPORTS = 10
 EVIDENCE = {
-    "manifest": "by the manifest",
-    "database": "by what their database says",
-    "cohort": "by their cohort's ids",
-    "bids": "by BIDS's sub- labels",
-    "patient_code": "by the patient codes in their headers",
-    "night": "by taking each night for another person, as nothing says whose it is",
+    "manifest": "The manifest says who slept in {}.",
+    "database": "The dataset says who slept in {}.",
+    "cohort": "The cohort's ids say who slept in {}.",
+    "bids": "BIDS's sub- labels say who slept in {}.",
+    "patient_code": "Patient codes say who slept in {}.",
+    "night": "Nothing says who slept in {}, so each counts as a different person.",
 }
 
 
@@ -206,9 +206,9 @@ def _person(one: Found, facts: Facts, coded: Mapping[io.Source, str]) -> tuple[s
 
 
 def how_told_apart(counts: Mapping[str, int]) -> str:
-    """A sentence, from `Cohort.told_apart`."""
-    ways = (f"{EVIDENCE[way]} ({counts[way]})" for way in EVIDENCE if counts.get(way))
-    return f"People were told apart {', '.join(ways)}."
+    """In sentences, from `Cohort.told_apart`."""
+    nights = {way: f"{count} night{'s' * (count > 1)}" for way, count in counts.items() if count}
+    return " ".join(words.format(nights[way]) for way, words in EVIDENCE.items() if way in nights)
 
 
 def _warn_of(cohort: Cohort, with_warnings: Sequence[str]) -> None:

@@ -116,7 +116,7 @@ def _generated(name: str, model: onnx.ModelProto) -> str:
     try:
         source = _compiler().compile(model)
     except Exception as error:  # its errors share no narrower base
-        cause = gist(error).partition(" (while")[0]
+        cause = re.sub(r"\bb'", "'", gist(error).partition(" (while")[0])  # it quotes bytes
         raise UnsupportedNetworkError(f"the C generator cannot translate it ({cause}).") from None
     return _OWN_NAMES.sub(f"{name}_", source.replace(_GRAPH, name))
 

@@ -249,6 +249,7 @@ def _from_export(settings: Settings) -> Export:
     with staged(settings.out, overwrite=settings.overwrite) as folder:
         copy_export(source, folder)
         notes = _for_apps(Graph(folder / MODEL_FILE), Graph(folder / STEP_FILE), vectors, settings)
+    notes.insert(0, "The times and checks are those of the earlier export.")
     return Export(settings.out, latency | {"notes": notes, "broken_budgets": []}, checks)
 
 

@@ -25,7 +25,7 @@ from sleepnet.runtime.engines import engine_for
 from sleepnet.runtime.graph import Graph, open_session
 from sleepnet.scoring.minutes import labels_of, lead_of, minute_labels, pool_minutes
 
-# Within these, int8 counts as no worse than fp32.
+# Within these, int8 counts as about as good as fp32.
 ACCURACY_MARGIN = 0.005
 KAPPA_MARGIN = 0.01
 SAME_DECISIONS = 0.99
@@ -134,7 +134,7 @@ def _accuracy_in_words(comparison: dict[str, Any] | None) -> str:
         or exact["kappa"] - rounded["kappa"] > KAPPA_MARGIN
     )
     return (
-        f"It is {'WORSE' if is_worse else 'no worse'} against the {comparison['reference']}: "
+        f"It is {'WORSE' if is_worse else 'about as good'} against the {comparison['reference']}: "
         f"accuracy {rounded['accuracy']:.1%} against {exact['accuracy']:.1%}, kappa "
         f"{rounded['kappa']:.3f} against {exact['kappa']:.3f}. The two agree in {alike}."
     )

@@ -102,7 +102,7 @@ def result_for(
 def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Latency], str]:
     """A row and what ran it or, unless it is `required`, no row and the reason."""
     if not required and not (shutil.which("node") and web.is_fetched()):
-        return [], "WebAssembly was not timed. With Node.js and npm, add webassembly=true."
+        return [], "To time WebAssembly too, add webassembly=true. It needs Node.js and npm."
     try:
         times = web.time_in_wasm(step.path, simulated_rows(step.spec, 1))
     except SleepNetError as error:

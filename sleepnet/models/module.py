@@ -258,16 +258,6 @@ class DetectorModule(EvaluatedModule):
                 fit(levels.to(next(self.parameters())))
         self.is_trained = True
 
-    def transfer_batch_to_device(
-        self, batch: Any, device: torch.device, dataloader_idx: int
-    ) -> Any:
-        # Batches are made on the CPU, and walking through one takes longer than a layer does.
-        return (
-            batch
-            if device.type == "cpu"
-            else super().transfer_batch_to_device(batch, device, dataloader_idx)
-        )
-
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         step = self.global_step
         if batch_idx == 0:

@@ -152,8 +152,8 @@ def _heading(signal: Signal) -> str:
 def _key(rows: Iterable[Sequence[Event] | Epochs], span: lanes.Span) -> list[Patch]:
     """The colours of the kinds of event in view; none if no event's kind is known."""
     events = [event for row in rows if not isinstance(row, Epochs) for event in row]
-    kinds = lanes.by_kind(events, span).keys() - {EventKind.APNEA}
-    colours = lanes.EVENT_COLOURS.items()
+    kinds = lanes.by_kind(events, span).keys()
+    colours = lanes.EVENT_COLOURS.items() if kinds - {EventKind.APNEA} else ()
     return [Patch(color=colour, label=kind.value) for kind, colour in colours if kind in kinds]
 
 

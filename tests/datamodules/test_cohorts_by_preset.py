@@ -32,7 +32,9 @@ def test_a_manifest_outranks_the_preset_and_takes_the_other_visit_along(shhs, ca
     write(shhs / "manifest.csv", "night,person,age\nshhs1-200001,ann,56\nshhs2-200001,,61\n")
     cohort = load_cohort(DataSource(shhs, cohort="shhs", patient_codes=False))
     assert facts(cohort) == [("ann", 56), ("shhs-200002", 78), ("ann", 61)]
-    assert "manifest (1), by their cohort's ids (2)" in how_told_apart(cohort.told_apart)
+    assert how_told_apart(cohort.told_apart) == (
+        "The manifest says who slept in 1 night. The cohort's ids say who slept in 2 nights."
+    )
     assert "No age" not in caplog.text
 
 

@@ -39,7 +39,9 @@ def test_int8_is_compared_with_the_scorers_minute_by_minute():
     assert found["fp32"] == {"accuracy": 1, "kappa": 1}
     assert found["int8"] == pytest.approx({"accuracy": 4 / 5, "kappa": (0.8 - 0.56) / 0.44})
     assert "WORSE against the scorers" in int8.verdict(found, speed_up=2, size_ratio=0.3)
-    assert "no worse" in int8.verdict(found | {"int8": found["fp32"]}, speed_up=2, size_ratio=0.3)
+    assert "about as good" in int8.verdict(
+        found | {"int8": found["fp32"]}, speed_up=2, size_ratio=0.3
+    )
     unscored = int8.verdict(found | {"reference": None}, speed_up=2, size_ratio=0.3)
     assert "DIFFERS" in unscored
     assert "accuracy" not in unscored

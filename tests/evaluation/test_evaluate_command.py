@@ -74,7 +74,7 @@ def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, caps
     assert [[cells[at].strip() for at in (1, 2, 4)] for cells in lines] == [
         ["index error, events an hour", "7.00", "2 nights"],
         ["index bias", "3.00", "2 nights"],
-        ["class agreement", "0.500", "2 nights"],
+        ["severity agreement", "0.500", "2 nights"],
         ["coverage of the 80% interval", "0.500", "2 nights"],
         ["share within a known range", "1.000", "1 night"],
     ]
