@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
@@ -140,11 +140,13 @@ def load_cohort(
     sensors: Sequence[str] | None = None,
     only_those: bool = False,
     test_path: Location | None = None,
+    passed_over: Collection[str] = (),
 ) -> Cohort:
     """The nights of `data`, then those of `test_path`. A bad night is reported and left out.
 
     Simulated nights are given the `sensors` that the user asked for. With `only_those`, the front
     ends of others are computed on first use, apart from those that a night's summary reads.
+    Nights whose names are `passed_over` are not read.
     """
     held = data.path if isinstance(data.path, list | tuple) else ()
     found = [Found(IN_MEMORY, one) for one in held if isinstance(one, Recording)]
@@ -163,13 +165,13 @@ def load_cohort(
         else CachedNight(one.source, root, channels, data.event_names or {})
         for one in found
     ]
-    wanted = (*sensors, "spo2", "pulse", "co2") if sensors and only_those else None
-    failures = _prepare(
-        [one for one in stores if isinstance(one, CachedNight)], wanted, data.workers
-    )
-
     repeated = Counter(one.source.id for one in found)
     names = [f"{one.database}-" * (repeated[one.source.id] > 1) + one.source.id for one in found]
+    asked = [row for row in zip(stores, found, names, strict=True) if row[2] not in passed_over]
+    wanted = (*sensors, "spo2", "pulse", "co2") if sensors and only_those else None
+    cached = [store for store, *_ in asked if isinstance(store, CachedNight)]
+    failures = _prepare(cached, wanted, data.workers)
+
     sleepers = [
         Sleeper(one.source, name, one.home, one.listed.person)
         for one, name in zip(found, names, strict=True)
@@ -178,7 +180,7 @@ def load_cohort(
     coded = persons_of(sleepers)
     cohort = Cohort([], {one.database: Counter() for one in found}, {})
     with_warnings = []
-    for store, one, name in zip(stores, found, names, strict=True):
+    for store, one, name in asked:
         if store in failures or (stored := store.description()) is None:
             vanished = f"{root}: was deleted while in use. Repeat the command."
             cohort.left_out[name] = failures.get(store, vanished)

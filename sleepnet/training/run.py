@@ -180,7 +180,7 @@ class Run:
 
     def nights(self, part: str) -> list[Night]:
         """The "train", "validation" or "test" nights that are still there. An error if none is."""
-        listed = {name for names in read(self.folder, "split")[part].values() for name in names}
+        listed = self._listed(part)
         return [night for night in self._cohort if night.id in listed]
 
     def labels(self) -> dict[str, Epochs]:
@@ -197,11 +197,18 @@ class Run:
         """For "test", "validation" or "pseudo_labels", the test nights against the labeller."""
         return [Tally.from_dict(row) for row in read(self.folder, "tallies")[part]]
 
+    def _listed(self, *parts: str) -> set[str]:
+        split = read(self.folder, "split")
+        return {name for part in parts for names in split[part].values() for name in names}
+
     @cached_property
     def _cohort(self) -> list[Night]:
         data = accepted(DataSource, self.config["data"])
         test_path = self.config["split"].get("test_path")
         where = {"sensors": self.config["sensors"], "test_path": test_path}
+        # Reading a night that the run could not use would only repeat its warning.
+        used = self._listed("train", "validation", "test")
+        where["passed_over"] = self.metrics.get("left_out", {}).keys() - used
         nights = load_cohort(DataSource(**data), only_those=True, **where).nights
         return nights_under(self.trained_on.rule, nights)
 

@@ -217,6 +217,8 @@ def test_a_bad_night_is_reported_and_the_rest_go_on(tmp_path, capsys):
     metrics = train(tmp_path / "run", f"data.path={tmp_path / 'nights'}", *SMALL)
     assert "broken is left out" in capsys.readouterr().err
     assert list(metrics["left_out"]) == ["broken", "gone"]
+    assert open_run(tmp_path / "run").nights("test")
+    assert "broken" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
