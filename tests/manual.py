@@ -41,7 +41,9 @@ CANNOT_RUN = {
     "files → Recording": "it is a diagram",
 }
 PORTS = {"tensorboard": 6006, "--serve": 8000}  # of what serves until Ctrl-C
-_BLOCK = re.compile(r"(?:Save this as\s`([^`]+)`[^:]*:\n\n)?^ *```(\w*)\n(.*?)^ *```", re.M | re.S)
+_BLOCK = re.compile(
+    r"(?:Save\s+this\s+as\s+`([^`]+)`[^:]*:\n\n)?^ *```(\w*)\n(.*?)^ *```", re.M | re.S
+)
 _PATIENCE_S = 120
 
 

@@ -51,7 +51,8 @@ def _rows(report: Report, wanted: Rows) -> Iterator[tuple[str, ...]]:
     for (level, measure), (name, decimals, unit) in wanted.items():
         if (figures := report.get(level)) and figures.get(measure) is not None:
             bounds = figures.get("intervals", {}).get(measure, ())
-            value, *ends = (f"{number:.{decimals}f}" for number in (figures[measure], *bounds))
+            numbers = (figures[measure], *(() if None in bounds else bounds))
+            value, *ends = (f"{number:.{decimals}f}" for number in numbers)
             count = _count(figures)
             yield name, value, " to ".join(ends), f"{count:,} {unit[: -1 if count == 1 else None]}"
 

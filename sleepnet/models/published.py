@@ -1,15 +1,11 @@
 """The three networks of Ansaria (MSc thesis, Sheffield, 2024), on 11-second windows at 1 Hz.
 
-The thesis gives layers for five, four or one sensor. For other numbers, the largest of its variants
-that fits the shorter row is used. It drops seconds without SpO2; here they keep their place in time
-and take the training mean.
+Half of the training windows are apnea. The networks depart from the thesis in three ways:
 
-They take 11-second windows of each sensor's mean a second, half of them apnea, and depart from the
-thesis in three ways:
-
-- It gives layers for five, four or one sensor. `CNN` uses its one-sensor layers below four sensors.
-  `MultichannelCNN` uses its three-tap layers below five, and pools with a stride of 1 on one.
-- An invalid second keeps its place in time and takes the training mean, instead of being cut out.
+- It gives layers for five, four or one sensor. For other numbers, the largest of its variants that
+  fits the shorter row is used.
+- It drops seconds without SpO2. Here an invalid second keeps its place in time, and takes the
+  training mean.
 - `ecg` and `audio` average to nothing, so they give the first level of their front end.
 """
 

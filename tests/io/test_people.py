@@ -105,7 +105,7 @@ def test_one_patients_six_nights_are_too_few_people_and_the_code_is_not_shown(tm
     assert main(["inspect", str(folder), "--json"]) == 0
     out, errors = capsys.readouterr()
     assert "Too few people for split=holdout: 1." in errors
-    assert "by the patient codes in their headers (6)" in errors
+    assert "Patient codes say who slept in 6 nights." in errors
     assert len(json.loads(out)) == 6
     stored = b"".join(file.read_bytes() for file in (tmp_path / "cache").rglob("night"))
     assert stored
