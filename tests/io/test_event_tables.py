@@ -174,6 +174,12 @@ def test_a_labs_own_names_can_be_given_their_meaning(scored):
     assert (spans(night), night.warnings) == ([(180, 12, "hypopnea")], ())
 
 
+def test_a_name_that_no_mark_has_is_pointed_out(scored, tmp_path):
+    names = {"hypopnea": ["AH4"], "none": ["Apnoea", "Nurse came in"]}
+    assert warned(scored("p1_events.csv", OWN_NAMES, event_names=names), "is called 'apnoea'. ")
+    assert not read(oximetry_edf(tmp_path / "unscored.edf"), event_names=names).warnings
+
+
 def test_the_users_word_outranks_a_cohorts(tmp_path):
     path = write(tmp_path / "mesa-sleep-0001-nsrr.xml", nsrr([(10, 20, "Unsure|Unsure")]))
     assert spans(read(path, event_names={"central": "Unsure"})) == [(10, 20, "central")]

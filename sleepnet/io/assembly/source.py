@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sleepnet.io.assembly.joining import join
 from sleepnet.io.assembly.survey import read_part
 from sleepnet.io.naming.channel_choice import NO_CHANNEL, assign_sensors
-from sleepnet.io.naming.event_choice import chosen_meanings, name_key
+from sleepnet.io.naming.event_choice import chosen_meanings, name_key, unmatched_names
 from sleepnet.io.part import Entry
 from sleepnet.io.subjects import Subject
 from sleepnet.recording import Facts, Recording
@@ -60,7 +60,8 @@ class Source:
         )
         off = {sensor: NO_CHANNEL for sensor, labels in preferred.items() if NO_CHANNEL in labels}
         channels = off | {sensor: str(label) for sensor, label in (channels or {}).items()}
-        meanings = chosen_meanings(names) | chosen_meanings(event_names or {})
+        given = chosen_meanings(event_names or {})
+        meanings = chosen_meanings(names) | given
         chosen = tuple(channels.items())
         parts = [(entry, read_part(replace(entry, channels=chosen))) for entry in self.entries]
         for _, part in parts if self.preset and self.preset.free_text else ():
@@ -71,7 +72,8 @@ class Source:
         # Beats and times are no channels, so their tables have already made those choices.
         made = {sensor: NO_CHANNEL for _, part in parts for sensor in part.chosen}
         signals, choices = assign_sensors(self.id, night.signals, channels | made, preferred)
-        warnings = dict.fromkeys((*self.notes, *self.unread, *night.warnings, *choices))
+        unmatched = unmatched_names(given, {mark.name for _, part in parts for mark in part.marks})
+        warnings = dict.fromkeys((*self.notes, *self.unread, *night.warnings, *choices, *unmatched))
         if channels.get("rr", "").lower() == NO_CHANNEL:
             night = replace(night, beats=None)
         return replace(night, signals=tuple(signals), files=self.files, warnings=tuple(warnings))

@@ -1,8 +1,9 @@
 """The user's word on what a lab's own names for events and stages mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.io.naming.words import quoted
 from sleepnet.recording import EventKind, Stage
 
 Meaning = Stage | EventKind | None
@@ -23,6 +24,14 @@ def chosen_meanings(event_names: Mapping[str, str | Sequence[str]]) -> dict[str,
             if meanings.setdefault(name_key(str(name)), MEANINGS[wanted]) is not MEANINGS[wanted]:
                 raise SleepNetError(f"The mark '{name}' is given two meanings. Choose one.")
     return meanings
+
+
+def unmatched_names(given: Iterable[str], marked: Collection[str]) -> list[str]:
+    """A warning of those names that a night with marks lacks, since they may be misspelt."""
+    present = set(map(name_key, marked))
+    if present and (absent := [name for name in given if name not in present]):
+        return [f"No mark is called {quoted(absent)}. If no night has one, check the spelling."]
+    return []
 
 
 def name_key(name: str) -> str:
