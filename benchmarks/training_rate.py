@@ -2,7 +2,7 @@
 
 The bare loop does the same arithmetic (network, loss, clipping, fused AdamW) on batches that are
 already tensors in memory. Training also cuts and augments its batches, validates, logs, saves,
-and fits its scalers and thresholds.
+and fits its scalers and thresholds. Both have the process settings of `sleepnet train`.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from torch.nn import functional
 
 from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
+from sleepnet.cli.tuning import tune_for_torch
 from sleepnet.config import compose_config
 from sleepnet.datamodules import SleepDataModule
 from sleepnet.datamodules.batches import Batches
@@ -29,8 +30,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(NETWORKS), choices=NETWORKS)
     parser.add_argument("--steps", type=int, default=1000)
-    parser.add_argument("--rounds", type=int, default=2, help="the best of these counts")
+    parser.add_argument("--rounds", type=int, default=4, help="the best of these counts")
     options = parser.parse_args()
+    tune_for_torch()
     rows = []
     for model in options.models:
         settings = [f"model={model}", f"sensors=[{','.join(SENSORS)}]", "labels=expert"]

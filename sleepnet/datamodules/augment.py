@@ -37,7 +37,7 @@ def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout
         variation = VARIATIONS.get(front_ends.sensors[owner], Variation())
         if level.relative:
             # Nasal pressure grows with the square of the flow, a thermistor with less than it.
-            values **= _factors(random, len(values), 0.15)
+            values = _power(values, _factors(random, len(values), 0.15))
         else:
             total = np.where(valid, values, 0).sum(axis=1, keepdims=True)
             mean = total / np.maximum(valid.sum(axis=1, keepdims=True, dtype=np.float32), 1)
@@ -51,6 +51,12 @@ def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout
 
 def _factors(random: Generator, count: int, spread: float) -> Floats:
     return np.exp(spread * random.standard_normal((count, 1), np.float32))
+
+
+def _power(values: Floats, exponents: Floats) -> Floats:
+    """Without AVX-512, numpy's own takes twice as long."""
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(values) * exponents)
 
 
 def _as_home_oximeter(values: Floats, random: Generator) -> None:

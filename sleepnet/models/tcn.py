@@ -15,7 +15,7 @@ from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.recording import SENSORS
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.tracks import Tracks
+from sleepnet.signals.tracks import EXAMPLES_AT_ONCE, Tracks
 
 KERNEL = 3
 FUSION_NOISE, WEIGHT_COST = 0.2, 0.006
@@ -129,7 +129,8 @@ class MultichannelTCN(Network):
         any_on_standby, self.tracks.any_on_standby = self.tracks.any_on_standby, False
         self.tracks.fit(levels)
         taps = self.branches.kernel_size[1]
-        windows = self.tracks(levels).unfold(1, taps, taps).flatten(2).flatten(0, 1)
+        pieces = map(self.tracks, levels.split(EXAMPLES_AT_ONCE))
+        windows = torch.cat([one.unfold(1, taps, taps).flatten(2).flatten(0, 1) for one in pieces])
         self.tracks.any_on_standby = any_on_standby
         present = ((windows != 0).to(windows) @ self.owns > 0).sum(0).clamp(min=1)
         moments = (

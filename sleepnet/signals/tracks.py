@@ -1,6 +1,6 @@
 """From the front ends' levels to what a network takes: scaled, masked, and against a baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import torch
@@ -10,6 +10,7 @@ from torch.nn import functional
 from sleepnet.signals.front_ends import Level
 
 LIMIT = 6.0  # in standard deviations; anything larger is an artefact
+EXAMPLES_AT_ONCE = 16  # in fitting; a whole sample's temporaries would take a second to allocate
 
 
 class Standardised(nn.Module):
@@ -33,9 +34,9 @@ class Standardised(nn.Module):
 
     def fit(self, levels: Tensor) -> None:
         """Set the scaler from [examples, seconds, levels] of training people."""
-        valid = self.valid(levels)
-        self.mean.copy_(_mean_where(valid, levels))
-        self.gain.copy_(_gain_where(valid, levels - self.mean))
+        pieces = [(self.valid(piece), piece) for piece in levels.split(EXAMPLES_AT_ONCE)]
+        self.mean.copy_(_mean_where(pieces))
+        self.gain.copy_(_gain_where((valid, piece - self.mean) for valid, piece in pieces))
 
     def forward(self, levels: Tensor) -> Tensor:
         return (torch.where(self.valid(levels), levels, self.mean) - self.mean) * self.gain
@@ -76,8 +77,9 @@ class Tracks(Standardised):
     def fit(self, levels: Tensor) -> None:
         super().fit(levels)
         self.gain[self.relative | (self.least_spread > 0)] = 0
-        now, sums = self.along_time(levels)
-        self.departure_gain.copy_(_gain_where(now[1].mT > 0, self._departure(now, sums).mT))
+        pieces = map(self.along_time, levels.split(EXAMPLES_AT_ONCE))
+        departures = ((now[1].mT > 0, self._departure(now, sums).mT) for now, sums in pieces)
+        self.departure_gain.copy_(_gain_where(departures))
 
     def forward(self, levels: Tensor) -> Tensor:
         return self.from_sums(*self.along_time(levels)).mT.contiguous()
@@ -139,10 +141,16 @@ def _on_axis_1(per_level: Tensor, like: Tensor) -> Tensor:
     return per_level.view(-1, *[1] * (like.ndim - 2))
 
 
-def _mean_where(valid: Tensor, values: Tensor) -> Tensor:
-    return torch.where(valid, values.double(), 0.0).sum((0, 1)) / valid.sum((0, 1)).clamp(min=1)
+def _mean_where(pieces: Iterable[tuple[Tensor, Tensor]]) -> Tensor:
+    """Each level's mean, from pairs of where it is valid and its values."""
+    sums = [
+        torch.stack([torch.where(valid, values.double(), 0.0).sum((0, 1)), valid.sum((0, 1))])
+        for valid, values in pieces
+    ]
+    total, count = torch.stack(sums).sum(0)
+    return total / count.clamp(min=1)
 
 
-def _gain_where(valid: Tensor, deviations: Tensor) -> Tensor:
-    spread = _mean_where(valid, deviations.double() ** 2).sqrt()
+def _gain_where(pieces: Iterable[tuple[Tensor, Tensor]]) -> Tensor:
+    spread = _mean_where((valid, deviations.double() ** 2) for valid, deviations in pieces).sqrt()
     return torch.where(spread > 1e-12, 1 / spread, 1.0)

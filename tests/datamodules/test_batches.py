@@ -74,3 +74,13 @@ def test_beats_are_played_faster_and_slower_with_their_labels(monkeypatch):
     assert torch.equal(scored[known] // 60 % 2, batch.labels[known].float())
     tempo = (scored[:, -1] - scored[:, 0])[known.all(dim=1)] / 228
     assert 0.63 < tempo.min() < 0.7 and 1.45 < tempo.max() < 1.58
+
+
+def test_a_relative_level_is_raised_to_a_power_and_keeps_its_zeros_and_gaps(monkeypatch):
+    monkeypatch.setattr("sleepnet.datamodules.augment.SENSOR_INTERRUPTED", 0)
+    front_ends = FrontEnds(["thorax"])
+    levels = np.tile(np.float32([0, np.nan, 1, 2, 4])[:, None], (9, 1, len(front_ends.levels)))
+    augment(levels, front_ends, np.random.default_rng(0), dropout=0)
+    zero, gap, one, two, four = levels[..., 0].T
+    assert (zero == 0).all() and np.isnan(gap).all() and (one == 1).all() and np.ptp(two) > 0.1
+    np.testing.assert_allclose(four, two**2, rtol=1e-5)

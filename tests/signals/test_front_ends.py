@@ -117,3 +117,13 @@ def test_a_sensor_on_standby_counts_only_where_the_other_is_invalid():
     tracks.mean.copy_(torch.tensor([95.0, 60]))
     found = tracks(torch.tensor([[[96.0, 62], [torch.nan, 63]]]))[0]
     assert found[:, 2:].tolist() == [[1, 0, 1, 0], [0, 3, 0, 1]]
+
+
+def test_scalers_are_those_of_the_whole_sample_though_it_is_taken_in_pieces():
+    random = np.random.default_rng(0)
+    spo2 = np.linspace(85, 97, 50)[:, None] + random.uniform(-2, 2, (50, 30))
+    spo2[:20, 5:] = np.nan
+    tracks = Tracks(FrontEnds(["spo2"]).levels, baseline_s=1)
+    tracks.fit(torch.tensor(spo2[..., None], dtype=torch.float32))
+    assert tracks.mean.item() == pytest.approx(np.nanmean(spo2))
+    assert tracks.gain.item() == pytest.approx(1 / np.nanstd(spo2), rel=1e-5)
