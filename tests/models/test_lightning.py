@@ -262,6 +262,15 @@ def test_a_module_exports_as_it_is_and_is_left_as_it_was(fitted, tmp_path):
     assert (tmp_path / "model.int8.onnx").exists()
 
 
+def test_a_compiled_network_learns_the_same_weights():
+    graphs, plain, compiled = [], small(), small()
+    compiled.network.compile(backend=lambda graph, _: graphs.append(graph) or graph)
+    for module in (plain, compiled):
+        trainer(max_steps=2, limit_val_batches=0).fit(module, data_module())
+    assert graphs
+    torch.testing.assert_close(compiled.state_dict(), plain.state_dict())
+
+
 def test_a_network_of_ones_own_loads_from_its_checkpoint(tmp_path):
     def trained(module):
         own = trainer(max_steps=1)
