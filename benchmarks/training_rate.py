@@ -9,10 +9,12 @@ import argparse
 import tempfile
 import time
 from pathlib import Path
+from statistics import fmean
 
 import torch
 from torch.nn import functional
 
+from benchmarks.kept_runs import spread
 from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
 from sleepnet.cli.tuning import tune_for_torch
@@ -30,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(NETWORKS), choices=NETWORKS)
     parser.add_argument("--steps", type=int, default=1000)
-    parser.add_argument("--rounds", type=int, default=4, help="the best of these counts")
+    parser.add_argument("--rounds", type=int, default=4)
     options = parser.parse_args()
     tune_for_torch()
     rows = []
@@ -39,13 +41,12 @@ def main() -> None:
         steady = [f"trainer.max_steps={options.steps}", "trainer.patience=1000"]
         config = compose_config("train", [*settings, *steady, "trainer.progress=false"])
         rounds = [_seconds(experiment_from(config), options.steps) for _ in range(options.rounds)]
-        ours, bare = (min(column) for column in zip(*rounds, strict=True))
         windows = options.steps * config["model"]["training"]["batch_size"]
-        rows.append(
-            (model, f"{windows / ours:,.0f}", f"{windows / bare:,.0f}", f"{bare / ours:.0%}")
-        )
+        rates = (f"{windows / fmean(seconds):,.0f}" for seconds in zip(*rounds, strict=True))
+        # A machine's speed drifts, so each ratio is of two loops that followed one another.
+        rows.append((model, *rates, spread([bare / ours for ours, bare in rounds])))
     title = "Windows a second, one torch thread, five simulated sensors"
-    print_table(title, ("model", "training", "bare loop", "ratio"), rows)
+    print_table(title, ("model", "training", "bare loop", "ratio (least to most)"), rows)
 
 
 def _seconds(experiment: Experiment, steps: int) -> tuple[float, float]:
