@@ -18,7 +18,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/sleepnet train trainer.max_steps=400 out=runs/demo overwrite=true
+	$(BIN)/sleepnet train 'sensors=[spo2,pulse,airflow]' trainer.max_steps=400 out=runs/demo overwrite=true
 	$(BIN)/sleepnet export run=runs/demo out=exports/demo overwrite=true
 
 test: install
