@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from sleepnet.cli.tuning import tune_for_torch
 from tests.pictures import no_pictures
 
 # Test workers share the cores; threads within each would only fight.
@@ -15,8 +16,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
-# torch brings a million objects, which the collector would walk again and again.
-gc.set_threshold(100_000)
+tune_for_torch()
 IN_EVERY_CHILD = "import atexit, gc; gc.set_threshold(1_000_000); atexit.register(gc.freeze)"
 
 # These start first, so that neither worker is left alone with one at the end.

@@ -56,55 +56,56 @@ assert "torch" not in sys.modules
     assert len((tmp_path / "scored/night/minutes.csv").read_text().splitlines()) == 21
 
 
-def test_the_command_finds_the_users_modules_and_configs_in_the_current_folder(installed, tmp_path):
-    (tmp_path / "my_nets.py").write_text("from examples.gru import GRU as Net")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "my.py").write_text(
-        "import pytorch_lightning as pl\nclass Callback(pl.Callback):\n"
-        "    def on_train_end(self, trainer, module): "
-        "open('heard', 'w').write(str(trainer.optimizers))"
-    )
-    (tmp_path / "mine/experiment").mkdir(parents=True)
-    (tmp_path / "mine/experiment/wide.yaml").write_text(
-        "# @package _global_\nmodel: {channels: 32}"
-    )
-    commands = [
-        "model=custom model.module._target_=my_nets.Net +model.module.width=12 model.past_s=120 "
-        "model.delay_s=120 out=custom",
-        "++callbacks.mine._target_=my.Callback ++optimizer._target_=torch.optim.SGD "
-        "logger=csv out=csv",
-        "++trainer.accumulate_grad_batches=2 out=accumulated",
-        "--config-dir mine experiment=wide --cfg job",
-    ]
-    code = f"""
+USERS_COMMANDS = [
+    "model=custom model.module._target_=my_nets.Net +model.module.width=12 model.past_s=120 "
+    "model.delay_s=120 out=custom",
+    "++callbacks.mine._target_=my.Callback ++optimizer._target_=torch.optim.SGD logger=csv out=csv",
+    "++trainer.accumulate_grad_batches=2 out=accumulated",
+    "--config-dir mine experiment=wide --cfg job",
+]
+USERS_SCRIPT = f"""
 import sys
 from sleepnet.cli import main
 sys.path.remove("")  # as under the installed command
-for command in {commands!r}:
+for command in {USERS_COMMANDS!r}:
     assert main(["train", *{QUICK!r}, *command.split()]) == 0
-"""
-    python(installed, code, tmp_path)
-    assert "SGD" in (tmp_path / "heard").read_text()
-    assert {path.parent.name for path in tmp_path.glob("*/metrics.json")} == {
-        "custom",
-        "csv",
-        "accumulated",
-    }
 
-
-def test_the_api_labels_trains_exports_and_detects(installed, tmp_path):
-    for number in range(4):
-        write_oximeter_night(tmp_path / f"my nights/n{number}.csv", seed=number)
-    code = """
 sleepnet.label("my nights", out="labels", overrides=["draw=false"])
 sleepnet.train("my nights", out="run", model="feedforward", overrides=["trainer.max_steps=100"])
 sleepnet.export("run", out="export", overrides=["int8=false"])
 sleepnet.detect(sleepnet.read("my nights")[0], model="export", out="scored")
 """
-    python(installed, code, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def users_folder(installed, tmp_path_factory):
+    """After one process has done all that needs torch, which is slow to import."""
+    folder = tmp_path_factory.mktemp("user")
+    (folder / "my_nets.py").write_text("from examples.gru import GRU as Net")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    (folder / "my.py").write_text(
+        "import pytorch_lightning as pl\nclass Callback(pl.Callback):\n"
+        "    def on_train_end(self, trainer, module): "
+        "open('heard', 'w').write(str(trainer.optimizers))"
+    )
+    (folder / "mine/experiment").mkdir(parents=True)
+    (folder / "mine/experiment/wide.yaml").write_text("# @package _global_\nmodel: {channels: 32}")
+    for number in range(4):
+        write_oximeter_night(folder / f"my nights/n{number}.csv", seed=number)
+    python(installed, USERS_SCRIPT, folder)
+    return folder
+
+
+def test_the_command_finds_the_users_modules_and_configs_in_the_current_folder(users_folder):
+    assert "SGD" in (users_folder / "heard").read_text()
+    runs = {path.parent.name for path in users_folder.glob("*/metrics.json")}
+    assert runs >= {"custom", "csv", "accumulated"}
+
+
+def test_the_api_labels_trains_exports_and_detects(users_folder):
     # Dips were planted in the second half of each night.
     for folder in ("labels", "scored"):
-        rows = (tmp_path / folder / "n0/minutes.csv").read_text().splitlines()[1:]
+        rows = (users_folder / folder / "n0/minutes.csv").read_text().splitlines()[1:]
         apnea = [row.endswith(",1") for row in rows]
         assert not any(apnea[:7]) and sum(apnea[10:]) >= 5
-    assert json.loads((tmp_path / "export/latency.json").read_text())["parameters"] == 19_585
+    assert json.loads((users_folder / "export/latency.json").read_text())["parameters"] == 19_585
