@@ -99,7 +99,7 @@ def users_folder(installed, tmp_path_factory):
 def test_the_command_finds_the_users_modules_and_configs_in_the_current_folder(users_folder):
     assert "SGD" in (users_folder / "heard").read_text()
     runs = {path.parent.name for path in users_folder.glob("*/metrics.json")}
-    assert runs >= {"custom", "csv", "accumulated"}
+    assert runs == {"custom", "csv", "accumulated", "run"}
 
 
 def test_the_api_labels_trains_exports_and_detects(users_folder):

@@ -31,7 +31,7 @@ from tests.io.test_scoring_files import SCORINGS, UCDDB
 from tests.io.test_wearables import POLAR_ECG, RR_MS, polar_rr
 
 seeded = settings(
-    max_examples=int(os.environ.get("SLEEPNET_EXAMPLES", 20)),
+    max_examples=int(os.environ.get("SLEEPNET_EXAMPLES", 30)),
     derandomize=True,
     database=None,
     deadline=None,
