@@ -29,7 +29,7 @@ from sleepnet.recording import Scoring
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.simulate import simulate_night
 from sleepnet.training.run import open_run
-from tests.released.write_stored import COMMANDS, EXPERT, NIGHTS, RESUMED, TINY, night_for
+from tests.released.write_version_1 import COMMANDS, EXPERT, NIGHTS, RESUMED, TINY, night_for
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
 
