@@ -229,6 +229,15 @@ def pack():
         archive.add(".", filter=anonymous)
 
 
+def unpack(folder):
+    """As if it had been written there, but for the checkpoints. Returns `expected.json`."""
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(folder, filter="data")
+    for path in folder.rglob("*.yaml"):
+        path.write_text(path.read_text().replace(WRITTEN_IN, str(folder)))
+    return json.loads((folder / "expected.json").read_text())
+
+
 def write():
     assert Path.cwd() == Path(WRITTEN_IN)
     socket.gethostname = lambda: "computer"  # TensorBoard names its files after it

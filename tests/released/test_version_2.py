@@ -1,0 +1,223 @@
+"""What commit bb68a0a stored keeps working. tests/phone/test_released.py has the phone's nights."""
+
+import csv
+import json
+import shutil
+from functools import cache
+from pathlib import Path
+
+import pytest
+import torch
+import yaml
+
+import sleepnet
+from sleepnet.cli import main
+from sleepnet.config import compose_config
+from sleepnet.config.stored_config import flattened
+from sleepnet.models import DetectorModule
+from sleepnet.training.run import open_run
+from tests.released.test_version_1 import metrics_of
+from tests.released.write_version_2 import (
+    COMMANDS,
+    CORRECTED,
+    EXPORTED,
+    FOLDER,
+    OUTPUTS,
+    RESUMED,
+    result_of,
+    unpack,
+    unscored_night,
+    weights_of,
+)
+
+pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
+night = cache(unscored_night)
+OUTPUT_OF = {command[0]: command for command in OUTPUTS}
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return unpack(tmp_path)
+
+
+def assert_holds(found, stored, *, within=1e-5, where=""):
+    """Everything that was stored is there, though a later release may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(found[key], value, within=within, where=f"{where}/{key}")
+    elif isinstance(stored, list):
+        assert len(found) == len(stored), where
+        for place, value in enumerate(stored):
+            assert_holds(found[place], value, within=within, where=f"{where}/{place}")
+    else:
+        assert found == pytest.approx(stored, abs=within), where
+
+
+def rows_of(path):
+    def number_or_text(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    rows = csv.DictReader(Path(path).read_text().splitlines())
+    return [{column: number_or_text(cell) for column, cell in row.items()} for row in rows]
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """The steps that are trained from now on."""
+    taken = []
+    monkeypatch.setattr(
+        DetectorModule, "on_before_backward", lambda self, _: taken.append(self.global_step)
+    )
+    return taken
+
+
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize("name", EXPORTED)
+def test_an_export_gives_what_it_gave(stored, name, stream):
+    score = sleepnet.detect(night(), model=f"export-{name}", stream=stream)
+    assert_holds(result_of(score), stored["exports"][name])
+
+
+def test_an_exports_other_files_open(stored):
+    expected = stored["exports"]["targets"]
+    for file in ("model.ort", "step.onnx", "step.ort"):
+        score = sleepnet.detect(night(), model=f"export-targets/{file}")
+        assert_holds(result_of(score), expected, where=file)
+    for file in ("model.int8.onnx", "model.int8.ort"):
+        found = result_of(sleepnet.detect(night(), model=f"export-targets/{file}"))
+        assert found["probability"] == pytest.approx(expected["probability"], abs=0.1)
+
+
+@pytest.mark.parametrize("name", EXPORTED)
+def test_a_run_exports_to_the_model_that_it_was(stored, name):
+    has_files = name == "files"  # which int8 reads again
+    sleepnet.export(name, out="again", overrides=["webassembly=false", f"int8={has_files}"])
+    assert_holds(result_of(sleepnet.detect(night(), model="again")), stored["exports"][name])
+    assert Path("again/model.int8.onnx").exists() == has_files
+
+
+@pytest.mark.parametrize("name", RESUMED)
+def test_an_interrupted_run_ends_with_the_weights_that_it_would_have_had(stored, steps, name):
+    assert main(["train", *COMMANDS[name], f"out={name}"]) == 0
+    assert steps == list(range(20, 30))
+    weights = weights_of(name)
+    for key, expected in stored["resumed"][name].items():
+        expected = torch.tensor(expected, dtype=weights[key].dtype)
+        torch.testing.assert_close(weights[key], expected, atol=2e-5, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["finished", "targets", "custom", "baseline", "csv", "files"])
+def test_the_same_command_is_taken_for_the_same_run(steps, name):
+    before = metrics_of(name)
+    Path(name, "metrics.json").unlink()
+    assert main(["train", *COMMANDS[name], f"out={name}"]) == 0
+    assert not steps
+    assert metrics_of(name)["roc_auc"] == pytest.approx(before["roc_auc"], abs=1e-3)
+    assert metrics_of(name).keys() >= before.keys()
+
+
+def test_a_run_goes_on_from_its_teacher_and_the_models_that_calibrate_it(steps):
+    weights, rules = weights_of("rounds"), read_json("rounds/run.json")["rules"]
+    for lost in ("metrics.json", "run.json"):
+        Path("rounds", lost).unlink()
+    shutil.rmtree("rounds/checkpoints")
+    assert main(["train", *COMMANDS["rounds"], "out=rounds"]) == 0
+    assert steps == list(range(60)), "of its four models, only the last is trained again"
+    torch.testing.assert_close(weights_of("rounds"), weights, atol=2e-4, rtol=1e-3)
+    assert_holds(read_json("rounds/run.json")["rules"], rules, within=0.01)
+
+
+def test_a_run_of_folds_that_lost_its_last_one_goes_on_from_the_first(steps):
+    before = metrics_of("folds")
+    Path("folds/metrics.json").unlink()
+    shutil.rmtree("folds/fold-1")
+    assert main(["train", *COMMANDS["folds"], "out=folds"]) == 0
+    assert steps == list(range(20))
+    confusion = metrics_of("folds")["test"]["minutes"]["confusion"]
+    assert confusion == before["test"]["minutes"]["confusion"]
+
+
+def test_a_sweep_skips_its_finished_runs_and_grows(capsys):
+    assert main(["train", *COMMANDS["sweep"], "seed=0,1,2", "out=sweep"]) == 0
+    assert capsys.readouterr().out.count("already finished") == 2
+    assert metrics_of("sweep/seed=2")["parameters"] == metrics_of("sweep/seed=0")["parameters"]
+
+
+def test_a_search_skips_its_finished_trials_and_grows(capsys):
+    results = Path("search/optimization_results.yaml")
+    best = yaml.safe_load(results.read_text())["best_value"]
+    assert main(["train", *COMMANDS["search"], "hydra.sweeper.n_trials=3", "out=search"]) == 0
+    assert capsys.readouterr().out.count("already finished") == 2
+    assert len(list(Path("search").glob("*/metrics.json"))) == 3
+    assert yaml.safe_load(results.read_text())["best_value"] >= best
+
+
+def test_runs_compare_as_they_did():
+    before = rows_of("compared/runs.csv")
+    for row in before:  # the cost is measured anew
+        del row["decision_ms"], row["size_bytes"], row["pareto_front"]
+    Path("compared/runs.csv").unlink()
+    assert main(OUTPUT_OF["compare"]) == 0
+    assert_holds(rows_of("compared/runs.csv"), before)
+
+
+def test_a_runs_sensors_are_worth_what_they_were():
+    assert main(["sensors", "folds", "--out", "again"]) == 0
+    assert_holds(read_json("again/sensors.json"), read_json("sensors/sensors.json"))
+
+
+def test_an_export_is_evaluated_as_it_was():
+    assert main([*OUTPUT_OF["evaluate"], "--out", "again"]) == 0
+    assert_holds(rows_of("again/nights.csv"), rows_of("evaluated/nights.csv"))
+    found, before = (read_json(f"{name}/evaluation.json") for name in ("again", "evaluated"))
+    assert_holds(found["minutes"], before["minutes"], within=1e-3)
+
+
+def test_a_file_is_scored_as_it_was():
+    assert main([*(one for one in OUTPUT_OF["predict"] if one != "--report"), "--out=again"]) == 0
+    [before] = Path("scored").iterdir()
+    for table in ("minutes.csv", "events.csv", "sleep.csv"):
+        assert_holds(rows_of(Path("again", before.name, table)), rows_of(before / table))
+
+
+def test_every_checkpoint_loads_as_a_module_with_its_own_weights():
+    paths = sorted(Path().rglob("*.ckpt"))
+    assert len(paths) == 49
+    for path in paths:
+        module, checkpoint = DetectorModule.load_from_checkpoint(path), torch.load(path)
+        torch.testing.assert_close(module.state_dict(), checkpoint["state_dict"], rtol=0, atol=0)
+        if path.stem == "final" and (described := path.parents[1] / "run.json").exists():
+            assert_holds(module.rules.to_dict(), read_json(described)["rules"], where=str(path))
+
+
+def test_a_run_is_fine_tuned_from_its_own_weights():
+    frozen = ["fine_tune=files", "model.training.learning_rate=0", "trainer.max_steps=2"]
+    assert main(["train", *COMMANDS["files"], *frozen, "out=tuned"]) == 0
+    torch.testing.assert_close(weights_of("tuned"), weights_of("files"))
+    assert open_run(Path("tuned")).people_seen == open_run(Path("files")).people_seen
+
+
+def test_corrected_labels_outrank_the_nights_own_scoring():
+    _, (onset_s, duration_s), *others = (
+        row.values() for row in rows_of(f"labels/{CORRECTED}/events.csv")
+    )
+    shutil.copy(f"labels/{CORRECTED}/{CORRECTED}.annotations.edf", FOLDER)
+    [corrected] = (one for one in sleepnet.read(FOLDER) if one.id == CORRECTED)
+    found = [(event.onset_s, event.duration_s) for event in corrected.scoring.events]
+    assert found == [(onset_s + 7, duration_s), *map(tuple, others)]
+    assert {event.kind for event in corrected.scoring.events} == {"apnea"}
+
+
+@pytest.mark.parametrize("name", ["finished", "folds", "custom", "baseline", "csv"])
+def test_every_stored_key_is_still_a_setting(name):
+    old = yaml.safe_load(Path(name, "config.yaml").read_text())
+    today = compose_config("train", COMMANDS[name])
+    assert dict(flattened(old)).keys() <= dict(flattened(today)).keys()
