@@ -6,4 +6,4 @@ defaults:
 seed: 0
 out: labels/${now:%Y-%m-%d_%H-%M-%S}
 draw: true  # write a picture of each night
-overwrite: false  # replace even annotation files that were edited since they were written
+overwrite: false  # replace even those of its files that were edited since they were written

@@ -38,18 +38,17 @@ def read(
         event_names: The files' own names for a kind of mark, such as `{"hypopnea": ["H3", "H4"]}`.
 
     Returns:
-        A `Recording` for each night. Its samples are read when they are sliced. Nights with one
-        patient code have one `facts.person`, which is the id of the first of them.
+        A `Recording` for each night. Its samples are read when they are sliced. Its `facts` are
+        what manifests and headers say. Nights with one patient code have one `facts.person`, which
+        is the id of the first of them.
 
     Example:
         >>> [night] = sleepnet.read("night.edf")
     """
     from sleepnet.io.assembly.people import Sleeper, persons_of
-    from sleepnet.io.cohorts.ages import warn_of_missing_ages
     from sleepnet.io.cohorts.layout import find_nights
 
     sources, recordings, failures = find_nights([Path(path)], cohort), [], []
-    warn_of_missing_ages(sources, {})
     persons = persons_of([Sleeper(source, source.id, Path(path)) for source in sources])
     for source in sources:
         try:

@@ -22,6 +22,10 @@ class UnknownSettingError(SleepNetError):
     """A key that nothing would use."""
 
 
+class OccupiedError(SleepNetError):
+    """An output's place holds something that writing it would destroy."""
+
+
 class UnsupportedNetworkError(SleepNetError):
     """A form, such as int8 or C, that a network cannot take. The message says why."""
 

@@ -1,10 +1,12 @@
 """Atomic writes, versioned JSON, and the folders that ship with the package."""
 
 import csv
+import hashlib
 import io
 import json
 import math
 import os
+import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,6 +27,30 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("SLEEPNET_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sleepnet"
+
+
+def cache_mode(folder: Path) -> int:
+    """The permissions of a folder in a cache, which is made if it is new.
+
+    They are the owner's alone, unless the cache was shared with `chmod g+rwxs`.
+    """
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    mode, shared = stat.S_IMODE(folder.stat().st_mode), stat.S_ISGID | stat.S_IRWXG
+    return 0o700 | shared if mode & shared == shared else 0o700
+
+
+def identity_of(path: Path) -> tuple[object, ...]:
+    """Changes when the file does."""
+    try:
+        status = path.stat()
+    except OSError:
+        return (str(path),)  # reading it reports the fault
+    return str(path.resolve()), status.st_size, status.st_mtime_ns
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager

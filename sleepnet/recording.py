@@ -15,6 +15,8 @@ from sleepnet.errors import SleepNetError, unknown_choice
 
 Floats = NDArray[np.floating]
 
+ADULT_AGE = 18
+
 
 @dataclass(frozen=True)
 class Sensor:
@@ -169,6 +171,7 @@ HYPOPNEA_RULES = {
     "all": "all scored hypopneas",
     "3_or_arousal": "hypopneas with a 3% desaturation or an arousal",
     "4": "hypopneas with a 4% desaturation",
+    "dataset": "the hypopneas that each dataset's own index counts",
 }
 
 
@@ -195,6 +198,7 @@ class Scoring:
     minutes: Epochs | None = None  # 1 for an apnea minute, 0 for a normal one
     stages: Epochs | None = None
     rule: LabRule = LabRule()  # by which the events were chosen from those that were marked
+    clinical_hypopneas: str = "all"  # those of the marked ones that its lab's own index counts
 
     @property
     def respiratory_events(self) -> tuple[Event, ...]:

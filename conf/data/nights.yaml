@@ -1,6 +1,7 @@
 path: null  # a file, a folder or a list of them; null: simulated nights
 cohort: null  # a preset's name, such as shhs, or your own YAML file; or a list of them
-manifest: null  # a CSV of night, person, age, events, AHI; null: one found in the folder
+name: null  # what exports call the dataset, or a list; null: only a public dataset is named
+manifest: null  # a CSV of night, person, age, events, AHI; null: those found with the nights
 channels: null  # sensor to channel label, such as {airflow:Thermistor}
 event_names: null  # kind of mark to the files' own names, such as {hypopnea:[H3,H4]}
 patient_codes: true  # nights with one patient code or BIDS label are one person's

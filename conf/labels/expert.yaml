@@ -1,5 +1,5 @@
 # The scorers' own events or minutes.
 _target_: sleepnet.labels.Expert
 by_night: true  # where they gave only an AHI, a count or a class, a forest places that many events
-hypopneas: all  # or 3_or_arousal, or 4: only those with that desaturation in percent
+hypopneas: dataset  # a cohort's own rule, else all; or all, 3_or_arousal, or 4 (% of desaturation)
 wake: true  # false: time staged as wake, and events in it, neither teach nor are judged

@@ -14,7 +14,7 @@ import {
   summariseCo2,
   summariseOxygen,
 } from "./summary.js";
-import { detectSleep, kindsOf, summariseKinds, trustIn } from "./targets.js";
+import { detectSleep, kindsOf, obstructiveFigures, summariseKinds, trustIn } from "./targets.js";
 
 /**
  * `tracks` may hold `spo2`, `pulse` and `etco2`, a value a second. Events are [start, stop].
@@ -55,6 +55,7 @@ export function scoreNight(probability, rules, tracks, age = null, hoursBySensor
   const kinds = further.kinds && kindsOf(events, further.kinds);
   if (kinds) {
     summary.kinds = { ...trust("kinds"), ...summariseKinds(events, kinds, counted, summary.index) };
+    Object.assign(summary, obstructiveFigures(summary, events, kinds, counted, age));
   }
   if (sleep) summary.sleep = figures;
   return { minuteProbability, minutes, events, kinds, sleep, summary };

@@ -32,11 +32,14 @@ export function summariseBreathing(events, valid, age, estimate, asleep = null) 
   const count = roundedRate(perHour(events, asleep ?? valid));
   const [index, ...interval] = estimate ? estimate.map(roundedRate) : [count];
   const lengths = events.map(([start, stop]) => stop - start);
+  const inWake = events.filter((span) => asleep && !countWithin(span, asleep));
   return {
     recording_hours: rounded(valid.length / 3600, 2),
     valid_hours: rounded(hoursOf(valid), 2),
     sleep_hours: asleep && rounded(hoursOf(asleep), 2),
+    unstaged_hours: asleep && 0,
     events: events.length,
+    uncounted_events: { wake: inWake.length, central: 0 },
     mean_event_s: events.length ? rounded(mean(lengths), 2) : null,
     longest_event_s: events.length ? rounded(most(lengths), 2) : null,
     index_name: asleep ? "AHI" : "REI",

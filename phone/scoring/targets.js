@@ -3,6 +3,7 @@
 
 import settings from "../settings.js";
 import { finite, most, rounded, sum } from "../signals/arrays.js";
+import { isChild, severity } from "./clinical.js";
 import { hoursWith } from "./estimate.js";
 import { countWithin } from "./spans.js";
 
@@ -45,6 +46,21 @@ export function summariseKinds(events, kinds, counted, index) {
   return {
     events: byKind(kinds, (count) => count),
     index: byKind(shares, (count) => (isKnown ? rounded(each * count, 2) : null)),
+  };
+}
+
+/** A child's index is the obstructive one, so if the kinds are reliable it loses the central share. */
+export function obstructiveFigures(summary, events, kinds, counted, age) {
+  const shares = kinds.filter((_, at) => countWithin(events[at], counted) > 0);
+  const central = shares.filter((kind) => kind === "central").length;
+  if (!(isChild(age) && summary.kinds.reliable && central)) return {};
+  const rest = (rate) => (rate === null ? null : rounded(rate * (1 - central / shares.length), 2));
+  return {
+    uncounted_events: { ...summary.uncounted_events, central },
+    index: rest(summary.index),
+    index_interval: summary.index_interval?.map(rest) ?? null,
+    events_per_hour: rest(summary.events_per_hour),
+    severity: severity(rest(summary.index), age),
   };
 }
 

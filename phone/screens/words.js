@@ -24,9 +24,9 @@ export function hoursInWords(hours) {
   return duration(Math.round(60 * hours) * 60);
 }
 
-/** The lab's rule that a model learned, unless it is the default. */
-export function ruleInWords({ hypopneas = "all", wake = true }) {
-  if (hypopneas === "all" && wake) return null;
+/** The lab's rule that a model learned. One that learned from no scorer may have none. */
+export function ruleInWords({ hypopneas = "all", wake = true, reference }) {
+  if (hypopneas === "all" && wake && reference !== "scorers") return null;
   return `apneas, and ${settings.hypopnea_rules[hypopneas]}${wake ? "" : ", with wake left out"}`;
 }
 

@@ -23,6 +23,7 @@ from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.features.windows import Windows
 from sleepnet.labels.isolation_forest_raw import RawForest
 from sleepnet.labels.labeller import fitted
+from sleepnet.outputs import Output
 from sleepnet.recording import sensors_named
 from sleepnet.report import explore_plots, style
 
@@ -49,7 +50,9 @@ class Exploration:
         """Returns the files."""
         folder, sets = Path(str(self.out)), self.sensor_sets or []
         chosen = list(map(sensors_named, [sets] if sets and isinstance(sets[0], str) else sets))  # type: ignore[arg-type]
-        if any(folder.glob("*.png")) and not self.overwrite:
+        output = Output(folder, "exploration")
+        output.require_free(["class_balance.png"], overwrite=self.overwrite)
+        if output.files() and not self.overwrite:
             raise SleepNetError(
                 f"{folder}: holds pictures. Choose another out, or add overwrite=true."
             )
@@ -67,8 +70,9 @@ class Exploration:
             figures["forest_marks"] = marks
         for sensors in chosen or _usual_sets(cohort):
             figures["windows-" + "-".join(sensors)] = _windows(self, nights, sensors, source)
-        for name, figure in figures.items():
-            style.save(figure, folder / f"{name}.png")
+        with output.replacing(overwrite=self.overwrite) as scratch:
+            for name, figure in figures.items():
+                style.save(figure, scratch / f"{name}.png")
         return [folder / f"{name}.png" for name in figures]
 
 

@@ -1,6 +1,5 @@
 """Label nights and write each as tables, a picture, and annotations for a scorer to correct."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,16 +13,17 @@ from sleepnet.datamodules.cohort import DataSource, load_cohort, report_left_out
 from sleepnet.datamodules.ruled import nights_under
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
-from sleepnet.files import read_json
+from sleepnet.files import sha256
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, fitted, is_by_scorers, rule_of
 from sleepnet.recording import Epochs, Recording
-from sleepnet.scoring.kinds import summarise_kinds
+from sleepnet.runtime.night_output import night_output
+from sleepnet.scoring.kinds import by_kinds
 from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, described
 from sleepnet.scoring.minutes import as_probability, is_by_minute, lead_of, minute_labels
-from sleepnet.scoring.night import FORMAT_VERSION, NightScore, write_night
+from sleepnet.scoring.night import NightScore, write_night
 from sleepnet.scoring.rules import Rules
-from sleepnet.scoring.summary import asleep_seconds
+from sleepnet.scoring.summary import not_awake_seconds
 from sleepnet.signals.prepared_night import Night
 
 PICTURE = "night.png"
@@ -74,52 +74,36 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
     events = score.events if has_scorers_events else named_kinds(night, score.events)
     if not any(event.kind in KIND_CLASSES for event in events):
         return score
-    asleep = asleep_seconds(night.scoring.stages, night.seconds)
+    asleep = not_awake_seconds(night.scoring.stages, night.seconds)
     counted = np.isfinite(score.probability) & (True if asleep is None else asleep)
-    kinds = described(None) | {"reliable": has_scorers_events}
-    kinds |= summarise_kinds(events, counted, score.summary["index"])
-    return replace(score, events=events, summary=score.summary | {KINDS: kinds})
+    summary = score.summary | {KINDS: described(None) | {"reliable": has_scorers_events}}
+    return replace(score, events=events, summary=by_kinds(summary, events, counted))
 
 
 def _write(night: Night, labeller: Labeller, folder: Path, asked: Labelling) -> dict[str, Any]:
-    annotations = folder / f"{night.id}.annotations.edf"
-    if not asked.overwrite and _was_edited(annotations):
-        raise SleepNetError(
-            f"{annotations}: may hold a scorer's corrections. Move it beside its night, choose "
-            "another out, or add overwrite=true."
-        )
     score, recording = score_labels(night, labeller), night.recording()
-    is_scorers = is_by_scorers(labeller, night)
-    (folder / PICTURE).unlink(missing_ok=True)
-    if asked.draw:
-        _draw(night, recording, score, folder, asked.record["name"])
-    io.write_annotations(
-        annotations, score.events, start=recording.start, duration_s=recording.duration_s
-    )
-    context = {
-        "id": night.id,
-        "simulated": night.simulated,
-        "labels": asked.record,
-        "reference": references.scorers_of([night]) if is_scorers else references.PSEUDO,
-        "annotations_sha256": _digest(annotations),
-        "warnings": list(recording.warnings),
-    }
-    write_night(folder, score, extra=context)
+    is_scorers, name = is_by_scorers(labeller, night), asked.record["name"]
+    with night_output(folder, recording, score.summary, overwrite=asked.overwrite) as scratch:
+        if asked.draw:
+            _draw(night, recording, score, scratch, name)
+        io.write_annotations(
+            annotations := scratch / f"{night.id}.annotations.edf",
+            score.events,
+            start=recording.start,
+            duration_s=recording.duration_s,
+            model_labelled=not is_scorers,
+        )
+        context = {
+            "id": night.id,
+            "simulated": night.simulated,
+            "labels": asked.record,
+            "reference": references.scorers_of([night]) if is_scorers else references.PSEUDO,
+            "rule": str(night.scoring.rule) if is_scorers else None,
+            "annotations_sha256": sha256(annotations),
+            "warnings": list(recording.warnings),
+        }
+        write_night(scratch, score, extra=context, labeller=None if is_scorers else name)
     return context | score.summary
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def _was_edited(annotations: Path) -> bool:
-    if not annotations.exists():
-        return False
-    try:
-        summary = read_json(annotations.with_name("summary.json"), newest_version=FORMAT_VERSION)
-    except SleepNetError:
-        return True
-    return summary.get("annotations_sha256") != _digest(annotations)
 
 
 def _draw(night: Night, recording: Recording, score: NightScore, folder: Path, name: str) -> None:

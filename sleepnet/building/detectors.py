@@ -40,7 +40,7 @@ def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
         earlier = run.module()
         torch.manual_seed(settings.seed)  # for the outputs of any new targets
         module = DetectorModule(earlier.network.train(), loss=_loss(settings.loss), **options)
-        module.restore(earlier.record() | {"rules": None}, None)
+        module.restore(earlier.record() | {"rules": None, "nights_seen": run.nights_seen}, None)
         module.is_trained = True
         return module
 

@@ -1,6 +1,7 @@
 """From the settings of conf/train.yaml to the objects of a run."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,10 @@ from sleepnet.training.run import open_run
 from sleepnet.training.train import Experiment, quiet_lightning, train
 
 
-def run_training(config: Config) -> dict[str, Any]:
+def run_training(config: Config, *, sweep: str | None = None) -> dict[str, Any]:
     """Carry out the run that `config` describes. Under DDP, only the first process gets metrics."""
-    return across_processes(partial(train, experiment_from(config)), hardware_of(config))
+    experiment = replace(experiment_from(config), sweep=sweep)
+    return across_processes(partial(train, experiment), hardware_of(config))
 
 
 def experiment_from(config: Config) -> Experiment:
@@ -35,7 +37,7 @@ def experiment_from(config: Config) -> Experiment:
     start = None if settings.fine_tune is None else open_run(Path(str(settings.fine_tune)))
     is_network = "training" in settings.model
     return Experiment(
-        data=_data(settings, never_test=start.people_seen if start else ()),
+        data=_data(settings, never_test=start.people_seen | start.nights_seen if start else ()),
         new_module=detector_factory(settings, start) if is_network else baseline_factory(settings),
         new_trainer=partial(trainer_for, settings, hardware),
         new_loggers=partial(loggers_for, settings),

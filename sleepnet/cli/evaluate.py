@@ -8,21 +8,24 @@ from sleepnet import files
 from sleepnet.cli.figure_tables import print_figures
 from sleepnet.cli.reading_options import add_reading_options
 from sleepnet.cli.usage import new_parser
+from sleepnet.outputs import Output
 from sleepnet.recording import HYPOPNEA_RULES
 from sleepnet.report.night_tables import UNCALIBRATED
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.scoring.summary import LEAST_HOURS
 
+_TABLE, _REPORT = "nights.csv", "evaluation.json"
 _COLUMNS = (
     *("night", "person", "index", "reference_index", "severity", "reference_severity"),
     *("apnea_minutes_per_hour", "reference_apnea_minutes_per_hour"),
     *("index_low", "index_high", "events_per_hour", "reference_least", "reference_most"),
 )
-_PLOTS = ("confusion", "calibration", "index", "bland_altman", "severity")
 
 
 def main(argv: list[str]) -> int:
     options = _parser().parse_intermixed_args(argv)
+    if output := options.out and Output(options.out, "evaluation"):
+        output.require_free([_TABLE, _REPORT])
     report = evaluate_model(
         options.model,
         options.paths,
@@ -34,10 +37,25 @@ def main(argv: list[str]) -> int:
         hypopneas=options.hypopneas,
         wake=options.wake,
     )
-    print(
-        f"{report['model']['name']} against the {report['reference']}; "
-        f"nights: {report['nights']}, people: {report['people']}"
-    )
+    if report["nights"]:
+        _print(report["model"]["name"], report)
+    else:
+        print("Every night is of a person who taught the model, so there are no test figures.")
+    if seen := report["seen_in_training"]:
+        print(f"Left out of the test: {seen['nights']} night(s) of people who taught the model.")
+    if seen and not report["nights"]:
+        _print("These figures say nothing of new people. The model", seen)
+    if output:
+        _write(report, output)
+        print(f"Wrote {options.out}, with every measure in {_REPORT}.")
+    else:
+        print("Add --out DIR for every measure, each night's index and the plots.")
+    return 0
+
+
+def _print(name: str, report: dict[str, Any]) -> None:
+    counts = f"nights: {report['nights']}, people: {report['people']}"
+    print(f"{name} against the {report['reference']}; {counts}")
     print_figures(report)
     indexed = [night for night in report["per_night"] if night["index"] is not None]
     if any(night["index_low"] is None for night in indexed):
@@ -49,12 +67,6 @@ def main(argv: list[str]) -> int:
             f"The model could not score {minutes['unscored']} scored minutes "
             f"({minutes['unscored_apnea']} of apnea); the other {minutes['count']} are counted."
         )
-    if options.out:
-        _write(report, options.out)
-        print(f"Wrote {options.out}, with every measure in evaluation.json.")
-    else:
-        print("Add --out DIR for every measure, each night's index and the plots.")
-    return 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,19 +77,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="write evaluation.json, nights.csv and plots here")
     add("--manifest", type=Path, metavar="CSV", help="people, ages, AHI (default: manifest.csv)")
     add("--without-stages", action="store_true", help="hide the sleep stages from the model")
-    add("--hypopneas", choices=HYPOPNEA_RULES, help="which count (default: as in training)")
+    add(
+        "--hypopneas",
+        choices=HYPOPNEA_RULES,
+        help="which count (default: as learned)",
+    )
     add("--wake", action=argparse.BooleanOptionalAction, help="whether wake counts (likewise)")
     add_reading_options(parser)
     return parser
 
 
-def _write(report: dict[str, Any], folder: Path) -> None:
+def _write(report: dict[str, Any], output: Output) -> None:
     from sleepnet.report.agreement_plots import write_evaluation_plots
 
-    # An earlier evaluation's plot must not pass for one of this report's.
-    for name in _PLOTS:
-        (folder / f"{name}.png").unlink(missing_ok=True)
-    write_evaluation_plots(report, folder)
     rows = ([night.get(column) for column in _COLUMNS] for night in report["per_night"])
-    files.write_csv(folder / "nights.csv", _COLUMNS, rows)
-    files.write_json(folder / "evaluation.json", report)
+    with output.replacing() as folder:
+        write_evaluation_plots(report, folder)
+        files.write_csv(folder / _TABLE, _COLUMNS, rows)
+        files.write_json(folder / _REPORT, report)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sleepnet.cli.console import print_table
-from sleepnet.recording import LabRule
 from sleepnet.scoring.learned_targets import KINDS, RELIABLE_KAPPA, SLEEP
 from sleepnet.scoring.summary import LEAST_HOURS
 
@@ -31,7 +30,7 @@ _FURTHER: Rows = {
 
 def print_figures(report: Report, level: str = "minutes") -> None:
     """The night's index first. A measure that the scoring leaves undefined has no row."""
-    if (rule := report.get("rule")) and rule != str(LabRule()):
+    if rule := report.get("rule"):
         print(f"The reference counts apneas and {rule}.")
     by_step: Rows = {(level, name): (f"{name}, by the {level[:-1]}", 3, level) for name in _BY_STEP}
     by_night = list(_rows(report, _BY_NIGHT))

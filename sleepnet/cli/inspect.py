@@ -11,14 +11,14 @@ import numpy as np
 from sleepnet.cli.console import print_table, warn
 from sleepnet.cli.reading_options import add_reading_options
 from sleepnet.cli.usage import new_parser
-from sleepnet.errors import SleepNetError
+from sleepnet.errors import OccupiedError, SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.io import Source
 from sleepnet.io.clock import is_dated
-from sleepnet.io.cohorts.ages import warn_of_missing_ages
 from sleepnet.io.cohorts.layout import find_nights
 from sleepnet.io.naming.words import printable
 from sleepnet.io.samples import valid_share
+from sleepnet.outputs import Output
 from sleepnet.recording import UNSCORED, Recording, Stage
 
 _CLOSE_UP_S = 600
@@ -40,7 +40,6 @@ def main(argv: list[str]) -> int:
     options = parser.parse_intermixed_args(argv)
 
     sources = find_nights(options.paths, options.cohort)
-    warn_of_missing_ages(sources, {})
     described, failures = [], []
     for source in sources:
         try:
@@ -50,7 +49,7 @@ def main(argv: list[str]) -> int:
             if not options.json:
                 _print(night, source, pictures)
         except SleepNetError as error:
-            if len(sources) == 1:
+            if len(sources) == 1 or isinstance(error, OccupiedError):
                 raise
             warn(f"left out {source.id}: {error}")
             failures.append(source)
@@ -87,8 +86,8 @@ def _print(night: Recording, source: Source, pictures: list[Path]) -> None:
     title = f"{night.id}: {minutes // 60}:{minutes % 60:02}:{seconds:02} long"
     if night.start:
         title += f", from {night.start:{'%Y-%m-%d ' * is_dated(night.start)}%H:%M:%S}"
-    if source.person:
-        title += f", person {printable(source.person)}"
+    if person := source.listed.person or source.person:
+        title += f", person {printable(person)}"
     if source.age is not None:
         title += f", aged {source.age:.3g}"
     print(title + ", simulated" * night.simulated)
@@ -137,23 +136,24 @@ def _plot(night: Recording, folder: Path) -> list[Path]:
         traces.append(trace("rr", sample(night, "rr")))
     scoring = night.scoring
     events = None if scoring.events is None else scoring.respiratory_events
-    spans: dict[Path, tuple[float, float] | None] = {folder / f"{night.id}.png": None}
+    spans: dict[str, tuple[float, float] | None] = {f"{night.id}.png": None}
     labels = labels_of(scoring, night.seconds)
     if traces and labels is not None and night.seconds > _CLOSE_UP_S:
         marked = labels.per_second(night.seconds) == 1
         # Where marks begin and end most often, not where they run together.
         edges = np.cumsum(np.diff(marked, prepend=False))
         first = int(np.argmax(edges[_CLOSE_UP_S:] - edges[:-_CLOSE_UP_S]))
-        spans[folder / f"{night.id}.close-up.png"] = (first, first + _CLOSE_UP_S)
-    for path, span in spans.items():
-        figure = draw_night(
-            traces,
-            title=night.id + " (simulated)" * night.simulated,
-            rows={"scored events": events, "scored apnea minutes": scoring.minutes},
-            stages=scoring.stages,
-            shade=events or (),
-            span=span,
-            start=night.start,
-        )
-        style.save(figure, path)
-    return list(spans)
+        spans[f"{night.id}.close-up.png"] = (first, first + _CLOSE_UP_S)
+    with Output(folder, f"inspect-{night.id}").replacing() as scratch:
+        for name, span in spans.items():
+            figure = draw_night(
+                traces,
+                title=night.id + " (simulated)" * night.simulated,
+                rows={"scored events": events, "scored apnea minutes": scoring.minutes},
+                stages=scoring.stages,
+                shade=events or (),
+                span=span,
+                start=night.start,
+            )
+            style.save(figure, scratch / name)
+    return [folder / name for name in spans]

@@ -15,5 +15,5 @@ def _label(config: Config) -> None:
     print_nights(f"Labelled by {config['labels']['name']}", run_labelling(config).values())
     print(
         f"Wrote {config['out']}. To correct a night, edit its <id>.annotations.edf in an EDF "
-        "viewer, put it beside the recording, and use labels=expert."
+        "viewer, put it beside the recording, and use labels=expert. An unchanged one is not used."
     )

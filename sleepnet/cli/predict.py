@@ -1,6 +1,7 @@
 """`sleepnet predict`: score nights with an exported model."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,19 @@ from sleepnet.cli.console import warn
 from sleepnet.cli.night_table import print_nights
 from sleepnet.cli.reading_options import add_reading_options
 from sleepnet.cli.usage import new_parser
-from sleepnet.errors import SleepNetError
+from sleepnet.errors import OccupiedError, SleepNetError
+from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Recording
-from sleepnet.report.night_tables import UNCALIBRATED, Table, further_tables, why_no_index
+from sleepnet.report.night_tables import (
+    UNCALIBRATED,
+    Table,
+    further_tables,
+    uncounted_events,
+    why_no_index,
+)
 from sleepnet.report.target_words import rule_in_words, target_tables
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.evaluate import listed_facts
 from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.screening import read_answers
 
@@ -31,27 +38,31 @@ def main(argv: list[str]) -> int:
     if options.stream and detector.spec.delay_s is None:
         raise SleepNetError(f"{detector.spec.model} judges a whole night. Leave out --stream.")
     answers = read_answers(options.answers) if options.answers else None
-    sources, paths = _discover(options.paths, options.cohort)
-    listed = listed_facts(sources, paths, options.manifest) if options.age is None else {}
+    sources, paths = _discover(options.paths, options.cohort, options.manifest)
+    if answers is not None:
+        _require_one_person(sources, options.answers)
 
-    summaries, failures = [], []
+    summaries, failures = [], {}
     for source in sources:
-        folder = options.out / source.id
-        age = listed[source.id].age if source.id in listed else options.age
         try:
             recording = source.read(channels=options.channels, event_names=options.event_names)
             prediction = predict_night(
-                detector, recording, folder, stream=options.stream, age=age, answers=answers
+                detector,
+                recording,
+                options.out / source.id,
+                stream=options.stream,
+                age=options.age,
+                answers=answers,
+                draw=partial(_draw, detector, recording, report=options.report),
             )
         except SleepNetError as error:
             if len(sources) == 1:
                 raise
             warn(f"left out {source.id}: {error}")
-            failures.append(source)
+            failures[source] = error
             continue
         for warning in prediction.context["warnings"]:
             warn(f"{source.id}: {warning}")
-        _draw(detector, recording, prediction, folder, report=options.report)
         summaries.append(prediction.context | prediction.score.summary)
     if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
@@ -59,14 +70,16 @@ def main(argv: list[str]) -> int:
     print_nights(f"Scored by {detector.spec.model}", summaries)
     if not detector.spec.rules.estimators:
         print(UNCALIBRATED)
-    if rule := rule_in_words(detector.spec.trained_on.rule):
+    if rule := rule_in_words(detector.spec.trained_on):
         print(rule)
     for summary in summaries:
         _print_further(summary)
     print(f"Wrote {options.out}. Research software, not a diagnostic device.")
     named = {path.resolve() for path in paths}
     named_one_failed = any(file.resolve() in named for source in failures for file in source.files)
-    return int(named_one_failed or paths != options.paths)
+    # What lies in such a night's folder is not its result.
+    was_occupied = any(isinstance(error, OccupiedError) for error in failures.values())
+    return int(named_one_failed or was_occupied or paths != options.paths)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -93,6 +106,8 @@ def _print_further(summary: dict[str, Any]) -> None:
     lines = [finding["text"] for finding in summary["findings"]]
     if summary["index"] is None:
         lines += [f"Cannot say. {why_no_index(summary)}"]
+    if uncounted := uncounted_events(summary):
+        lines += [_in_a_line(f"{summary['events']:,} events", uncounted)]
     for title, target in target_tables(summary).items():
         lines += [_in_a_line(title, target.rows), f"  {target.trust} {target.note}".rstrip()]
     lines += [_in_a_line(title, rows) for title, rows in further_tables(summary).items()]
@@ -102,10 +117,21 @@ def _print_further(summary: dict[str, Any]) -> None:
         print(summary["id"], *lines, sep="\n  ")
 
 
-def _discover(paths: list[Path], cohort: Cohorts) -> tuple[list[io.Source], list[Path]]:
+def _require_one_person(sources: list[io.Source], answers: Path) -> None:
+    coded = persons_of([Sleeper(source, source.id, Path()) for source in sources])
+    if len(people := {one.listed.person or coded.get(one) for one in sources} - {None}) > 1:
+        raise SleepNetError(
+            f"{answers}: holds one person's answers, and the nights are of {len(people)} people. "
+            "Score each person's nights with their own."
+        )
+
+
+def _discover(
+    paths: list[Path], cohort: Cohorts, manifest: Path | None
+) -> tuple[list[io.Source], list[Path]]:
     """The nights, and the paths that hold any. The others are reported."""
     try:
-        return find_nights(paths, cohort), paths
+        return find_nights(paths, cohort, manifest), paths
     except SleepNetError:
         if len(paths) == 1:
             raise
@@ -118,15 +144,13 @@ def _discover(paths: list[Path], cohort: Cohorts) -> tuple[list[io.Source], list
             warn(f"left out {error}")
     if not usable:
         raise SleepNetError(f"None of the {len(paths)} paths holds a night; see above.")
-    return find_nights(usable, cohort), usable
+    return find_nights(usable, cohort, manifest), usable
 
 
 def _draw(
     detector: Detector, recording: Recording, prediction: Prediction, folder: Path, *, report: bool
 ) -> None:
-    """The pictures, which load matplotlib. An earlier result's would contradict the new files."""
-    for name in (_PAGE, _SPECTRUM):
-        (folder / name).unlink(missing_ok=True)
+    """The pictures, which load matplotlib."""
     spec, context = detector.spec, prediction.context
     if report:
         from sleepnet.report.night_page import write_night_page
@@ -145,7 +169,7 @@ def _draw(
             },
             warnings=context["warnings"],
             extra=context,
-            rule=trained_on.rule,
+            rule=rule_in_words(trained_on),
         )
     if detector.pipeline is not None:
         from sleepnet.features.spectral_screen import SpectralScreen

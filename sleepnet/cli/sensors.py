@@ -8,6 +8,7 @@ import numpy as np
 from sleepnet import files
 from sleepnet.cli.console import print_table
 from sleepnet.cli.usage import new_parser
+from sleepnet.outputs import Output
 
 
 def main(argv: list[str]) -> int:
@@ -23,6 +24,8 @@ def main(argv: list[str]) -> int:
     from sleepnet.report.sensor_plot import draw_sensors
     from sleepnet.training.run import open_folds
 
+    output = Output(folder := arguments.out or arguments.runs[0], "sensors")
+    output.require_free(["sensors.png", "sensors.json"])
     worth = sensor_worth([run for folder in arguments.runs for run in open_folds(folder)])
     rows, smallest = worth["sensors"], worth["smallest_set"]
     share = next(iter(worth["all_sensors"]))
@@ -46,7 +49,6 @@ def main(argv: list[str]) -> int:
             ("sensor", *(f"{name} lost, of {value:.3f}" for name, value in whole.items())),
             [(sensor, *map(_spread, lost.values())) for sensor, lost in own["loss"].items()],
         )
-    folder = arguments.out or arguments.runs[0]
     figure = draw_sensors(
         weights={sensor: row["weight"] for sensor, row in rows.items() if row["weight"]},
         losses={sensor: row["loss"]["kappa"] for sensor, row in rows.items()},
@@ -55,8 +57,9 @@ def main(argv: list[str]) -> int:
             for target, own in worth["targets"].items()
         },
     )
-    style.save(figure, folder / "sensors.png")
-    files.write_json(folder / "sensors.json", worth)
+    with output.replacing() as scratch:
+        style.save(figure, scratch / "sensors.png")
+        files.write_json(scratch / "sensors.json", worth)
     print(f"Wrote {folder / 'sensors.png'} and sensors.json.")
     return 0
 

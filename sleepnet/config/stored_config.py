@@ -74,6 +74,8 @@ def as_begun(config: Config) -> Config:
         stored = read_config(Path(config["out"]))
     except SleepNetError:
         return config
+    if (_at(stored, "labels.hypopneas"), _at(config, "labels.hypopneas")) == ("all", "dataset"):
+        config["labels"]["hypopneas"] = "all"
     matches: list[Config] = [{}]
     for experiment, own in _FORMER_EXPERIMENTS.items() if stored.get("first_release") else ():
         former, today = _FORMER_DEFAULTS | own, _defaults(experiment)

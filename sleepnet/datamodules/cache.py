@@ -2,6 +2,7 @@
 
 An entry is keyed by the input files, the settings, and the code that reads them. Files are written
 atomically and end in a checksum, so a damaged one is rebuilt and processes can share the cache.
+Only their owner can read them, unless the cache's folder was shared with `chmod g+rwxs`.
 """
 
 import hashlib
@@ -18,9 +19,10 @@ import numpy as np
 from filelock import FileLock
 
 from sleepnet import files
+from sleepnet.fingerprint import fingerprint
 from sleepnet.io import Source
 from sleepnet.io.naming.event_choice import chosen_meanings
-from sleepnet.recording import Epochs, Event, EventKind, Floats, Recording, Scoring
+from sleepnet.recording import Epochs, Event, EventKind, Facts, Floats, Recording, Scoring
 from sleepnet.signals.front_ends import Mean, front_end
 from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import sensors_measured, sensors_offered
@@ -60,9 +62,10 @@ class CachedNight:
         if isinstance(self.source, Source):
             # An archive holds many nights, which only their paths inside it tell apart.
             members = [str(entry.path) for entry in self.source.entries if entry.packed]
-            inputs = [*map(_identity, self.source.files), *members]
+            inputs = [*map(files.identity_of, self.source.files), *members]
             if preset := self.source.preset:
-                inputs = inputs, preset.channels, preset.event_names, preset.free_text
+                reading = preset.channels, preset.event_names, preset.free_text, preset.hypopneas
+                inputs = inputs, reading
         meanings = sorted(chosen_meanings(self.event_names).items())
         key = repr(
             (self.source.id, inputs, sorted(self.channels.items()), meanings, _code_digest())
@@ -74,8 +77,8 @@ class CachedNight:
     def recording(self) -> Recording:
         source = self.source
         if isinstance(source, Source):
-            # The age stays out of the cache, so that a new table needs no night prepared again.
-            source = replace(source, age=None)
+            # Tables stay out of the cache, so that a new one needs no night prepared again.
+            source = replace(source, listed=Facts(), assumed_age=None)
             return source.read(channels=self.channels, event_names=self.event_names)
         settings: dict[str, Any] = vars(source) | {"noise": dict(source.noise)}
         return simulate_night(**settings)
@@ -89,15 +92,14 @@ class CachedNight:
         return description is not None and not self._missing(description, wanted)
 
     def prepare(self, wanted: Wanted) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / "lock"):
+        with FileLock(self._made() / "lock", mode=self._file_mode):
             if self.is_prepared(wanted):
                 return
             recording = self.recording()
             description = _describe(recording)
             for sensor, averaged in self._missing(description, wanted):
                 self._store(recording, sensor, averaged)
-            _write(self.folder / "night", json.dumps(description).encode())
+            self._write(self.folder / "night", json.dumps(description).encode())
 
     @lru_cache(ARRAYS_IN_MEMORY)  # noqa: B019 (one bound for all nights is the point)
     def levels(self, sensor: str, averaged: bool) -> Floats:
@@ -121,8 +123,24 @@ class CachedNight:
     def _store(self, recording: Recording, sensor: str, averaged: bool) -> bytes:
         content = io.BytesIO()
         np.save(content, front_end(sensor, averaged=averaged).whole_night(recording))
-        _write(self._path(sensor, averaged), content.getvalue())
+        self._write(self._path(sensor, averaged), content.getvalue())
         return content.getvalue()
+
+    @property
+    def _file_mode(self) -> int:
+        return files.cache_mode(self.root) & 0o666
+
+    def _made(self) -> Path:
+        if not self.folder.is_dir():
+            mode = files.cache_mode(self.root)
+            self.folder.mkdir(mode, exist_ok=True)
+            self.folder.chmod(mode)  # whatever the umask
+        return self.folder
+
+    def _write(self, path: Path, content: bytes) -> None:
+        with files.atomic(self._made() / path.name) as scratch:
+            scratch.write_bytes(content + _checksum(content))
+            scratch.chmod(self._file_mode)
 
 
 class HeldNight:
@@ -154,6 +172,7 @@ def prepared_night(
         sensors=tuple(stored["offered"]),
         scoring=_scoring(stored["scoring"]),
         simulated=stored["simulated"],
+        fingerprint=stored["fingerprint"],
         levels=partial(levels, False),
         means=partial(_means, levels),
         recording=store.recording,
@@ -173,14 +192,6 @@ def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
     return levels(True, sensor)[:, 0]
 
 
-def _identity(path: Path) -> tuple[object, ...]:
-    try:
-        stat = path.stat()
-    except OSError:
-        return (str(path),)  # reading it reports the fault
-    return str(path.resolve()), stat.st_size, stat.st_mtime_ns
-
-
 @cache
 def _shape(sensor: str, averaged: bool) -> tuple[str, int]:
     """The file name and the width of a front end's output."""
@@ -191,15 +202,10 @@ def _shape(sensor: str, averaged: bool) -> tuple[str, int]:
 @cache
 def _code_digest() -> str:
     package = Path(files.__file__).parent
-    sources = [package / "recording.py"]
+    sources = [package / "recording.py", package / "fingerprint.py"]
     for folder in ("io", "simulate", "signals"):
         sources += sorted((package / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-def _write(path: Path, content: bytes) -> None:
-    with files.atomic(path) as scratch:
-        scratch.write_bytes(content + _checksum(content))
 
 
 def _read(path: Path) -> bytes | None:
@@ -224,6 +230,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
             "scoring": asdict(recording.scoring),
             "facts": asdict(recording.facts),
             "simulated": recording.simulated,
+            "fingerprint": fingerprint(recording),
             "warnings": recording.warnings,
         }
     )
@@ -240,4 +247,5 @@ def _scoring(stored: Mapping[str, Any]) -> Scoring:
         events = tuple(
             Event(row["onset_s"], row["duration_s"], EventKind(row["kind"])) for row in events
         )
-    return Scoring(events, epochs(stored["minutes"]), epochs(stored["stages"]))
+    minutes, stages = epochs(stored["minutes"]), epochs(stored["stages"])
+    return Scoring(events, minutes, stages, clinical_hypopneas=stored["clinical_hypopneas"])

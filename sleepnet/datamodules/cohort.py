@@ -4,7 +4,9 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
 from pathlib import Path
 from random import Random
 from typing import Annotated, Any, NamedTuple
@@ -22,10 +24,10 @@ from sleepnet.datamodules.cache import (
     prepared_night,
 )
 from sleepnet.errors import SleepNetError
-from sleepnet.files import cache_folder
+from sleepnet.files import cache_folder, cache_mode
+from sleepnet.io.assembly.copies import Identity, without_copies
 from sleepnet.io.assembly.people import Sleeper, persons_of
-from sleepnet.io.cohorts.ages import warn_of_missing_ages
-from sleepnet.io.cohorts.layout import Cohorts, cohort_nights
+from sleepnet.io.cohorts.layout import Cohorts, nights_by_path
 from sleepnet.io.naming.channel_choice import channel_key
 from sleepnet.io.naming.event_choice import chosen_meanings
 from sleepnet.recording import SENSORS, Facts, Recording
@@ -44,17 +46,18 @@ EVIDENCE = {
     "cohort": "The cohort's ids say who slept in {}.",
     "bids": "BIDS's sub- labels say who slept in {}.",
     "patient_code": "Patient codes say who slept in {}.",
+    "content": "The signals say who slept in {}, which another night shares.",
     "night": "Nothing says who slept in {}, so each counts as a different person.",
 }
 
 
 class Found(NamedTuple):
-    """A database's night, the folder that was given for it, and what tables say of it."""
+    """A database's night, the folder that was given for it, and any name that the user gave it."""
 
     database: str
     source: io.Source | SimulatedSource | Recording
     home: Path = Path()
-    listed: Facts = Facts()
+    dataset_name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,7 @@ class DataSource(Checked):
     event_names: Mapping[str, Any] | None = None
     patient_codes: bool = True
     cohort: Cohorts = None
+    name: str | Sequence[str | None] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,6 +130,12 @@ class DataSource(Checked):
         if self.cohort and not data_paths(self.path):
             raise SleepNetError(f"The preset {self.cohort} reads files. Add data.path=FOLDER.")
         chosen_meanings(self.event_names or {})
+        if len(self.names) not in (0, count := max(len(data_paths(self.path)), 1)):
+            raise SleepNetError(f"data.name has {len(self.names)} names. Give {count}, one a path.")
+
+    @property
+    def names(self) -> list[str | None]:
+        return [self.name] if isinstance(self.name, str) else [*(self.name or ())]
 
 
 def data_paths(paths: Any) -> list[Path]:
@@ -149,16 +159,21 @@ def load_cohort(
     Nights whose names are `passed_over` are not read.
     """
     held = data.path if isinstance(data.path, list | tuple) else ()
-    found = [Found(IN_MEMORY, one) for one in held if isinstance(one, Recording)]
+    given = next(iter(data.names), None)
+    found = [
+        Found(IN_MEMORY, one, dataset_name=given) for one in held if isinstance(one, Recording)
+    ]
     if len({one.source.id for one in found}) < len(found):
         raise SleepNetError("Two of the recordings have one id. Give each its own.")
     if test_path and not data.path:
         raise SleepNetError("split=other_database has nothing to train on. Add data.path.")
-    found += _find([*data_paths(data.path), *data_paths(test_path)], data.manifest, data.cohort)
+    found += _find([*data_paths(data.path), *data_paths(test_path)], data)
     simulation = data.simulated or Simulation()
-    found = found or [Found(SIMULATED, one) for one in simulation.sources(sensors)]
+    found = found or [
+        Found(SIMULATED, one, dataset_name=given) for one in simulation.sources(sensors)
+    ]
     channels = {channel_key(key): str(label) for key, label in (data.channels or {}).items()}
-    root = data_paths(data.cache)[0] if data.cache else cache_folder() / "nights"
+    root = data_paths(data.cache)[0] if data.cache else _usual_cache()
     stores = [
         HeldNight(one.source)
         if isinstance(one.source, Recording)
@@ -173,38 +188,62 @@ def load_cohort(
     failures = _prepare(cached, wanted, data.workers)
 
     sleepers = [
-        Sleeper(one.source, name, one.home, one.listed.person)
+        Sleeper(one.source, name, one.home)
         for one, name in zip(found, names, strict=True)
         if isinstance(one.source, io.Source) and (data.patient_codes or one.source.person)
     ]
     coded = persons_of(sleepers)
     cohort = Cohort([], {one.database: Counter() for one in found}, {})
-    with_warnings = []
+    read = []
     for store, one, name in asked:
         if store in failures or (stored := store.description()) is None:
             vanished = f"{root}: was deleted while in use. Repeat the command."
             cohort.left_out[name] = failures.get(store, vanished)
             continue
-        with_warnings += [name] if stored["warnings"] else []
-        facts = Facts(**stored["facts"]).updated(one.listed)
+        facts = Facts(**stored["facts"])
+        facts = one.source.facts(facts) if isinstance(one.source, io.Source) else facts
         person, evidence = _person(one, facts, coded)
-        identity = {"id": name, "person": person, "database": one.database}
-        cohort.nights.append(prepared_night(store, stored, facts=facts, **identity))
-        cohort.measured[one.database].update(stored["measured"])
-        cohort.told_apart[evidence] += 1
+        named = {"id": name, "database": one.database, "dataset_name": one.dataset_name}
+        night = prepared_night(store, stored, facts=facts, person=person, **named)
+        read.append((night, evidence, stored["measured"], bool(stored["warnings"])))
+    persons, copies = without_copies([_identity(night, evidence) for night, evidence, *_ in read])
+    cohort.left_out.update(copies)
+    read = [row for row in read if row[0].id in persons]
+    for night, evidence, measured, _ in read:
+        cohort.nights.append(replace(night, person=persons[night.id]))
+        cohort.measured[night.database].update(measured)
+        is_by_content = evidence == "night" and persons[night.id] != night.person
+        cohort.told_apart["content" if is_by_content else evidence] += 1
     report_left_out(cohort.left_out, remaining=len(cohort.nights))
-    _warn_of(cohort, with_warnings)
+    _warn_of(cohort, [night.id for night, *_, has_warnings in read if has_warnings])
     return cohort
+
+
+def _usual_cache() -> Path:
+    """Entries that an earlier release left open to others are closed with it."""
+    mode, root = cache_mode(cache_folder()), cache_folder() / "nights"
+    root.mkdir(mode, exist_ok=True)
+    with suppress(PermissionError):  # in a shared cache, it may be another user's
+        root.chmod(max(mode, cache_mode(root)))
+    return root
+
+
+def _identity(night: Night, evidence: str) -> Identity:
+    own = {name: getattr(night, name) for name in ("id", "person", "fingerprint", "seconds")}
+    is_scored = night.scoring.has_apnea_labels
+    return Identity(**own, is_named=evidence != "night", is_scored=is_scored, facts=night.facts)
 
 
 def _person(one: Found, facts: Facts, coded: Mapping[io.Source, str]) -> tuple[str, str]:
     """Who slept, and the key in `EVIDENCE` of how that is known."""
+    source = one.source
     if facts.person:
-        return facts.person, "manifest" if one.listed.person else "database"
-    if isinstance(one.source, io.Source) and one.source in coded:
-        by_header = "bids" if one.source.subject.is_label else "patient_code"
-        return coded[one.source], "cohort" if one.source.person else by_header
-    return one.source.id, "night"
+        is_listed = isinstance(source, io.Source) and source.listed.person
+        return facts.person, "manifest" if is_listed else "database"
+    if isinstance(source, io.Source) and source in coded:
+        by_header = "bids" if source.subject.is_label else "patient_code"
+        return coded[source], "cohort" if source.person else by_header
+    return source.id, "night"
 
 
 def how_told_apart(counts: Mapping[str, int]) -> str:
@@ -229,7 +268,7 @@ def _warn_of(cohort: Cohort, with_warnings: Sequence[str]) -> None:
         )
 
 
-def _find(paths: Sequence[Path], chosen_manifest: Location | None, cohort: Cohorts) -> list[Found]:
+def _find(paths: Sequence[Path], data: DataSource) -> list[Found]:
     found: list[Found] = []
     names = Counter(path.name for path in paths)
     databases = [
@@ -237,28 +276,18 @@ def _find(paths: Sequence[Path], chosen_manifest: Location | None, cohort: Cohor
     ]
     if len(set(databases)) < len(paths):
         raise SleepNetError(f"Two of {', '.join(map(str, paths))} are named alike. Give each once.")
-    by_preset = cohort_nights(paths, cohort)
-    for database, path in zip(databases, paths, strict=True):
-        manifest = data_paths(chosen_manifest)[0] if chosen_manifest else io.find_manifest(path)
-        sources = by_preset.get(path) or io.discover(path)
-        facts = io.read_manifest(manifest, nights=[one.id for one in sources]) if manifest else {}
-        warn_of_missing_ages(sources, facts)
-        unlisted = [one.id for one in sources if one.id not in facts and not one.person]
-        if manifest and unlisted:
-            log.warning(
-                f"{manifest} does not list {_some(unlisted)}; each counts as one person, unless "
-                "its files say whose it is."
-            )
+    by_path = nights_by_path(paths, data.cohort, next(iter(data_paths(data.manifest)), None))
+    given = chain(data.names, repeat(None))
+    for database, path, sources, name in zip(databases, paths, by_path, given, strict=False):
         reports = [report for source in sources for report in source.unread]
         for report in reports[:_MOST_REPORTS]:
             log.warning(report)
         if reports[_MOST_REPORTS:]:
             log.warning(f"`sleepnet inspect` names {len(reports) - _MOST_REPORTS} more such files.")
         home = path if path.is_dir() else path.parent
-        found += [
-            Found(database, one, home, Facts(age=one.age).updated(facts.get(one.id)))
-            for one in sources
-        ]
+        for one in sources:
+            by_preset = one.preset.name if one.preset and one.preset.is_named else None
+            found.append(Found(database, one, home, name or by_preset))
     return found
 
 

@@ -37,8 +37,9 @@ from sleepnet.datamodules.splitters import (
     shares_of_people,
 )
 from sleepnet.errors import SleepNetError
+from sleepnet.fingerprint import Fingerprints
 from sleepnet.io.cohorts.layout import Cohorts
-from sleepnet.labels.labeller import Labeller, can_label, reference_of, rule_of
+from sleepnet.labels.labeller import Labeller, can_label, nights_seen_by, reference_of, rule_of
 from sleepnet.recording import Recording, sensors_named
 from sleepnet.scoring.learned_targets import SLEEP
 from sleepnet.signals.front_ends import FrontEnds
@@ -66,12 +67,16 @@ class SleepDataModule(LightningDataModule):
             thresholds and the estimate of the night's index. None is 0.15, or nobody when one of
             up to four people is left out.
         fold: Which of the splitter's folds to use, counted from 0. See also `folds`.
-        never_test: People to keep out of the test, such as a trained module's `people_seen`.
+        never_test: People to keep out of the test, such as a trained module's `people_seen`, and
+            fingerprints of their nights, such as its `nights_seen`.
         seed: Of the batches, the training noise and a labeller that is given by name. None takes
             that of `pytorch_lightning.seed_everything`, or else 0.
         cohort: A preset by which to read the files, such as `"shhs"`, or a YAML file of your own;
             or a list of them, for several paths.
-        manifest: A CSV of night, person, age, events and AHI. None takes one found in the folder.
+        manifest: A CSV of night, person, age, events and AHI. None takes those found with the
+            nights.
+        name: What exports call the dataset, or a list with one for each path. Without it, only a
+            public dataset is named.
         channels: The label of the channel to use for a sensor, such as `{"airflow": "Thermistor"}`.
         event_names: The files' own names for a kind of mark, such as `{"hypopnea": ["H3", "H4"]}`.
         patient_codes: Whether nights with one patient code, or one BIDS label, are one person's.
@@ -101,6 +106,7 @@ class SleepDataModule(LightningDataModule):
         seed: Seed | None = None,
         cohort: Cohorts = None,
         manifest: Location | None = None,
+        name: str | Sequence[str | None] | None = None,
         channels: Mapping[str, Any] | None = None,
         event_names: Mapping[str, Any] | None = None,
         patient_codes: bool = True,
@@ -111,9 +117,7 @@ class SleepDataModule(LightningDataModule):
         batches_per_epoch: Count = 100,
         balance: Share = 0.75,
     ) -> None:
-        given = {
-            name: value for name, value in locals().items() if name not in ("self", "__class__")
-        }
+        given = {key: value for key, value in locals().items() if key not in ("self", "__class__")}
         check_arguments(SleepDataModule, given)
         super().__init__()
         self.source = DataSource(**accepted(DataSource, given))
@@ -140,9 +144,17 @@ class SleepDataModule(LightningDataModule):
 
     @cached_property
     def never_test(self) -> frozenset[str]:
-        """A person who is named after a night may since have gained an earlier one."""
-        nights = self.cohort.nights if self._never_test else ()
-        return self._never_test | {one.person for one in nights if one.id in self._never_test}
+        """With the people who taught a model that gives the labels."""
+        return self.people_among(self._never_test | nights_seen_by(self.labeller))
+
+    def people_among(self, seen: Collection[str]) -> frozenset[str]:
+        """The people whom `seen` names, or of whom it has a night's id or fingerprint."""
+        known, nights = Fingerprints(seen), self.cohort.nights if seen else ()
+        return frozenset(
+            one.person
+            for one in nights
+            if one.person in seen or one.id in seen or known.like(one.fingerprint)
+        )
 
     @property
     def sensors(self) -> tuple[str, ...]:
@@ -334,7 +346,7 @@ class SleepDataModule(LightningDataModule):
         needed = 0 if share == 1 else 1 if self.validation == 0 else 2
         if fewest(found, 0) < needed or (not fewest(found, 1) and share != 0):
             people = {night.person for night in nights}
-            known = f", of whom {len(people & seen)} trained the run being fine-tuned"
+            known = f", of whom {len(people & seen)} taught the model to start from or label by"
             raise SleepNetError(
                 f"Too few people for split={name_of('split', splitter)}: {len(people)}"
                 f"{known if people & seen else ''}. Add nights of other people, use fewer folds, "
@@ -351,7 +363,7 @@ class SleepDataModule(LightningDataModule):
             try:
                 if person in self.never_test and self.splitter.test:
                     raise SleepNetError(
-                        "trained the run being fine-tuned, so cannot be tested. Add split.test=0."
+                        "taught the model to start from, so cannot be tested. Add split.test=0."
                     )
                 self._partition(division, 0, needs)
             except SleepNetError as error:

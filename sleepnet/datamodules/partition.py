@@ -17,8 +17,16 @@ from sleepnet.datamodules.splitters import Division, LeaveOneOut, WithinPeople, 
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO, scorers_of, steps_only, tally
 from sleepnet.evaluation.tally import Tally
-from sleepnet.labels.labeller import Labeller, fitted, places_events, reference_of, rule_of
+from sleepnet.labels.labeller import (
+    Labeller,
+    fitted,
+    nights_seen_by,
+    places_events,
+    reference_of,
+    rule_of,
+)
 from sleepnet.recording import Epochs, Scoring
+from sleepnet.scoring.lab_rule import rule_for
 from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
@@ -107,7 +115,9 @@ class Partition:
         for night in staged:
             del self.left_out[night.id]
         report_left_out(self.left_out, remaining=len(labelled))
-        self.rule = rule_of(labeller)
+        rules = {rule_for(one.scoring, rule_of(labeller)) for one in others}
+        self.rule = rules.pop() if len(rules) == 1 else rule_of(labeller)
+        self.seen_by_labeller = nights_seen_by(labeller)
         self.validation: list[LabelledNight] = []
         if self.within_people:
             if by_minute:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sleepnet.recording import LabRule
-from sleepnet.scoring.lab_rule import shortfalls, under_rule, without_other_counts
+from sleepnet.scoring.lab_rule import rule_for, shortfalls, under_rule, without_other_counts
 from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
 
 def nights_under(rule: LabRule, nights: Sequence[Night]) -> list[Night]:
-    if rule == LabRule():
+    if all(rule_for(night.scoring, rule) == LabRule() for night in nights):
         return list(nights)
     ruled = []
     for night in nights:

@@ -9,7 +9,6 @@ import numpy as np
 
 from sleepnet.baselines.stored import load_baseline
 from sleepnet.deploy.description import describe_baseline
-from sleepnet.deploy.folder import write_graph
 from sleepnet.deploy.inputs import simulated_night
 from sleepnet.deploy.latency import NIGHT_S, Latency, result_for
 from sleepnet.deploy.timing import Call, percentiles, time_calls, time_once
@@ -18,6 +17,7 @@ from sleepnet.features.pipeline import FeatureStream, Pipeline
 from sleepnet.recording import Beats, Floats, Recording, Samples
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.graph import MODEL_FILE
+from sleepnet.runtime.stamping import write_graph
 from sleepnet.training.run import Run
 
 _SIMULATED_S = 1200  # a night repeats this much, since simulating 8 h of audio takes long

@@ -10,7 +10,7 @@ import numpy as np
 
 from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
-from sleepnet.deploy.folder import STEP_FILE, write_graph
+from sleepnet.deploy.folder import STEP_FILE
 from sleepnet.deploy.graphs import step_graph
 from sleepnet.deploy.inputs import simulated_rows
 from sleepnet.deploy.latency import one_step
@@ -18,6 +18,7 @@ from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import Call, Key, time_calls
 from sleepnet.models.network import WholeNight
 from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.stamping import write_graph
 from sleepnet.training.run import Run, open_folds
 
 

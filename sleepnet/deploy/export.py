@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -30,7 +30,6 @@ from sleepnet.deploy.folder import (
     VECTORS_FILE,
     copy_export,
     staged,
-    write_graph,
     write_ort_form,
 )
 from sleepnet.deploy.graphs import graphs_of
@@ -50,6 +49,8 @@ from sleepnet.recording import Floats
 from sleepnet.runtime.engines import valid_seconds
 from sleepnet.runtime.graph import MODEL_FILE, Graph
 from sleepnet.runtime.spec import Spec
+from sleepnet.runtime.stamping import write_graph
+from sleepnet.runtime.training_nights import write_training_nights
 from sleepnet.signals.prepared_night import Night
 from sleepnet.training.run import Run, open_run
 
@@ -95,7 +96,7 @@ def export(config: Mapping[str, Any]) -> Export:
     if run.is_network:
         settings, night = _for_network(settings), WholeNight(run.network())
         spec = describe_network(night, run.rules, run.trained_on)
-        done = _written(settings, partial(_network, night, spec, run.nights))
+        done = _written(settings, partial(_network, night, spec, run.nights), run.nights_seen)
     elif settings.target == "c":
         raise SleepNetError(
             f"{run.folder}: {run.config['model']['name']} makes its features outside the "
@@ -103,7 +104,7 @@ def export(config: Mapping[str, Any]) -> Export:
         )
     else:
         settings = replace(settings, budget=settings.budget.among([MODEL_FILE]))
-        done = _written(settings, lambda folder, _: _baseline(run, folder))
+        done = _written(settings, lambda folder, _: _baseline(run, folder), run.nights_seen)
     log_latency(run.folder, done.latency)
     return done
 
@@ -131,10 +132,12 @@ def export_module(
             raise SleepNetError("No data= was given.")
         return data.partition_for(module).nights(part)
 
-    return _written(settings, partial(_network, night, spec, nights))
+    return _written(settings, partial(_network, night, spec, nights), module.nights_seen)
 
 
-def _written(settings: Settings, write: Callable[[Path, Settings], _Findings]) -> Export:
+def _written(
+    settings: Settings, write: Callable[[Path, Settings], _Findings], nights_seen: Iterable[str]
+) -> Export:
     with staged(settings.out, overwrite=settings.overwrite) as folder:
         found = write(folder, settings)
         header = {"format_version": FORMAT_VERSION, "model_id": found.spec.model_id}
@@ -142,6 +145,7 @@ def _written(settings: Settings, write: Callable[[Path, Settings], _Findings]) -
         checks = json_ready(header | dict.fromkeys(("parity", "int8", "mobile")) | found.checks)
         write_json(folder / LATENCY_FILE, latency)
         write_json(folder / CHECKS_FILE, checks)
+        write_training_nights(folder, found.spec.model_id, nights_seen)
     return Export(settings.out, latency, checks)
 
 
@@ -246,6 +250,7 @@ def _from_export(settings: Settings) -> Export:
     )
     if {Graph(source / STEP_FILE).spec.model_id, vectors.get("model_id")} != {night.spec.model_id}:
         raise SleepNetError(f"{source}: its files are of different models. Export its run again.")
+    vectors.pop("description", None)  # which may name a private dataset
     with staged(settings.out, overwrite=settings.overwrite) as folder:
         copy_export(source, folder)
         notes = _for_apps(Graph(folder / MODEL_FILE), Graph(folder / STEP_FILE), vectors, settings)

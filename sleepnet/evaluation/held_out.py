@@ -15,7 +15,7 @@ from sleepnet.scoring.learned_targets import Further
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import count_matches, spans_of_events
-from sleepnet.scoring.summary import LEAST_HOURS, asleep_seconds, rates_of
+from sleepnet.scoring.summary import LEAST_HOURS, not_awake_seconds, rates_of
 from sleepnet.signals.prepared_night import Night
 
 # From this event F1 on, the count of events is the best guide to the index.
@@ -99,7 +99,8 @@ def _evidence(
     nights, shares, matches = [], list[float](), np.zeros(3)
     for one in (one for one in held_out if set(sensors) & set(one.night.sensors)):
         night, score = one.night, one.score(rules, sensors)
-        bounds = scorers_index(night.scoring, night.facts, night.seconds)
+        # A model of kinds estimates all events, and then takes a child's central share off.
+        bounds = scorers_index(night.scoring, night.facts, night.seconds, all_kinds=score.has_kinds)
         if not (score.rates and bounds) or ("spo2" in sensors and "odi_3" not in score.rates):
             continue
         least, most = bounds
@@ -121,7 +122,7 @@ def _evidence(
 
 def _sleep_share(score: NightScore, night: Night, index: float) -> float | None:
     """The model's rate over the whole night by that over sleep or, without stages, the scorers'."""
-    if (asleep := asleep_seconds(night.scoring.stages, night.seconds)) is not None:
+    if (asleep := not_awake_seconds(night.scoring.stages, night.seconds)) is not None:
         rates = rates_of(score.probability, spans_of_events(score.events), asleep)
         return (
             score.rates["events"] / rates["events"]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import metrics
 from sleepnet.evaluation.further_targets import CLASSES
 from sleepnet.evaluation.tally import Counts, Tally
@@ -36,8 +35,6 @@ def evaluate(
     `rule` says which of their events count.
     """
     nights = list(tallies)
-    if not nights:
-        raise SleepNetError("There is no scored night to evaluate on. Add nights with scoring.")
     if is_told := any(night.figures.get("index_by_scorers") for night in nights):
         nights = list(map(_without_labellers_index, nights))
     people: dict[str, dict[str, Counts]] = {night.person: {} for night in nights}

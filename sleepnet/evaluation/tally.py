@@ -10,7 +10,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.further_targets import count_kinds, count_sleep
 from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
 from sleepnet.files import json_ready
-from sleepnet.recording import Epochs, Facts, Floats, Scoring
+from sleepnet.recording import UNSCORED, Epochs, EventKind, Facts, Floats, Scoring
 from sleepnet.scoring import clinical
 from sleepnet.scoring.minutes import (
     Labels,
@@ -119,14 +119,19 @@ def tally_night(
     return Tally(night, person, counts, figures)
 
 
-def scorers_index(scoring: Scoring, facts: Facts, seconds: int) -> tuple[float, float] | None:
+def scorers_index(
+    scoring: Scoring, facts: Facts, seconds: int, *, all_kinds: bool = False
+) -> tuple[float, float] | None:
     """The least and the most that the scorers' index can be, which are equal if it is known.
 
     A figure by the hour of sleep comes before one by the hour of recording. A mark whose name is
-    not understood may or may not be an event.
+    not understood may or may not be an event. A child's central apneas count only with `all_kinds`.
     """
-    marked, doubtful = map(spans_of_events, (scoring.respiratory_events, scoring.doubtful_events))
-    asleep, index = asleep_seconds(scoring.stages, seconds), facts.ahi
+    is_obstructive = clinical.is_child(facts.age) and not all_kinds
+    events = scoring.respiratory_events
+    events = tuple(one for one in events if not (is_obstructive and one.kind is EventKind.CENTRAL))
+    marked, doubtful = map(spans_of_events, (events, scoring.doubtful_events))
+    asleep, index = _scored_sleep(scoring, seconds), facts.ahi
     if scoring.events is not None and (index is None or (asleep is not None and not len(doubtful))):
         counted = np.ones(seconds, bool) if asleep is None else asleep
         if (index := per_hour(marked, counted)) is not None:
@@ -137,6 +142,16 @@ def scorers_index(scoring: Scoring, facts: Facts, seconds: int) -> tuple[float, 
         return index, index
     group = clinical.age_group(facts.age)
     return clinical.index_range(facts.severity, group) if facts.severity else None
+
+
+def _scored_sleep(scoring: Scoring, seconds: int) -> Flags | None:
+    """With each stretch that has no stage, but in which scorers marked a whole event."""
+    if scoring.stages is None or (asleep := asleep_seconds(scoring.stages, seconds)) is None:
+        return None
+    events = spans_of_events(scoring.respiratory_events)
+    for first, stop in runs(scoring.stages.per_second(seconds) == UNSCORED).astype(int):
+        asleep[first:stop] = ((events[:, 0] >= first) & (events[:, 1] <= stop)).any()
+    return asleep
 
 
 def _tally_index(

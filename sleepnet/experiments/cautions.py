@@ -21,6 +21,10 @@ def cautions(results: Sequence[Result], measure: str) -> list[str]:
         )
     if references := _references(tested, "test", measure):
         messages.append(f"Runs were tested against different references: {references}.")
+    ruled = [(one, rule) for one in tested if (rule := (one.test or {}).get("rule"))]
+    if len(rules := dict.fromkeys(rule for _, rule in ruled)) > 1:
+        listed = (f"{rule} ({_some([one for one, own in ruled if own == rule])})" for rule in rules)
+        messages.append(f"The runs' references count different events: {'; '.join(listed)}.")
     if references := _references(validated, "validation", measure):
         messages.append(
             f"Runs were validated against different references, so ranks across them mean little: "

@@ -18,13 +18,15 @@ from sleepnet.experiments import OBJECTIVES, statistics
 from sleepnet.experiments.cautions import cautions
 from sleepnet.experiments.measures import BY_NIGHT, interval_of, reference_of, value_of
 from sleepnet.experiments.results import Result, find_results, ranked
+from sleepnet.outputs import Output
 from sleepnet.report.comparison_page import write_comparison_page
 from sleepnet.report.comparison_plots import COSTS, merits
 from sleepnet.report.standing import INDEX_ERROR, Difference, Interval, Standing, merit_of
 
 log = logging.getLogger(__name__)
 
-_LAST_COLUMNS = (*(f"test_{name}" for name in BY_NIGHT), "test_index_reference")
+_TABLE, _PAGE = "runs.csv", "report.html"
+_LAST_COLUMNS = (*(f"test_{name}" for name in BY_NIGHT), "test_index_reference", "test_rule")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ def compare(paths: Sequence[Path], out: Path, *, by: str = "kappa") -> Compariso
     if by not in OBJECTIVES:
         raise unknown_choice("measure", by, OBJECTIVES)
     results = ranked(find_results(paths), by)
-    out.mkdir(parents=True, exist_ok=True)
+    output = Output(out, "comparison")
+    output.require_free([_TABLE, _PAGE])
     standings = [
         _standing(place, result, cost, by)
         for place, (result, cost) in enumerate(zip(results, _costs(results), strict=True), 1)
@@ -50,8 +53,9 @@ def compare(paths: Sequence[Path], out: Path, *, by: str = "kappa") -> Compariso
     rows = [_row(standing, by) for standing in standings]
     header = list(dict.fromkeys(column for row in rows for column in row))
     header.sort(key=lambda column: column in _LAST_COLUMNS)
-    files.write_csv(out / "runs.csv", header, ([row.get(name) for name in header] for row in rows))
-    write_comparison_page(out / "report.html", standings, measure=by, warnings=warnings)
+    with output.replacing() as folder:
+        files.write_csv(folder / _TABLE, header, ([*map(row.get, header)] for row in rows))
+        write_comparison_page(folder / _PAGE, standings, measure=by, warnings=warnings)
     return Comparison(standings, warnings)
 
 
@@ -91,6 +95,7 @@ def _standing(place: int, result: Result, cost: dict[str, Any], by: str) -> Stan
         validation=validation,
         validation_reference=result.reference("validation", by),
         reference=result.reference("test"),
+        rule=report.get("rule"),
         people=report.get("people"),
         index_reference=result.reference("test", INDEX_ERROR) if has_index else None,
         index_nights=(report.get("index") or {}).get("count"),
@@ -161,6 +166,7 @@ def _row(standing: Standing, by: str) -> Mapping[str, object]:
         **{name: standing.cost.get(name) for name in ("parameters", "size_bytes", "decision_ms")},
         "pareto_front": "+".join(standing.fronts),
         "test_index_reference": standing.index_reference,
+        "test_rule": standing.rule,
         **{f"weight_{sensor}": fmean(values) for sensor, values in standing.weights.items()},
     }
     plain = files.json_ready(row)

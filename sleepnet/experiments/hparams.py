@@ -12,6 +12,8 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 from sleepnet.evaluation.references import MEASURES
 from sleepnet.files import atomic
 
+COLUMNS_FILE = "events.out.tfevents.columns"
+
 
 def write_columns(out: Path, varied: Mapping[str, Override], objective: str) -> None:
     """TensorBoard shows only the first few, and would otherwise take them by the alphabet."""
@@ -33,7 +35,7 @@ def write_columns(out: Path, varied: Mapping[str, Override], objective: str) -> 
     event.summary.value.add(
         tag=metadata.EXPERIMENT_TAG, metadata=described, tensor=metadata.NULL_TENSOR
     )
-    with atomic(out / "events.out.tfevents.columns") as scratch, scratch.open("wb") as file:
+    with atomic(out / COLUMNS_FILE) as scratch, scratch.open("wb") as file:
         RecordWriter(file).write(event.SerializeToString())
 
 

@@ -23,7 +23,7 @@ from sleepnet.building.experiment import run_training
 from sleepnet.building.settings import settled
 from sleepnet.config.composition import Config, resolved, short_errors, with_names
 from sleepnet.errors import SleepNetError
-from sleepnet.experiments import FAILURES
+from sleepnet.experiments.failures import LOCKS, NO_INDEX, forget_failure, note_failure
 from sleepnet.experiments.measures import value_of
 from sleepnet.report.standing import INDEX_ERROR
 from sleepnet.scoring.summary import LEAST_HOURS
@@ -79,6 +79,7 @@ class Job:
     """
 
     out: Path
+    launch: str  # new for each command, so that only a job's first attempt overwrites
     varied: tuple[str, ...]
     is_search: bool
     is_grid: bool = False  # then the command reports the jobs, in its tables
@@ -99,10 +100,9 @@ class Job:
         if processes_launched() > 1 and int(os.environ["SLURM_PROCID"]):
             self._assist(settings, name)
             return None
-        failure = self.out / FAILURES / f"{name}.txt"
-        with FileLock(self.out / ".locks" / name):
+        with FileLock(self.out / LOCKS / name):
             # Written beforehand, since a process that is killed can leave no word.
-            files.write_text(failure, _DIED)
+            note_failure(self.out, name, _DIED)
             try:
                 values = self._carry_out(settings, name)
             except SleepNetError as error:
@@ -110,9 +110,9 @@ class Job:
             except Exception as error:
                 cause, details = f"{type(error).__name__}: {error}", traceback.format_exc()
             else:
-                failure.unlink(missing_ok=True)
+                forget_failure(self.out, name)
                 return values
-            files.write_text(failure, f"{cause}\n{details}")
+            note_failure(self.out, name, f"{cause}\n{details}")
         log.warning(f"{name} {'was not run' if self.is_grid else 'failed'}. {cause}")
         return None
 
@@ -129,18 +129,17 @@ class Job:
         """Be one of the further processes that Slurm starts for a job under DDP."""
         if settings.overwrite or not run.is_finished(self.out / name):
             with suppress(SleepNetError):  # the first process reports it
-                run_training(self._config(settings, name))
+                run_training(self._config(settings, name), sweep=self.launch)
 
     def _carry_out(self, settings: DictConfig, name: str) -> float | list[float] | None:
         config, folder = self._config(settings, name), self.out / name
-        no_index = self.out / FAILURES / ".no-index"
+        no_index = self.out / NO_INDEX
         if metrics := run.finished_metrics(folder, settled(config)):
             outcome = "already finished"
         elif no_index.exists() and all(key.startswith("model.") for key in self.varied):
             raise SleepNetError(_NO_INDEX)  # every trial has the same people, so spare the training
         else:
-            (folder / "cost.json").unlink(missing_ok=True)
-            metrics, outcome = run_training(config), "finished"
+            metrics, outcome = run_training(config, sweep=self.launch), "finished"
         value = value_of(metrics["validation"], settings.objective)
         figure = "" if value is None else f", validation {settings.objective} {value:.3f}"
         print(f"{name}: {outcome}{figure}", file=sys.stderr if self.is_grid else None, flush=True)

@@ -12,6 +12,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.experiments import FAILURES
+from sleepnet.experiments.failures import failures
 from sleepnet.experiments.measures import reference_of, value_of
 from sleepnet.report.standing import merit_of
 from sleepnet.training import run
@@ -101,9 +102,8 @@ def _walk(folder: Path) -> Iterator[Path]:
     if (folder / "config.yaml").exists():
         yield folder
         return
-    for note in sorted((folder / FAILURES).glob("[!.]*.txt")):
-        if not (folder / note.stem).exists():
-            log.warning(f"Left out: {folder / note.stem}: the job failed. See {note}.")
+    for job in (job for job in failures(folder) if not (folder / job).exists()):
+        log.warning(f"Left out: {folder / job}: the job failed. See {folder / FAILURES}.")
     for child in sorted(folder.iterdir()):
         may_loop = child.is_symlink() and not (child / "config.yaml").exists()
         if child.is_dir() and not child.name.startswith(".") and not may_loop:

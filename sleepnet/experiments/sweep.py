@@ -4,7 +4,7 @@ import itertools
 import logging
 import os
 import re
-import shutil
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, replace
@@ -26,9 +26,11 @@ from sleepnet.building.trainers import hardware_of
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
 from sleepnet.datamodules.partition import USUAL_VALIDATION
 from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
-from sleepnet.experiments import FAILURES, OBJECTIVES, launchers
-from sleepnet.experiments.hparams import write_columns
+from sleepnet.experiments import OBJECTIVES, launchers
+from sleepnet.experiments.failures import failures, forget_failures
+from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
 from sleepnet.experiments.job import Job, job_config
+from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
 from sleepnet.report.standing import INDEX_ERROR
 from sleepnet.training.hardware import Hardware
@@ -75,6 +77,7 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             raise SleepNetError(f"{out}: holds a single run. Give the sweep another out.")
         job = Job(
             out=out,
+            launch=uuid.uuid4().hex,
             varied=tuple(varied),
             is_search=is_search,
             is_grid=bool(grid),
@@ -82,7 +85,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             parent=os.getpid() if plan.is_pool else None,
             on_start=on_start,
         )
-        _forget_failures(out)
+        Output(out, "sweep").claim([COLUMNS_FILE, "multirun.yaml", "optimization_results.yaml"])
+        forget_failures(out)
         write_columns(out, varied, settings.objective)
         fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
         if is_search:
@@ -93,10 +97,7 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         # Jobs report their own results and failures.
         with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):
             _launch(hydra, job, replace(request, overrides=fixed), rows)
-    failures = _failures(out)
-    if not failures:
-        _forget_failures(out)
-    return Outcome(out, failures, is_search, grid)
+    return Outcome(out, failures(out), is_search, grid)
 
 
 def _varied(hydra: Hydra, settings: DictConfig) -> dict[str, Override]:
@@ -203,7 +204,7 @@ def _tried(
 
 def _launch(hydra: Hydra, job: Job, request: Request, rows: list[list[str]]) -> None:
     while True:
-        job = replace(job, given_up=frozenset(_failures(job.out)))
+        job = replace(job, given_up=frozenset(failures(job.out)))
         try:
             if rows:
                 settings = request.compose(hydra, RunMode.MULTIRUN)[0]
@@ -214,7 +215,7 @@ def _launch(hydra: Hydra, job: Job, request: Request, rows: list[list[str]]) -> 
                 hydra.multirun(request.name, job, list(request.overrides), False)
         except BrokenExecutor:
             # A worker was killed and took the pool with it. Start again, without the jobs it held.
-            if _failures(job.out).keys() - job.given_up:
+            if failures(job.out).keys() - job.given_up:
                 continue
             raise SleepNetError(
                 "The sweep's processes were killed. Lower hydra.launcher.n_jobs, and repeat."
@@ -231,12 +232,3 @@ def _launch(hydra: Hydra, job: Job, request: Request, rows: list[list[str]]) -> 
                 f"{job.out / '.submitit'}. Other jobs go on; repeat the command once they end."
             ) from None
         return
-
-
-def _failures(out: Path) -> dict[str, str]:
-    notes = sorted((out / FAILURES).glob("[!.]*.txt"))
-    return {note.stem: note.read_text().partition("\n")[0] for note in notes}
-
-
-def _forget_failures(out: Path) -> None:
-    shutil.rmtree(out / FAILURES, ignore_errors=True)

@@ -1,23 +1,36 @@
 """Events as an EDF+ file of annotations, which a scorer can correct in any EDF viewer."""
 
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Sequence
 from datetime import datetime, time
 from pathlib import Path
 
 from sleepnet.files import atomic
 from sleepnet.io.clock import UNDATED
+from sleepnet.io.naming.event_names import meaning_of
+from sleepnet.io.part import Mark
 from sleepnet.recording import Event, EventKind
 
 # These two say that the whole night was scored, even if no event is left in it.
 OPENING, CLOSING = "SleepNet scoring starts", "SleepNet scoring ends"
+# This one ends in a checksum of a model's events, which any correction makes wrong.
+UNCORRECTED = "SleepNet uncorrected"
 _TYPED = (EventKind.OBSTRUCTIVE, EventKind.CENTRAL, EventKind.MIXED)
 _DECIMALS = 4  # of a second; a viewer would otherwise show all of a float's digits
 
 
 def write_annotations(
-    path: Path, events: Iterable[Event], *, start: datetime | None, duration_s: float
+    path: Path,
+    events: Iterable[Event],
+    *,
+    start: datetime | None,
+    duration_s: float,
+    model_labelled: bool = False,
 ) -> None:
-    """Named `<night>.annotations.edf` and put beside its night, it is that night's scoring."""
+    """Named `<night>.annotations.edf` and put beside its night, it is that night's scoring.
+
+    If it is `model_labelled`, that is so only once someone has changed it.
+    """
     import edfio
 
     if start is None or not 1985 <= start.year <= 2084:  # the years that EDF can hold
@@ -32,6 +45,9 @@ def write_annotations(
     for event in events:
         name = f"{event.kind} apnea" if event.kind in _TYPED else event.kind
         marks.append(mark(event.onset_s, event.duration_s, name.capitalize()))
+    if model_labelled:
+        written = [Mark(one.onset, one.duration or 0, one.text) for one in marks]
+        marks.append(mark(0, None, _seal(written)))
     file = edfio.Edf(
         [],
         recording=edfio.Recording(startdate=start.date(), equipment_code="SleepNet"),
@@ -40,3 +56,19 @@ def write_annotations(
     )
     with atomic(path) as scratch:
         file.write(scratch)
+
+
+def is_uncorrected(marks: Sequence[Mark]) -> bool:
+    """Whether a file's events are still a model's, even if a viewer has saved it again."""
+    return any(one.name.startswith(UNCORRECTED) and one.name == _seal(marks) for one in marks)
+
+
+def _seal(marks: Sequence[Mark]) -> str:
+    """To a tenth of a second from the first event, since a viewer may round or shift the times."""
+    known = set(EventKind) - {EventKind.OTHER}
+    events = sorted(one for one in marks if meaning_of(one.name) in known)
+    rows = [
+        f"{onset_s - events[0].onset_s:.1f} {duration_s:.1f} {meaning_of(name)}"
+        for onset_s, duration_s, name in events
+    ]
+    return f"{UNCORRECTED} {zlib.crc32(' '.join(rows).encode())}"

@@ -3,35 +3,33 @@
 A recording in any format is a night of the person in its `sub-` label. `_physio.tsv.gz` adds
 channels from its `StartTime`, and `_events.tsv` is the scoring, whose codes a sidecar's `Levels`
 explain. `participants.tsv` gives `age`, the `ahi` of a person with one session, and `pid` where
-several labels are one person; a manifest outranks it. `channels.tsv` is not read, so choose against
-a bad channel with `--channel`.
+several labels are one person. A session's row in `sessions.tsv` outranks that, and a manifest both.
+`channels.tsv` is not read, so choose against a bad channel with `--channel`.
 """
 
 import glob
 import json
-import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
-from sleepnet.io.naming.words import printable
+from sleepnet.io.naming.words import printable, squeezed
 from sleepnet.io.part import Entry
 from sleepnet.io.subjects import Subject, digest
 from sleepnet.io.text.decoding import read_utf8
-from sleepnet.recording import Facts
-
-log = logging.getLogger(__name__)
+from sleepnet.recording import ADULT_AGE, Facts
 
 _SUBJECT = re.compile(r"(?i)sub-([a-z0-9+]+)(?=_[a-z]|\.|$)")
+_SESSION = re.compile(r"(?i)(?<![a-z])ses-([a-z0-9+]+)")
 _NAME = re.compile(r"(?i)(sub-[a-z0-9+]+(?:_[a-z]+-[a-z0-9+]+)*)_([a-z]+)")
 _ROOT_FILES = ("dataset_description.json", "participants.tsv")
 _DEEPEST = 4  # sub-01/ses-1/eeg/file
-_YEARS_IN = {"year": 1, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
 
 
 def recording_of(name: str) -> str:
@@ -45,7 +43,7 @@ def is_named(path: Path) -> bool:
 
 
 def with_participant(entry: Entry) -> Entry:
-    """The entry with its `sub-` label as its subject, and with what `participants.tsv` says."""
+    """The entry with its `sub-` label as its subject, and with what the dataset's tables say."""
     root = root_of(entry.path)
     # A folder called `sub-sample` is no person, unless it lies in a dataset or among its like.
     folders = (f for f in entry.path.parents[:_DEEPEST] if _SUBJECT.match(f.name))
@@ -53,13 +51,21 @@ def with_participant(entry: Entry) -> Entry:
     label = next(filter(None, (_SUBJECT.match(one.name) for one in (entry.path, *folders))), None)
     if label is None:
         return entry
-    tables = [table for table in ([root / "participants.tsv"] if root else []) if table.is_file()]
-    listed = _participants(tables[0], tables[0].stat().st_mtime_ns) if tables else {}
-    facts = listed.get(label[1].lower(), Facts())
+    sessions = _SESSION.findall("/".join(entry.path.parts[-_DEEPEST:]).lower())
+    home = next((f for f in entry.path.parents[:_DEEPEST] if f.name == label[0]), entry.path.parent)
+    tables = [root / "participants.tsv", root / "sessions.tsv"] if root else []
+    tables = [one for one in (*tables, home / f"{label[0]}_sessions.tsv") if one.is_file()]
+    name, facts = label[1].lower(), entry.facts
+    for table in tables:
+        rows = _rows(table, table.stat().st_mtime_ns)
+        of_person = rows.get((name, ""), Facts())
+        if root and len(list(root.glob(f"{label[0]}/ses-*"))) > 1:  # an AHI is one night's
+            of_person = replace(of_person, ahi=None)
+        facts = facts.updated(of_person)
+        for who, when in product(("", name), sessions[-1:]):
+            facts = facts.updated(rows.get((who, when)))
     code = digest(f"{_dataset(root)} {facts.person or label[0].lower()}")
     facts = replace(facts, person=None)  # which may be a patient's code
-    if root and len(list(root.glob(f"{label[0]}/ses-*"))) > 1:  # an AHI is one night's
-        facts = replace(facts, ahi=None)
     subject, companions = Subject(code, is_label=True), (*entry.companions, *tables)
     return replace(entry, subject=subject, facts=facts, companions=companions)
 
@@ -75,47 +81,52 @@ def _dataset(root: Path | None) -> str:
 
 
 @lru_cache(maxsize=8)
-def _participants(table: Path, _version: int) -> dict[str, Facts]:
-    """By label. An age of `89+` is 89; a range or a word is none."""
+def _rows(table: Path, _version: int) -> dict[tuple[str, str], Facts]:
+    """By the participant's and the session's label, either of which the table may lack."""
+    from sleepnet.io.fact_columns import ages_in_a_year
     from sleepnet.io.text.numbers import numbers
     from sleepnet.io.text.table import column_named, find_header, index_of, read_columns
 
-    try:
-        data = read_utf8(table, limit=limits.LARGEST_SCORING_BYTES)
-        header = find_header(data, lambda names: index_of(names, "participantid") is not None)
-        if header is None:
-            raise SleepNetError(f"{table}: no column participant_id. Add it.")
-        columns = read_columns(table, data, header)
-        about_age = _field(_read_json(table.with_suffix(".json")), "age")
-    except (SleepNetError, OSError) as error:
-        log.warning(f"Participants' ages are not read. {error}")
-        return {}
-    labels = column_named(columns, "participantid")
-    assert labels
+    key = "session_id" if "sessions" in table.name else "participant_id"
+    data = read_utf8(table, limit=limits.LARGEST_SCORING_BYTES)
+    header = find_header(data, lambda names: index_of(names, squeezed(key)) is not None)
+    if header is None:
+        raise SleepNetError(f"{table}: no column {key}, so its ages cannot be read. Add it.")
+    columns = read_columns(table, data, header)
+    blank = [None] * len(columns[0].cells)
 
-    def amounts(pattern: str, factor: float, highest: float) -> list[float | None]:
-        if (column := column_named(columns, pattern)) is None:
-            return [None] * len(labels.cells)
-        values = numbers(replace(column, cells=column.cells.str.strip_chars("+")))[0] * factor
-        return [value if 0 <= value <= highest else None for value in values.tolist()]
+    def cells(pattern: str) -> list[str | None]:
+        column = column_named(columns, pattern)
+        return [None if cell == "n/a" else cell for cell in (column.cells if column else blank)]
 
-    told = str(_field(about_age, "units") or _field(about_age, "description")).lower()
-    unit = re.search(rf"(?:^|\bin )({'|'.join(_YEARS_IN)})", told)
-    ages, ahis = (
-        amounts("age(years?)?", _YEARS_IN[unit[1]] if unit else 1, 125),
-        amounts("ahi", 1, 300),
-    )
+    ages: Sequence[float | None] = blank
+    if age := next((one for one in columns if ages_in_a_year(one.name)), None):
+        about = _field(description(table), age.name)
+        told = str(_field(about, "units") or _field(about, "description")).lower()
+        unit = re.search(r"(?:^|\bin )(year|month|week|day)", told)
+        per_year = ages_in_a_year(f"age {unit[1]}" if unit else age.name) or 1
+        ages = [_age(cell or "", per_year) for cell in age.cells]
+    ahi = column_named(columns, "ahi")
+    ahis = [one if 0 <= one <= 300 else None for one in numbers(ahi)[0].tolist()] if ahi else blank
     # Some datasets give each night a label of its own, and the person in another column.
-    own = column_named(columns, "pid|(person|patient)id")
-    persons = [
-        None if cell in (None, "n/a") else cell
-        for cell in (own.cells if own else [None] * len(ages))
-    ]
+    persons = cells("pid|(person|patient)id")
+    labels = (
+        [re.sub("^(sub|ses)-", "", (cell or "").lower()) for cell in cells(pattern)]
+        for pattern in ("participantid", "sessionid")
+    )
     return {
-        label.lower().removeprefix("sub-"): Facts(person, age, ahi=ahi)
-        for label, person, age, ahi in zip(labels.cells, persons, ages, ahis, strict=True)
-        if label
+        (who, when): Facts(person, age, ahi=ahi)
+        for who, when, person, age, ahi in zip(*labels, persons, ages, ahis, strict=True)
     }
+
+
+def _age(cell: str, per_year: float) -> float | None:
+    """`89+` is 89, and a range within childhood is its middle. Any other range or word is none."""
+    number = r"(\d+(?:[.,]\d+)?)"
+    if not (found := re.fullmatch(rf"{number}\+?(?: ?[-–] ?{number})?", cell)):
+        return None
+    least, most = (float((one or found[1]).replace(",", ".")) / per_year for one in found.groups())
+    return (least + most) / 2 if most < (ADULT_AGE if found[2] else 125) else None
 
 
 def sidecars(path: Path) -> tuple[Path, ...]:

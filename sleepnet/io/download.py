@@ -1,6 +1,5 @@
 """Fetch an open PhysioNet database: resumed where it stopped, and checked against its checksums."""
 
-import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.files import sha256
 
 PHYSIONET = "https://physionet.org/files"
 _ATTEMPTS = 3
@@ -62,7 +62,7 @@ def download(name: str, out: Path, *, server: str = PHYSIONET, report: Report) -
 
         if not (out / file).exists():
             _fetch(f"{base}/{file}", out / file, checksum, advance)
-        elif _checksum(out / file) != checksum:
+        elif sha256(out / file) != checksum:
             raise SleepNetError(
                 f"{out / file}: differs from the published file. Move it away and run this again."
             )
@@ -91,7 +91,7 @@ def _fetch(url: str, path: Path, checksum: str, advance: Callable[[float], None]
         except (OSError, HTTPException) as error:
             cause = _cause(error)
             continue
-        if _checksum(unfinished) == checksum:
+        if sha256(unfinished) == checksum:
             unfinished.replace(path)
             return
         unfinished.unlink()
@@ -116,11 +116,6 @@ def _append(url: str, unfinished: Path, advance: Callable[[float], None]) -> Non
             advance(file.tell() / max(size, file.tell()))
         if file.tell() < size:
             raise ConnectionError("the connection was closed early")
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _cause(error: Exception) -> str:

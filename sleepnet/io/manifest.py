@@ -3,25 +3,37 @@
 import logging
 import math
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, takewhile
+from pathlib import Path, PureWindowsPath
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import formats, limits
 from sleepnet.io.containers import CONTAINERS, Unpacked, is_container
-from sleepnet.io.containers.archives import MANIFESTS, packed_manifest
-from sleepnet.io.naming.words import printable, squeezed
+from sleepnet.io.containers.archives import packed_manifests
+from sleepnet.io.fact_columns import (
+    PERSON,
+    age_columns,
+    ages_in_a_year,
+    ambiguous,
+    may_be_fact,
+    person_columns,
+)
+from sleepnet.io.naming.words import plain_id, printable, quoted
 from sleepnet.io.text.decoding import is_unicode, read_utf8
 from sleepnet.io.text.numbers import strict_numbers
-from sleepnet.io.text.table import Column, find_header, index_of, read_columns
+from sleepnet.io.text.table import Column, column_named, find_header, index_of, read_columns
 from sleepnet.recording import Facts
 
 log = logging.getLogger(__name__)
 
+# By each night's id, where its files lie, without their suffixes.
+Nights = Mapping[str, Sequence[Path]]
+
 _NIGHT = r"(night|record(ing)?|file|study)(id|name)?|nuit|nacht|noche"
-_COLUMNS = {
-    "person": r"(person|patient|subject|participant)(id)?",
-    "age": r"age(years?|y)?|alter|edad",
+_FIGURES = {
     "events": r"(n|num|numberof|respiratory)?events?(count)?",
     "ahi": r"ahi|iah|rei",
     "severity": r"(ahi|osa)?severity(class)?|(ahi|osa)class",
@@ -34,18 +46,9 @@ _HEALTHY = re.compile(r"^(none|healthy|control)$")
 _SIGNS = str.maketrans("≤≥,", "<>.")
 
 
-def find_manifest(data_path: Path) -> Path | None:
-    """The `manifest.csv` in a folder of nights or beside a single file, or a zip that holds one."""
-    folder = data_path if data_path.is_dir() else data_path.parent
-    beside = min(
-        (path for path in folder.glob("*.*") if path.name.lower() in MANIFESTS), default=None
-    )
-    return data_path if packed_manifest(data_path) else beside
-
-
 def is_manifest_header(names: list[str]) -> bool:
-    has_facts = any(index_of(names, pattern) is not None for pattern in _COLUMNS.values())
-    return has_facts and _night_index(names) is not None
+    has_facts = index_of(names, "|".join([PERSON, *_FIGURES.values()])) is not None
+    return (has_facts or any(map(ages_in_a_year, names))) and _night_index(names) is not None
 
 
 def lists_people(data: bytes) -> bool:
@@ -63,55 +66,102 @@ def _night_index(names: list[str]) -> int | None:
     return index_of(names, "id") if index is None else index
 
 
-def read_manifest(path: Path, *, nights: Iterable[str] = ()) -> dict[str, Facts]:
-    """Facts by night id. A row's spelling gives way to that of the id in `nights` that it means."""
-    if not path.is_file():
-        raise SleepNetError(f"{path}: no such manifest. Check the path.")
-    if is_container(path):
-        unpacked = Unpacked(path, [inside] if (inside := packed_manifest(path)) else None)
-        with unpacked.naming_the_container():
-            return read_manifest(next(iter(unpacked.files), unpacked.folder), nights=nights)
-    data = read_utf8(path, limit=limits.LARGEST_SCORING_BYTES)
-    if (header := find_header(data, is_manifest_header)) is None:
+def read_manifest(
+    path: Path, *, nights: Nights | None = None, member: Path | None = None
+) -> dict[str, Facts]:
+    """Facts by night id. A row's spelling gives way to that of the id in `nights` that it means.
+
+    `member` is the manifest's place in an archive. By default it is the uppermost.
+    """
+    if not (columns := _columns(path, member)):
         raise SleepNetError(
-            f"{path}: no header row. Name a column night, and any of {', '.join(_COLUMNS)}."
+            f"{path}: no header row. Name a column night, and any of person, age, "
+            f"{', '.join(_FIGURES)}."
         )
-    columns = read_columns(path, data, header)
-    found = {
-        fact: columns[index]
-        for fact, pattern in _COLUMNS.items()
-        if (index := index_of(header.names, pattern)) is not None
-    }
-    names = columns[_night_index(header.names) or 0]
+    names = columns.pop(_night_index([one.name for one in columns]) or 0)
     blank = [None] * len(names.cells)
-    people = _people(found["person"]) if "person" in found else blank
-    ages, counts, ahis = (_amounts(found[f], f) if f in found else blank for f in _HIGHEST)
-    classes = _severities(found["severity"]) if "severity" in found else blank
+    people, ages = _people(person_columns(columns)), _ages(age_columns(columns))
+    count, ahi, severity = (column_named(columns, pattern) for pattern in _FIGURES.values())
+    counts = _counts(count) if count else blank
+    ahis = _amounts(ahi, "ahi") if ahi else blank
+    classes = _severities(severity) if severity else blank
+    rows = zip(people or blank, ages or blank, counts, ahis, classes, strict=True)
     manifest: dict[str, Facts] = {}
-    for row, night in enumerate(_ids(names, list(nights))):
-        events = None if (count := counts[row]) is None else int(count)
-        facts = Facts(people[row], ages[row], events, ahis[row], classes[row])
-        if manifest.setdefault(night, facts) != facts:
-            raise names.error(row, "is listed twice with different values", "Keep one row a night.")
+    for row, (night, told) in enumerate(zip(_ids(names, nights or {}), rows, strict=True)):
+        if manifest.setdefault(night, facts := Facts(*told)) != facts:
+            remedy = "Keep one row a night, and give two people's files a folder each."
+            raise names.error(row, "is listed twice with different values", remedy)
     return manifest
 
 
-def _ids(names: Column, nights: list[str]) -> list[str]:
-    exact = set(nights)
-    alike: dict[str, list[str]] = {}
-    for night in nights:
-        alike.setdefault(_plain(night), []).append(night)
+def is_manifest(path: Path) -> bool:
+    """Whether a file of that name is a table of nights at all."""
+    try:
+        return bool(_columns(path, None))
+    except (SleepNetError, OSError):
+        return False
+
+
+def _columns(path: Path, member: Path | None) -> list[Column]:
+    if not path.is_file():
+        raise SleepNetError(f"{path}: no such manifest. Check the path.")
+    if is_container(path):
+        unpacked = Unpacked(path, [member] if member else packed_manifests(path)[:1] or None)
+        with unpacked.naming_the_container():
+            file = next(iter(unpacked.files), unpacked.folder)
+            return [replace(one, path=unpacked.shown(file)) for one in _columns(file, None)]
+    data = read_utf8(path, limit=limits.LARGEST_SCORING_BYTES)
+    header = find_header(data, is_manifest_header) or find_header(data, _may_be_header)
+    return read_columns(path, data, header) if header else []
+
+
+def _may_be_header(names: list[str]) -> bool:
+    """So that a table whose only facts are ambiguous is refused for that."""
+    at = _night_index(names)
+    return at is not None and any(map(may_be_fact, names[:at] + names[at + 1 :]))
+
+
+def _ids(names: Column, nights: Nights) -> list[str]:
+    """A row names a night by its id, or else by a file or folder, with any folders before it."""
+    alike = defaultdict[str, list[tuple[str, Path]]](list)
+    for night, places in nights.items():
+        for place in (Path(night), *places):
+            alike[plain_id(place.name)].append((night, place))
+        for home in (place.parent for place in places):
+            alike[f"{plain_id(home.name)}/"].append((night, home))
     ids = []
-    for row, name in enumerate(names.cells):
-        if name is None:
+    for row, cell in enumerate(names.cells):
+        if cell is None:
             raise names.error(row, "names no night")
-        if name not in exact:
-            name = _without_suffixes(name)
-        meant = [name] if name in exact else alike.get(_plain(name), [])
-        if not meant and not _is_western(name) and not is_unicode(names.path):
+        *folders, file = PureWindowsPath(cell).parts or [cell]
+        name = _without_suffixes(file)
+        named = alike[plain_id(cell)] or alike[plain_id(name)]
+        in_folder = alike[f"{plain_id(name)}/"]
+        named = named or in_folder * (len({night for night, _ in in_folder}) == 1)
+        if folders and (there := names.path.parent.joinpath(*folders)).is_dir():
+            named = [one for one in named if one[1].resolve().is_relative_to(there.resolve())]
+            name = name if named else cell
+        exact = [one for one in (cell, name) if one in nights and (one == cell or not folders)]
+        meant = exact[:1] or _best(named, folders)
+        if meant[1:]:
+            problem = f"may be any of {quoted(meant, most=3)}"
+            raise names.error(row, problem, "Write one of those ids, or the file's path.")
+        if not meant and not _is_western(name) and _is_in_a_code_page(names.path):
             raise names.error(row, "is in an unknown code page", "Save the file as UTF-8.")
-        ids.append(meant[0] if len(meant) == 1 else printable(name))
+        ids.append(meant[0] if meant else printable(cell if named else name))
     return ids
+
+
+def _best(named: list[tuple[str, Path]], folders: list[str]) -> list[str]:
+    """The nights whose places end in most of these folders, and of those the uppermost."""
+
+    def fit(place: Path) -> tuple[int, int]:
+        pairs = zip(reversed(place.parent.parts), reversed(folders), strict=False)
+        shared = takewhile(lambda pair: plain_id(pair[0]) == plain_id(pair[1]), pairs)
+        return len(list(shared)), -len(place.parts)
+
+    best = max((fit(place) for _, place in named), default=None)
+    return sorted({night for night, place in named if fit(place) == best})
 
 
 def _without_suffixes(name: str) -> str:
@@ -123,26 +173,43 @@ def _without_suffixes(name: str) -> str:
     return name
 
 
+def _is_in_a_code_page(path: Path) -> bool:
+    return path.is_file() and not is_container(path) and not is_unicode(path)
+
+
 def _is_western(name: str) -> bool:
     """Another alphabet, read as Windows-1252, gives symbols or nothing but accented letters."""
     is_latin = re.fullmatch(r"[ -~À-ÖØ-öø-ž]*", name) and re.search(r"[A-Za-z]", name)
     return name.isascii() or bool(is_latin)
 
 
-def _plain(name: str) -> str:
-    """A spreadsheet turns night 007 into 7."""
-    name = re.sub(r"^0*(\d+)(\.0)?$", r"\1", name)
-    return "-".join(map(squeezed, re.split(r"(?<=\d)[\W_]+(?=\d)", name)))  # 1-12 is not 11-2
+def _people(columns: list[Column]) -> list[str | None]:
+    """Several columns must agree on which nights are one person's."""
+    found = [_names(column) for column in columns]
+    for (one, mine), (other, theirs) in combinations(zip(columns, found, strict=True), 2):
+        pairs = {pair for pair in zip(mine, theirs, strict=True) if None not in pair}
+        if any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True)):
+            raise ambiguous([one, other], "person")
+    return found[0] if found else []
 
 
-def _people(column: Column) -> list[str | None]:
+def _names(column: Column) -> list[str | None]:
     """`P1` and `p1.` are one person: taking them for two could put one on both sides of a split."""
     spellings: dict[str, str] = {}
     names = (printable(name or "") for name in column.cells)
     return [
-        None if name.lower() in _NOBODY else spellings.setdefault(_plain(name) or name, name)
+        None if name.lower() in _NOBODY else spellings.setdefault(plain_id(name), name)
         for name in names
     ]
+
+
+def _ages(columns: list[Column]) -> list[float | None]:
+    """In years. Several columns must agree to within one."""
+    found = [_amounts(one, "age", per_unit=ages_in_a_year(one.name) or 1) for one in columns]
+    rows = [[age for age in row if age is not None] for row in zip(*found, strict=True)]
+    if any(max(row) - min(row) >= 1 for row in rows if row):
+        raise ambiguous(columns, "age")
+    return [row[0] if row else None for row in rows]
 
 
 def _severities(column: Column) -> list[str | None]:
@@ -157,8 +224,12 @@ def _severities(column: Column) -> list[str | None]:
     return [None if strange or cell in _NOBODY else cell for cell in cells]
 
 
-def _amounts(column: Column, fact: str) -> list[float | None]:
-    values = strict_numbers(column).tolist()
+def _counts(column: Column) -> list[int | None]:
+    return [None if count is None else int(count) for count in _amounts(column, "events")]
+
+
+def _amounts(column: Column, fact: str, *, per_unit: float = 1) -> list[float | None]:
+    values = (strict_numbers(column) / per_unit).tolist()
     for row, value in enumerate(values):
         if value < 0 or value > _HIGHEST[fact] or (fact == "events" and value % 1 > 0):
             raise column.error(row, f"is not possible under '{column.name}'")

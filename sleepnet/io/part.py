@@ -27,8 +27,8 @@ class Entry:
     duration_s: float = 0.0
     sensors: frozenset[str] = frozenset()
     subject: Subject = field(default_factory=Subject)
+    facts: Facts = field(default_factory=Facts)  # from its header, or a table of participants
     # The rest is not a format's to set.
-    facts: Facts = field(default_factory=Facts)  # from a dataset's table of participants
     packed: "Packed | None" = None
     unread: str = ""  # why it cannot be read, and what to do
     channels: tuple[tuple[str, str], ...] = ()  # the user's choices, for a layout that needs them

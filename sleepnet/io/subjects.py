@@ -1,11 +1,15 @@
 """Who a file says was recorded, held as digests so that it can be compared but not shown."""
 
 import hashlib
+import math
 import os
 import re
 from dataclasses import dataclass, field
+from datetime import date, datetime
 
+from sleepnet.io.clock import is_dated
 from sleepnet.io.naming.words import squeezed, words
+from sleepnet.io.text.dates import read_dates
 
 # New in each process: a digest of a short code would otherwise be undone by trying every code.
 _SALT = os.urandom(16)
@@ -19,6 +23,11 @@ _PLACEHOLDER = re.compile(
     r"|(no|first|last|sur)?name|first|last|id|code|local|identification|data|info|information"
     rf"|(patient|subject|participant|paciente)(id|code|name)?|john|jane|doe|nn|confidential|private|sex|age|gender|years?|\d+y(rs?|ears?)?|{_SEX}"
 )
+_STATED_AGE = re.compile(
+    r"(?i)(?<![^\s_,])(\d\d?) ?(?:yrs?|years?|yo)(?![a-z])|(?<![a-z])age[ :=_]+(\d\d?)(?=[,;]|$)"
+)
+# Where programs' clocks begin, and what anonymisers write.
+_FILLER_DATES = {date(1899, 12, 30), *(date(year, 1, 1) for year in (1900, 1970, 1985, 2000))}
 _FILLER_NUMBER = re.compile(r"[x0]*|9{4,}|12345(6(7(890?)?)?)?")
 
 
@@ -61,6 +70,25 @@ def subject_of(identification: str) -> Subject:
         number=int(numbers[-1]) if numbers else None,
         has_birthday=has_birthday,
     )
+
+
+def age_of(identification: str, start: datetime | None) -> float | None:
+    """In years, from EDF's patient field: by its birth date, or by words such as `Male_7yr`.
+
+    It is cut to a tenth, so that it does not give the birthday away.
+    """
+    found = _EDF_PLUS.fullmatch(identification)
+    text = found[3] if found else next(iter(re.findall(f"(?i){_DATE}", identification)), "")
+    # Without a header's own field for it, a date may be the night's, and 01/02 either way round.
+    [birth], is_certain = read_dates([text], day_first=bool(found))
+    is_a_birth = (found or re.search(r"(?i)dob|born|birth|geb", identification)) and is_certain
+    if is_a_birth and birth and start and is_dated(start) and re.search(r"\d{4}", text):
+        days = (start.date() - birth).days
+        if 0 < days < 125 * 365 and _FILLER_DATES.isdisjoint({birth, start.date()}):
+            years = start.year - birth.year - (start.timetuple()[1:3] < birth.timetuple()[1:3])
+            return years + min(max(math.floor(10 * (days / 365.25 - years)), 0), 9) / 10
+    stated = _STATED_AGE.search(identification)
+    return (float(stated[1] or stated[2]) or None) if stated else None
 
 
 def digest(text: str) -> str:

@@ -18,7 +18,8 @@ class Expert:
         by_night: Also label nights for which they gave only an AHI, a count or a class. Isolation
             forests then place that many events, so those labels are a model's.
         hypopneas: Which of theirs count: "all", those with a 3% desaturation or an arousal
-            ("3_or_arousal"), or those with a 4% desaturation (4).
+            ("3_or_arousal"), or those with a 4% desaturation (4). "dataset" is the rule of a
+            cohort's preset, and otherwise all.
         wake: False leaves out the time that they staged as wake, and the events in it.
         seed: Of the forests.
     """
@@ -29,7 +30,7 @@ class Expert:
         self,
         *,
         by_night: bool = True,
-        hypopneas: str | int = "all",
+        hypopneas: str | int = "dataset",
         wake: bool = True,
         seed: Seed = 0,
     ) -> None:

@@ -48,7 +48,12 @@ def is_by_scorers(labeller: Labeller, night: Night) -> bool:
 
 def rule_of(labeller: Labeller) -> LabRule:
     rule = getattr(labeller, "rule", None)
-    return rule if isinstance(rule, LabRule) else LabRule()
+    return rule if isinstance(rule, LabRule) else LabRule("dataset")
+
+
+def nights_seen_by(labeller: Labeller) -> frozenset[str]:
+    """The fingerprints of the nights that taught it, if it is a trained model."""
+    return frozenset(getattr(labeller, "nights_seen", ()))
 
 
 def can_label(labeller: Labeller, night: Night) -> bool:

@@ -1,7 +1,7 @@
 """Labels from an exported model, so that a good detector can teach a smaller or different one."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from sleepnet.config.arguments import Location
 from sleepnet.recording import Epochs
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.training_nights import UNLISTED, training_nights
 from sleepnet.scoring.minutes import event_labels
 from sleepnet.scoring.spans import spans_of_events
 from sleepnet.signals.prepared_night import Night
@@ -17,24 +18,21 @@ log = logging.getLogger(__name__)
 
 
 class ExportedModel:
-    """The decisions of `model`: an exported file, its folder or a ready-made model's name."""
+    """The decisions of `model`: an exported file, its folder or a ready-made model's name.
+
+    People who taught that model are never tested, since its labels carry what it learned of them.
+    """
 
     def __init__(self, *, model: Location) -> None:
         self.model = str(model)
         self.detector = Detector(self.model)
+        self.nights_seen = training_nights(self.detector.graph)
+        if not self.nights_seen:
+            log.warning(f"{self.model}: {UNLISTED}")
 
     def __reduce__(self) -> tuple[Callable[[], "ExportedModel"], tuple[()]]:
         """An onnxruntime session can be neither copied nor sent to another process."""
         return partial(type(self), model=self.model), ()
-
-    def fit(self, nights: Sequence[Night]) -> None:
-        """There is nothing to learn, only a leak to warn of."""
-        databases = {night.database for night in nights}
-        for database in sorted(databases & set(self.detector.spec.trained_on.databases)):
-            log.warning(
-                f"labels.model was trained on {database}, so its labels may carry what it learned "
-                "from the test people, and figures measured on them may flatter."
-            )
 
     def label(self, night: Night) -> Epochs:
         score = self.detector.score(night.recording(), age=night.facts.age)

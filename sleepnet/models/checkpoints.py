@@ -1,6 +1,7 @@
 """A network in a checkpoint: how it is described, read safely, and built again."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from sleepnet.signals import front_ends
 FORMAT_VERSION = 2  # which added the bounds of events and the night's index to the rules
 # Keys of `model` that its class never gets. Only a network of an earlier release has the last.
 RESERVED = ("name", "training", "front_ends")
+_ROOT = "{default_root_dir}/"
 
 
 def build_network(
@@ -65,6 +67,32 @@ def description_of(network: Network) -> dict[str, Any] | None:
         return {TARGET: target_of(type(network)), "name": network.name} | plain(network.arguments)
     except TypeError:
         return None
+
+
+def with_relative_paths(state: Any, root: str) -> Any:
+    """Callbacks' state with its paths counted from `root`, since a whole one may name a patient."""
+
+    def relative(text: str) -> str:
+        is_path = Path(text).is_absolute()
+        return _ROOT + os.path.relpath(text, os.path.realpath(root)) if is_path else text
+
+    return _with_texts(state, relative)
+
+
+def with_absolute_paths(state: Any, root: str) -> Any:
+    """The reverse of `with_relative_paths`."""
+
+    def absolute(text: str) -> str:
+        place = text.removeprefix(_ROOT)
+        return text if place == text else os.path.realpath(Path(root, place))
+
+    return _with_texts(state, absolute)
+
+
+def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {_with_texts(key, change): _with_texts(one, change) for key, one in value.items()}
+    return change(value) if isinstance(value, str) else value
 
 
 def read_checkpoint(path: Any) -> dict[str, Any]:

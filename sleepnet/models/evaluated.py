@@ -30,6 +30,8 @@ from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
+_TEST_OTHERS = "Give the SleepDataModule never_test=module.people_seen | module.nights_seen."
+
 
 class EvaluatedModule(LightningModule):
     """Any model that gives a probability a second. `tallies` holds the last test's counts."""
@@ -40,6 +42,8 @@ class EvaluatedModule(LightningModule):
         self.is_trained = False
         self.trained_on = TrainedOn()
         self.people_seen: frozenset[str] = frozenset()
+        self.nights_seen: frozenset[str] = frozenset()  # their fingerprints
+        self._untested: frozenset[str] = frozenset()
         self.tallies: list[dict[str, Tally]] = []
         self._rules: tuple[Rules | None, object] = None, None
         self._evidence: list[Evidence] = []
@@ -140,9 +144,11 @@ class EvaluatedModule(LightningModule):
             self.trained_on,
         )
         self.people_seen |= {night.person for night in nights}
+        self.nights_seen |= {night.fingerprint for night in nights} | partition.seen_by_labeller
         self.trained_on = replace(
             with_nights(earlier, nights, self.sensors),
-            databases=tuple(sorted({*earlier.databases, *(night.database for night in nights)})),
+            databases=(*earlier.databases, *(one.dataset_name or one.database for one in nights)),
+            given_names=(*earlier.given_names, *filter(None, (one.dataset_name for one in nights))),
             labels=partition.labels,
             reference=partition.reference,
             **asdict(partition.rule),
@@ -156,6 +162,7 @@ class EvaluatedModule(LightningModule):
             "rules": rules.to_dict() if (rules := self.rules) else None,
             "trained_on": asdict(self.trained_on),
             "people_seen": sorted(self.people_seen),
+            "nights_seen": sorted(self.nights_seen),
         }
 
     def restore(self, record: Mapping[str, Any], fingerprint: object) -> None:
@@ -163,6 +170,7 @@ class EvaluatedModule(LightningModule):
         self._rules = Rules.from_dict(record["rules"]) if record.get("rules") else None, fingerprint
         self.trained_on = TrainedOn.from_dict(record.get("trained_on", {}))
         self.people_seen = frozenset(record.get("people_seen", ()))
+        self.nights_seen = frozenset(record.get("nights_seen", ()))
 
     @property
     def data(self) -> SleepDataModule:
@@ -191,17 +199,22 @@ class EvaluatedModule(LightningModule):
 
     def on_test_start(self) -> None:
         self.tallies, partition = [], self.data.partition
-        seen = self.people_seen & {night.person for night in partition.test}
-        if seen and not partition.within_people:
+        tested = {night.person for night in partition.test}
+        seen = self.data.people_among(self.people_seen | self.nights_seen) & tested
+        self._untested = frozenset() if partition.within_people else seen
+        if self._untested and seen == tested:
+            raise SleepNetError(f"All the test people taught this module. {_TEST_OTHERS}")
+        if self._untested:
             log.warning(
-                f"{len(seen)} of the test people taught this module, which inflates its figures. "
-                "Give the SleepDataModule never_test=module.people_seen."
+                f"{len(seen)} of the test people taught this module, and are left out of its "
+                f"figures. {_TEST_OTHERS}"
             )
 
     def test_step(self, batch: int) -> Any:
         night = self.data.partition.test[batch]
         score = self.score(night, self.data)
-        self.tallies.append(self.data.partition.tallies(night, score, "test"))
+        if night.person not in self._untested:
+            self.tallies.append(self.data.partition.tallies(night, score, "test"))
         return score
 
     def on_test_epoch_end(self) -> None:

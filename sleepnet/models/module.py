@@ -336,9 +336,15 @@ class DetectorModule(EvaluatedModule):
         saved = checkpoint.get("hyper_parameters", {}).items()  # a subclass's may hold the network
         checkpoint["hyper_parameters"] = {key: one for key, one in saved if not callable(one)}
         checkpoint["format_version"] = checkpoints.FORMAT_VERSION
+        if "callbacks" in checkpoint:
+            root = self.trainer.default_root_dir
+            checkpoint["callbacks"] = checkpoints.with_relative_paths(checkpoint["callbacks"], root)
         checkpoint["weights"] = checkpoints.weights_of(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if "callbacks" in checkpoint and self._trainer is not None:
+            root = self.trainer.default_root_dir
+            checkpoint["callbacks"] = checkpoints.with_absolute_paths(checkpoint["callbacks"], root)
         # A run that the first release began has two groups, even if the second is empty.
         states = checkpoint.get("optimizer_states", ())
         self._has_spare_group = any(len(state["param_groups"]) > 1 for state in states)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.recording import SENSORS, Epochs, Event, LabRule, Recording, Signal
+from sleepnet.recording import SENSORS, Epochs, Event, Recording, Signal
 from sleepnet.report import pages, style
 from sleepnet.report.night_plot import clock, draw_night, trace
 from sleepnet.report.night_tables import (
@@ -19,7 +19,7 @@ from sleepnet.report.night_tables import (
     rate,
     why_no_index,
 )
-from sleepnet.report.target_words import rule_in_words, target_tables
+from sleepnet.report.target_words import target_tables
 from sleepnet.scoring import clinical
 from sleepnet.scoring.learned_targets import KINDS, SLEEP
 from sleepnet.scoring.night import NightScore
@@ -40,12 +40,12 @@ def write_night_page(
     model: Mapping[str, str] | None = None,
     warnings: Sequence[str] = (),
     extra: Mapping[str, Any] | None = None,
-    rule: LabRule | None = None,
+    rule: str = "",
 ) -> None:
     """Draw `sensors`, and any SpO2 and CO2. `model` is a table of facts about the model.
 
     `extra` is what summary.json holds beyond the score: questionnaires and a method's own findings.
-    `rule` is the lab's rule that the model learned.
+    `rule` is the lab's rule that the model learned, in words.
     """
     shown = {*sensors, *({"spo2", "co2"} & set(sensors_measured(recording)))}
     by_minute = score.rules.learned_from == "minutes"
@@ -85,7 +85,7 @@ def write_night_page(
         rate=rate,
         uncalibrated=UNCALIBRATED,
         counted=counted_over(summary),
-        rule=rule_in_words(rule or LabRule()),
+        rule=rule,
         no_index=no_index,
         findings=summary.get("findings", ()),
         scale=_scale(summary["severity_rules"]),

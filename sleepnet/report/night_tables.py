@@ -56,7 +56,15 @@ def counted_over(summary: Mapping[str, Any]) -> str:
     """The time that the night's rates are an hour of."""
     if summary["sleep_hours"] is None:
         return "valid recording"
-    return "detected sleep" if is_over_detected_sleep(summary) else "scored sleep"
+    if is_over_detected_sleep(summary):
+        return "detected sleep"
+    return "scored sleep" if summary["index_name"] == "AHI" else "time not scored as wake"
+
+
+def uncounted_events(summary: Mapping[str, Any]) -> Table:
+    """The events that were found, but that the index leaves out."""
+    labels = {"wake": "In wake, not counted", "central": "Central, not counted for a child"}
+    return {labels[why]: f"{n:,}" for why, n in summary["uncounted_events"].items() if n}
 
 
 def rate(value: float) -> str:
@@ -66,6 +74,7 @@ def rate(value: float) -> str:
 
 def _breathing(summary: Mapping[str, Any], scoring: Scoring) -> Table:
     rows = {"Events found": f"{summary['events']:,}" if summary["scored_minutes"] else _UNKNOWN}
+    rows |= uncounted_events(summary)
     if summary["events"]:
         rows["Mean length"] = f"{summary['mean_event_s']:.0f} s"
         rows["Longest"] = f"{summary['longest_event_s']:.0f} s"
@@ -99,8 +108,9 @@ def _carbon_dioxide(co2: Mapping[str, Any]) -> Table:
 
 
 def _recording(summary: Mapping[str, Any]) -> Table:
-    asleep = f"Valid {counted_over(summary)}"
+    asleep = f"Valid {'detected' if is_over_detected_sleep(summary) else 'scored'} sleep"
     hours = {"Length": "recording_hours", "Valid": "valid_hours", asleep: "sleep_hours"}
+    hours |= {"Valid, without a stage": "unstaged_hours"} if summary["unstaged_hours"] else {}
     return {
         label: duration(60 * summary[key])
         for label, key in hours.items()

@@ -46,6 +46,7 @@ class Standing:
     over_folds: Interval | None
     weights: dict[str, list[float]]
     cost: dict[str, Any]
+    rule: str | None = None  # by which the test's reference counts hypopneas
     index_reference: str | None = None
     index_nights: int | None = None
     index_over_people: Interval | None = None

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sleepnet.recording import LabRule
-from sleepnet.report.night_tables import Table, duration, is_over_detected_sleep, rate
+from sleepnet.report.night_tables import Table, counted_over, duration, is_over_detected_sleep, rate
+from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.learned_targets import KINDS, SLEEP
 from sleepnet.scoring.summary import LEAST_HOURS
 
@@ -33,9 +34,10 @@ def target_tables(summary: Mapping[str, Any]) -> dict[str, TargetTable]:
     }
 
 
-def rule_in_words(rule: LabRule) -> str:
-    """Nothing for the default rule."""
-    return "" if rule == LabRule() else f"This model learned to count apneas, and {rule}."
+def rule_in_words(trained_on: TrainedOn) -> str:
+    """The lab's rule that a model learned. One that learned from no scorer may have none."""
+    has_rule = trained_on.reference == "scorers" or trained_on.rule != LabRule()
+    return f"This model learned to count apneas, and {trained_on.rule}." * has_rule
 
 
 def _kinds(summary: Mapping[str, Any]) -> TargetTable:
@@ -66,7 +68,7 @@ def _use_of_sleep(summary: Mapping[str, Any]) -> str:
         others = f" The {' and the '.join(whole)} cover the whole recording." if whole else ""
         return f"With no scored stages, rates and levels are counted over detected sleep.{others}"
     if summary["sleep_hours"] is not None:
-        return "Rates and levels are counted over scored sleep, not over this."
+        return f"Rates and levels are counted over {counted_over(summary)}, not over this."
     is_short = summary[SLEEP]["reliable"] and summary[SLEEP]["hours"] < LEAST_HOURS
     cause = f"Under {LEAST_HOURS:g} hours of sleep were detected, so rates" if is_short else "Rates"
     return f"{cause} and levels are counted over the valid recording, awake or asleep."

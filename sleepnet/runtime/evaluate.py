@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,19 @@ from sleepnet import io
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import Tally, tally_night
+from sleepnet.fingerprint import Fingerprints, fingerprint
+from sleepnet.io.assembly.copies import Identity, without_copies
 from sleepnet.io.assembly.people import Sleeper, persons_of
-from sleepnet.io.cohorts.ages import warn_of_missing_ages
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Facts, LabRule, Recording, Scoring
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.training_nights import UNLISTED, training_nights
 from sleepnet.scoring.lab_rule import shortfalls, under_rule, without_other_counts
 from sleepnet.signals.sampling import sample
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in which the figures lost the people who taught the model
 
 
 def evaluate_model(
@@ -37,35 +40,31 @@ def evaluate_model(
 ) -> dict[str, Any]:
     """The report of `evaluation.reports`, with the model and the nights that were left out.
 
+    People who taught the model are left out, and have a report of their own in `seen_in_training`.
     The model gets its own sensors alone, and the sleep stages only `with_stages`. The scorers'
-    events are counted by the rule that it learned, unless `hypopneas` or `wake` is given.
+    events are counted by the rule that it learned or, if that is all of them, by their cohort's,
+    unless `hypopneas` or `wake` is given.
     """
     detector = Detector(model)
     detector.spec = replace(detector.spec, own_sensors=True)
     trained_on = detector.spec.trained_on
-    rule = LabRule(hypopneas or trained_on.hypopneas, trained_on.wake if wake is None else wake)
-    sources = find_nights(paths, cohort)
-    listed = listed_facts(sources, paths, manifest)
-    persons = persons_of(
-        [
-            Sleeper(one, one.id, _home(one, paths), listed.get(one.id, Facts()).person)
-            for one in sources
-        ]
-    )
-    tallies, left_out, references, familiar, doubts = [], {}, set(), set(), list[str]()
-    scorings = []
+    learned = "dataset" if trained_on.hypopneas == "all" else trained_on.hypopneas
+    rule = LabRule(hypopneas or learned, trained_on.wake if wake is None else wake)
+    sources = find_nights(paths, cohort, manifest)
+    coded = persons_of([Sleeper(one, one.id, _home(one, paths)) for one in sources])
+    tallies, left_out, references, doubts = [], {}, set(), list[str]()
+    scorings, identities = [], []
     for source in sources:
         try:
             recording = source.read(channels=channels, event_names=event_names)
-            facts = (
-                Facts(persons.get(source)).updated(recording.facts).updated(listed.get(source.id))
-            )
+            facts = Facts(coded.get(source)).updated(recording.facts)
             scoring = under_rule(recording.scoring, rule, sample(recording, "spo2")[:, 0])
             ruled, facts = replace(recording, scoring=scoring), without_other_counts(facts, scoring)
             tallies.append(_tally(detector, ruled, facts, with_stages))
         except SleepNetError as error:
             left_out[source.id] = str(error)
             continue
+        identities.append(_identity(recording, facts))
         scorings.append((recording.scoring, scoring))
         doubts += source.unread
         if count := len(recording.scoring.doubtful_events):
@@ -74,23 +73,24 @@ def evaluate_model(
                 "See `sleepnet inspect`, and name them with --event."
             )
         references.add("simulator" if recording.simulated else "scorers")
-        # A run knows a database only by the name of its folder.
-        homes = {source.files[0].name, *(folder.name for folder in source.files[0].parents)}
-        familiar |= set(trained_on.databases) & ({"simulated"} if recording.simulated else homes)
 
     if not tallies:
         others = f" (None of the {len(sources)} nights can be used.)" if len(sources) > 1 else ""
         raise SleepNetError(next(iter(left_out.values())) + others)
     if len(references) > 1:
         raise SleepNetError("Some nights are simulated and some real. Evaluate them separately.")
+    persons, copies = without_copies(identities)
+    left_out |= copies
+    tallies = [replace(one, person=persons[one.night]) for one in tallies if one.night in persons]
+    taught = Fingerprints(listed := training_nights(detector.graph))
+    seen = {
+        persons[one.id] for one in identities if one.id in persons and taught.like(one.fingerprint)
+    }
     warnings = [f"{night} is left out. {reason}" for night, reason in left_out.items()] + doubts
-    warnings += shortfalls(rule, scorings)
-    warnings += [
-        f"The model was trained on {database}. Unless these are other people, the figures flatter."
-        for database in sorted(familiar)
-    ]
+    warnings += shortfalls(rule, scorings) + [f"{model}: {UNLISTED}"] * (not listed)
     for warning in warnings:
         log.warning(warning)
+    report = partial(evaluate, reference=references.pop())
     return {
         "format_version": FORMAT_VERSION,
         "model": {
@@ -101,32 +101,21 @@ def evaluate_model(
         },
         "warnings": warnings,
         "left_out": left_out,
-        **evaluate(tallies, reference=references.pop()),
+        **report(one for one in tallies if one.person not in seen),
+        "seen_in_training": report(one for one in tallies if one.person in seen) if seen else None,
     }
 
 
-def listed_facts(
-    sources: Sequence[io.Source], paths: Sequence[Path], chosen: Path | None
-) -> dict[str, Facts]:
-    """By night, from the chosen manifest, else from the one that lies with that night."""
-    listed: dict[str, Facts] = {}
-    for manifest in dict.fromkeys(
-        [chosen] if chosen else filter(None, map(io.find_manifest, paths))
-    ):
-        home = manifest.parent.resolve()
-        nights = [
-            source.id
-            for source in sources
-            if chosen or home in (folder.resolve() for folder in source.files[0].parents)
-        ]
-        facts = io.read_manifest(manifest, nights=nights)
-        listed |= {night: facts[night] for night in nights if night in facts}
-        if unlisted := [night for night in nights if night not in facts]:
-            log.warning(
-                f"{manifest} does not list {len(unlisted)} night(s), such as {unlisted[0]}."
-            )
-    warn_of_missing_ages(sources, listed)
-    return listed
+def _identity(recording: Recording, facts: Facts) -> Identity:
+    return Identity(
+        id=recording.id,
+        person=facts.person or recording.id,
+        is_named=bool(facts.person),
+        fingerprint=fingerprint(recording),
+        seconds=recording.seconds,
+        is_scored=recording.scoring.has_apnea_labels,
+        facts=facts,
+    )
 
 
 def _home(source: io.Source, paths: Sequence[Path]) -> Path:

@@ -1,11 +1,13 @@
 """Score one night and write its folder, with a summary that says how it came about."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from sleepnet.recording import Recording
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.night_output import night_output
 from sleepnet.runtime.vetted_night import cautions_of
 from sleepnet.scoring.night import NightScore, write_night
 from sleepnet.scoring.screening import Answers, screen
@@ -27,8 +29,9 @@ def predict_night(
     stream: bool = False,
     age: float | None = None,
     answers: Answers | None = None,
+    draw: Callable[[Prediction, Path], None] = lambda prediction, folder: None,
 ) -> Prediction:
-    """Write minutes.csv, events.csv, any sleep.csv and summary.json into `folder`."""
+    """Write minutes.csv, events.csv, any sleep.csv, summary.json and what `draw` adds."""
     spec, missing = detector.spec, detector.missing_sensors(recording)
     age = recording.facts.age if age is None else age
     score = detector.score(recording, stream=stream, age=age)
@@ -52,5 +55,8 @@ def predict_night(
     }
     if detector.pipeline is not None:
         context |= detector.pipeline.findings(recording)
-    write_night(folder, score, extra=context)
-    return Prediction(score, context)
+    prediction = Prediction(score, context)
+    with night_output(folder, recording, score.summary) as scratch:
+        write_night(scratch, score, extra=context)
+        draw(prediction, scratch)
+    return prediction

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from sleepnet.errors import SleepNetError
-from sleepnet.files import atomic, json_ready, packaged
+from sleepnet.files import json_ready, packaged
+from sleepnet.outputs import Output
 from sleepnet.recording import HYPOPNEA_RULES, SENSORS
 from sleepnet.runtime import familiarity
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.spec import FORMAT_VERSION
+from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
 from sleepnet.scoring import index, learned_targets, night, screening, sleep
 from sleepnet.signals.sampling import BEAT_TOLERANCE
@@ -23,28 +26,32 @@ _PAGE_SENSORS = ("spo2", "pulse", "rr", "audio")
 
 def write_site(model: str | Path, folder: Path) -> list[str]:
     """Write the page into a folder that is new or holds an earlier page. Returns its files."""
-    graphs = _graphs(find_model(model))
-    if folder.exists() and any(folder.iterdir()) and not (folder / _FILE_LIST).is_file():
+    graphs, output = _graphs(find_model(model)), Output(folder, "page")
+    # The folder is made to be published, which nothing else in it is.
+    if folder.is_dir() and any(folder.iterdir()) and not output.record():
         raise SleepNetError(f"{folder}: holds other files. Give a new or an empty folder.")
     source, vendor = packaged("phone"), web_runtime()
     own = {path.relative_to(source).as_posix(): path for path in source.rglob("*.*")}
     paths = {name: path for name, path in own.items() if name not in _FOR_NODE_ONLY}
-    paths |= {f"vendor/{name}": vendor / name for name in WEB_FILES} | graphs
-    contents = {name: path.read_bytes() for name, path in sorted(paths.items())}
-    contents["settings.js"] = _script("export default", _settings(list(graphs)))
+    paths |= {f"vendor/{name}": vendor / name for name in WEB_FILES}
+    with output.replacing() as scratch:
+        for name in (*paths, *graphs):
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, path in paths.items():
+            shutil.copyfile(path, scratch / name)
+        for name, graph in graphs.items():
+            copy_graph(graph, scratch / name)
+        (scratch / "settings.js").write_bytes(_script("export default", _settings(list(graphs))))
+        names = [*sorted([*paths, *graphs]), "settings.js"]
 
-    # The service worker fetches everything afresh when, and only when, this version changes.
-    version = hashlib.sha256(b"".join(contents.values())).hexdigest()[:16]
-    listing = _script("self.offline =", {"version": version, "files": list(contents)})
-    for name, content in {_FILE_LIST: listing, **contents}.items():
-        with atomic(folder / name) as scratch:
-            scratch.write_bytes(content)
-    for name in {_graph_name("night"), _graph_name("step")} - set(graphs):
-        (folder / name).unlink(missing_ok=True)  # an earlier model's
-    return [_FILE_LIST, *contents]
+        # The service worker fetches everything afresh when, and only when, this version changes.
+        digest = hashlib.sha256(b"".join((scratch / name).read_bytes() for name in names))
+        listing = {"version": digest.hexdigest()[:16], "files": names}
+        (scratch / _FILE_LIST).write_bytes(_script("self.offline =", listing))
+    return [_FILE_LIST, *names]
 
 
-def _graphs(path: Path) -> dict[str, Path]:
+def _graphs(path: Path) -> dict[str, Graph]:
     graph = Graph(path)
     spec = graph.spec
     if spec.graph == "classifier":
@@ -58,11 +65,7 @@ def _graphs(path: Path) -> dict[str, Path]:
             f"{', '.join(_PAGE_SENSORS)}. Train a model on those."
         )
     step = graph.step_beside() or graph
-    return {_graph_name(each.spec.graph): each.path for each in (graph, step)}
-
-
-def _graph_name(kind: str) -> str:
-    return f"graphs/{kind}.onnx"
+    return {f"graphs/{each.spec.graph}.onnx": each for each in (graph, step)}
 
 
 def _settings(graphs: list[str]) -> dict[str, Any]:

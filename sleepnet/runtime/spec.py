@@ -15,6 +15,11 @@ from sleepnet.scoring.rules import Rules
 FORMAT_VERSION = 2  # which added `hop_s`, `raw_beats`, `own_sensors`, and to the rules
 METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier", "score")
+PUBLIC_DATASETS = (
+    *("simulated", "hugcdn2014-oxi", "shenzhen", "apnea-ecg", "apnea-ecg-breathing", "slpdb"),
+    *("ucddb", "ucddb-beats", "shhs", "mesa", "chat", "nch"),
+)
+UNNAMED = "an unnamed dataset"
 _LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
 
 
@@ -25,6 +30,9 @@ class TrainedOn:
     `age_groups` holds "adult" or "child" or both, and `levels` the range of the nights' medians by
     sensor. Both are empty in files that were written before they were kept. `hypopneas` and `wake`
     are the lab's rule by which the scorers' events were chosen.
+
+    A folder's name may be a patient's. So of `databases`, only `PUBLIC_DATASETS` and the user's
+    `given_names` are kept, and any others become `UNNAMED`.
     """
 
     databases: tuple[str, ...] = ()
@@ -35,6 +43,16 @@ class TrainedOn:
     levels: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     hypopneas: str = "all"
     wake: bool = True
+    given_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        given = set(self.given_names)
+        shown = {
+            name if name in given or name.lower() in PUBLIC_DATASETS else UNNAMED
+            for name in self.databases
+        }
+        object.__setattr__(self, "databases", tuple(sorted(shown)))
+        object.__setattr__(self, "given_names", tuple(sorted(given)))
 
     @property
     def rule(self) -> LabRule:
@@ -45,7 +63,6 @@ class TrainedOn:
         known = cls(**_known(cls, stored))
         return replace(
             known,
-            databases=tuple(known.databases),
             age_groups=tuple(known.age_groups),
             levels={name: (float(low), float(high)) for name, (low, high) in known.levels.items()},
         )

@@ -13,7 +13,7 @@ from sleepnet.scoring.findings import find_findings
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.resolution import SLOW_SENSORS, find_coarse
 from sleepnet.scoring.spans import Flags
-from sleepnet.scoring.summary import asleep_seconds, summarise_oxygen
+from sleepnet.scoring.summary import not_awake_seconds, summarise_oxygen
 from sleepnet.signals.sampling import sample, sensors_offered
 
 _BREATH_S = 6
@@ -74,7 +74,7 @@ class VettedNight:
         """The score of the fine stretches, with what the whole of the signals shows."""
         recording, spo2 = self._recording, self.tracks["spo2"]
         # Not detected sleep: a model that takes a spell for wake must not hide its low oxygen.
-        asleep = asleep_seconds(recording.scoring.stages, len(spo2))
+        asleep = not_awake_seconds(recording.scoring.stages, len(spo2))
         coarse_spo2 = self.coarse.get("spo2")
         added: dict[str, Any] = {
             "findings": find_findings(

@@ -3,7 +3,8 @@
 import math
 from bisect import bisect_right
 
-ADULT_AGE = 18
+from sleepnet.recording import ADULT_AGE
+
 ADULT_SHORTEST_EVENT_S = 10.0
 SEVERITIES = ("normal", "mild", "moderate", "severe")
 SEVERITY_LIMITS = {"adult": (5, 15, 30), "child": (1, 5, 10)}

@@ -1,14 +1,15 @@
 """The kind of each event that a model found, and the index of each kind."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sleepnet.recording import Event, Floats
-from sleepnet.scoring.learned_targets import KIND_CLASSES
+from sleepnet.recording import Event, EventKind, Floats
+from sleepnet.scoring.clinical import severity
+from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS
 from sleepnet.scoring.spans import Flags, spans_of_events, total_within
 
 
@@ -20,10 +21,34 @@ def with_kinds(events: Sequence[Event], kinds: Floats) -> tuple[Event, ...]:
     return tuple(replace(event, kind=KIND_CLASSES[best]) for event, best in chosen)
 
 
+def by_kinds(summary: Mapping[str, Any], events: Sequence[Event], counted: Flags) -> dict[str, Any]:
+    """The summary with each kind's events and index.
+
+    A child's index is the obstructive one, so if the kinds are reliable it loses the central share.
+    """
+    kinds = summary[KINDS] | summarise_kinds(events, counted, summary["index"])
+    shares = _counted_kinds(events, counted)
+    is_obstructive = summary["severity_rules"] == "child" and kinds["reliable"]
+    if not (is_obstructive and (central := shares[EventKind.CENTRAL])):
+        return {**summary, KINDS: kinds}
+
+    def rest(rate: float | None) -> float | None:
+        return None if rate is None else round(rate * (1 - central / shares.total()), 2)
+
+    return {
+        **summary,
+        "uncounted_events": summary["uncounted_events"] | {"central": central},
+        "index": rest(summary["index"]),
+        "index_interval": summary["index_interval"] and [*map(rest, summary["index_interval"])],
+        "events_per_hour": rest(summary["events_per_hour"]),
+        "severity": severity(rest(summary["index"]), "child"),
+        KINDS: kinds,
+    }
+
+
 def summarise_kinds(events: Sequence[Event], counted: Flags, index: float | None) -> dict[str, Any]:
     """The night's index is shared out by the kinds of the events that it counts."""
-    is_counted = total_within(spans_of_events(events), counted) > 0
-    shares = Counter(event.kind for event, counts in zip(events, is_counted, strict=True) if counts)
+    shares = _counted_kinds(events, counted)
     found = Counter(event.kind for event in events)
     # An estimate above zero with no event found has no kinds to go by.
     is_known = index is not None and bool(shares or not index)
@@ -32,3 +57,8 @@ def summarise_kinds(events: Sequence[Event], counted: Flags, index: float | None
         "events": {kind.value: found[kind] for kind in KIND_CLASSES},
         "index": {k.value: round(each * shares[k], 2) if is_known else None for k in KIND_CLASSES},
     }
+
+
+def _counted_kinds(events: Sequence[Event], counted: Flags) -> Counter[EventKind]:
+    is_counted = total_within(spans_of_events(events), counted) > 0
+    return Counter(event.kind for event, counts in zip(events, is_counted, strict=True) if counts)

@@ -7,6 +7,7 @@ or unscored time if over a tenth of that SpO2 is invalid. Under a rule for hypop
 AHI is not used for a night with events, since it was counted some other way.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,11 +23,18 @@ _PEAK_AFTER_END_S, _LOW_AFTER_END_S, _LOW_AFTER_NEXT_ONSET_S = 10, 45, 20
 _AROUSAL_AFTER_END_S = 5
 
 
+def rule_for(scoring: Scoring, rule: LabRule) -> LabRule:
+    """With the rule of the night's own lab in place of "dataset"."""
+    is_open = rule.hypopneas == "dataset"
+    return replace(rule, hypopneas=scoring.clinical_hypopneas) if is_open else rule
+
+
 def under_rule(scoring: Scoring, rule: LabRule, spo2: Floats) -> Scoring:
     """Without the events that the rule does not count. `spo2` has a value a second.
 
     A hypopnea that cannot be judged, since SpO2 is invalid there, becomes a doubtful mark.
     """
+    rule = rule_for(scoring, rule)
     if scoring.events is None or rule == LabRule():
         return scoring
     events = sorted(scoring.events, key=lambda event: event.onset_s)
@@ -48,10 +56,16 @@ def without_other_counts(facts: Facts, scoring: Scoring) -> Facts:
     return replace(facts, events=None, ahi=None, severity=None) if is_ruled else facts
 
 
-def shortfalls(rule: LabRule, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
+def shortfalls(asked: LabRule, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
     """Where the rule could not be applied, from each night's scoring before and after."""
-    if rule == LabRule():
-        return []
+    by_rule = defaultdict(list)
+    for before, after in nights:
+        by_rule[rule_for(before, asked)].append((before, after))
+    by_rule.pop(LabRule(), None)
+    return [text for rule, own in by_rule.items() for text in _shortfalls(rule, own)]
+
+
+def _shortfalls(rule: LabRule, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
     marked = [before for before, _ in nights if before.events is not None]
     counts = {
         "night(s) have no scored events, and are taken as they are": len(nights) - len(marked),

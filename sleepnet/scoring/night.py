@@ -12,7 +12,7 @@ from sleepnet.recording import UNSCORED, Epochs, Event, Floats
 from sleepnet.scoring import summary
 from sleepnet.scoring.burden import hypoxic_burden
 from sleepnet.scoring.index import estimate_index
-from sleepnet.scoring.kinds import summarise_kinds, with_kinds
+from sleepnet.scoring.kinds import by_kinds, with_kinds
 from sleepnet.scoring.learned_targets import KINDS, SLEEP, Further, agreement_for, described
 from sleepnet.scoring.locating import locate_events
 from sleepnet.scoring.minutes import Labels, pool_minutes
@@ -20,7 +20,7 @@ from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.scoring.spans import events_of_spans, spans_of_events
 
-FORMAT_VERSION = 2  # in which `index` became an estimate
+FORMAT_VERSION = 3  # in which a child's `index` lost its central apneas
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ def score_night(
         for target in further
     }
     added = {target: described(agreement) for target, agreement in agreements.items()}
-    asleep = scored_asleep = summary.asleep_seconds(stages, len(valid))
+    asleep = scored_asleep = summary.not_awake_seconds(stages, len(valid))
     sleep = None
     if SLEEP in further:
         sleep = Sleep(epoch_probability(further[SLEEP]), rules.sleep_threshold)
@@ -115,8 +115,9 @@ def score_night(
             hours_by_sensor=by_sensor,
             asleep=scored_asleep is not None,
         )
+    staged = summary.asleep_seconds(stages, len(valid))
     figures = {
-        **summary.summarise_breathing(spans, valid, asleep, age, estimate),
+        **summary.summarise_breathing(spans, valid, asleep, age, estimate, staged_sleep=staged),
         "calibrated": bool(rules.estimators),
         "event_bounds": "detected" if rules.learned_from == "events" else "estimated",
         "scored_minutes": int(scored.sum()),
@@ -124,28 +125,39 @@ def score_night(
         "spo2": oxygen,
         "co2": summary.summarise_co2(co2, asleep, age),
     }
+    figures |= added
     if KINDS in further:
         events = with_kinds(events, further[KINDS])
-        added[KINDS] |= summarise_kinds(events, counted, figures["index"])
-    figures |= added
+        figures = by_kinds(figures, events, counted)
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
     return NightScore(
         probability, minute_probability, minutes, events, figures, rules, rates, sleep
     )
 
 
-def write_night(folder: Path, score: NightScore, *, extra: Mapping[str, Any] | None = None) -> None:
-    """Write minutes.csv, events.csv, any sleep.csv and, last, summary.json with `extra`."""
+def write_night(
+    folder: Path,
+    score: NightScore,
+    *,
+    extra: Mapping[str, Any] | None = None,
+    labeller: str | None = None,
+) -> None:
+    """Write minutes.csv, events.csv, any sleep.csv, and summary.json with `extra`.
+
+    The name of a `labeller` that is a model goes beside each event, under `model_labelled`.
+    """
     _write_steps(
         folder / "minutes.csv", "apnea", score.minute_probability, Epochs(score.minutes, 60)
     )
+    header = ["onset_s", "duration_s", *["kind"] * score.has_kinds]
     rows = ((round(one.onset_s, 3), round(one.duration_s, 3), one.kind) for one in score.events)
-    header = ("onset_s", "duration_s", "kind")[: 2 + score.has_kinds]
-    files.write_csv(folder / "events.csv", header, (row[: len(header)] for row in rows))
+    files.write_csv(
+        folder / "events.csv",
+        header + ["model_labelled"] * bool(labeller),
+        ([*row[: len(header)], *[labeller] * bool(labeller)] for row in rows),
+    )
     if score.sleep:
         _write_steps(folder / "sleep.csv", "asleep", score.sleep.probability, score.sleep.decided)
-    else:  # another model's must not pass for this one's
-        (folder / "sleep.csv").unlink(missing_ok=True)
     content = {"format_version": FORMAT_VERSION, **(extra or {}), **score.summary}
     files.write_json(folder / "summary.json", content)
 

@@ -13,14 +13,22 @@ from sleepnet.scoring.swings import find_desaturations
 LEAST_HOURS = 2.0
 HIGH_CO2_MMHG = 50
 HYPOVENTILATION_PERCENT = 25
+_LEAST_STAGED = 0.9  # of the counted time, for an index by the hour of sleep
 
 
 def asleep_seconds(stages: Epochs | None, seconds: int) -> Flags | None:
-    """Which seconds were spent asleep; None if the night was not staged."""
+    """Which seconds were scored as sleep; None if the night was not staged."""
     if stages is None:
         return None
     codes = stages.per_second(seconds)
     return codes > Stage.WAKE if (codes >= Stage.WAKE).any() else None
+
+
+def not_awake_seconds(stages: Epochs | None, seconds: int) -> Flags | None:
+    """Those, and the seconds without a stage: nobody knows that an event there was in wake."""
+    if stages is None or asleep_seconds(stages, seconds) is None:
+        return None
+    return stages.per_second(seconds) != Stage.WAKE
 
 
 def per_hour(spans: Spans, counted: Flags) -> float | None:
@@ -46,23 +54,31 @@ def summarise_breathing(
     asleep: Flags | None,
     age: float | None,
     estimate: tuple[float, float, float] | None = None,
+    *,
+    staged_sleep: Flags | None = None,
 ) -> dict[str, Any]:
-    """The count is over valid sleep if stages are known, else over valid recording.
+    """The count is over the valid seconds that may be `asleep`, or over all if that is not known.
 
-    It is also the index, unless there is an `estimate` of that with its interval's ends.
+    It is also the index, unless there is an `estimate` of that with its interval's ends. Of scored
+    stages, `staged_sleep` is the part of `asleep` that has one.
     """
     counted = valid if asleep is None else valid & asleep
+    slept = counted if staged_sleep is None else valid & staged_sleep
+    is_over_sleep = asleep is not None and slept.sum() >= _LEAST_STAGED * counted.sum()
+    in_wake = 0 if asleep is None else len(events) - len(touching(events, asleep))
     count = _rounded(per_hour(events, counted))
     index, *interval = map(_rounded, estimate) if estimate else [count]
     lengths = events[:, 1] - events[:, 0]
     return {
         "recording_hours": _rounded(len(valid) / 3600),
         "valid_hours": _rounded(valid.sum() / 3600),
-        "sleep_hours": None if asleep is None else _rounded(counted.sum() / 3600),
+        "sleep_hours": None if asleep is None else _rounded(slept.sum() / 3600),
+        "unstaged_hours": None if asleep is None else _rounded((counted & ~slept).sum() / 3600),
         "events": len(events),
+        "uncounted_events": {"wake": in_wake, "central": 0},
         "mean_event_s": _rounded(lengths.mean()) if len(events) else None,
         "longest_event_s": _rounded(lengths.max()) if len(events) else None,
-        "index_name": "REI" if asleep is None else "AHI",
+        "index_name": "AHI" if is_over_sleep else "REI",
         "index": index,
         "index_interval": interval or None,
         "events_per_hour": count,

@@ -23,6 +23,8 @@ class Night:
             where invalid, and all NaN for a sensor that the night lacks.
         means: `means(sensor)` is the sensor's mean of each second in its own unit, [seconds].
         recording: `recording()` reads the files again.
+        fingerprint: Tells it by its samples, as `sleepnet.fingerprint` does.
+        dataset_name: What its dataset may be called in an export, if the user or a preset says.
     """
 
     id: str
@@ -36,3 +38,5 @@ class Night:
     levels: Callable[[str], Floats]
     means: Callable[[str], Floats]
     recording: Callable[[], Recording]
+    fingerprint: str = ""
+    dataset_name: str | None = None

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -26,6 +25,7 @@ from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.tally import Tally
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
+from sleepnet.outputs import Output
 from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
@@ -37,24 +37,43 @@ if TYPE_CHECKING:  # Lightning takes seconds to import, and most readers of a ru
 
 FORMAT_VERSION = checkpoints.FORMAT_VERSION  # both keep the same record of a model
 FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
-# metrics.json is written last and removed first, since it marks a run as finished.
-_CONTENTS = (
-    *("metrics.json", "run.json", "split.json", "labels.json", "tallies.json", "sensors.json"),
-    *("sensors.png", "checkpoints", "tensorboard", "csv/version_[0-9]*"),
-    *("fold-[0-9]*", "round-[0-9]*", "calibration-[0-9]*", "config.yaml"),
+_OF_A_RUN = ("metrics", "run", "split", "labels", "tallies", "cost")
+_OF_A_FIT = (
+    *(f"checkpoints/{name}" for name in ("best.ckpt", "last.ckpt", "final.ckpt", "baseline.onnx")),
+    *("tensorboard/events.out.tfevents.*", "tensorboard/hparams.yaml"),
+    *("csv/version_[0-9]*/metrics.csv", "csv/version_[0-9]*/hparams.yaml"),
 )
 
 
 def is_finished(folder: Path) -> bool:
+    """metrics.json is written last and removed first."""
     return (folder / "metrics.json").exists()
+
+
+def launch_name(sweep: str | None) -> str | None:
+    """What a job and its own later attempts share: the sweep's name, or Slurm's for the job."""
+    return sweep or os.environ.get("SLURM_JOB_ID")
+
+
+def once_only(folder: Path, config: Config, sweep: str | None) -> Config:
+    """Without `overwrite`, if this job began the run in `folder` and is only started again."""
+    is_requeued = os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
+    if not (config["overwrite"] and (sweep or is_requeued) and (folder / "config.yaml").exists()):
+        return config
+    is_own = Output(folder, "run").record().source == [launch_name(sweep)]
+    with suppress(SleepNetError):
+        is_again = is_own or (is_requeued and not is_finished(folder))
+        if is_again and not first_difference(read_config(folder), config):
+            return config | {"overwrite": False}
+    return config
 
 
 def check_free(folder: Path, config: Config) -> None:
     """Refuse a folder whose run would be lost. An unfinished one with equal settings resumes."""
-    if folder.exists() and not folder.is_dir():
-        raise SleepNetError(f"{folder}: is a file. Give a folder as out.")
-    if not _holds_a_run(folder) and (clash := next(_contents(folder), None)):
-        raise SleepNetError(f"{clash}: is not SleepNet's, and would be lost. Choose another out.")
+    for home in (folder, *_folds(folder)):
+        Output(home, "run").require_free(_patterns(config))
+    if not Output(folder, "run").record() and (fold := next(iter(_folds(folder, runs=True)), None)):
+        raise SleepNetError(f"{fold}: holds another run, which would be lost. Choose another out.")
     if config["overwrite"]:
         return
     remedy = "Choose another out, or add overwrite=true."
@@ -80,6 +99,7 @@ def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
 def locked(folder: Path) -> Iterator[None]:
     """The lock lies in the cache, so that a refused run leaves no folder behind."""
     name = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:32]
+    files.cache_mode(files.cache_folder())
     try:
         lock = FileLock(files.cache_folder() / "locks" / name).acquire(timeout=0)
     except Timeout:
@@ -88,23 +108,36 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _contents(folder: Path) -> Iterator[Path]:
-    return (path for pattern in _CONTENTS for path in folder.glob(pattern))
+def _patterns(config: Config) -> list[str]:
+    """The names of the files that a run may write."""
+    fits = [f"round-{number}/" for number in range(config["self_training"])]
+    fits += [f"calibration-{number}/" for number in range(config["calibration_folds"])]
+    own = ["config.yaml", *(f"{name}.json" for name in _OF_A_RUN)]
+    return own + [fit + name for fit in ("", *fits) for name in _OF_A_FIT]
 
 
-def _holds_a_run(folder: Path) -> bool:
-    with suppress(SleepNetError):
-        return "self_training" in read_config(folder)
-    with suppress(SleepNetError):
-        return bool(read(folder / "fold-0" if (folder / "fold-0").is_dir() else folder, "split"))
-    return False
+def _folds(folder: Path, *, runs: bool = False) -> list[Path]:
+    """The folders that are named as folds, or only those that hold `runs`."""
+    named = (one for one in folder.glob("fold-*") if one.name[5:].isdigit() and one.is_dir())
+    return sorted(one for one in named if not runs or Output(one, "run").record())
 
 
-def claim(out: Path, config: Config, data: "SleepDataModule", *, is_first: bool) -> Path:
+def _clear(out: Path) -> None:
+    for home in (out, *_folds(out, runs=True)):
+        if home / "metrics.json" in (output := Output(home, "run")).files():
+            (home / "metrics.json").unlink()
+        Output(home, "sensors").remove()
+        output.remove()
+        if home != out and not any(home.iterdir()):
+            home.rmdir()
+
+
+def claim(
+    out: Path, config: Config, data: "SleepDataModule", *, is_first: bool, launch: str | None
+) -> Path:
     """Start or continue a fold, and return its folder. Overwriting spares others' files."""
-    if is_first:
-        for path in list(_contents(out)) if config["overwrite"] else ():
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    if is_first and config["overwrite"]:
+        _clear(out)
     folder = out / f"fold-{data.fold}" if data.fold_count > 1 else out
     split: dict[str, dict[str, list[str]]] = {"train": {}, "validation": {}, "test": {}}
     for part, people in split.items():
@@ -117,6 +150,7 @@ def claim(out: Path, config: Config, data: "SleepDataModule", *, is_first: bool)
         )
     of_fold = config | {"split": config["split"] | {"fold": data.fold}, "out": str(folder)}
     for home, own in {out: config, folder: config if folder == out else of_fold}.items():
+        Output(home, "run").claim(_patterns(config), source=[launch] if launch else [])
         files.write_text(home / "config.yaml", yaml.safe_dump(own, sort_keys=False))
     write(folder, "split", split)
     _write_labels(folder, data.partition.labelled.values())
@@ -157,6 +191,16 @@ class Run:
     rules: Rules
     trained_on: TrainedOn
     people_seen: frozenset[str]  # by this run, or by one that it was fine-tuned from
+
+    @cached_property
+    def nights_seen(self) -> frozenset[str]:
+        """The fingerprints of those people's nights, as stored or else from the nights."""
+        if stored := read(self.folder, "run").get("nights_seen"):
+            return frozenset(stored)
+        with suppress(SleepNetError):
+            taught = (*self.nights("train"), *self.nights("validation"))
+            return frozenset(night.fingerprint for night in taught)
+        return frozenset()
 
     @property
     def is_network(self) -> bool:

@@ -1,6 +1,9 @@
 """What loggers get of a finished model, beside the curves: figures, and TensorBoard's pictures."""
 
+import hashlib
+import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from pytorch_lightning import Callback, Trainer
@@ -45,7 +48,7 @@ def log_results(
     shown = {"parameters": metrics["parameters"]}
     shown |= {name: value for part in parts for name, value in named[part].items()}
     groups = {key: value for key, value in config.items() if key not in ("out", "overwrite")}
-    settings = dict(flattened(groups | {"sensors": "+".join(metrics["sensors"])}))
+    settings = dict(flattened(_without_paths(groups) | {"sensors": "+".join(metrics["sensors"])}))
     for logger in loggers:
         if isinstance(logger, TensorBoardLogger):
             # Without a list of columns from one run, TensorBoard shows the columns of all.
@@ -57,6 +60,17 @@ def log_results(
             logger.log_hyperparams(settings)
         logger.log_metrics(shown, 0)
         logger.finalize("success")
+
+
+def _without_paths(value: Any) -> Any:
+    """A path may name a patient, so a digest stands for it, which still tells two runs apart."""
+    if isinstance(value, Mapping):
+        return {key: _without_paths(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_without_paths, value)]
+    if isinstance(value, str) and Path(value).is_absolute():
+        return f"path {hashlib.sha256(os.fsencode(value)).hexdigest()[:6]}"
+    return value
 
 
 def log_night(
@@ -80,7 +94,7 @@ def log_night(
     rows |= {"predicted events": score.events, "predicted minutes": Epochs(score.minutes, 60)}
     figure = draw_night(
         traces,
-        title=night.id,
+        title="A test night",
         probability=score.probability,
         rows=rows,
         stages=night.scoring.stages,

@@ -43,17 +43,23 @@ class Experiment:
     threads: int | None
     out: Path
     config: Config
+    sweep: str | None = None  # the name of the launch of which it is a job
 
 
 def train(experiment: Experiment) -> dict[str, Any]:
     """Carry out or resume a run, and return its metrics.json."""
-    out, config, folders = experiment.out, experiment.config, list[Path]()
+    out, folders, launch = experiment.out, list[Path](), run.launch_name(experiment.sweep)
     with run.locked(out):
+        config = run.once_only(out, experiment.config, experiment.sweep)
+        if config != experiment.config and run.is_finished(out):
+            return run.read(out, "metrics")
         run.check_free(out, config)
         untrained = experiment.new_module(experiment.data)
         for data in experiment.data.folds(untrained):
             data.partition_for(untrained, to_train=True)  # before anything is written
-            folders.append(folder := run.claim(out, config, data, is_first=not folders))
+            folders.append(
+                folder := run.claim(out, config, data, is_first=not folders, launch=launch)
+            )
             if run.is_finished(folder):
                 continue
             _prepare(experiment, data, folder, untrained)

@@ -9,11 +9,11 @@ import pytest
 import torch
 
 from sleepnet.deploy import cost, export
-from sleepnet.deploy.folder import write_graph
 from sleepnet.deploy.inputs import simulated_rows, with_faults
 from sleepnet.models.network import WholeNight
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.spec import Spec
+from sleepnet.runtime.stamping import write_graph
 from tests.parts import network
 
 THESIS = ("spo2", "rip_sum", "co2", "pulse", "snore")

@@ -13,11 +13,11 @@ from sleepnet.deploy.score.index_nodes import Hours, estimate_index
 from sleepnet.deploy.score.night_rules import NightRules
 from sleepnet.deploy.score.span_nodes import Spans, is_number, length, rounded
 from sleepnet.deploy.score.swing_nodes import desaturations
-from sleepnet.recording import UNSCORED, sensor_named
+from sleepnet.recording import UNSCORED, EventKind, sensor_named
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring import clinical, resolution
 from sleepnet.scoring.index import TYPICAL_EVENT_S
-from sleepnet.scoring.learned_targets import KINDS, SLEEP, WIDTHS
+from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP, WIDTHS
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
 
@@ -60,8 +60,11 @@ def score_graph(spec: Spec) -> onnx.ModelProto:
     if KINDS in spec.targets:
         kinds = op.input(KINDS, ["seconds", WIDTHS[KINDS]]).to(float)
         kinds = op.Unsqueeze(valid, [1]).where(kinds, 0.0)
-        further |= _kinds(kinds, events, counted, estimate[0])
-        further["kinds_reliable"] = _one(_trust(KINDS, hours, night)[0])
+        figures, central_share = _kinds(kinds, events, counted, estimate[0])
+        is_reliable = _trust(KINDS, hours, night)[0]
+        further |= figures | {"kinds_reliable": _one(is_reliable)}
+        rest = (is_reliable & (age < float(clinical.ADULT_AGE))).where(1.0 - central_share, 1.0)
+        estimate, count = rounded(estimate * rest, 2), rounded(count, 2) * rest
     columns = (op.Unsqueeze(one, [1]) for one in (events.starts, events.lengths))
     outputs: Outputs = {
         "events": (op.Concat(*columns, axis=1), ["events", 2]),
@@ -145,7 +148,8 @@ def _sleep(chance: Value, valid: Value, hours: Hours, night: NightRules) -> tupl
     }
 
 
-def _kinds(kinds: Value, events: Spans, counted: Value, index: Value) -> Outputs:
+def _kinds(kinds: Value, events: Spans, counted: Value, index: Value) -> tuple[Outputs, Value]:
+    """Their outputs, and the share of the counted events that is central."""
     op, classes = kinds.op, np.arange(WIDTHS[KINDS])
     running = spans.cumulative(kinds.padded(op.constant(np.zeros((1, len(classes))))))
     # A first row of zeros keeps the table from being empty.
@@ -155,7 +159,8 @@ def _kinds(kinds: Value, events: Spans, counted: Value, index: Value) -> Outputs
     shares = op.ReduceSum((op.Equal(best, classes) & is_counted).to(float), [0], keepdims=0)
     total = op.ReduceSum(shares, keepdims=0)
     each = ((total > 0.0) | (index <= 0.0)).where(index / op.Max(total, 1.0), np.nan)
-    return {
+    outputs: Outputs = {
         "event_kinds": (op.Reshape(best, [-1])[1:], ["events"]),
         "kinds_index": (rounded(each * shares, 2), [len(classes)]),
     }
+    return outputs, shares[KIND_CLASSES.index(EventKind.CENTRAL)] / op.Max(total, 1.0)

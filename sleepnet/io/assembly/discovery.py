@@ -11,11 +11,11 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, formats
 from sleepnet.io.assembly import unread
 from sleepnet.io.assembly.grouping import Group, group_signals
+from sleepnet.io.assembly.listing import with_manifests
 from sleepnet.io.assembly.pairing import attach_unread, pair, shared_name
 from sleepnet.io.assembly.source import Source
 from sleepnet.io.assembly.survey import entries_of, walk, without_companions
 from sleepnet.io.containers import is_container
-from sleepnet.io.containers.archives import MANIFESTS, packed_manifest
 from sleepnet.io.naming.words import printable, words
 from sleepnet.io.part import Entry
 
@@ -31,7 +31,13 @@ def discover(*paths: Path | str) -> list[Source]:
 
     A file of signals brings the other files of its night with it; a scoring file stands alone.
     A file that may hold data but is not read is named in its night's warnings, or else logged.
+    What manifests say of a night becomes its facts.
     """
+    return with_manifests(unlisted_nights(*paths), paths)
+
+
+def unlisted_nights(*paths: Path | str) -> list[Source]:
+    """As `discover`, before any manifest is read."""
     search = _Search()
     found: dict[frozenset[Entry], _Named] = {}
     for path in (Path(os.path.abspath(Path(path).expanduser())) for path in paths):  # noqa: PTH100
@@ -60,14 +66,7 @@ class _Search:
         self.nights = cache(self._nights)
 
     def in_folder(self, folder: Path) -> list[_Named]:
-        files = frozenset(walk(folder))
-        for file in sorted(files):
-            if packed_manifest(file) or (file.name.lower() in MANIFESTS and file.parent != folder):
-                log.warning(
-                    f"{file.relative_to(folder)}: a manifest counts only at the top of a path. "
-                    "Give its own folder or archive as a path, or name it as the manifest."
-                )
-        return _all_of(folder, *self.nights(files, across_devices=True))
+        return _all_of(folder, *self.nights(frozenset(walk(folder)), across_devices=True))
 
     def of_file(self, path: Path) -> list[_Named]:
         entries = self.entries_of(path) if path.is_file() else []

@@ -5,10 +5,11 @@ Files in one folder are one night if:
 - they have the same name apart from a part number, and no pause of over 3 hours;
 - their BIDS names differ only in the modality or the `recording-`;
 - they are DOMINO's, in that folder or in its `Raw data` and `Analysed data`;
-- one device stopped and started again within an hour, or within 3 hours if there is a patient code
-  or the names differ only in a timestamp;
+- one device stopped and started again within 3 hours, and the patient's code or birthday is the
+  same, or the names differ only in a timestamp;
+- one device went on without a pause in a file whose name differs only in a number;
 - several devices ran together for over half of the shorter recording, and either share no sensor or
-  have the folder to themselves.
+  have the folder to themselves. Names such as `p1_ring` and `p2_strap` are two people's.
 
 Files whose patients differ are never joined. Joining by the clock needs dates, and is not done
 where two files of one format record the same sensor at once, as with several beds.
@@ -28,7 +29,6 @@ from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.part import Entry
 
 _LONGEST_PAUSE_S = 3 * 3600
-_SHORT_PAUSE_S = 3600
 _CLOCK_SLACK_S = 5
 _MOST_FILES_A_NIGHT = 200
 
@@ -134,9 +134,13 @@ def _connect(session: list[Group], *, across_devices: bool, is_alone: bool) -> l
     night_of = {group: group for group in session}
     for one, other, a, b in pairs:
         may_join = across_devices or a.format == b.format
-        if may_join and (_follows(a, b) or _accompanies(a, b, is_alone=is_alone)):
+        if may_join and (_goes_on(a, b) or _accompanies(a, b, is_alone=is_alone)):
             kept, merged = night_of[one], night_of[other]
             night_of = {g: kept if night is merged else night for g, night in night_of.items()}
+    for one, other, a, b in pairs:
+        if night_of[one] is not night_of[other] and _may_go_on(a, b):
+            one.notes.append(_apart_from(b))
+            other.notes.append(_apart_from(a))
     members = defaultdict(list)
     for group, night in night_of.items():
         members[night].append(group)
@@ -145,6 +149,7 @@ def _connect(session: list[Group], *, across_devices: bool, is_alone: bool) -> l
 
 def _merged(groups: list[Group]) -> Group:
     night = Group([entry for group in groups for entry in group.entries])
+    night.notes += [note for group in groups for note in group.notes]
     if len(groups) > 1:
         files = ", ".join(entry.path.name for entry in night.entries)
         night.notes.append(f"Joined by their clock times: {files}.")
@@ -158,15 +163,43 @@ def _are_two_people(a: Entry, b: Entry) -> bool:
     return is_same_device or a.subject.contradicts(b.subject)
 
 
-def _follows(a: Entry, b: Entry) -> bool:
-    """Whether one device stopped and started again."""
-    if (a.format, a.sensors, a.subject) != (b.format, b.sensors, b.subject):
-        return False
-    is_series = bool(a.subject.code) or STAMP.sub("", a.name) == STAMP.sub("", b.name)
-    return -overlap_s(span_of(a), span_of(b)) <= (_LONGEST_PAUSE_S if is_series else _SHORT_PAUSE_S)
+def _may_go_on(a: Entry, b: Entry) -> bool:
+    """Whether one kind of device recorded both, with nothing to say that the patients differ."""
+    is_alike = (a.format, a.sensors, a.subject) == (b.format, b.sensors, b.subject)
+    return is_alike and -overlap_s(span_of(a), span_of(b)) <= _LONGEST_PAUSE_S
+
+
+def _goes_on(a: Entry, b: Entry) -> bool:
+    """Whether there is evidence that one recording stopped and started again."""
+
+    def are_alike_without(pattern: str | re.Pattern[str]) -> bool:
+        return re.sub(pattern, "", a.name) == re.sub(pattern, "", b.name)
+
+    is_known = bool(a.subject.code) or a.subject.has_birthday
+    is_seamless = -overlap_s(span_of(a), span_of(b)) <= _CLOCK_SLACK_S
+    is_series = are_alike_without(STAMP) or (is_seamless and are_alike_without(r"\d"))
+    return _may_go_on(a, b) and (is_known or is_series)
+
+
+def _apart_from(other: Entry) -> str:
+    """It does not name the other file, whose name may be another patient's."""
+    return (
+        f"Another {other.path.suffix} file here is within 3 hours of this night, and is not joined "
+        "to it: nothing says that it is the same person's. If it is, name the two NAME_part1 and "
+        "NAME_part2."
+    )
 
 
 def _accompanies(a: Entry, b: Entry, *, is_alone: bool) -> bool:
     """Whether two devices ran together. If both have a sensor, only in a folder of their own."""
     together = overlap_s(span_of(a), span_of(b)) > min(a.duration_s, b.duration_s) / 2
-    return together and (is_alone or not a.sensors & b.sensors)
+    (mine, my_number), (theirs, their_number) = map(_numbered, (a.name, b.name))
+    are_numbered_apart = mine == theirs and len({my_number, their_number} - {None}) == 2
+    return together and not are_numbered_apart and (is_alone or not a.sensors & b.sensors)
+
+
+def _numbered(name: str) -> tuple[str, int | None]:
+    """`P07_ring` gives p and 7. A date, or a channel's number, is not a person's."""
+    pattern = r"(?!ch|sig|dev|sensor)([a-z]*)[-_ ]?(\d{1,6})(?![-._]?\d)"
+    found = re.match(pattern, STAMP.sub("", name).lower())
+    return (found[1], int(found[2])) if found else ("", None)

@@ -1,6 +1,6 @@
 """The parts of a night, placed on one clock."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import reduce
@@ -10,6 +10,7 @@ import numpy as np
 from sleepnet.io import limits
 from sleepnet.io.assembly.marks import Sheet, events_of, stages_of
 from sleepnet.io.assembly.pairing import is_named_after
+from sleepnet.io.assembly.same_sleeper import require_one_sleeper
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between, within_a_day
 from sleepnet.io.naming.event_choice import Meaning, name_key
 from sleepnet.io.naming.event_names import meaning_of
@@ -46,7 +47,12 @@ def join(
         for _, part, offset_s in placed
         if part.minutes is not None
     )
-    signals = _signals(placed)
+    on_clock = [
+        (entry, [replace(one, start_s=one.start_s + offset_s) for one in part.signals])
+        for entry, part, offset_s in sorted(placed, key=lambda each: each[2])
+    ]
+    require_one_sleeper(on_clock)
+    signals = _signals(own for _, own in on_clock)
     limits.check_count(parts[0][0].path, len(signals), limits.MOST_CHANNELS, "channels")
     return Recording(
         id=night,
@@ -147,13 +153,12 @@ def _sheet(entry: Entry, part: Part, offset_s: float, chosen: Mapping[str, Meani
     return Sheet(entry.path.name, marks, meanings, part.scores_breathing, covers)
 
 
-def _signals(placed: list[_Placed]) -> list[Signal]:
+def _signals(by_file: Iterable[list[Signal]]) -> list[Signal]:
     """Every channel; one that goes on in a later file is continued, with the gap invalid."""
     chains: list[list[Signal]] = []
-    for _, part, offset_s in sorted(placed, key=lambda each: each[2]):
+    for signals in by_file:
         free = list(chains)
-        for signal in part.signals:
-            signal = replace(signal, start_s=signal.start_s + offset_s)
+        for signal in signals:
             chain = next((chain for chain in free if _continues(chain[-1], signal)), None)
             if chain is None:
                 chains.append([signal])

@@ -10,6 +10,7 @@ warning. A respiratory event of no length is given 10 s.
 """
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from itertools import pairwise
 import numpy as np
 
 from sleepnet.io.naming.event_choice import Meaning
+from sleepnet.io.naming.event_names import is_unscored_epoch
 from sleepnet.io.naming.words import quoted
 from sleepnet.io.part import Mark
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Stage
@@ -145,12 +147,30 @@ def stages_of(sheets: Sequence[Sheet], duration_s: float) -> Epochs | None:
 
 
 def _stage_spans(sheet: Sheet) -> list[tuple[float, float, Stage]]:
-    """A stage without a length lasts until the next one."""
+    """A stage without a length lasts one epoch, if the sheet lists each.
+
+    If it lists only the changes, a stage lasts until the next, or until an unscored epoch.
+    """
     staged = sorted(
         (*mark[:2], s) for mark in sheet.marks if isinstance(s := sheet.meanings[mark.name], Stage)
     )
-    followers = [onset_s for onset_s, _, _ in staged[1:]] + [None]
+    steps_s = [b[0] - a[0] for a, b in pairwise(staged) if a[2] is b[2] and b[0] > a[0]]
+    lists_each = 2 * len(steps_s) >= len(staged) > 0 and np.median(steps_s) <= 2 * _EPOCH_S
+    longest_s = float(np.median(steps_s)) if lists_each else math.inf
+    # A movement or an artefact within an epoch leaves its stage as it is.
+    unscored = (
+        onset_s
+        for onset_s, length_s, name in (sheet.marks if staged else ())
+        if is_unscored_epoch(name) and not length_s and (onset_s - staged[0][0] + 1) % _EPOCH_S < 2
+    )
+    ends = sorted([*(onset_s for onset_s, _, _ in staged), *unscored])
+
+    def end_of(onset_s: float) -> float:
+        at = bisect_right(ends, onset_s)
+        until_s = ends[at] if at < len(ends) else onset_s + _EPOCH_S
+        return until_s if until_s < onset_s + longest_s + 1 else onset_s + longest_s
+
     return [
-        (onset_s, onset_s + length_s if length_s else follower or onset_s + _EPOCH_S, stage)
-        for (onset_s, length_s, stage), follower in zip(staged, followers, strict=False)
+        (onset_s, onset_s + length_s if length_s else end_of(onset_s), stage)
+        for onset_s, length_s, stage in staged
     ]

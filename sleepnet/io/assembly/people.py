@@ -24,12 +24,16 @@ _LONGEST_COUNT = 20  # up to which any hospital may have numbered its patients
 
 @dataclass(frozen=True, eq=False)
 class Sleeper:
-    """A night's source, the name that it goes by, and the person that a manifest gives it."""
+    """A night's source, and the name that it goes by."""
 
     source: Source
     name: str
     home: Path  # the folder that was given, within which codes are one hospital's
-    listed: str | None = None
+
+    @property
+    def listed(self) -> str | None:
+        """The person that a manifest gives it."""
+        return self.source.listed.person
 
 
 def persons_of(sleepers: Sequence[Sleeper]) -> dict[Source, str]:

@@ -12,6 +12,7 @@ from sleepnet.io.assembly.unread import NO_SENSOR, is_description, might_hold_da
 from sleepnet.io.containers import ARCHIVES, Unpacked, is_container
 from sleepnet.io.part import Entry, Packed, Part
 from sleepnet.io.samples import LazySamples
+from sleepnet.outputs import outputs_in
 from sleepnet.recording import Floats, Samples
 
 _SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
@@ -19,23 +20,23 @@ _DEEPEST = 64
 
 
 def walk(
-    folder: Path, *, depth: int = _DEEPEST, visited: set[Path] | None = None
+    folder: Path,
+    *,
+    depth: int = _DEEPEST,
+    visited: set[Path] | None = None,
+    written: frozenset[Path] = frozenset(),
 ) -> Iterator[Path]:
-    """Files, except hidden ones and those that SleepNet wrote."""
+    """Files, except hidden ones and those that SleepNet wrote: its marks are no scorer's."""
     children = sorted(child for child in folder.iterdir() if not child.name.startswith((".", "~$")))
-    names, visited = {child.name for child in children}, visited or set()
+    visited = visited or set()
     visited.add(folder.resolve())
-    if {"run.json", "config.yaml"} <= names or {"report.html", "runs.csv"} <= names:
-        return
-    if {"summary.json", "minutes.csv"} <= names:  # a model's marks must not pass for a scorer's
-        outputs = ("events.csv", ".annotations.edf", "summary.json")
-        children = [child for child in children if not child.name.endswith(outputs)]
-    for child in children:
+    written = written.union(*(output.files() for output in outputs_in(folder)))
+    for child in (child for child in children if child not in written):
         if not child.is_dir():
             if child.is_file() or not child.exists():  # a broken link is reported when it is read
                 yield child
         elif depth and child.name not in _SYSTEM_FOLDERS and child.resolve() not in visited:
-            yield from walk(child, depth=depth - 1, visited=visited)
+            yield from walk(child, depth=depth - 1, visited=visited, written=written)
 
 
 def entries_of(path: Path, *, in_archive: bool = False) -> list[Entry]:

@@ -22,7 +22,7 @@ _DESCRIPTION = re.compile(
     r"|(readme|licen[cs]e|changes|changelog|citation|records|annotators|doi|(sha\d+|md5)sums)"
     r"(\.txt)?|thumbs\.db|makefile|str\.edf"  # the last is ResMed's summary of every day
     r"|\w+\.\w+-"  # PhysioNet's former version of a file
-    r"|(manifest|participants|minutes)\.(csv|tsv|xlsx|json)|dataset_description\.json"
+    r"|(manifest|participants|sessions|minutes)\.(csv|tsv|xlsx|json)|dataset_description\.json"
     r"|(sub|ses|task|acq)-.+(\.json|_(channels|electrodes|scans|sessions)\.tsv)"
 )
 _TABLES = "csv tsv txt asc"

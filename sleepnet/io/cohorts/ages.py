@@ -16,7 +16,6 @@ from sleepnet.io.containers import Unpacked, is_container
 from sleepnet.io.formats import refusing_damage
 from sleepnet.io.naming.words import quoted, squeezed, words
 from sleepnet.io.text.decoding import read_utf8
-from sleepnet.recording import Facts
 
 log = logging.getLogger(__name__)
 
@@ -49,15 +48,16 @@ class Ages:
         return f"{self.root / table.table} is missing. Download it"
 
 
-def warn_of_missing_ages(sources: Iterable[Source], listed: Mapping[str, Facts]) -> None:
-    """For the nights whose age neither their cohort's table nor a manifest gives."""
+def warn_of_missing_ages(sources: Iterable[Source]) -> None:
+    """For the nights whose age neither their cohort's table, a manifest nor a header gives."""
     nights = defaultdict(list)
     for source in sources:
-        if source.why_no_age and listed.get(source.id, Facts()).age is None:
-            nights[source.why_no_age].append(source.id)
-    for why, ids in nights.items():
+        if source.why_no_age and source.age is None:
+            nights[source.why_no_age, source.assumed_age].append(source.id)
+    for (why, assumed), ids in nights.items():
+        judged = "an adult's" if assumed is None else f"a child's of {assumed:g}"
         log.warning(
-            f"No age for {quoted(ids, most=3)}, so a child would be judged as an adult. "
+            f"No age for {quoted(ids, most=3)}, so each is judged as {judged}. "
             f"{why}, or give the ages in a manifest."
         )
 

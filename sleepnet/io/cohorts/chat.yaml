@@ -13,6 +13,8 @@ channels:
   ecg: [ECG1, ECG2, ECG3]
 event_names:
   mixed: [Unsure]
+hypopneas: 3_or_arousal
+assumed_age: 7  # the children were 5 to 9
 ages:
   - table: datasets/chat-baseline-dataset-*.csv
     night: 'chat-baseline-{nsrrid}'

@@ -10,27 +10,45 @@ from pathlib import Path, PurePath
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.assembly import unread
-from sleepnet.io.assembly.discovery import discover
+from sleepnet.io.assembly.discovery import unlisted_nights
+from sleepnet.io.assembly.listing import with_manifests
 from sleepnet.io.assembly.source import Source
 from sleepnet.io.assembly.survey import entries_of, walk, without_companions
-from sleepnet.io.cohorts.ages import Ages, children_named
+from sleepnet.io.cohorts.ages import Ages, children_named, warn_of_missing_ages
 from sleepnet.io.cohorts.preset import Preset, load_preset
 from sleepnet.io.naming.words import printable, quoted
+from sleepnet.recording import Facts
 
 log = logging.getLogger(__name__)
 
 Cohorts = str | Path | Sequence[str | Path] | None
 
 
-def find_nights(paths: Sequence[Path], cohort: Cohorts) -> list[Source]:
-    """As `discover`, but by a preset wherever a path holds its cohort."""
+def find_nights(
+    paths: Sequence[Path], cohort: Cohorts, manifest: Path | None = None
+) -> list[Source]:
+    """As `discover`, but by a preset wherever a path holds its cohort, and by any one manifest."""
     found = cohort_nights(paths, cohort)
-    others = discover(*(path for path in paths if path not in found))
+    others = unlisted_nights(*(path for path in paths if path not in found))
     nights: dict[str, Source] = {}
     for source in (*(source for sources in found.values() for source in sources), *others):
         if nights.setdefault(source.id, source).files != source.files:
             raise SleepNetError(f"Two of the paths have a night {source.id}. Give one at a time.")
-    return list(nights.values())
+    return _listed(list(nights.values()), paths, manifest)
+
+
+def nights_by_path(
+    paths: Sequence[Path], cohort: Cohorts, manifest: Path | None = None
+) -> list[list[Source]]:
+    """The same for paths that are each a dataset, with ids of its own."""
+    found = cohort_nights(paths, cohort)
+    return [_listed(found.get(path) or unlisted_nights(path), [path], manifest) for path in paths]
+
+
+def _listed(sources: list[Source], paths: Sequence[Path], manifest: Path | None) -> list[Source]:
+    sources = with_manifests(sources, paths, manifest)
+    warn_of_missing_ages(sources)
+    return sources
 
 
 def cohort_nights(paths: Sequence[Path], cohort: Cohorts) -> dict[Path, list[Source]]:
@@ -124,8 +142,9 @@ class _Folder:
             return None
         source = Source(printable(night), read, unread=tuple(reports), preset=preset)
         if (age := self.ages.of(night)) is None:
-            return replace(source, why_no_age=self.ages.why_not(night))
-        return replace(source, age=age)
+            why = self.ages.why_not(night)
+            return replace(source, why_no_age=why, assumed_age=preset.assumed_age)
+        return replace(source, listed=Facts(age=age))
 
 
 def _matches(path: PurePath, patterns: Iterable[str]) -> bool:

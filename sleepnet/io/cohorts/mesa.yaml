@@ -13,5 +13,6 @@ channels:
   ecg: EKG
 event_names:
   hypopnea: [Unsure]  # with over 50% less flow
+hypopneas: 3_or_arousal  # they are marked by amplitude alone, and the study's indices filter them
 ages:
   - {table: datasets/mesa-sleep-dataset-*.csv, night: 'mesa-sleep-{mesaid}', age: sleepage5c}

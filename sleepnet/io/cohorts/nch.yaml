@@ -18,6 +18,7 @@ event_names:
   desaturation: [Oxygen Desaturation]
   arousal: [EEG arousal]
 free_text: true
+assumed_age: 9  # about the patients' mean
 ages:
   - table: health_data/SLEEP_STUDY.csv
     night: '{STUDY_PAT_ID}_{SLEEP_STUDY_ID}'

@@ -10,7 +10,7 @@ from sleepnet.errors import SleepNetError, gist
 from sleepnet.io.naming.channel_choice import NO_CHANNEL
 from sleepnet.io.naming.event_choice import chosen_meanings
 from sleepnet.io.naming.words import squeezed
-from sleepnet.recording import sensor_named
+from sleepnet.recording import ADULT_AGE, sensor_named
 
 COLUMN = re.compile(r"\{([^{}]+)\}")
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
@@ -31,7 +31,8 @@ class Preset:
     """A cohort's YAML file.
 
     Attributes:
-        name: Leads each person's name. By default it is the file's.
+        name: Leads each person's name. By default it is the file's. One that is given
+            here also names the dataset in exports.
         night: A regular expression for a night's id, and the only key that is needed. Files whose
             name, or whose folder's name, begins with one id are one night. A group `person` says
             whose night it is.
@@ -46,6 +47,9 @@ class Preset:
             several that fit, the highest version is read. `night` spells a row's id from its
             columns, as in `p{patient}-v{visit}`. `age` is a column, in the `unit` `years`,
             `months` or `days`.
+        assumed_age: For a cohort of children, the age in years by which a night is judged if
+            nothing gives its own.
+        hypopneas: Which of the marked ones the cohort's own index counts, as `labels.hypopneas`.
     """
 
     name: str
@@ -57,6 +61,9 @@ class Preset:
     event_names: Mapping[str, Any] = field(default_factory=dict)
     free_text: bool = False
     ages: Sequence[AgeTable] = ()
+    assumed_age: float | None = None
+    hypopneas: Literal["all", "3_or_arousal", "4"] = "all"
+    is_named: bool = False  # and not only after its file
 
     def night_in(self, name: str) -> re.Match[str] | None:
         """The id with which a file's or a folder's name begins."""
@@ -91,7 +98,9 @@ def _checked(name: str, keys: Any) -> Preset:
 
     if not isinstance(keys, dict) or "night" not in keys:
         raise SleepNetError("no key night. Give the pattern of a night's id, as in night: 'p\\d+'.")
-    keys = {"name": name} | {key: value for key, value in keys.items() if value is not None}
+    keys = {key: value for key, value in keys.items() if value is not None}
+    is_named = "name" in keys or name in BUILT_IN
+    keys = {"name": name} | keys | {"hypopneas": str(keys.get("hypopneas", "all"))}
     if isinstance(tables := keys.get("ages"), list):
         keys["ages"] = [*map(_age_table, tables)]
     if isinstance(channels := keys.get("channels"), dict):
@@ -99,8 +108,10 @@ def _checked(name: str, keys: Any) -> Preset:
             sensor_named(str(sensor).lower()).name: [labels] if isinstance(labels, str) else labels
             for sensor, labels in channels.items()
         }
-    check_arguments(Preset, keys)
-    preset = Preset(**keys)
+    check_arguments(Preset, keys, supplied=["is_named"])
+    preset = Preset(**keys, is_named=is_named)
+    if not 0 <= (preset.assumed_age or 0) < ADULT_AGE:
+        raise SleepNetError(f"assumed_age is for children. Give years under {ADULT_AGE}.")
     chosen_meanings(preset.event_names)
     sensors: dict[str, str] = {}
     for sensor, labels in preset.channels.items():

@@ -12,6 +12,7 @@ channels:
   abdomen: Abdo RES
   ecg: ECG
   snore: none  # the study did not use SOUND, which also hears the bed partner
+hypopneas: 3_or_arousal  # they are marked by amplitude alone, and the study's indices filter them
 ages:
   - {table: datasets/shhs1-dataset-*.csv, night: 'shhs1-{nsrrid}', age: age_s1}
   - {table: datasets/shhs2-dataset-*.csv, night: 'shhs2-{nsrrid}', age: age_s2}

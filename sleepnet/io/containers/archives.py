@@ -48,10 +48,10 @@ def unzip(path: Path, folder: Path, wanted: Collection[Path] | None) -> None:
                     shutil.copyfileobj(source, target, _CHUNK_BYTES)
 
 
-def packed_manifest(path: Path) -> Path | None:
-    """The place of the uppermost manifest, if `path` is a sound zip archive that holds one."""
+def packed_manifests(path: Path) -> list[Path]:
+    """The place of each manifest, the uppermost first, if `path` is a sound zip archive."""
     if path.suffix.lower() != ".zip" or not path.is_file():
-        return None
+        return []
     with (
         suppress(SleepNetError),  # discovery reports it
         refusing_damage(path, "a zip archive"),
@@ -59,8 +59,8 @@ def packed_manifest(path: Path) -> Path | None:
     ):
         places = (_place(path, name) for name in archive.namelist())
         found = (place for place in places if place.name.lower() in MANIFESTS)
-        return min(found, key=lambda place: len(place.parts), default=None)
-    return None
+        return sorted(found, key=lambda place: len(place.parts))
+    return []
 
 
 @contextmanager

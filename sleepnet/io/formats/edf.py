@@ -23,7 +23,7 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
-from sleepnet.io.annotations import CLOSING, OPENING
+from sleepnet.io.annotations import CLOSING, OPENING, UNCORRECTED, is_uncorrected
 from sleepnet.io.assembly.grouping import without_part_number
 from sleepnet.io.assembly.marks import ending_at_onset
 from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header
@@ -32,7 +32,7 @@ from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.samples import LazySamples, spread
 from sleepnet.io.text.decoding import decode
-from sleepnet.recording import Floats, Samples, Signal
+from sleepnet.recording import Facts, Floats, Samples, Signal
 
 _WINDOW_BYTES = 2**25
 _SMALL_BYTES = 2**21
@@ -59,6 +59,7 @@ def glance(path: Path) -> Entry:
         duration_s=duration_s,
         sensors=sensors_among([channel.label for channel in header.signals]),
         subject=header.subject,
+        facts=Facts(age=header.age),
     )
 
 
@@ -70,6 +71,13 @@ def read(entry: Entry) -> Part:
     if part.start:
         part.start += timedelta(seconds=first_s)
     part.marks = _marks(header, first_s)
+    if is_uncorrected(part.marks):
+        part.marks = []
+        part.warnings.append(
+            f"{entry.path.name}: its events are a model's and nobody has corrected them, so they "
+            f"are not used. If a scorer found them all right, delete its mark '{UNCORRECTED}'."
+        )
+    part.marks = [mark for mark in part.marks if not mark.name.startswith(UNCORRECTED)]
     names = {mark.name: mark.onset_s for mark in part.marks}
     part.scores_breathing = header.is_simulated or OPENING in names or CLOSING in names
     part.duration_s = max(0, names.get(CLOSING, 0))

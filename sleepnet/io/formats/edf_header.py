@@ -15,7 +15,7 @@ from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
 from sleepnet.io.naming.words import printable
 from sleepnet.io.part import SIMULATION_MARK
-from sleepnet.io.subjects import Subject, subject_of
+from sleepnet.io.subjects import Subject, age_of, subject_of
 from sleepnet.io.text.dates import read_dates
 from sleepnet.io.text.decoding import decode
 
@@ -37,7 +37,7 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EdfHeader:
-    """Holds nothing of the patient but digests, which tell two people's files apart."""
+    """Holds nothing of the patient but the age, and digests that tell two people's files apart."""
 
     path: Path
     channels: tuple[Channel, ...]
@@ -50,6 +50,7 @@ class EdfHeader:
     is_discontinuous: bool
     is_simulated: bool
     subject: Subject
+    age: float | None
     warnings: tuple[str, ...]
 
     @cached_property
@@ -85,19 +86,22 @@ def read_header(path: Path) -> EdfHeader:
         warnings.append("its records last 0 s, so its channels have no rate and are left out")
     if claimed > 0 and size - data_offset != claimed * record_bytes:
         _check_layout(path, channels, claimed, size - data_offset, record_bytes, warnings)
-    recording = _text(fixed[88:168])
+    patient, recording = _text(fixed[8:88]), _text(fixed[88:168])
+    records = _records(claimed, size - data_offset, record_bytes, warnings)
+    start = _start(_text(fixed[168:176]), _text(fixed[176:184]), recording, warnings)
     header = EdfHeader(
         path=path,
         channels=channels,
         data_offset=data_offset,
         sample_bytes=sample_bytes,
         record_bytes=record_bytes,
-        records=_records(claimed, size - data_offset, record_bytes, warnings),
+        records=records,
         record_s=record_s,
-        start=_start(_text(fixed[168:176]), _text(fixed[176:184]), recording, warnings),
+        start=start,
         is_discontinuous=fixed[195:197] == b"+D",
         is_simulated=SIMULATION_MARK in recording,
-        subject=subject_of(_text(fixed[8:88])),
+        subject=subject_of(patient),
+        age=age_of(patient, start),
         warnings=tuple(f"{path.name}: {warning}." for warning in warnings),
     )
     if header.signals:

@@ -94,6 +94,12 @@ def read(entry: Entry) -> Part:
 
 def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> Part:
     """For any format that is a table of events under other headings, or none."""
+    if column := column_named(columns, "modellabell?ed"):
+        warning = (
+            f"{entry.path.name}: its events are a model's, so they are not used. Once a scorer has "
+            f"corrected them, delete its column '{column.name}'."
+        )
+        return Part(warnings=[warning])
     refuse_several_people(columns)
     columns, warnings = _rows_that_count(columns)
     onset = column_named(columns, _ONSET) or column_named(columns, TIME)

@@ -58,6 +58,15 @@ def meaning_of(name: str) -> Stage | EventKind | None:
     return _stage(head) if len(head) > 1 else None
 
 
+@lru_cache(maxsize=4096)
+def is_unscored_epoch(name: str) -> bool:
+    """Whether a mark stands where a stage would, as `Unscored`, `MT` and `Sleep stage ?` do."""
+    name = re.split(r"\||@@", name[:_LONGEST_NAME])[0]
+    code, is_called_stage = re.subn(_STAGE_WORDS, "", folded(name))
+    is_no_stage = is_called_stage and meaning_of(name) is None and len(code) < 2
+    return bool(is_no_stage) or code in map(folded, vocabulary.UNSCORED_EPOCHS.split())
+
+
 def _stage(name: str) -> Stage | None:
     code, is_called_stage = re.subn(_STAGE_WORDS, "", folded(name))
     return _STAGES.get(code, _STAGES_WITH_A_WORD.get(code) if is_called_stage else None)

@@ -26,6 +26,10 @@ STAGE_WORDS = """sleep stage stade sommeil schlaf stadium fase sueño etapa esta
     sonno stadiu somn slaap sömn søvn faza fáze snu spánek spánku стадия фаза сна сон univaihe
     vaihe alvás uyku evre evresi στάδιο ύπνου 睡眠 分期 阶段 段階 期 ステージ 수면 단계"""
 
+# What a list of stages has for an epoch without one, with any of STAGE_WORDS around it.
+UNSCORED_EPOCHS = """? u unscored not-scored non-scored no unstaged not-staged unknown undefined
+    indeterminate m mt movement movement-time a artifact artefact artefakt"""
+
 # Harmless only as a whole name: unscored epochs, movement, UCDDB's rows that are no events.
 HARMLESS_NAMES = {"", "m", "possible", "start", "stop", "end"}
 

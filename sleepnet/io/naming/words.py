@@ -15,6 +15,12 @@ def squeezed(text: str) -> str:
     return "".join(words(text))
 
 
+def plain_id(name: str) -> str:
+    """An id however it was typed. A spreadsheet turns 007 into 7, but 1-12 is not 11-2."""
+    short = re.sub(r"^0*(\d+)(\.0)?$", r"\1", name)
+    return "-".join(map(squeezed, re.split(r"(?<=\d)[\W_]+(?=\d)", short))) or name
+
+
 def printable(text: str) -> str:
     """Text from a file, without the control characters that would act on a terminal."""
     return "".join(c if c.isprintable() else " " for c in text).strip()
