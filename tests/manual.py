@@ -137,6 +137,7 @@ def _serving(line, port):
             yield
         finally:
             process.terminate()
+            process.communicate()  # TensorBoard goes on if it cannot write its last words
 
 
 def _answers(port):
