@@ -21,7 +21,6 @@ import sleepnet
 from benchmarks.data import dataset
 from sleepnet.cli.console import print_table
 from sleepnet.evaluation.tally import scorers_index
-from sleepnet.io import find_manifest, read_manifest
 from sleepnet.recording import EventKind, Floats, Recording
 from sleepnet.runtime.detector import Detector
 from sleepnet.scoring.burden import USUAL_WINDOW, hypoxic_burden, search_window
@@ -85,9 +84,8 @@ def main() -> None:
 
 def _measured(database: str, detector: Detector) -> Iterator[Night]:
     folder = dataset(DATABASES[database])
-    listed = read_manifest(manifest) if (manifest := find_manifest(folder)) else {}
     for recording in sleepnet.read(folder):
-        facts = recording.facts.updated(listed.get(recording.id))
+        facts = recording.facts
         spo2, scoring = sample(recording, "spo2")[:, 0], recording.scoring
         if (hours := np.isfinite(spo2).sum() / 3600) < LEAST_HOURS:
             continue

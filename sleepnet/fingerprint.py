@@ -39,8 +39,12 @@ def has_same_signals(one: str, other: str) -> bool:
 
 def is_same_recording(one: str, other: str) -> bool:
     """Whether they are copies, or one is cut from the other."""
-    pairs = ((mine, theirs) for mine in one.split() for theirs in other.split())
-    return has_same_signals(one, other) or any(_overlap(*pair) for pair in pairs)
+    return has_same_signals(one, other) or share_a_stretch(one, other)
+
+
+def share_a_stretch(one: str, other: str) -> bool:
+    """Whether their sketches overlap. Unlike equal digests, that cannot be a test signal."""
+    return any(_overlap(mine, theirs) for mine in one.split() for theirs in other.split())
 
 
 class Fingerprints:

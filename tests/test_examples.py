@@ -203,7 +203,7 @@ def test_the_plain_script_trains_tests_and_exports(tmp_path, monkeypatch):
     monkeypatch.setenv("PL_GLOBAL_SEED", "0")  # so that the script's seeding is undone afterwards
     assert main(["simulate", "--out", "nights", "--nights=6", "--hours=0.5"]) == 0
     assert plain_lightning.main("nights", "exports/mine", epochs=1)["test/roc_auc"] > 0.7
-    assert Detector("exports/mine").spec.trained_on.databases == ("nights",)
+    assert Detector("exports/mine").spec.trained_on.databases == ("an unnamed dataset",)
 
 
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning")

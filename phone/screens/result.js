@@ -175,11 +175,13 @@ function drawingCard({ tracks, spec: { rules }, start }, score) {
   return card(null, zooms.length > 1 && choice("Zoom", zooms, seconds, zoom), drawing, slider);
 }
 
-function figuresCard({ spo2, co2, ...summary }) {
+function figuresCard({ spo2, co2, uncounted_events: uncounted, ...summary }) {
   const isEstimated = summary.event_bounds === "estimated";
   const figures = [
     ["Valid signal", hoursInWords(summary.valid_hours)],
     [isEstimated ? "Events, estimated" : "Events", summary.scored_minutes > 0 && summary.events],
+    ["In wake, not counted", uncounted.wake > 0 && uncounted.wake],
+    ["Central, not counted for a child", uncounted.central > 0 && uncounted.central],
     ["Longest event", !isEstimated && summary.events > 0 && `${summary.longest_event_s} s`],
     ["Minutes with apnea", `${summary.apnea_minutes} of ${summary.scored_minutes}`],
   ];

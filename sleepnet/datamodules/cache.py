@@ -225,6 +225,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
     return files.json_ready(
         {
             "seconds": recording.seconds,
+            "start": recording.start and recording.start.isoformat(),
             "measured": sensors_measured(recording),
             "offered": sensors_offered(recording),
             "scoring": asdict(recording.scoring),

@@ -173,7 +173,7 @@ def load_cohort(
         Found(SIMULATED, one, dataset_name=given) for one in simulation.sources(sensors)
     ]
     channels = {channel_key(key): str(label) for key, label in (data.channels or {}).items()}
-    root = data_paths(data.cache)[0] if data.cache else _usual_cache()
+    root = data_paths(data.cache)[0] if data.cache else cache_folder() / "nights"
     stores = [
         HeldNight(one.source)
         if isinstance(one.source, Recording)
@@ -185,6 +185,8 @@ def load_cohort(
     asked = [row for row in zip(stores, found, names, strict=True) if row[2] not in passed_over]
     wanted = (*sensors, "spo2", "pulse", "co2") if sensors and only_those else None
     cached = [store for store, *_ in asked if isinstance(store, CachedNight)]
+    if cached and not data.cache:
+        _keep_private(root)
     failures = _prepare(cached, wanted, data.workers)
 
     sleepers = [
@@ -205,33 +207,39 @@ def load_cohort(
         person, evidence = _person(one, facts, coded)
         named = {"id": name, "database": one.database, "dataset_name": one.dataset_name}
         night = prepared_night(store, stored, facts=facts, person=person, **named)
-        read.append((night, evidence, stored["measured"], bool(stored["warnings"])))
-    persons, copies = without_copies([_identity(night, evidence) for night, evidence, *_ in read])
+        stored.pop("scoring")  # which the night now holds, and is the bulk of it
+        read.append((night, evidence, stored))
+    persons, copies = without_copies([_identity(*row) for row in read])
     cohort.left_out.update(copies)
     read = [row for row in read if row[0].id in persons]
-    for night, evidence, measured, _ in read:
+    for night, evidence, stored in read:
         cohort.nights.append(replace(night, person=persons[night.id]))
-        cohort.measured[night.database].update(measured)
+        cohort.measured[night.database].update(stored["measured"])
         is_by_content = evidence == "night" and persons[night.id] != night.person
         cohort.told_apart["content" if is_by_content else evidence] += 1
     report_left_out(cohort.left_out, remaining=len(cohort.nights))
-    _warn_of(cohort, [night.id for night, *_, has_warnings in read if has_warnings])
+    _warn_of(cohort, [night.id for night, _, stored in read if stored["warnings"]])
     return cohort
 
 
-def _usual_cache() -> Path:
-    """Entries that an earlier release left open to others are closed with it."""
-    mode, root = cache_mode(cache_folder()), cache_folder() / "nights"
-    root.mkdir(mode, exist_ok=True)
+def _keep_private(root: Path) -> None:
+    """SleepNet's own folder of nights, which an earlier release left open to others."""
+    mode = max(cache_mode(root.parent), cache_mode(root))
     with suppress(PermissionError):  # in a shared cache, it may be another user's
-        root.chmod(max(mode, cache_mode(root)))
-    return root
+        root.chmod(mode)
 
 
-def _identity(night: Night, evidence: str) -> Identity:
-    own = {name: getattr(night, name) for name in ("id", "person", "fingerprint", "seconds")}
-    is_scored = night.scoring.has_apnea_labels
-    return Identity(**own, is_named=evidence != "night", is_scored=is_scored, facts=night.facts)
+def _identity(night: Night, evidence: str, stored: Mapping[str, Any]) -> Identity:
+    return Identity(
+        id=night.id,
+        person=night.person,
+        is_named=evidence != "night",
+        fingerprint=night.fingerprint,
+        seconds=night.seconds,
+        start=stored["start"],
+        is_scored=night.scoring.has_apnea_labels,
+        facts=night.facts,
+    )
 
 
 def _person(one: Found, facts: Facts, coded: Mapping[io.Source, str]) -> tuple[str, str]:

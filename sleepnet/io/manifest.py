@@ -134,21 +134,22 @@ def _ids(names: Column, nights: Nights) -> list[str]:
         if cell is None:
             raise names.error(row, "names no night")
         *folders, file = PureWindowsPath(cell).parts or [cell]
-        name = _without_suffixes(file)
-        named = alike[plain_id(cell)] or alike[plain_id(name)]
+        name, there = _without_suffixes(file), names.path.parent.joinpath(*folders)
         in_folder = alike[f"{plain_id(name)}/"]
-        named = named or in_folder * (len({night for night, _ in in_folder}) == 1)
-        if folders and (there := names.path.parent.joinpath(*folders)).is_dir():
+        named = alike[plain_id(name)] or in_folder * (len(dict(in_folder)) == 1)
+        if folders and there.is_dir():  # then a namesake elsewhere is another night
             named = [one for one in named if one[1].resolve().is_relative_to(there.resolve())]
-            name = name if named else cell
-        exact = [one for one in (cell, name) if one in nights and (one == cell or not folders)]
+            name = cell
+        else:
+            named = alike[plain_id(cell)] or named
+        exact = [one for one in (cell, name) if one in nights]
         meant = exact[:1] or _best(named, folders)
         if meant[1:]:
             problem = f"may be any of {quoted(meant, most=3)}"
             raise names.error(row, problem, "Write one of those ids, or the file's path.")
         if not meant and not _is_western(name) and _is_in_a_code_page(names.path):
             raise names.error(row, "is in an unknown code page", "Save the file as UTF-8.")
-        ids.append(meant[0] if meant else printable(cell if named else name))
+        ids.append(meant[0] if meant else printable(name))
     return ids
 
 

@@ -336,15 +336,13 @@ class DetectorModule(EvaluatedModule):
         saved = checkpoint.get("hyper_parameters", {}).items()  # a subclass's may hold the network
         checkpoint["hyper_parameters"] = {key: one for key, one in saved if not callable(one)}
         checkpoint["format_version"] = checkpoints.FORMAT_VERSION
-        if "callbacks" in checkpoint:
-            root = self.trainer.default_root_dir
-            checkpoint["callbacks"] = checkpoints.with_relative_paths(checkpoint["callbacks"], root)
+        if state := checkpoint.get("callbacks"):
+            checkpoint["callbacks"] = checkpoints.with_relative_paths(state, self._root_dir)
         checkpoint["weights"] = checkpoints.weights_of(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if "callbacks" in checkpoint and self._trainer is not None:
-            root = self.trainer.default_root_dir
-            checkpoint["callbacks"] = checkpoints.with_absolute_paths(checkpoint["callbacks"], root)
+        if state := checkpoint.get("callbacks"):
+            checkpoint["callbacks"] = checkpoints.with_absolute_paths(state, self._root_dir)
         # A run that the first release began has two groups, even if the second is empty.
         states = checkpoint.get("optimizer_states", ())
         self._has_spare_group = any(len(state["param_groups"]) > 1 for state in states)
@@ -352,6 +350,10 @@ class DetectorModule(EvaluatedModule):
             self.restore(checkpoint["sleepnet"], _fingerprint(checkpoints.weights_of(checkpoint)))
         elif "Nights" in checkpoint:  # the first release's name for the DataModule
             checkpoint[type(self.data).__qualname__] = checkpoint["Nights"]
+
+    @property
+    def _root_dir(self) -> str:
+        return self._trainer.default_root_dir if self._trainer else "."
 
     def load_state_dict(self, *arguments: Any, **options: Any) -> Any:
         self.is_trained = True  # so the scalers among these weights are kept

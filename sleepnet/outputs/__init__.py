@@ -1,7 +1,7 @@
 """Writing into a user's folder. SleepNet replaces or deletes only what it wrote.
 
 Each output, such as a night's result or an export, lists its files with their SHA-256 in
-`.sleepnet/<name>.json`. A file that is not listed there, or that has changed since, is the user's.
+`.sleepnet-<name>.json`. A file that is not listed there, or that has changed since, is the user's.
 """
 
 import glob
@@ -18,7 +18,7 @@ from sleepnet.outputs.record import Record
 from sleepnet.outputs.unrecorded import RECOGNISED, recognise
 
 FORMAT_VERSION = 1
-RECORDS = ".sleepnet"
+_PREFIX = ".sleepnet-"
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,29 @@ class Output:
             if edited or (path.is_file() and sha256(path) == listed.get(path))
         }
 
-    def require_free(self, patterns: Iterable[str], *, overwrite: bool = False) -> None:
+    def require_free(self, patterns: Iterable[str], *, overwrite: bool | None = None) -> None:
         """Refuse if a file of the user's has one of these names.
 
-        With `overwrite`, the output's own files may be replaced even if they were edited.
+        With `overwrite`, the output's own files may be replaced even if they were edited. None is
+        for a command that has no such setting.
         """
         nearest = next(
             one for one in (self.folder, *self.folder.absolute().parents) if one.exists()
         )
         if not nearest.is_dir():
             raise SleepNetError(f"{nearest}: is a file. Give a folder as out.")
-        if taken := sorted(set(self._matching(patterns)) - self.files(edited=overwrite)):
+        if taken := sorted(set(self._matching(patterns)) - self.files(edited=bool(overwrite))):
             is_edited = taken[0] in self.files(edited=True)
-            cause = "has changed since SleepNet wrote it" if is_edited else "is not this command's"
+            cause = "was edited" if is_edited else "is not SleepNet's, or is another command's"
+            remedy = "add overwrite=true" if is_edited and overwrite is False else "move it away"
             raise OccupiedError(
-                f"{taken[0]}: {cause}, and would be lost. Move it away, or choose another out."
+                f"{taken[0]}: {cause}, and would be lost. Choose another out, or {remedy}."
             )
 
     @contextmanager
-    def replacing(self, *, source: Sequence[str] = (), overwrite: bool = False) -> Iterator[Path]:
+    def replacing(
+        self, *, source: Sequence[str] = (), overwrite: bool | None = None
+    ) -> Iterator[Path]:
         """Yield an empty folder, whose files take the place of the earlier ones, all or none.
 
         Args:
@@ -95,11 +99,11 @@ class Output:
     def remove(self) -> None:
         """Delete its files, and the folders that this leaves empty."""
         self._delete(self.files())
-        self._delete([self._record_path])
+        self._record_path.unlink(missing_ok=True)
 
     @property
     def _record_path(self) -> Path:
-        return self.folder / RECORDS / f"{self.name}.json"
+        return self.folder / f"{_PREFIX}{self.name}.json"
 
     def _write(self, record: Record) -> None:
         write_json(self._record_path, {"format_version": FORMAT_VERSION, **asdict(record)})
@@ -121,6 +125,6 @@ class Output:
 
 def outputs_in(folder: Path) -> list[Output]:
     """Every output that has files in a folder."""
-    recorded = [path.stem for path in (folder / RECORDS).glob("[!.]*.json")]
+    recorded = [path.stem.removeprefix(_PREFIX) for path in folder.glob(f"{_PREFIX}*.json")]
     known = (Output(folder, name) for name in sorted({*recorded, *RECOGNISED}))
     return [output for output in known if output.record()]

@@ -12,7 +12,7 @@ from sleepnet.files import sha256
 from sleepnet.outputs.record import Record
 
 _JSON = rb'^\{\s+"format_version": \d+,\s+'
-_PLOT, _PAGE = rb"(?s)^\x89PNG.+Matplotlib", "· SleepNet</title>".encode()
+_PLOT = rb"(?s)^\x89PNG.+Matplotlib"
 _SIGN_BYTES = 2**14
 _OF_A_FIT = (
     *(f"checkpoints/{name}" for name in ("best.ckpt", "last.ckpt", "final.ckpt", "baseline.onnx")),
@@ -35,9 +35,9 @@ def _shows(path: Path, sign: bytes) -> bool:
     return False
 
 
-def _by_signs(signs: dict[str, bytes], folder: Path) -> Record:
-    """Each glob's files that begin as SleepNet's do. There are none without the first."""
-    if not _shows(folder / (first := next(iter(signs))), signs[first]):
+def _by_signs(signs: dict[str, bytes], folder: Path, *, needs_first: bool = True) -> Record:
+    """Each glob's files that begin as SleepNet's do. Weak signs count only beside the first."""
+    if needs_first and not _shows(folder / (first := next(iter(signs))), signs[first]):
         return Record()
     own = (path for name, sign in signs.items() for path in folder.glob(name) if _shows(path, sign))
     return Record({path.relative_to(folder).as_posix(): sha256(path) for path in own})
@@ -46,7 +46,11 @@ def _by_signs(signs: dict[str, bytes], folder: Path) -> Record:
 def _night(folder: Path) -> Record:
     """Scorers' events may have the same header as a model's, but hardly the same number."""
     steps = dict.fromkeys(("minutes.csv", "sleep.csv"), rb"^start_s,probability,a")
-    pictures = {"report.html": _PAGE, "night.png": _PLOT, "spectrum.png": _PLOT}
+    pictures = {
+        "report.html": b">SleepNet night report<",
+        "night.png": _PLOT,
+        "spectrum.png": _PLOT,
+    }
     if not (record := _by_signs({"summary.json": _JSON + b'"id"'} | steps | pictures, folder)):
         return record
     summary, events = json.loads((folder / "summary.json").read_bytes()), folder / "events.csv"
@@ -64,7 +68,8 @@ def _export(folder: Path) -> Record:
     graphs = ("model", "step", "model.int8", "score")
     source = ("sleepnet.h", "sleepnet.c", "sleepnet_graph.c", "example.c", "test_vectors.h")
     signs = dict.fromkeys(
-        ("test_vectors.json", "latency.json", "checks.json"), _JSON + b'"model_id'
+        ("test_vectors.json", "latency.json", "checks.json", "training_nights.json"),
+        _JSON + b'"model_id',
     )
     signs |= {f"{name}.{form}": b"" for name in graphs for form in ("onnx", "ort")}
     return _by_signs(signs | {f"c/{name}": b"" for name in source}, folder)
@@ -110,7 +115,11 @@ RECOGNISED: dict[str, Callable[[Path], Record]] = {
         {"evaluation.json": _JSON + b'"model"', "nights.csv": rb"^night,person,index,reference_"}
         | {f"{name}.png": _PLOT for name in _PLOTS},
     ),
-    "comparison": partial(_by_signs, {"runs.csv": rb"^rank,run,model,", "report.html": _PAGE}),
+    "comparison": partial(
+        _by_signs,
+        {"runs.csv": rb"^rank,run,model,", "report.html": b">SleepNet comparison<"},
+        needs_first=False,
+    ),
     "sensors": partial(_by_signs, {"sensors.json": rb'"all_sensors"', "sensors.png": _PLOT}),
     "exploration": partial(
         _by_signs, dict.fromkeys(("class_balance.png", "forest_marks.png", "windows-*.png"), _PLOT)

@@ -113,6 +113,7 @@ def _identity(recording: Recording, facts: Facts) -> Identity:
         is_named=bool(facts.person),
         fingerprint=fingerprint(recording),
         seconds=recording.seconds,
+        start=recording.start.isoformat() if recording.start else None,
         is_scored=recording.scoring.has_apnea_labels,
         facts=facts,
     )

@@ -16,7 +16,7 @@ from sleepnet.recording import Recording
 
 @contextmanager
 def night_output(
-    folder: Path, recording: Recording, summary: Mapping[str, Any], *, overwrite: bool = False
+    folder: Path, recording: Recording, summary: Mapping[str, Any], *, overwrite: bool | None = None
 ) -> Iterator[Path]:
     """Yield an empty folder to write a night's files in, as `Output.replacing` does."""
     output = Output(folder, "night")

@@ -92,8 +92,12 @@ def test_the_thesis_grid_prints_two_tables_and_keeps_its_runs(tmp_path, capsys):
 def test_explore_draws_each_set_of_sensors_and_keeps_earlier_pictures(tmp_path, capsys):
     command = ["explore", *SMALL, "labels=expert", "windows=60", f"out={tmp_path}"]
     assert main([*command, "sensor_sets=[[spo2,pulse]]", "contaminations=[0.01,0.05]"]) == 0
-    names = sorted(path.name for path in tmp_path.iterdir())
-    assert names == ["class_balance.png", "forest_marks.png", "windows-spo2-pulse.png"]
+    names = sorted(path.name for path in tmp_path.glob("[!.]*"))
+    assert names == [
+        "class_balance.png",
+        "forest_marks.png",
+        "windows-spo2-pulse.png",
+    ]
     assert all(imread(tmp_path / name).std() > 0.05 for name in names)
     assert main(command) == 1
     assert "overwrite=true" in capsys.readouterr().err

@@ -153,6 +153,7 @@ CASES = [
     (f"{OWN} data.path=[nights,abroad] split.test=0", "data.balance=0", lambda m: len(m.fold.validation), 1),
     ("", "data.path=nights", lambda m: m.nights[0].id, "n0"),
     (OWN, "data.manifest=people.csv", lambda m: m.nights[0].person, "p0"),
+    (OWN, "data.name=Ward", lambda m: m.nights[0].dataset_name, "Ward"),
     (OWN, "data.channels={rr:pulse}", lambda m: m.data.cohort.measured["nights"]["pulse"], 0),
     ("data.path=coded", "data.event_names={apnea:[AH4]}", lambda m: m.nights[0].scoring.has_apnea_labels, True),
     ("data.path=coded", "data.patient_codes=false", lambda m: len({night.person for night in m.nights}), 2),
@@ -274,7 +275,7 @@ def workspace(tmp_path_factory):
         marks += [(5, 15, "Hypopnea"), (35, 15, "Hypopnea")]
         oximetry_edf(Path("awake/night.edf"), annotations=marks)
         for visit in (1, 2):
-            oximetry_edf(Path(f"visits/shhs{visit}-200001.edf"))
+            oximetry_edf(Path(f"visits/shhs{visit}-200001.edf"), level=90 + visit)
         Path("people.csv").write_text("night,person,ahi\nn0,p0,9\nn1,p1,9\nn2,p2,9\nn3,p3,9\n")
         assert Made(f"{TINY} out=earlier").run
         yield

@@ -78,6 +78,6 @@ def test_a_folder_of_only_bad_nights_is_an_error(tmp_path, data):
 
 def test_the_manifest_says_who_slept(tmp_path, data):
     for name in "ab":
-        write_oximeter_night(tmp_path / f"nights/{name}.csv")
+        write_oximeter_night(tmp_path / f"nights/{name}.csv", seed=ord(name))
     (tmp_path / "nights/manifest.csv").write_text("night,person,age\na,one,7\nb,one,7\n")
     assert [(night.person, night.facts.age) for night in loaded(data).nights] == [("one", 7)] * 2

@@ -40,7 +40,7 @@ def test_a_manifest_outranks_the_preset_and_takes_the_other_visit_along(shhs, ca
 
 def test_each_path_follows_the_preset_that_fits_it(shhs, tmp_path):
     oximetry_edf(tmp_path / "mesa/mesa-sleep-0001.edf")
-    oximetry_edf(tmp_path / "own/night.edf")
+    oximetry_edf(tmp_path / "own/night.edf", level=90)
     edfs = shhs / "polysomnography/edfs"
     data = DataSource([edfs / "shhs1", edfs / "shhs2", tmp_path / "own"], cohort=["mesa", "shhs"])
     people = [night.person for night in load_cohort(data, test_path=tmp_path / "mesa").nights]

@@ -182,6 +182,7 @@ def test_an_export_is_replaced_only_when_asked(exported, export_again, tmp_path,
 
     assert export_again(out, "overwrite=true", "int8=false") == 0
     assert {path.name for path in out.iterdir()} == {
+        *(".sleepnet-export.json", "training_nights.json"),
         *GRAPHS[:4],
         *("score.onnx", "score.ort"),
         *("README.md", "latency.json", "checks.json", "test_vectors.json"),

@@ -85,6 +85,9 @@ def test_it_gives_what_python_does(scorer, form, name):
     assert len(answers[0]["events"]) > 50 and answers[0]["index"] > 5
     if name == "all targets":
         assert answers[0]["sleep_hours"] > 2 and np.isnan(answers[2]["sleep_hours"])
+        adult, child = (one["index"] - one["kinds_index"].sum() for one in answers[:2])
+        assert adult == pytest.approx(0, abs=0.03)
+        assert child == pytest.approx(-answers[1]["kinds_index"][1], abs=0.03) and child < -1
 
 
 @pytest.mark.parametrize("form", ["onnx", "c"])

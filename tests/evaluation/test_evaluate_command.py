@@ -6,8 +6,8 @@ import pytest
 
 from sleepnet import io
 from sleepnet.cli import main
+from sleepnet.outputs import Output
 from sleepnet.recording import Epochs, Event, Scoring, Stage
-from sleepnet.runtime.spec import TrainedOn
 from tests.runtime.calibrated import CALIBRATED
 from tests.runtime.tiny_models import tiny_spec, write_csv, write_export
 
@@ -40,8 +40,8 @@ def told(tmp_path):
     return tmp_path / "told"
 
 
-def evaluate(path, tmp_path, *options, trained_on="elsewhere", **changes):
-    spec = tiny_spec(("spo2",), trained_on=TrainedOn(databases=(trained_on,)), **changes)
+def evaluate(path, tmp_path, *options, **changes):
+    spec = tiny_spec(("spo2",), **changes)
     write_export(tmp_path / "model", spec)
     return main(["evaluate", str(path), "--model", str(tmp_path / "model"), *map(str, options)])
 
@@ -49,8 +49,8 @@ def evaluate(path, tmp_path, *options, trained_on="elsewhere", **changes):
 def test_the_report_counts_people_minutes_and_events(clinic, tmp_path, capsys):
     (clinic / "manifest.csv").write_text("night,person\na,P1\nb,P1\nunscored,P2\n")
     out = tmp_path / "out"
-    out.mkdir()
-    (out / "severity.png").write_text("from an earlier evaluation")
+    with Output(out, "evaluation").replacing() as earlier:
+        (earlier / "severity.png").write_text("from an earlier evaluation")
 
     assert evaluate(clinic, tmp_path, "--out", out) == 0
 
@@ -64,7 +64,6 @@ def test_the_report_counts_people_minutes_and_events(clinic, tmp_path, capsys):
     printed = capsys.readouterr()
     assert "could not score 4 scored minutes" in printed.out
     assert "unscored is left out" in printed.err
-    assert "was trained on" not in printed.err
 
 
 def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, capsys):
@@ -107,9 +106,9 @@ def test_stages_can_be_kept_from_the_model(told, tmp_path, capsys, monkeypatch):
     assert "uncalibrated" in printed
 
 
-def test_a_model_that_was_trained_on_the_database_is_warned_of(clinic, tmp_path, capsys):
-    assert evaluate(clinic / "a.csv", tmp_path, trained_on="clinic") == 0
-    assert "was trained on clinic" in capsys.readouterr().err
+def test_a_model_that_does_not_list_its_nights_is_warned_of(clinic, tmp_path, capsys):
+    assert evaluate(clinic / "a.csv", tmp_path) == 0
+    assert "nights that taught the model cannot be kept out" in capsys.readouterr().err
 
 
 def test_nights_without_scoring_are_refused(clinic, tmp_path, capsys):

@@ -109,11 +109,12 @@ def test_older_runs_and_people_without_minutes_are_compared(swept, tmp_path, no_
     copy(swept[0] / TCN, tmp_path / "told", validation=0.1, edit=without_a_persons_minutes)
     _, told = compare([tmp_path], tmp_path).standings
     assert len(told.difference.by_person) == told.people - 1
-    assert list(rows_of(tmp_path)[0].items())[-4:] == [
+    assert list(rows_of(tmp_path)[0].items())[-5:] == [
         ("test_index_error", "5"),
         ("test_class_agreement", "0.75"),
         ("test_index_coverage", ""),
         ("test_index_reference", "simulator"),
+        ("test_rule", "all scored hypopneas"),
     ]
 
 

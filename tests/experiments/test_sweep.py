@@ -169,7 +169,7 @@ def planted(monkeypatch):
     """Trials that train nothing, and whose index error is their width. Gives the widths tried."""
     widths = []
 
-    def pretend(config):
+    def pretend(config, sweep):
         widths.append(width := config["model"]["channels"])
         index = {"mean_absolute_error": width} if config["seed"] else None
         run.write(Path(config["out"]), "metrics", {"parameters": width})

@@ -116,7 +116,7 @@ def test_chat_names_the_table_that_is_missing(tmp_path, caplog):
     nights = sleepnet.read(tmp_path, cohort="chat")
     assert [row[1:] for row in people(nights)] == [
         ("chat-300001", 6),
-        ("chat-300006", None),
+        ("chat-300006", 7),
         ("chat-300001", 7),
     ]
     assert (chosen(nights[0]), spans(nights[0])) == (

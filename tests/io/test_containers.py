@@ -15,7 +15,7 @@ import pytest
 import xlwt
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io import discover, find_manifest, limits, read_manifest
+from sleepnet.io import discover, limits
 from tests.io.builders import START, domino_signal, oximetry_edf, read, spans, values, warned, write
 
 SPO2 = [96, 95, 94, 93]
@@ -110,14 +110,13 @@ def test_an_archive_is_a_folder_of_nights_with_its_manifest(tmp_path):
     members["cohort/manifest.csv"] = "night,person\na,p\nb,p\n"
     path = write(tmp_path / "cohort.zip", zipped(members))
     assert {one.id: len(spans(one.read())) for one in discover(path)} == {"a": 0, "b": 1, "lab": 0}
-    assert read_manifest(find_manifest(path))["b"].person == "p"
+    assert {one.id: one.listed.person for one in discover(path)}["b"] == "p"
 
 
-def test_a_manifest_inside_one_of_a_folders_archives_is_not_passed_over(tmp_path, caplog):
+def test_a_manifest_inside_one_of_a_folders_archives_is_not_passed_over(tmp_path):
     members = {"a.csv": CSV, "b.csv": CSV, "manifest.csv": "night,person\na,p\nb,p\n"}
     write(tmp_path / "cohort.zip", zipped(members))
-    assert len(discover(tmp_path)) == 2
-    assert "cohort.zip: a manifest counts only at the top" in caplog.text
+    assert [one.listed.person for one in discover(tmp_path)] == ["p", "p"]
 
 
 def test_an_archive_beside_what_it_unpacks_to_adds_no_night(tmp_path):

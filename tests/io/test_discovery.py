@@ -51,9 +51,8 @@ def test_stray_files_are_not_nights(tmp_path):
         "settings.xml": "<settings/>",
         "._a.csv": "\x00\x05",
         ".hidden/b.csv": PLAIN,
-        "run/run.json": "{}",
-        "run/config.yaml": "",
-        "run/test.csv": PLAIN,
+        "run/config.yaml": "self_training: 0",
+        "run/csv/version_0/metrics.csv": PLAIN,
     }
     for name, content in strays.items():
         write(tmp_path / name, content)

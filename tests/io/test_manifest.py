@@ -1,9 +1,9 @@
 import pytest
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io import find_manifest, read_manifest
+from sleepnet.io.manifest import read_manifest
 from sleepnet.recording import Facts
-from tests.io.builders import write
+from tests.io.builders import oximetry_edf, read, write
 
 CLEAN = "night,person,age,events,ahi\nn1,Zoé,7.5,1200,15.5\nn2,Zoé,,300,\nn3,,61,,4\n"
 EXPECTED = {
@@ -41,7 +41,7 @@ def test_accented_night_names_in_the_western_code_page(tmp_path):
 
 def test_rows_take_the_spelling_of_the_nights_they_mean(tmp_path):
     path = write(tmp_path / "manifest.csv", "night,age\n7,1\nap01,2\nother,3\n")
-    assert list(read_manifest(path, nights=["007", "AP01"])) == ["007", "AP01", "other"]
+    assert list(read_manifest(path, nights={"007": (), "AP01": ()})) == ["007", "AP01", "other"]
 
 
 @pytest.mark.parametrize(
@@ -62,10 +62,10 @@ def test_a_doubtful_manifest_is_refused_with_its_line(tmp_path, content, cause):
 
 
 def test_the_manifest_is_found_in_the_folder_or_beside_the_file(tmp_path):
-    night = write(tmp_path / "a.csv", "")
-    assert find_manifest(tmp_path) is None
-    manifest = write(tmp_path / "Manifest.CSV", CLEAN)
-    assert find_manifest(tmp_path) == find_manifest(night) == manifest
+    night = oximetry_edf(tmp_path / "a.edf")
+    assert read(tmp_path).facts == Facts()
+    write(tmp_path / "Manifest.CSV", "night,age\na,7")
+    assert read(tmp_path).facts == read(night).facts == Facts(age=7)
 
 
 def test_a_class_or_a_bound_is_read_however_it_is_typed(tmp_path):

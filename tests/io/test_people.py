@@ -14,7 +14,9 @@ from tests.io.builders import START, oximetry_edf, write
 def nights(folder, patients, *, days_apart=2, name="night"):
     for number, patient in enumerate(patients):
         start = START + timedelta(days_apart * number)
-        oximetry_edf(folder / f"{name}-{number}.edf", patient=patient, start=start)
+        oximetry_edf(
+            folder / f"{name}-{number}.edf", patient=patient, start=start, level=90 + number
+        )
     return folder
 
 
@@ -119,8 +121,7 @@ def test_a_name_that_only_begins_with_sub_joins_nobody(tmp_path):
     assert persons(nights(tmp_path / "sub-sample", ["X"] * 2, name="sub-study")) == [0, 1]
 
 
-def test_a_manifests_numbers_stay_apart_and_one_in_a_subfolder_is_named(tmp_path, caplog):
+def test_a_manifests_numbers_stay_apart(tmp_path):
     nights(tmp_path / "site", ["X"] * 2)
     write(tmp_path / "site/manifest.csv", "night,person\nnight-0,1-12\nnight-1,11-2\n")
     assert persons(tmp_path / "site") == persons(tmp_path) == [0, 1]
-    assert "manifest.csv: a manifest counts only at the top" in caplog.text

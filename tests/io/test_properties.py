@@ -12,7 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io import read_manifest, write_annotations
+from sleepnet.io import write_annotations
+from sleepnet.io.manifest import read_manifest
 from sleepnet.recording import Event, EventKind, Facts
 from tests.io.builders import (
     channel,
@@ -128,7 +129,7 @@ def test_manifest(tmp_path, tenths, encoding):
     rows = "".join(f"{night};{value // 10},{value % 10}\n" for night, value in tenths.items())
     path = write(tmp_path / "manifest.csv", ("night;ahi\n" + rows).encode(encoding))
     expected = {night: Facts(ahi=value / 10) for night, value in tenths.items()}
-    assert read_manifest(path, nights=tenths) == expected
+    assert read_manifest(path, nights=dict.fromkeys(tenths, ())) == expected
 
 
 FLOW = [100 + index for index in range(24)]

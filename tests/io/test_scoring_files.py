@@ -5,6 +5,7 @@ import pytest
 from sleepnet.errors import SleepNetError
 from sleepnet.io import discover, write_annotations
 from sleepnet.io.naming.event_names import meaning_of
+from sleepnet.outputs import Output
 from sleepnet.recording import Event, EventKind
 from tests.io.builders import START, edf, nsrr, oximetry_edf, read, spans, warned, write
 
@@ -183,10 +184,10 @@ def test_annotations_saved_with_their_signals_are_still_only_scoring(night):
 
 def test_annotations_are_not_scoring_while_they_lie_among_sleepnets_outputs(night):
     out = night.parent / "out/night"
-    write_annotations(out / "night.annotations.edf", [Event(30, 20)], start=START, duration_s=300)
-    write(out / "summary.json", "{}")
-    write(out / "minutes.csv", "start_s,probability,apnea\n0,0.9,1\n")
-    write(out / "events.csv", "onset_s,duration_s\n30,20\n")
+    with Output(out, "night").replacing() as folder:
+        marks = folder / "night.annotations.edf"
+        write_annotations(marks, [Event(30, 20)], start=START, duration_s=300)
+        write(folder / "events.csv", "onset_s,duration_s\n30,20\n")
     (source,) = discover(night.parent)
     assert source.files == (night,)
     assert spans(read(out / "events.csv")) == [(30, 20, "apnea")]

@@ -7,7 +7,6 @@ from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.labeller import fitted, reference_of
 from sleepnet.recording import UNSCORED, Epochs, Event, Facts, Scoring
-from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import runs
 from tests.labels.nights import night_of, planted_spo2, simulated
@@ -92,10 +91,9 @@ def test_a_model_labels_at_the_resolution_that_it_learned(tmp_path, learned_from
     assert labels.per_second(720)[90::180].tolist() == [0, 1, 0, UNSCORED]
 
 
-def test_a_model_that_knows_the_database_is_warned_of(tmp_path, caplog):
-    write_export(tmp_path, tiny_spec(trained_on=TrainedOn(databases=("made up",))))
-    build("model", model=tmp_path).fit([night_of({"spo2": np.full(60, 97)})])
-    assert "was trained on made up" in caplog.text
+def test_a_model_that_does_not_list_its_nights_is_warned_of(tmp_path, caplog):
+    build("model", model=write_export(tmp_path, tiny_spec()))
+    assert "nights that taught the model cannot be kept out" in caplog.text
 
 
 @pytest.mark.parametrize(

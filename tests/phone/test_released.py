@@ -44,7 +44,8 @@ def test_a_stored_night_gives_the_result_that_it_gave(returning, place, words):
     found, before = shown_on(phone, place), shown[place]
     assert words in before["text"]
     assert words in found["text"]
-    assert_holds(json.loads(found["summary.json"]), json.loads(before["summary.json"]))
+    summary = json.loads(before["summary.json"]) | {"format_version": 3}
+    assert_holds(json.loads(found["summary.json"]), summary)
     for table in ("minutes.csv", "events.csv", "sleep.csv", "samples.csv"):
         assert found[table].splitlines() == before[table].splitlines()
     assert not phone.errors

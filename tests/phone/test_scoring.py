@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from sleepnet.files import json_ready
 from sleepnet.scoring.index import estimate_index
+from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.resolution import find_coarse
 from sleepnet.scoring.rules import Rules
@@ -73,6 +74,22 @@ def test_minutes_events_and_summary_equal_pythons(phone, night, rules, sensors, 
     assert theirs["events"] == spans_of_events(ours.events).tolist()
     assert theirs["minutes"] == (ours.minutes == 1).tolist()
     assert_allclose(np.array(theirs["minuteProbability"], float), ours.minute_probability)
+
+
+@pytest.mark.parametrize(("age", "index"), [(7, 2), (40, 6)])
+def test_a_childs_index_has_no_central_apneas(phone, age, index):
+    """In two hours, twelve events of which every third is obstructive."""
+    seconds = np.arange(7200)
+    kinds = np.eye(4)[(seconds // 600 % 3 > 0).astype(int)]
+    agreement = Agreement(
+        target="kinds", sensors=("spo2",), kappa=0.6, count=9, reference="scorers"
+    )
+    given = [(seconds % 600 < 20) * 1.0, Rules(agreements=(agreement,)).to_dict(), {}, age]
+    given += [{"spo2": 2}, {"kinds": kinds.ravel()}]
+    script = "it.scoreNight(...JSON.parse(given)).summary"
+    summary = phone.run("scoring/night.js", script, json.dumps(json_ready(given)))
+    assert (summary["index"], summary["severity"]) == (index, "mild")
+    assert summary["uncounted_events"] == {"wake": 0, "central": 2 * (6 - index)}
 
 
 def test_an_event_lasts_to_the_offset_and_a_short_run_is_stretched_within_the_night(phone):

@@ -14,16 +14,21 @@ import sleepnet
 from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.config.stored_config import flattened
+from sleepnet.files import write_text
+from sleepnet.io import discover
 from sleepnet.models import DetectorModule
+from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.training.run import open_run
 from tests.released.test_version_1 import metrics_of
 from tests.released.write_version_2 import (
+    BRIEF,
     COMMANDS,
     CORRECTED,
     EXPORTED,
     FOLDER,
     OUTPUTS,
     RESUMED,
+    UNTOUCHED,
     result_of,
     unpack,
     unscored_night,
@@ -221,3 +226,52 @@ def test_every_stored_key_is_still_a_setting(name):
     old = yaml.safe_load(Path(name, "config.yaml").read_text())
     today = compose_config("train", COMMANDS[name])
     assert dict(flattened(old)).keys() <= dict(flattened(today)).keys()
+
+
+@pytest.mark.parametrize("name", ["predict", "evaluate", "sensors", "label"])
+def test_a_stored_output_is_replaced_as_before(name):
+    command = OUTPUT_OF[name] + ["draw=false"] * (name == "label")
+    corrected = Path(f"labels/{CORRECTED}/{CORRECTED}.annotations.edf")
+    before = corrected.read_bytes()
+    assert main([one for one in command if one != "--report"]) == 0
+    assert len([*Path().glob("*/**/.sleepnet-*.json")]) == (4 if name == "label" else 1)
+    assert corrected.read_bytes() == before
+    assert Path(f"scored/{UNTOUCHED}/report.html").exists() == (name != "predict")
+
+
+def test_stored_outputs_among_nights_are_not_read_but_a_corrected_file_is():
+    for name in ("labels", "scored", "evaluated", "compared", "folds", "csv", "export-finished"):
+        Path(name).rename(Path(FOLDER, name))
+    found = discover(FOLDER)
+    assert [len(one.files) for one in found] == [2, 1, 1, 1, 1]
+    assert not [one.unread for one in found if one.unread]
+
+
+@pytest.mark.parametrize("name", ["rounds", "folds", "csv"])
+def test_overwriting_a_stored_run_leaves_only_the_users_files(name):
+    theirs = [Path(name, one) for one in ("calibration-2024.csv", "checkpoints/paper.ckpt")]
+    for path in theirs:
+        write_text(path, "mine")
+    brief = ["trainer.max_steps=1", "logger=none", "trainer.enable_checkpointing=false"]
+    assert main(["train", *BRIEF, *brief, f"out={name}", "overwrite=true"]) == 0
+    new = {"config.yaml", "final.ckpt", ".sleepnet-run.json", *(path.name for path in theirs)}
+    new |= {f"{one}.json" for one in ("metrics", "run", "split", "labels", "tallies")}
+    assert sorted(path.name for path in Path(name).rglob("*") if path.is_file()) == sorted(new)
+
+
+@pytest.mark.parametrize("source", ["files", "export-files"])
+def test_the_folders_name_ships_no_further(source):
+    def naming(folder):
+        files = (path for path in Path(folder).rglob("*") if path.is_file())
+        return [path for path in files if FOLDER.encode() in path.read_bytes()]
+
+    assert naming("export-files")
+    assert main(["export", f"run={source}", "out=again"]) == 0
+    night = f"{FOLDER}/{UNTOUCHED}.edf"
+    assert main(["predict", night, "--model=export-files", "--out=predicted"]) == 0
+    if source == "export-files" and shutil.which("npm"):
+        assert main(["phone", source, "--out=again/page"]) == 0
+    assert naming("again") == naming("predicted") == []
+    if source == "files":
+        report = evaluate_model("again", [Path(FOLDER)])
+        assert (report["nights"], report["seen_in_training"]["nights"]) == (1, 4)

@@ -96,4 +96,3 @@ def test_the_files_of_a_night(tmp_path):
     assert rows("sleep.csv")[120:122] == [["3570", "0.25", "0"], ["3600", "0.75", "1"]]
     write_night(tmp_path, score_night(np.zeros(600), Rules()))
     assert rows("events.csv") == [["onset_s", "duration_s"]]
-    assert not (tmp_path / "sleep.csv").exists()

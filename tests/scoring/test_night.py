@@ -61,10 +61,11 @@ def test_without_stages_the_index_is_per_valid_hour():
 
 
 def test_with_stages_the_index_counts_only_sleep_and_events_in_it():
-    stages = Epochs(np.int8([Stage.WAKE, Stage.N2, Stage.REM, -1]), 3600)
+    stages = Epochs(np.int8([Stage.WAKE, Stage.N2, Stage.REM, Stage.WAKE]), 3600)
     score = score_night(pulses(HOURS_4, range(100, 7200, 300), 20), Rules(), stages=stages)
     assert len(score.events) == 24
     assert [score.summary[key] for key in ("index_name", "index", "sleep_hours")] == ["AHI", 6, 2]
+    assert score.summary["uncounted_events"] == {"wake": 12, "central": 0}
 
 
 @pytest.mark.parametrize("rules", [Rules(), MINUTES])
@@ -133,4 +134,4 @@ def test_the_files_have_a_row_a_minute_and_leave_invalid_ones_empty(tmp_path):
     assert (tmp_path / "minutes.csv").read_text() == minutes
     assert (tmp_path / "events.csv").read_text() == "onset_s,duration_s\n45.0,15.0\n"
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert [summary[key] for key in ("format_version", "id", "scored_minutes")] == [2, "night", 2]
+    assert [summary[key] for key in ("format_version", "id", "scored_minutes")] == [3, "night", 2]

@@ -3,6 +3,7 @@ import pytest
 
 from sleepnet import io
 from sleepnet.cli import main
+from sleepnet.io.manifest import read_manifest
 from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
 
@@ -30,7 +31,7 @@ def test_written_nights_read_back_as_they_were_simulated(folder):
 
 
 def test_the_manifest_has_each_nights_facts(folder):
-    listed, made = io.read_manifest(folder / "manifest.csv"), simulate_night(8, hours=0.1).facts
+    listed, made = read_manifest(folder / "manifest.csv"), simulate_night(8, hours=0.1).facts
     facts = listed["simulated-0008"]
     assert (facts.person, facts.age, facts.events) == (made.person, made.age, made.events)
 

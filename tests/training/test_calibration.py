@@ -29,11 +29,11 @@ DIPS, AHI = range(3900, 7800, 100), 36
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mixed")
-    for database in ("events", "nights"):
+    for first_seed, database in ((54, "events"), (64, "nights")):
         rows = ["night,ahi"]
         for number in range(4):
             path, is_ill = folder / database / f"{database}{number}.csv", number % 2 == 0
-            write_oximeter_night(path, seed=number + 9 * len(database), minutes=130, dips=is_ill)
+            write_oximeter_night(path, seed=first_seed + number, minutes=130, dips=is_ill)
             rows.append(f"{path.stem},{AHI * is_ill}")
             if database == "events":
                 marks = [f"{onset},25,hypopnea" for onset in DIPS if is_ill]
@@ -47,6 +47,7 @@ def folder(tmp_path_factory):
 def run(folder):
     settings = [f"data.path=[{folder}/events,{folder}/nights]", "split=kfold", "split.folds=2"]
     settings += ["split.fold=0", "split.validation=0", "calibration_folds=2"]
+    settings += ["data.name=[events,nights]"]
     assert main(["train", *SMALL, *settings, "trainer.max_steps=60", f"out={folder}/run"]) == 0
     return open_run(folder / "run")
 

@@ -168,7 +168,7 @@ def test_finished_folds_are_not_pooled_with_folds_of_other_nights(tmp_path, caps
     settings = [f"data.path={tmp_path / 'nights'}", "split=kfold", "split.folds=2", *SMALL]
     train(tmp_path / "run", *settings, steps=2)
     (tmp_path / "run/metrics.json").unlink()
-    write_oximeter_night(tmp_path / "nights/n4.csv")
+    write_oximeter_night(tmp_path / "nights/n4.csv", seed=4)
     assert "nights have changed" in refusal(capsys, tmp_path / "run", *settings)
 
 
@@ -190,9 +190,9 @@ def test_one_model_trains_on_databases_with_different_sensors_and_tests_on_anoth
     tmp_path, unscored
 ):
     for number in range(2):
-        write_oximeter_night(tmp_path / f"abroad/x{number}.csv", seed=number)
+        write_oximeter_night(tmp_path / f"abroad/x{number}.csv", seed=10 + number)
         path = tmp_path / f"fingertip/f{number}.csv"
-        write_oximeter_night(path, seed=number)
+        write_oximeter_night(path, seed=20 + number)
         path.write_text("".join(row.rpartition(",")[0] + "\n" for row in path.read_text().split()))
     paths = f"data.path=['{unscored}','{tmp_path / 'fingertip'}']"
     other = ["split=other_database", f"split.test_path={tmp_path / 'abroad'}"]

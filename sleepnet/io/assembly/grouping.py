@@ -7,7 +7,7 @@ Files in one folder are one night if:
 - they are DOMINO's, in that folder or in its `Raw data` and `Analysed data`;
 - one device stopped and started again within 3 hours, and the patient's code or birthday is the
   same, or the names differ only in a timestamp;
-- one device went on without a pause in a file whose name differs only in a number;
+- one device went on within 5 minutes under the next number, as in `rec_2` but not `patient_2`;
 - several devices ran together for over half of the shorter recording, and either share no sensor or
   have the folder to themselves. Names such as `p1_ring` and `p2_strap` are two people's.
 
@@ -29,7 +29,9 @@ from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.part import Entry
 
 _LONGEST_PAUSE_S = 3 * 3600
+_SHORT_PAUSE_S = 300  # in which no device moves to another sleeper
 _CLOCK_SLACK_S = 5
+_BEFORE_A_PERSONS_NUMBER = r"(?i)(.*[\W_])?(p|pt|pat.*|par.*nt|person|s|su[bj].*|id|bed|case)[\W_]*"
 _MOST_FILES_A_NIGHT = 200
 
 
@@ -171,14 +173,12 @@ def _may_go_on(a: Entry, b: Entry) -> bool:
 
 def _goes_on(a: Entry, b: Entry) -> bool:
     """Whether there is evidence that one recording stopped and started again."""
-
-    def are_alike_without(pattern: str | re.Pattern[str]) -> bool:
-        return re.sub(pattern, "", a.name) == re.sub(pattern, "", b.name)
-
     is_known = bool(a.subject.code) or a.subject.has_birthday
-    is_seamless = -overlap_s(span_of(a), span_of(b)) <= _CLOCK_SLACK_S
-    is_series = are_alike_without(STAMP) or (is_seamless and are_alike_without(r"\d"))
-    return _may_go_on(a, b) and (is_known or is_series)
+    mine, theirs = (one.name.rstrip("0123456789") for one in (a, b))
+    is_next = mine == theirs and not re.fullmatch(_BEFORE_A_PERSONS_NUMBER, mine or "id")
+    is_next &= -overlap_s(span_of(a), span_of(b)) <= _SHORT_PAUSE_S
+    is_series = STAMP.sub("", a.name) == STAMP.sub("", b.name)
+    return _may_go_on(a, b) and (is_known or is_series or is_next)
 
 
 def _apart_from(other: Entry) -> str:
