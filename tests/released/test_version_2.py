@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import torch
 import yaml
+from matplotlib.figure import Figure
 
 import sleepnet
 from sleepnet.cli import main
@@ -233,6 +234,8 @@ def test_a_stored_output_is_replaced_as_before(name):
     command = OUTPUT_OF[name] + ["draw=false"] * (name == "label")
     corrected = Path(f"labels/{CORRECTED}/{CORRECTED}.annotations.edf")
     before = corrected.read_bytes()
+    for picture in Path().glob("*/*.png"):  # the archive's stand-ins lack Matplotlib's signature
+        Figure((0.1, 0.1)).savefig(picture)
     assert main([one for one in command if one != "--report"]) == 0
     assert len([*Path().glob("*/**/.sleepnet-*.json")]) == (4 if name == "label" else 1)
     assert corrected.read_bytes() == before
