@@ -85,7 +85,7 @@ def by_database(model: str, folder: Path) -> dict[str, dict[str, float]]:
 def unstaged_tally(module: DetectorModule, night: Night) -> tuple[Tally, NightScore]:
     """The model is not given the night's stages, though the reference has them."""
     assert module.rules
-    held_out = HeldOut(night, module.probability_from, module.further)
+    held_out = HeldOut(night, module.inference)
     score = held_out.score(module.rules, module.sensors)
     return references.tally(night, score, night.scoring), score
 

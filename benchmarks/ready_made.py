@@ -93,12 +93,12 @@ def main() -> None:
 def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
     tallies = []
     for run in open_folds(folder):
-        network = run.module().network
+        inference = run.module().inference
         for night in (night for night in run.nights("test") if night.database == database):
             values = {sensor: device(night, sensor) for sensor in run.sensors}
             means = {sensor: levels[:, 0] for sensor, levels in values.items()}
             imitated = replace(night, levels=values.__getitem__, means=means.__getitem__)
-            score = references.score(night, network.probability(imitated), run.rules)
+            score = inference.score(imitated, run.rules)
             tallies.append(references.tally(night, score, night.scoring))
     minutes = evaluate(tallies, reference="scorers")["minutes"]
     return percent(minutes["accuracy"]), f"{minutes['kappa']:.3f}"

@@ -184,7 +184,7 @@ def detect(
     """
     from sleepnet.runtime.detector import Detector
     from sleepnet.runtime.prediction import predict_night
-    from sleepnet.runtime.vetted_night import cautions_of
+    from sleepnet.scoring.pipeline import warnings_of
 
     detector = Detector(model)
     if out is None:
@@ -192,7 +192,7 @@ def detect(
     else:
         folder = Path(out) / recording.id
         score = predict_night(detector, recording, folder, stream=stream, age=age).score
-    for caution in cautions_of(score.summary):
+    for caution in warnings_of(score.summary):
         log.warning(f"{recording.id}: {caution}")
     return score
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
 from pathlib import Path
@@ -20,30 +20,152 @@ ADULT_AGE = 18
 
 @dataclass(frozen=True)
 class Sensor:
-    """What a channel means, its one unit, the rate models take it at, and its plausible range."""
+    """An entry of the sensor table: what some channels mean, and how every step treats them.
+
+    An export carries the entries of its sensors, so it runs where the table lacks them.
+
+    Attributes:
+        name: As in `sensors=[...]`.
+        unit: The one that readers convert it to.
+        rate_hz: The rate at which models take each channel.
+        lowest: A sample under it is invalid.
+        highest: So is one over it.
+        channels: The labels of its channels, if it has several.
+        title: Its name in a sentence or a plot, if that differs.
+        front_end: Its key in `FRONT_ENDS`, if that is not its name.
+        derived_from: The sensors from which it is computed where it was not recorded.
+        slow: A device reports it as a reading, which may be held, interpolated or stuck.
+        essential: A model that takes it cannot rule an apnea out by other slow sensors alone.
+        has_beats: It shows the heart rate.
+        zero_mean: A second's mean is zero whatever happens, so its loudness stands in.
+        end_tidal_s: If not 0, its value a second is its peak over so many seconds.
+        level_step: If not 0, an export keeps the range of its training nights' medians, rounded
+            outwards to this step so that it gives away no one's value.
+        level_margin: How far beyond that range a night's median is still ordinary.
+        variation: For augmentation, the log-normal spreads of its level and of its swings.
+        from_oximeter: Augmentation also smooths, holds and rounds it, as home oximeters do.
+    """
 
     name: str
     unit: str
     rate_hz: int
     lowest: float = -math.inf
     highest: float = math.inf
+    _: KW_ONLY
+    channels: tuple[str, ...] = ()
+    title: str = ""
+    front_end: str = ""
+    derived_from: tuple[str, ...] = ()
+    slow: bool = False
+    essential: bool = False
+    has_beats: bool = False
+    zero_mean: bool = False
+    end_tidal_s: int = 0
+    level_step: float = 0
+    level_margin: float = 0
+    variation: tuple[float, float] = (0.1, 0.25)
+    from_oximeter: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "title", self.title or self.name)
+        object.__setattr__(self, "front_end", self.front_end or self.name)
+
+    @property
+    def width(self) -> int:
+        """Its samples a second. With several channels, those of one instant lie side by side."""
+        return self.rate_hz * max(len(self.channels), 1)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a stretch of its samples: [samples], or [samples, channels]."""
+        return (-1, len(self.channels)) if self.channels else (-1,)
+
+    def plausible(self, samples: Floats) -> Floats:
+        """The samples, with NaN for each one outside its range."""
+        inside = np.isfinite(samples) & (samples >= self.lowest) & (samples <= self.highest)
+        return np.where(inside, samples, np.nan)
 
 
 SENSORS = {
     sensor.name: sensor
     for sensor in (
-        Sensor("spo2", "%", 1, 30, 100.5),  # digital scaling can put a true 100 just above it
-        Sensor("pulse", "bpm", 1, 20, 250),
-        Sensor("rr", "ms", 1, 240, 3000),
-        Sensor("co2", "mmHg", 4, -5, 150),
-        Sensor("airflow", "a.u.", 8),
-        Sensor("thorax", "a.u.", 8),
-        Sensor("abdomen", "a.u.", 8),
-        Sensor("rip_sum", "a.u.", 8),
+        Sensor(
+            "spo2",
+            "%",
+            1,
+            30,
+            100.5,  # digital scaling can put a true 100 just above it
+            title="SpO2",
+            front_end="mean",
+            slow=True,
+            essential=True,
+            level_step=2,
+            level_margin=5,
+            variation=(0.01, 0.08),
+            from_oximeter=True,
+        ),
+        Sensor(
+            "pulse",
+            "bpm",
+            1,
+            20,
+            250,
+            front_end="mean",
+            derived_from=("rr",),
+            slow=True,
+            level_step=5,
+            level_margin=15,
+            from_oximeter=True,
+        ),
+        Sensor(
+            "rr",
+            "ms",
+            1,
+            240,
+            3000,
+            title="beat interval",
+            front_end="intervals",
+            derived_from=("ecg",),
+            slow=True,
+            has_beats=True,
+            level_step=50,
+            level_margin=150,
+        ),
+        Sensor(
+            "co2",
+            "mmHg",
+            4,
+            -5,
+            150,
+            title="CO2",
+            front_end="end_tidal",
+            end_tidal_s=6,
+            level_step=5,
+            level_margin=10,
+        ),
+        Sensor("airflow", "a.u.", 8, front_end="breathing"),
+        Sensor("thorax", "a.u.", 8, front_end="breathing"),
+        Sensor("abdomen", "a.u.", 8, front_end="breathing"),
+        Sensor(
+            "rip_sum",
+            "a.u.",
+            8,
+            title="sum of the belts",
+            front_end="breathing",
+            derived_from=("thorax", "abdomen"),
+        ),
         Sensor("snore", "a.u.", 250),
-        Sensor("ecg", "mV", 100),
-        Sensor("audio", "full scale", 4000),
-        Sensor("edr", "a.u.", 4),  # respiration derived from the ECG
+        Sensor("ecg", "mV", 100, title="ECG", has_beats=True, zero_mean=True),
+        Sensor("audio", "full scale", 4000, zero_mean=True),
+        Sensor(
+            "edr",
+            "a.u.",
+            4,
+            title="breathing from the ECG",
+            front_end="breathing",
+            derived_from=("ecg",),
+            has_beats=True,
+        ),
     )
 }
 
@@ -240,7 +362,7 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One night. `signals` holds every channel, and at most one of them has each sensor.
+    """One night. `signals` holds every channel, and at most one for each channel of a sensor.
 
     Attributes:
         id: Its name.
@@ -275,6 +397,7 @@ class Recording:
         """How many one-second steps cover the night."""
         return math.ceil(self.duration_s - 1e-6)
 
-    def signal(self, sensor: str) -> Signal | None:
-        """The channel that is this sensor, if there is one."""
-        return next((signal for signal in self.signals if signal.sensor == sensor), None)
+    def signal(self, sensor: str, channel: str | None = None) -> Signal | None:
+        """The channel that is this sensor, if there is one. Of several, the one with this label."""
+        own = (signal for signal in self.signals if signal.sensor == sensor)
+        return next((one for one in own if channel in (None, one.label)), None)

@@ -111,7 +111,7 @@ def test_whole_streamed_or_in_any_pieces_a_network_gives_what_torch_does(folder,
 
 def test_an_export_with_a_hop_is_of_a_version_that_older_readers_refuse(folder):
     vectors = json.loads((folder / "GRU/test_vectors.json").read_text())["description"]
-    assert (vectors["format_version"], vectors["hop_s"], vectors["delay_s"]) == (2, 60, 179)
+    assert (vectors["format_version"], vectors["hop_s"], vectors["delay_s"]) == (3, 60, 179)
 
 
 def test_what_cannot_be_done_for_a_network_is_skipped_with_the_reason(folder):

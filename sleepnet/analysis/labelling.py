@@ -21,7 +21,7 @@ from sleepnet.runtime.night_output import night_output
 from sleepnet.scoring.kinds import by_kinds
 from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, described
 from sleepnet.scoring.minutes import as_probability, is_by_minute, lead_of, minute_labels
-from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.night import NightScore, score_night, write_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.summary import not_awake_seconds
 from sleepnet.signals.prepared_night import Night
@@ -63,10 +63,15 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
         labels = Epochs(minute_labels(labels, night.seconds), 60)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
     has_scorers_events = is_by_scorers(labeller, night) and not is_by_minute(labels)
-    score = references.score(
-        night,
+    readings = night.readings
+    score = score_night(
         as_probability(labels, night.seconds),
         Rules(learned_from="minutes") if is_by_minute(labels) else Rules(shortest_event_s=0),
+        spo2=readings.track("spo2"),
+        pulse=readings.track("pulse"),
+        co2=readings.track("co2"),
+        stages=readings.stages,
+        age=readings.age,
         events=night.scoring.respiratory_events if has_scorers_events else None,
     )
     if is_by_minute(labels):

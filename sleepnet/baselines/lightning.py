@@ -7,6 +7,7 @@ from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.partition import Needs
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.recording import Floats
+from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
 
@@ -33,8 +34,8 @@ class BaselineModule(EvaluatedModule):
         )
         self.sensors = self.baseline.sensors  # it may have found that it cannot use one
 
-    def probability(self, night: Night) -> Floats:
-        return self.baseline.probability(night)
+    def probabilities(self, night: Night) -> dict[str, Floats]:
+        return {EVENTS: self.baseline.probability(night)}
 
     def adjusted(self, rules: Rules, nights: int) -> Rules:
         return self.baseline.adjusted(rules)

@@ -1,7 +1,5 @@
 """Make a batch look as if it came from other people and other devices."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.random import Generator
 
@@ -12,21 +10,6 @@ SENSOR_INTERRUPTED = 0.15
 LONGEST_INTERRUPTION_S = 180
 
 
-@dataclass(frozen=True)
-class Variation:
-    """Log-normal spreads of a level and of its swings, and whether oximeters report it."""
-
-    level: float = 0.1
-    swings: float = 0.25
-    from_oximeter: bool = False
-
-
-VARIATIONS = {
-    "spo2": Variation(level=0.01, swings=0.08, from_oximeter=True),
-    "pulse": Variation(from_oximeter=True),
-}
-
-
 def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout: float) -> None:
     """Alter [batch, seconds, levels] in place. `dropout` is a sensor's chance of being absent."""
     present = np.zeros((len(levels), len(front_ends.sensors)), bool)
@@ -34,16 +17,17 @@ def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout
         values = np.ascontiguousarray(levels[..., column])
         valid = np.isfinite(values)
         present[:, owner] |= valid.any(axis=1)
-        variation = VARIATIONS.get(front_ends.sensors[owner], Variation())
+        sensor = front_ends.parts[owner].sensor
+        level_spread, swing_spread = sensor.variation
         if level.relative:
             # Nasal pressure grows with the square of the flow, a thermistor with less than it.
             values = _power(values, _factors(random, len(values), 0.15))
         else:
             total = np.where(valid, values, 0).sum(axis=1, keepdims=True)
             mean = total / np.maximum(valid.sum(axis=1, keepdims=True, dtype=np.float32), 1)
-            values = (values - mean) * _factors(random, len(values), variation.swings)
-            values += mean * _factors(random, len(values), variation.level)
-        if variation.from_oximeter:
+            values = (values - mean) * _factors(random, len(values), swing_spread)
+            values += mean * _factors(random, len(values), level_spread)
+        if sensor.from_oximeter:
             _as_home_oximeter(values, random)
         levels[..., column] = values.clip(level.lowest, level.highest)
     _remove_sensors(levels, np.array(front_ends.owners), present, random, dropout)

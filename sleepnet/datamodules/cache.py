@@ -22,9 +22,19 @@ from sleepnet import files
 from sleepnet.fingerprint import fingerprint
 from sleepnet.io import Source
 from sleepnet.io.naming.event_choice import chosen_meanings
-from sleepnet.recording import Epochs, Event, EventKind, Facts, Floats, Recording, Scoring
+from sleepnet.recording import (
+    Epochs,
+    Event,
+    EventKind,
+    Facts,
+    Floats,
+    Recording,
+    Scoring,
+    sensor_named,
+)
 from sleepnet.signals.front_ends import Mean, front_end
 from sleepnet.signals.prepared_night import Night
+from sleepnet.signals.readings import row_intervals
 from sleepnet.signals.sampling import sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
 
@@ -173,6 +183,7 @@ def prepared_night(
         scoring=_scoring(stored["scoring"]),
         simulated=stored["simulated"],
         fingerprint=stored["fingerprint"],
+        row_s=stored["row_s"],
         levels=partial(levels, False),
         means=partial(_means, levels),
         recording=store.recording,
@@ -189,14 +200,16 @@ def _levels(
 
 
 def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
-    return levels(True, sensor)[:, 0]
+    means = levels(True, sensor)
+    return means if sensor_named(sensor).channels else means[:, 0]
 
 
 @cache
 def _shape(sensor: str, averaged: bool) -> tuple[str, int]:
     """The file name and the width of a front end's output."""
     part = front_end(sensor, averaged=averaged)
-    return f"{sensor}.{'mean' if isinstance(part, Mean) else 'levels'}", len(part.levels)
+    is_mean = any(isinstance(one, Mean) for one in part.modules())
+    return f"{sensor}.{'mean' if is_mean else 'levels'}", len(part.levels)
 
 
 @cache
@@ -228,6 +241,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
             "start": recording.start and recording.start.isoformat(),
             "measured": sensors_measured(recording),
             "offered": sensors_offered(recording),
+            "row_s": row_intervals(recording),
             "scoring": asdict(recording.scoring),
             "facts": asdict(recording.facts),
             "simulated": recording.simulated,

@@ -35,7 +35,7 @@ def with_further_rules(
     is_few = len({one.night.person for one in staged}) < _FEWEST_PEOPLE
     helpers = [one for one in taught if is_few and one.night.scoring.stages is not None]
     held_out, pooled = _some(held_out), [*_some(staged), *_some(helpers)]
-    threshold, kappa = _best_for_sleep(pooled, sets[0])
+    threshold, kappa = _best_for_sleep(pooled)
     rules = replace(rules, sleep_threshold=threshold)
     found = [
         replace(one, kappa=min(one.kappa, kappa)) if is_few and one.target == SLEEP else one
@@ -49,11 +49,11 @@ def _some(nights: Sequence[HeldOut]) -> Sequence[HeldOut]:
     return nights[:: 1 + len(nights) // _MOST_NIGHTS]
 
 
-def _best_for_sleep(nights: Sequence[HeldOut], sensors: tuple[str, ...]) -> tuple[float, float]:
+def _best_for_sleep(nights: Sequence[HeldOut]) -> tuple[float, float]:
     """The threshold with the highest kappa on these staged nights, and that kappa."""
     tables = np.zeros((len(_THRESHOLDS), 2, 2))
     for one in nights:
-        if (seconds := one.further(one.night, sensors).get(SLEEP)) is not None:
+        if (seconds := one.inference.probabilities(one.night).get(SLEEP)) is not None:
             probability = epoch_probability(seconds)
             for table, threshold in zip(tables, _THRESHOLDS, strict=True):
                 counts = count_sleep(Sleep(probability, threshold), one.night.scoring.stages)

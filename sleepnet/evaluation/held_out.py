@@ -1,17 +1,15 @@
 """A model's estimators of the index, from nights whose people the network did not train on."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sleepnet.evaluation import references
 from sleepnet.evaluation.index_fit import ScoredRates, fit_estimator
+from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.metrics import event_metrics
 from sleepnet.evaluation.tally import scorers_index
-from sleepnet.recording import Floats
 from sleepnet.scoring.index import IndexEstimator
-from sleepnet.scoring.learned_targets import Further
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.spans import count_matches, spans_of_events
@@ -27,18 +25,14 @@ _MOST_NIGHTS = 200  # a dozen numbers need no more
 
 @dataclass(frozen=True)
 class HeldOut:
-    """A night, and its `probability` from some of the sensors by a network that never saw it."""
+    """A night, and a model that never saw it."""
 
     night: Night
-    probability: Callable[[Night, Collection[str]], Floats]
-    further: Callable[[Night, Collection[str]], Further] = lambda night, sensors: {}
+    inference: Inference
 
     def score(self, rules: Rules, sensors: tuple[str, ...]) -> NightScore:
-        """As if the night had no stages."""
-        night = self.night
-        unstaged = replace(night, scoring=replace(night.scoring, stages=None))
-        probability, further = self.probability(night, sensors), self.further(night, sensors)
-        return references.score(unstaged, probability, rules, sensors=sensors, further=further)
+        """From some of the model's sensors, and as if the night had no stages."""
+        return self.inference.with_only(sensors).score(self.night, rules, with_stages=False)
 
 
 def sensor_sets(sensors: tuple[str, ...]) -> list[tuple[str, ...]]:

@@ -1,19 +1,14 @@
 """Compare a fitted model with the best reference that its nights have."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from sleepnet.evaluation.further_targets import CLASSES
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import Tally, tally_night
-from sleepnet.recording import Epochs, Event, Floats, Scoring
-from sleepnet.scoring.learned_targets import Further
-from sleepnet.scoring.locating import own_pulse
-from sleepnet.scoring.night import NightScore, score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.recording import Epochs, Scoring
+from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
 
 PSEUDO = "pseudo-labels"
@@ -41,31 +36,6 @@ def best_reference(
     if scored := [night for night in nights if night.scoring.has_apnea_labels]:
         return scorers_of(scored), {night: night.scoring for night in scored}
     return PSEUDO, {night: own for night in nights if (own := labels(night)) is not None}
-
-
-def score(
-    night: Night,
-    probability: Floats,
-    rules: Rules,
-    *,
-    sensors: Collection[str] | None = None,
-    events: tuple[Event, ...] | None = None,
-    further: Further | None = None,
-) -> NightScore:
-    """Events and the index come from the model's own `sensors` alone. None is all, for labels."""
-    hours = {name: np.isfinite(night.levels(name)[:, 0]).sum() / 3600 for name in sensors or ()}
-    return score_night(
-        probability,
-        rules,
-        spo2=night.means("spo2"),
-        pulse=own_pulse(["pulse"] if sensors is None else sensors, night.means),
-        co2=night.levels("co2")[:, 0] if "co2" in night.sensors else None,
-        stages=night.scoring.stages,
-        age=night.facts.age,
-        events=events,
-        further=further,
-        hours_by_sensor=None if sensors is None else hours,
-    )
 
 
 def tally(

@@ -7,19 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.recording import Beats, Recording, Signal
-
-_DERIVED_FROM = {
-    "rr": ("ecg",),
-    "edr": ("ecg",),
-    "pulse": ("rr", "ecg"),
-    "rip_sum": ("thorax", "abdomen"),
-}
+from sleepnet.recording import Beats, Recording, Signal, sensor_named
 
 
 def cut(recording: Recording, sensors: Sequence[str], start_s: float, stop_s: float) -> Recording:
     """The beats, and the samples that `sensors` may need, from `start_s` up to `stop_s`."""
-    needed = {source for name in sensors for source in (name, *_DERIVED_FROM.get(name, ()))}
+    needed = _with_sources(sensors)
     signals = tuple(
         _cut_signal(signal, start_s, stop_s)
         for signal in recording.signals
@@ -53,6 +46,10 @@ def join(earlier: Recording, later: Recording) -> Recording:
             np.append(earlier.beats.rr_ms, later.beats.rr_ms),
         )
     return Recording(later.id, later.duration_s, tuple(signals.values()), beats)
+
+
+def _with_sources(sensors: Sequence[str]) -> set[str]:
+    return set(sensors).union(*(_with_sources(sensor_named(one).derived_from) for one in sensors))
 
 
 def _cut_signal(signal: Signal, start_s: float, stop_s: float) -> Signal:

@@ -11,8 +11,6 @@ from sleepnet.signals.sampling import sample
 
 _REACH_S = 5
 WINDOW_S = 2 * _REACH_S + 1
-# A second's mean of these is zero whatever happens, so their loudness stands in for it.
-_WITHOUT_MEAN = ("ecg", "audio")
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,13 @@ class Windows(Extractor):
         return WINDOW_S * len(self.sensors)
 
     def rate_hz(self, sensor: str) -> int:
-        return SENSORS[sensor].rate_hz if sensor in _WITHOUT_MEAN else 1
+        return SENSORS[sensor].rate_hz if SENSORS[sensor].zero_mean else 1
 
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
         first_s, last_s = start_s - _REACH_S, stop_s + _REACH_S
         means = [
             loudness(recording, sensor, first_s, last_s)
-            if sensor in _WITHOUT_MEAN
+            if SENSORS[sensor].zero_mean
             else sample(recording, sensor, rate_hz=1, start_s=first_s, stop_s=last_s)
             for sensor in self.sensors
         ]

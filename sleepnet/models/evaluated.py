@@ -1,7 +1,7 @@
 """What networks and baselines share under Lightning: thresholds, the test, and predictions."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,13 +17,14 @@ from sleepnet.evaluation import references
 from sleepnet.evaluation.further_fit import with_further_rules
 from sleepnet.evaluation.held_out import Evidence, HeldOut, fit_estimators, gather_evidence
 from sleepnet.evaluation.index_fit import FOLDS
+from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import Tally
 from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.recording import Floats
-from sleepnet.runtime.familiarity import with_nights
+from sleepnet.runtime.out_of_distribution import with_nights
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.learned_targets import KINDS, SLEEP, Further
+from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
@@ -48,17 +49,18 @@ class EvaluatedModule(LightningModule):
         self._rules: tuple[Rules | None, object] = None, None
         self._evidence: list[Evidence] = []
 
-    def probability(self, night: Night) -> Floats:
-        """A probability of apnea for each second, NaN where no sensor is valid."""
+    def probabilities(self, night: Night) -> Mapping[str, Floats]:
+        """By target, [seconds] or [seconds, classes]. NaN where no sensor is valid."""
         raise NotImplementedError
 
-    def probability_from(self, night: Night, sensors: Collection[str]) -> Floats:
-        """The same from one of its `sensor_sets` alone."""
-        return self.probability(night)
+    def probability(self, night: Night) -> Floats:
+        """A probability of apnea for each second, NaN where no sensor is valid."""
+        return self.probabilities(night)[EVENTS]
 
-    def further(self, night: Night, sensors: Collection[str] | None = None) -> Further:
-        """The probabilities of its other targets, from all its sensors or from some."""
-        return {}
+    @property
+    def inference(self) -> Inference:
+        """This model behind the scoring pipeline."""
+        return Inference(self.probabilities, tuple(self.sensors), self.needs.tolerates_missing)
 
     def sensor_sets(self) -> list[tuple[str, ...]]:
         """Those for which the night's index is calibrated, the whole set first."""
@@ -104,13 +106,13 @@ class EvaluatedModule(LightningModule):
         rules = self._thresholds(partition, judges)
         # People who taught an earlier model are not new to one that was fine-tuned from it.
         held_out = [
-            HeldOut(one.night, module.probability_from, module.further)
+            HeldOut(one.night, module.inference)
             for one, module in judges
             if one.night.person not in data.never_test
         ]
         if self.needs.targets[1:]:
             nights = partition.nights("train")
-            taught = [HeldOut(night, self.probability_from, self.further) for night in nights]
+            taught = [HeldOut(night, self.inference) for night in nights]
             rules = with_further_rules(rules, held_out, self.sensor_sets(), taught=taught)
         self._evidence = gather_evidence(held_out, rules, self.sensor_sets())
         rules = replace(rules, estimators=fit_estimators(self._evidence))
@@ -128,7 +130,7 @@ class EvaluatedModule(LightningModule):
         rules = Rules(learned_from="minutes" if judges[0][0].epoch_s > 1 else "events")
         if partition.fits_thresholds:
             rules = fit_rules(
-                (module.probability(one.night) for one, module in judges),
+                (module.inference.probabilities(one.night)[EVENTS] for one, module in judges),
                 (one.labels for one, _ in judges),
                 smoothing=self.smoothing,
                 learned_from="minutes" if self.needs.decides_minutes else None,
@@ -181,11 +183,7 @@ class EvaluatedModule(LightningModule):
 
     def score(self, night: Night, data: SleepDataModule) -> NightScore:
         """A night's probability, minutes, events and summary."""
-        return self._score(night, self.fit_thresholds(data))
-
-    def _score(self, night: Night, rules: Rules) -> NightScore:
-        probability, further = self.probability(night), self.further(night)
-        return references.score(night, probability, rules, sensors=self.sensors, further=further)
+        return self.inference.score(night, self.fit_thresholds(data))
 
     def validation_scores(self, data: SleepDataModule) -> Iterator[tuple[Night, NightScore]]:
         """Each index is from estimators fitted without its person, so a search can go by it."""
@@ -195,7 +193,7 @@ class EvaluatedModule(LightningModule):
             others = fit_estimators(self._evidence, without=share)
             own = replace(rules, estimators=others or rules.estimators)
             for night in (night for night in nights if night.person in share):
-                yield night, self._score(night, own)
+                yield night, self.inference.score(night, own)
 
     def on_test_start(self) -> None:
         self.tallies, partition = [], self.data.partition

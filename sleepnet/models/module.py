@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
@@ -26,7 +26,7 @@ from sleepnet.models.network import Network, WholeNight
 from sleepnet.models.recipe import Recipe, WarmupCosine
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.recording import Floats
-from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP, Further, targets_named
+from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP, targets_named
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
@@ -182,20 +182,8 @@ class DetectorModule(EvaluatedModule):
         reach["past_s"] = self.network.context_s
         return Cut(**accepted(Cut, asdict(self.recipe) | accepted(Recipe, self.hparams)), **reach)
 
-    def probability(self, night: Night) -> Floats:
-        return self.network.probability(night)
-
-    def probability_from(self, night: Night, sensors: Collection[str]) -> Floats:
-        if without := set(self.sensors) - set(sensors):
-            return self.network.probability(night, without=without)
-        return self.probability(night)
-
-    def further(self, night: Night, sensors: Collection[str] | None = None) -> Further:
-        if not self.network.targets[1:]:
-            return {}
-        without = set(self.sensors) - set(sensors or self.sensors)
-        found = self.network.probabilities(night, without=without)
-        return {target: found[target] for target in self.network.targets[1:]}
+    def probabilities(self, night: Night) -> dict[str, Floats]:
+        return self.network.probabilities(night)
 
     def sensor_sets(self) -> list[tuple[str, ...]]:
         return sensor_sets(self.sensors) if self.needs.tolerates_missing else [self.sensors]

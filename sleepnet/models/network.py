@@ -135,13 +135,9 @@ class Network(nn.Module):
 
     def probabilities(self, night: Night, *, without: Collection[str] = ()) -> dict[str, Floats]:
         """The same for each target: [seconds], or [seconds, classes]."""
+        night = night.without(dict.fromkeys(without, np.ones(night.seconds, bool)))
         levels = self.front_ends.cached(night)
-        valid = np.zeros(night.seconds, bool)
-        for index, sensor in enumerate(self.front_ends.sensors):
-            if sensor in without:
-                levels[:, np.equal(self.front_ends.owners, index)] = np.nan
-            else:
-                valid |= np.isfinite(self.front_ends.parts[index].cached(night)).any(axis=1)
+        valid = np.any([night.readings.valid(one, {}) for one in self.front_ends.sensors], axis=0)
         like, context = self._like, self.context_s + self.delay_s
         padded = nan_padded(torch.from_numpy(levels)[None].to(like), self.context_s, self.delay_s)
         # In full precision whatever the Trainer's, since that is what an export computes.

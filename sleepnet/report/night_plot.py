@@ -18,14 +18,6 @@ from sleepnet.scoring.spans import spans_of_events
 _LEFT, _RIGHT, _BOTTOM, _HEADING, _TITLE, _KEY = 0.48, 0.3, 0.45, 0.24, 0.3, 0.18
 _SIGNAL, _STAGES, _PROBABILITY, _MARKS = 0.62, 0.6, 0.45, 0.16
 _COLUMNS_AN_INCH = 130
-_SENSOR_NAMES = {
-    "spo2": "SpO2",
-    "rr": "time between heartbeats",
-    "co2": "CO2",
-    "rip_sum": "sum of the belts",
-    "ecg": "ECG",
-    "edr": "breathing from the ECG",
-}
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400)
 
 
@@ -143,7 +135,7 @@ def _ticks(span: lanes.Span, start: datetime | None, width: float) -> tuple[Floa
 
 
 def _heading(signal: Signal) -> str:
-    name = _SENSOR_NAMES.get(signal.label, signal.label)
+    name = SENSORS[signal.label].title if signal.label in SENSORS else signal.label
     if signal.sensor and signal.sensor != signal.label.lower():
         name = f"{signal.sensor}: {name}"
     return f"{name} ({signal.unit})" if signal.unit not in ("", "a.u.") else name

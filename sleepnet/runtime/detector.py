@@ -1,6 +1,8 @@
 """Score whole nights with an exported model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +10,16 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Floats, Recording
-from sleepnet.runtime.engines import block_seconds, engine_for, further_of, samples_of
+from sleepnet.runtime.engines import block_seconds, by_target, engine_for, samples_of
 from sleepnet.runtime.graph import Graph, find_model
+from sleepnet.runtime.out_of_distribution import with_cautions
 from sleepnet.runtime.stream import Stream
-from sleepnet.runtime.vetted_night import VettedNight
-from sleepnet.scoring.locating import own_pulse
-from sleepnet.scoring.night import NightScore, score_night
-from sleepnet.signals.sampling import sample, sensors_offered
+from sleepnet.scoring.learned_targets import EVENTS
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.pipeline import ModelOutput
+from sleepnet.scoring.spans import Flags
+from sleepnet.signals.readings import readings_of, without_seconds
+from sleepnet.signals.sampling import sensors_offered
 
 if TYPE_CHECKING:
     from sleepnet.features.pipeline import Pipeline
@@ -41,7 +46,7 @@ class Detector:
 
     def missing_sensors(self, recording: Recording) -> tuple[str, ...]:
         """The model's sensors that a night lacks. An error if it cannot do without them."""
-        offered, taken = sensors_offered(recording), self.spec.sensor_names
+        offered, taken = sensors_offered(recording, self.spec.sensors), self.spec.sensor_names
         missing = tuple(name for name in taken if name not in offered)
         if missing == taken or (missing and not self.spec.tolerates_missing):
             needs = (" or " if self.spec.tolerates_missing else " and ").join(missing)
@@ -57,7 +62,7 @@ class Detector:
 
         With `stream`, the night is replayed through the code that scores live samples.
         """
-        return self._run(recording, stream)[0][:, 0].copy()
+        return self._run(recording, stream, {}).probabilities[EVENTS]
 
     def score(
         self, recording: Recording, *, stream: bool = False, age: float | None = None
@@ -66,46 +71,38 @@ class Detector:
 
         Where the model's sensors change too rarely to show an apnea, the seconds are invalid.
         """
-        spec, age = self.spec, recording.facts.age if age is None else age
-        vetted = VettedNight(recording, spec)
-        recording = vetted.for_model()
-        answers, hours = self._run(recording, stream)
-        answers = np.where(vetted.blind()[:, None], np.nan, answers)
-        # Only a model that learned from minutes uses the pulse, which can take a search for beats.
-        helping = spec.sensor_names if spec.own_sensors else ("pulse",)
-        helping = helping if spec.rules.learned_from == "minutes" else ()
-        score = score_night(
-            answers[:, 0].copy(),
-            spec.rules,
-            spo2=vetted.fine("spo2"),
-            pulse=own_pulse(helping, lambda sensor: sample(recording, sensor)[:, 0]),
-            co2=vetted.tracks.get("co2"),
-            stages=recording.scoring.stages,
-            age=age,
-            hours_by_sensor=hours if spec.own_sensors else None,
-            further=further_of(answers, spec),
-        )
-        return vetted.annotated(score, age)
+        readings = readings_of(recording, self.spec.sensors)
+        readings = readings if age is None else replace(readings, age=age)
+        score = self.spec.scoring.score(readings, partial(self._run, recording, stream))
+        return with_cautions(score, self.spec, readings, simulated=recording.simulated)
 
-    def _run(self, recording: Recording, stream: bool) -> tuple[Floats, dict[str, float]]:
-        """Every target's probabilities side by side, and the valid hours of each sensor."""
-        missing, hours = self.missing_sensors(recording), dict.fromkeys(self.spec.sensor_names, 0.0)
+    def _run(
+        self, recording: Recording, stream: bool, set_aside: Mapping[str, Flags]
+    ) -> ModelOutput:
+        """Run the graph on the night, without the seconds of each sensor that are `set_aside`."""
+        missing, seconds = self.missing_sensors(recording), recording.seconds
+        valid = {
+            name: np.full(seconds, name not in missing) & ~set_aside.get(name, np.False_)
+            for name in self.spec.sensor_names
+        }
         if self.pipeline is not None:
             run = self.pipeline.replay if stream else self.pipeline.probability
-            hours = {name: (name not in missing) * recording.seconds / 3600 for name in hours}
-            probability = run(recording, lambda features: self.graph.run(features=features)[0])
-            return probability[:, None], hours
-        blocks = self._blocks(recording, hours)
+            kept = without_seconds(recording, set_aside)
+            probability = run(kept, lambda features: self.graph.run(features=features)[0])
+            return ModelOutput({EVENTS: probability}, valid)
+        blocks = self._blocks(recording, valid)
         pieces = self._replayed(blocks) if stream else self._in_blocks(blocks)
-        return np.concatenate(list(pieces)), hours
+        return ModelOutput(by_target(np.concatenate(list(pieces)), self.spec), valid)
 
-    def _blocks(self, recording: Recording, hours: dict[str, float]) -> Iterator[list[Floats]]:
-        """Each sensor's samples, a stretch of the night at a time. Valid ones add to `hours`."""
+    def _blocks(self, recording: Recording, valid: dict[str, Flags]) -> Iterator[list[Floats]]:
+        """Each sensor's `valid` samples, a stretch at a time. Invalid ones are cleared there."""
         step = block_seconds(self.spec)
         for start in range(0, recording.seconds, step):
-            block = samples_of(recording, self.spec, start, min(start + step, recording.seconds))
-            for name, rows in zip(hours, block, strict=True):
-                hours[name] += np.isfinite(rows).all(axis=1).sum() / 3600
+            stop = min(start + step, recording.seconds)
+            block = samples_of(recording, self.spec, start, stop)
+            for seconds, rows in zip(valid.values(), block, strict=True):
+                rows[~seconds[start:stop]] = np.nan
+                seconds[start:stop] = np.isfinite(rows).all(axis=1)
             yield block
 
     def _in_blocks(self, blocks: Iterator[list[Floats]]) -> Iterator[Floats]:
@@ -120,7 +117,10 @@ class Detector:
         stream = Stream(self.graph)
         for block in blocks:
             for start in range(0, len(block[0]), _REPLAY_CHUNK_S):
-                chunks = (rows[start : start + _REPLAY_CHUNK_S].ravel() for rows in block)
+                chunks = (
+                    rows[start : start + _REPLAY_CHUNK_S].reshape(sensor.shape)
+                    for sensor, rows in zip(self.spec.sensors, block, strict=True)
+                )
                 stream.push(dict(zip(self.spec.sensor_names, chunks, strict=True)))
                 yield stream.latest
         stream.finish()

@@ -27,10 +27,10 @@ def block_seconds(spec: Spec) -> int:
 
 
 def samples_of(recording: Recording, spec: Spec, start_s: int, stop_s: int) -> list[Floats]:
-    """Each sensor's samples as the graph takes them, [seconds, rate]."""
+    """Each sensor's samples as the graph takes them, [seconds, width]."""
     span = {"start_s": start_s, "stop_s": stop_s}
     return [
-        sample(recording, sensor.name, rate_hz=sensor.rate_hz, raw_beats=spec.raw_beats, **span)
+        sample(recording, sensor, rate_hz=sensor.rate_hz, raw_beats=spec.raw_beats, **span)
         for sensor in spec.sensors
     ]
 
@@ -39,9 +39,9 @@ def valid_seconds(rows: Floats, spec: Spec) -> Flags:
     """The rows in which some sensor has all its samples, and all within its range."""
     valid, column = np.zeros(len(rows), bool), 0
     for sensor in spec.sensors:
-        own = rows[:, column : column + sensor.rate_hz]
+        own = rows[:, column : column + sensor.width]
         valid |= (np.isfinite(own) & (own >= sensor.lowest) & (own <= sensor.highest)).all(axis=1)
-        column += sensor.rate_hz
+        column += sensor.width
     return valid
 
 
@@ -118,6 +118,11 @@ class SlidingWindow(Engine):
 def side_by_side(outputs: Sequence[Floats]) -> Floats:
     """A night graph's outputs as [batch, seconds, logits]."""
     return np.concatenate([np.atleast_3d(output) for output in outputs], axis=-1)
+
+
+def by_target(answers: Floats, spec: Spec) -> dict[str, Floats]:
+    """From [seconds, logits] to each target's [seconds] or [seconds, classes]."""
+    return {spec.targets[0]: answers[:, 0].copy(), **further_of(answers, spec)}
 
 
 def further_of(answers: Floats, spec: Spec) -> dict[str, Floats]:

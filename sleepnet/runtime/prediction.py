@@ -8,8 +8,8 @@ from typing import Any
 from sleepnet.recording import Recording
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.night_output import night_output
-from sleepnet.runtime.vetted_night import cautions_of
 from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.pipeline import warnings_of
 from sleepnet.scoring.screening import Answers, screen
 
 
@@ -38,7 +38,7 @@ def predict_night(
     warnings = list(recording.warnings)
     if missed := [name for name in missing if name not in spec.standby]:
         warnings.append(f"Scored without {', '.join(missed)}, which makes the model less reliable.")
-    warnings += cautions_of(score.summary)
+    warnings += warnings_of(score.summary)
     context = {
         "id": recording.id,
         "simulated": recording.simulated,

@@ -11,7 +11,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, packaged
 from sleepnet.outputs import Output
 from sleepnet.recording import HYPOPNEA_RULES, SENSORS
-from sleepnet.runtime import familiarity
+from sleepnet.runtime import out_of_distribution
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.spec import FORMAT_VERSION
 from sleepnet.runtime.stamping import copy_graph
@@ -100,8 +100,12 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
         "high_risk_score": screening.HIGH_RISK_SCORE,
         "sleepy_epworth": screening.SLEEPY_EPWORTH,
         "highest_epworth": screening.HIGHEST_EPWORTH,
-        "levels": familiarity.LEVELS,
-        "unlike": familiarity.UNLIKE,
+        "levels": {
+            name: (out_of_distribution.level_title(one), one.level_step, one.level_margin)
+            for name, one in SENSORS.items()
+            if one.level_step
+        },
+        "unlike": out_of_distribution.UNLIKE,
     }
 
 

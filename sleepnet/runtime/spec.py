@@ -2,17 +2,19 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from sleepnet.errors import SleepNetError
-from sleepnet.files import check_version, json_ready
-from sleepnet.recording import LabRule, Sensor, sensor_named
+from sleepnet.files import json_ready
+from sleepnet.migrations.exports import FORMAT_VERSION, upgrade_description
+from sleepnet.recording import SENSORS, LabRule, Sensor
 from sleepnet.scoring.learned_targets import EVENTS, targets_named
+from sleepnet.scoring.pipeline import ScoringPipeline
 from sleepnet.scoring.rules import Rules
 
-FORMAT_VERSION = 2  # which added `hop_s`, `raw_beats`, `own_sensors`, and to the rules
 METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier", "score")
 PUBLIC_DATASETS = (
@@ -116,8 +118,10 @@ class Spec:
             raise ValueError("sensors must be listed, each once")
         if not _whole(0, self.past_s, self.delay_s or 0, self.step_delay_s or 0):
             raise ValueError("past and delay must be whole seconds, and about a day at most")
-        if not _whole(1, self.hop_s, *(sensor.rate_hz for sensor in self.sensors)):
+        if not _whole(1, self.hop_s, *(sensor.width for sensor in self.sensors)):
             raise ValueError("rates and the hop must be whole and positive")
+        if not _whole(0, *(sensor.end_tidal_s for sensor in self.sensors)):
+            raise ValueError("end_tidal_s must be whole seconds")
 
     @property
     def sensor_names(self) -> tuple[str, ...]:
@@ -126,7 +130,17 @@ class Spec:
     @property
     def width(self) -> int:
         """The length of a row: one second of every sensor's samples, side by side."""
-        return sum(sensor.rate_hz for sensor in self.sensors)
+        return sum(sensor.width for sensor in self.sensors)
+
+    @property
+    def scoring(self) -> ScoringPipeline:
+        """What turns this model's probabilities into a night's answer."""
+        return ScoringPipeline(
+            sensors=self.sensors,
+            rules=self.rules,
+            tolerates_missing=self.tolerates_missing,
+            own_sensors=self.own_sensors,
+        )
 
     def to_json(self) -> str:
         """Strict JSON, in which an unbounded end of a sensor's range is null."""
@@ -136,12 +150,11 @@ class Spec:
     def from_json(cls, text: str, *, source: object) -> "Spec":
         """Read a description, naming `source` in errors. Keys of later releases are ignored."""
         try:
-            stored = json.loads(text)
-            check_version(source, stored["format_version"], FORMAT_VERSION)
+            stored = upgrade_description(json.loads(text), source)
             known = _known(cls, stored)
             known["sensors"] = tuple(map(_sensor, stored["sensors"]))
             known["standby"] = tuple(stored.get("standby", ()))
-            known["targets"] = targets_named(stored.get("targets", EVENTS))
+            known["targets"] = targets_named(stored["targets"])
             known["rules"] = Rules.from_dict(stored["rules"])
             known["trained_on"] = TrainedOn.from_dict(stored["trained_on"])
             return cls(**known)
@@ -163,8 +176,11 @@ def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _sensor(stored: Mapping[str, Any]) -> Sensor:
-    if stored["unit"] != sensor_named(stored["name"]).unit:
+    known = _known(Sensor, stored)
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", stored["name"]):  # it names a graph's input, and C
+        raise ValueError(f"{stored['name']!r} is no name for a sensor")
+    if stored["name"] in SENSORS and stored["unit"] != SENSORS[stored["name"]].unit:
         raise ValueError(f"{stored['name']} is not measured in {stored['unit']}")
-    lowest = -math.inf if stored["lowest"] is None else float(stored["lowest"])
-    highest = math.inf if stored["highest"] is None else float(stored["highest"])
-    return Sensor(stored["name"], stored["unit"], stored["rate_hz"], lowest, highest)
+    known["lowest"] = -math.inf if stored["lowest"] is None else float(stored["lowest"])
+    known["highest"] = math.inf if stored["highest"] is None else float(stored["highest"])
+    return Sensor(**known | {key: tuple(one) for key, one in known.items() if type(one) is list})

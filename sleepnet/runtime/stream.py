@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sleepnet.errors import SleepNetError, unknown_choice
-from sleepnet.recording import Floats
-from sleepnet.runtime.engines import block_seconds, engine_for, further_of
+from sleepnet.recording import Floats, Sensor
+from sleepnet.runtime.engines import block_seconds, by_target, engine_for, further_of
 from sleepnet.runtime.graph import Graph, find_model
+from sleepnet.runtime.out_of_distribution import with_cautions
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.readings import Readings, over_a_breath, per_second
 
-LONGEST_GAP_S = 24 * 3600
+LONGEST_GAP_S = LONGEST_NIGHT_S = 24 * 3600
 LONGEST_LEAD_S = 600  # of one sensor over another, which bounds the samples that wait
 
 
@@ -20,7 +23,8 @@ class Stream:
     """A detector that is fed chunks of any size and holds a constant amount of memory.
 
     The arrays that `push` and `finish` return, joined, are a probability for each second from the
-    start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples.
+    start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples. Whether
+    the signals were good enough to trust them shows only over many minutes, so `score` judges that.
 
     It runs step.onnx if the same model's lies beside the file. Otherwise it reruns the whole-night
     graph on its recent past, which gives the same numbers and costs more for short chunks.
@@ -33,6 +37,7 @@ class Stream:
         >>> stream.push({"spo2": [96, 96, 95], "pulse": [61, 60, 60]})
         >>> stream.push({"spo2": [97]}, start_s=300)  # after a gap, and without the pulse
         >>> stream.finish()
+        >>> stream.score().summary["severity"]
     """
 
     def __init__(self, model: str | Path | Graph) -> None:
@@ -45,9 +50,13 @@ class Stream:
         self.spec = graph.spec
         self._engine = engine_for(graph.step_beside() or graph)
         self.delay_s = self._engine.delay_s
+        self._sensors = {sensor.name: sensor for sensor in self.spec.sensors}
         self._rates = {sensor.name: sensor.rate_hz for sensor in self.spec.sensors}
         self._closed_s = 0  # the seconds before this have gone to the engine
-        self._waiting: dict[str, Floats] = dict.fromkeys(self._rates, np.empty(0, np.float32))
+        self._waiting: dict[str, Floats] = {
+            name: np.empty(0, np.float32).reshape(one.shape) for name, one in self._sensors.items()
+        }
+        self._readings, self._answers = _Log(len(self._sensors)), _Log(self._engine.width)
         self._finished = False
         self.latest = self._engine.latest
 
@@ -58,6 +67,8 @@ class Stream:
 
     def push(self, samples: Mapping[str, ArrayLike], *, start_s: float | None = None) -> Floats:
         """Add samples by sensor, at the rates and in the units of `spec.sensors`. NaN is invalid.
+
+        A sensor with several channels takes [samples, channels].
 
         Each sensor continues where it stopped or, after a gap, at `start_s` seconds from the
         stream's start. A second is scored once every sensor named here has filled it, so name a
@@ -81,7 +92,7 @@ class Stream:
             )
         before_gap = self._close(math.floor(start_s or 0))
         for name, chunk in chunks.items():
-            gap = np.full(starts[name] - self._first_sample(name), np.nan, np.float32)
+            gap = _invalid(self._sensors[name], starts[name] - self._first_sample(name))
             self._waiting[name] = np.concatenate([self._waiting[name], gap, chunk])
         return self._answered(before_gap, self._close(math.floor(min(ends_s, default=0))))
 
@@ -94,8 +105,24 @@ class Stream:
         self._engine.finish()
         return self._answered(before, self._engine.latest)
 
+    def score(self, *, age: float | None = None) -> NightScore:
+        """The minutes, events and summary of the seconds answered so far, as `Detector` gives them.
+
+        Where the model's sensors change too rarely to show an apnea, the seconds are invalid.
+        `age` is in years. A stream that has run for over 24 hours has no score.
+        """
+        if self._answers.seconds > LONGEST_NIGHT_S:
+            raise SleepNetError("This stream has run for over 24 hours. Start one for each night.")
+        answers = self._answers.rows
+        columns = zip(self.spec.sensors, self._readings.rows[: len(answers)].T, strict=True)
+        tracks = {sensor.name: over_a_breath(sensor, own) for sensor, own in columns}
+        readings = Readings.of_tracks(tracks, age=age)
+        score = self.spec.scoring.score_streamed(readings, by_target(answers, self.spec))
+        return with_cautions(score, self.spec, readings)
+
     def _answered(self, *pieces: Floats) -> Floats:
         self.latest = np.concatenate(pieces)
+        self._answers.add(self.latest)
         return self.latest[:, 0].copy()
 
     def _first_sample(self, name: str, start_s: float | None = None) -> int:
@@ -107,15 +134,16 @@ class Stream:
     def _close(self, until_s: int) -> Floats:
         answers = [self.latest[:0]]
         while (seconds := min(until_s - self._closed_s, block_seconds(self.spec))) > 0:
-            rows = np.hstack([self._take(name, seconds) for name in self._rates])
+            taken = {one: self._take(one.name, seconds) for one in self.spec.sensors}
             self._closed_s += seconds
-            self._engine.push(rows)
+            self._readings.add(np.column_stack([per_second(*pair) for pair in taken.items()]))
+            self._engine.push(np.hstack(list(taken.values())))
             answers.append(self._engine.latest)
         return np.concatenate(answers)
 
     def _take(self, name: str, seconds: int) -> Floats:
         waiting, wanted = self._waiting[name], seconds * self._rates[name]
-        taken = np.full(wanted, np.nan, np.float32)
+        taken = _invalid(self._sensors[name], wanted)
         taken[: len(waiting)] = waiting[:wanted]
         self._waiting[name] = waiting[wanted:]
         return taken.reshape(seconds, -1)
@@ -123,13 +151,15 @@ class Stream:
     def _as_chunk(self, name: str, values: ArrayLike) -> Floats:
         if name not in self._rates:
             raise unknown_choice("sensor for this model", name, self._rates)
+        sensor = self._sensors[name]
         try:
             chunk = np.atleast_1d(np.asarray(values, dtype=np.float32))
         except (TypeError, ValueError):
             chunk = None
-        if chunk is None or chunk.ndim > 1:
-            raise SleepNetError(f"The samples of {name} must be a flat list of numbers.")
-        return chunk
+        if chunk is None or (chunk.size and chunk.shape[1:] != sensor.shape[1:]):
+            form = f"rows of {len(sensor.channels)}" if sensor.channels else "a flat list of"
+            raise SleepNetError(f"The samples of {name} must be {form} numbers.")
+        return chunk.reshape(sensor.shape)
 
     def _check_start(self, start_s: float, chunks: Mapping[str, Floats]) -> None:
         if not 0 <= start_s <= self._closed_s + LONGEST_GAP_S:
@@ -148,3 +178,24 @@ class Stream:
     def _check_open(self) -> None:
         if self._finished:
             raise SleepNetError("This stream has finished. Start a new one.")
+
+
+class _Log:
+    """A row a second for the first `LONGEST_NIGHT_S`, in memory that is set aside at the start."""
+
+    def __init__(self, width: int) -> None:
+        self._rows = np.empty((LONGEST_NIGHT_S, width), np.float32)
+        self.seconds = 0
+
+    @property
+    def rows(self) -> Floats:
+        return self._rows[: self.seconds]
+
+    def add(self, rows: Floats) -> None:
+        room = self._rows[self.seconds : self.seconds + len(rows)]
+        room[:] = rows[: len(room)]
+        self.seconds += len(rows)
+
+
+def _invalid(sensor: Sensor, samples: int) -> Floats:
+    return np.full((samples, *sensor.shape[1:]), np.nan, np.float32)

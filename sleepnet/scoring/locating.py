@@ -13,8 +13,6 @@ model takes that sensor:
 In `predict`, a model of format 1 uses any SpO2 or pulse that the night has.
 """
 
-from collections.abc import Callable, Collection
-
 import numpy as np
 
 from sleepnet.recording import Floats
@@ -26,7 +24,6 @@ OXIMETER_DELAY_S = 15
 # Both are small, because the model has already said that the minute holds an event.
 LEAST_DESATURATION = 2.0
 LEAST_SURGE = 3.0
-WITH_BEATS = frozenset({"rr", "ecg", "edr"})
 PLACED_EVENT_S = 20
 # An event accounts for the apnea time this near to it.
 REACH_S = 60
@@ -48,13 +45,6 @@ def locate_events(
             remaining &= ~covered(found[-1] + (-REACH_S, REACH_S), len(apnea))
     found.append(_evenly_spaced(remaining))
     return kept_apart(np.concatenate(found).clip(0, len(apnea)), shortest_s)
-
-
-def own_pulse(sensors: Collection[str], track: Callable[[str], Floats]) -> Floats | None:
-    """The heart rate as a model with these sensors can know it, from a sensor's `track`."""
-    if "pulse" in sensors:
-        return track("pulse")
-    return 60_000 / track("rr") if WITH_BEATS & set(sensors) else None
 
 
 def before_desaturations(spo2: Floats, least: float = LEAST_DESATURATION) -> Spans:

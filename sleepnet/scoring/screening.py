@@ -27,7 +27,7 @@ from typing import Any
 
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES, SEVERITY_LIMITS, age_group, is_child
-from sleepnet.scoring.resolution import SLOWEST_S
+from sleepnet.scoring.signal_quality import SLOWEST_S
 from sleepnet.scoring.summary import LEAST_HOURS
 
 QUESTIONS = {

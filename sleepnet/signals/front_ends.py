@@ -40,7 +40,7 @@ class Level:
 
 
 class FrontEnd(nn.Module):
-    """Maps [batch, seconds, rate_hz] to [batch, seconds - past_s, levels]."""
+    """Maps [batch, seconds, width] to [batch, seconds - past_s, levels]."""
 
     mends_beats = False  # if so, it takes the intervals as they were measured
     tempo_range = 0.0  # the logarithm of how much faster or slower augmentation may play it
@@ -49,13 +49,18 @@ class FrontEnd(nn.Module):
         super().__init__()
         self.sensor, self.levels, self.rate_hz, self.past_s = sensor, tuple(levels), rate_hz, past_s
 
+    @property
+    def width(self) -> int:
+        """The samples that it takes each second."""
+        return replace(self.sensor, rate_hz=self.rate_hz).width
+
     def cached(self, night: Night) -> Floats:
         """This front end's output for a prepared night, as [seconds, levels]."""
         return night.levels(self.sensor.name)
 
     def whole_night(self, recording: Recording) -> Floats:
         """Run on a recording a block at a time, so that hours of audio need little memory."""
-        step = BLOCK_SAMPLES // self.rate_hz
+        step = BLOCK_SAMPLES // self.width
         # Keeping each block's small tensor instead would fragment the heap.
         levels = np.empty((recording.seconds, len(self.levels)), np.float32)
         for start in range(0, recording.seconds, step):
@@ -92,7 +97,7 @@ class Mean(FrontEnd):
         super().__init__(sensor, [_absolute("mean", sensor)], rate_hz=1, past_s=0)
 
     def cached(self, night: Night) -> Floats:
-        return night.means(self.sensor.name)[:, None]
+        return night.means(self.sensor.name).reshape(night.seconds, -1)
 
     def of_windows(self, windows: Tensor) -> Tensor:
         return windows
@@ -101,9 +106,9 @@ class Mean(FrontEnd):
 class EndTidal(FrontEnd):
     """The peak and the mean over a breath. They differ on a capnogram and agree on a trend."""
 
-    def __init__(self, sensor: Sensor, *, window_s: int = 6) -> None:
+    def __init__(self, sensor: Sensor) -> None:
         levels = [_absolute("end_tidal", sensor), _absolute("mean", sensor)]
-        super().__init__(sensor, levels, sensor.rate_hz, window_s - 1)
+        super().__init__(sensor, levels, sensor.rate_hz, sensor.end_tidal_s - 1)
 
     def of_windows(self, windows: Tensor) -> Tensor:
         mean = windows.mean(-1, keepdim=True)
@@ -216,20 +221,34 @@ class Bands(FrontEnd):
         return power.sqrt().sqrt()
 
 
-_breathing = partial(
-    Bands, bands_hz={"breath": (0.1, 0.9), "ripple": (1.1, 2.0)}, frame_s=6, window_s=6
-)
+class EachChannel(FrontEnd):
+    """One front end on each of a sensor's channels. Their levels follow one another."""
 
+    def __init__(self, part: FrontEnd) -> None:
+        levels = [
+            replace(level, name=f"{channel} {level.name}")
+            for channel in part.sensor.channels
+            for level in part.levels
+        ]
+        super().__init__(part.sensor, levels, part.rate_hz, part.past_s)
+        self.part = part
+
+    def cached(self, night: Night) -> Floats:
+        return self.part.cached(night)
+
+    def of_windows(self, windows: Tensor) -> Tensor:
+        channels = windows.unflatten(-1, (-1, len(self.sensor.channels))).unbind(-1)
+        return torch.cat([self.part.of_windows(one) for one in channels], dim=-1)
+
+
+# By the name that a sensor's entry gives as its `front_end`.
 FRONT_ENDS: dict[str, Callable[[Sensor], FrontEnd]] = {
-    "spo2": Mean,
-    "pulse": Mean,
-    "rr": Intervals,
-    "co2": EndTidal,
-    "airflow": _breathing,
-    "thorax": _breathing,
-    "abdomen": _breathing,
-    "rip_sum": _breathing,
-    "edr": _breathing,
+    "mean": Mean,
+    "intervals": Intervals,
+    "end_tidal": EndTidal,
+    "breathing": partial(
+        Bands, bands_hz={"breath": (0.1, 0.9), "ripple": (1.1, 2.0)}, frame_s=6, window_s=6
+    ),
     "snore": partial(Bands, bands_hz={"vibration": (20, 125)}, frame_s=0.2, loudness=True),
     "ecg": partial(Bands, bands_hz={"qrs": (10, 30), "muscle": (35, 50)}, frame_s=0.2, window_s=4),
     "audio": partial(
@@ -239,14 +258,13 @@ FRONT_ENDS: dict[str, Callable[[Sensor], FrontEnd]] = {
         loudness=True,
     ),
 }
-# A second's mean of these is zero whatever happens, so they keep their own front end.
-WITHOUT_MEAN = ("ecg", "audio")
 
 
 def front_end(sensor: str, *, averaged: bool = False) -> FrontEnd:
     """A sensor's own front end or, if `averaged`, the thesis's plain mean of each second."""
-    declared = sensor_named(sensor)
-    return (Mean if averaged and sensor not in WITHOUT_MEAN else FRONT_ENDS[sensor])(declared)
+    entry = sensor_named(sensor)
+    part = (Mean if averaged and not entry.zero_mean else FRONT_ENDS[entry.front_end])(entry)
+    return EachChannel(part) if entry.channels else part
 
 
 @contextmanager
@@ -262,7 +280,7 @@ def front_ends_of(version: int) -> Iterator[None]:
 def _for_network(sensor: str, averaged: bool) -> FrontEnd:
     if sensor == "rr" and _version.get() == 1:
         return Mean(sensor_named(sensor))
-    if sensor == "rr" and averaged:
+    if averaged and FRONT_ENDS[sensor_named(sensor).front_end] is Intervals:
         return Intervals(sensor_named(sensor), in_ms=True)
     return front_end(sensor, averaged=averaged)
 
@@ -277,7 +295,7 @@ class FrontEnds(nn.Module):
         self.registered = nn.ModuleList(self.parts)
         self.levels = tuple(level for part in self.parts for level in part.levels)
         self.owners = tuple(index for index, part in enumerate(self.parts) for _ in part.levels)
-        self.width = sum(part.rate_hz for part in self.parts)
+        self.width = sum(part.width for part in self.parts)
         self.past_s = max(part.past_s for part in self.parts)
 
     def cached(self, night: Night, span: slice = slice(None)) -> Floats:
@@ -288,7 +306,7 @@ class FrontEnds(nn.Module):
         """Each front end with its number of columns. Neighbouring means are one, to save nodes."""
         grouped = groupby(self.parts, key=lambda part: isinstance(part, Mean) or part)
         members = [list(group) for _, group in grouped]
-        return [(parts[0], sum(part.rate_hz for part in parts)) for parts in members]
+        return [(parts[0], sum(part.width for part in parts)) for parts in members]
 
     def forward(self, samples: Tensor) -> Tensor:
         pieces = self._pieces(samples)

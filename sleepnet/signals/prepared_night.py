@@ -1,9 +1,14 @@
 """A night as labellers and models see it: a few numbers a second from each sensor."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
-from sleepnet.recording import Facts, Floats, Recording, Scoring
+import numpy as np
+
+from sleepnet.recording import SENSORS, Facts, Floats, Recording, Scoring
+from sleepnet.scoring.readings import Readings
+from sleepnet.scoring.spans import Flags
+from sleepnet.signals.readings import without_seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +26,12 @@ class Night:
         simulated: Whether the simulator made it.
         levels: `levels(sensor)` is that sensor's front end's output, [seconds, levels]. It is NaN
             where invalid, and all NaN for a sensor that the night lacks.
-        means: `means(sensor)` is the sensor's mean of each second in its own unit, [seconds].
+        means: `means(sensor)` is the sensor's mean of each second in its own unit, [seconds], or
+            [seconds, channels] if it has several.
         recording: `recording()` reads the files again.
         fingerprint: Tells it by its samples, as `sleepnet.fingerprint` does.
         dataset_name: What its dataset may be called in an export, if the user or a preset says.
+        row_s: By sensor, the seconds between its samples as they were recorded.
     """
 
     id: str
@@ -40,3 +47,35 @@ class Night:
     recording: Callable[[], Recording]
     fingerprint: str = ""
     dataset_name: str | None = None
+    row_s: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> Readings:
+        """The night as scoring takes it."""
+        return Readings(
+            seconds=self.seconds,
+            sensors=self.sensors,
+            read=self._track,
+            row_s=self.row_s,
+            stages=self.scoring.stages,
+            age=self.facts.age,
+        )
+
+    def _track(self, sensor: str) -> Floats:
+        values = self.levels(sensor)[:, 0] if SENSORS[sensor].end_tidal_s else self.means(sensor)
+        return values.mean(axis=1) if values.ndim > 1 else values
+
+    def without(self, set_aside: Mapping[str, Flags]) -> "Night":
+        """The night with the given seconds of each sensor, [seconds], made invalid."""
+        if not set_aside:
+            return self
+
+        def kept(sensor: str, values: Floats) -> Floats:
+            return np.where(set_aside.get(sensor, False), np.nan, values.T).T
+
+        return replace(
+            self,
+            levels=lambda sensor: kept(sensor, self.levels(sensor)),
+            means=lambda sensor: kept(sensor, self.means(sensor)),
+            recording=lambda: without_seconds(self.recording(), set_aside),
+        )

@@ -1,13 +1,15 @@
 """Put any sensor on the recording's clock at a whole rate, deriving it from others if need be."""
 
 import math
+from collections.abc import Callable, Iterable
 from fractions import Fraction
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.recording import SENSORS, Beats, Floats, Recording, Signal, sensor_named
+from sleepnet.recording import SENSORS, Beats, Floats, Recording, Sensor, Signal, sensor_named
 
 # An interval this far from the median of the five around it is a missed, extra or ectopic beat.
 BEAT_TOLERANCE = 0.2
@@ -18,29 +20,35 @@ _found_beats: WeakKeyDictionary[Recording, Beats] = WeakKeyDictionary()
 _derived_respiration: WeakKeyDictionary[Recording, Signal] = WeakKeyDictionary()
 
 
-def sensors_measured(recording: Recording) -> tuple[str, ...]:
-    """The sensors with a valid sample in the files themselves. Beat times count as `rr`."""
-    found = {signal.sensor for signal in recording.signals if _is_usable(signal)}
-    if recording.beats is not None and np.isfinite(recording.beats.rr_ms).any():
-        found.add("rr")
-    return tuple(sensor for sensor in SENSORS if sensor in found)
+def sensors_measured(recording: Recording, described: Iterable[Sensor] = ()) -> tuple[str, ...]:
+    """The sensors with a valid sample in the files themselves. Beat times count as `rr`.
+
+    They are the table's, and those that an export has `described`.
+    """
+    has_beats = recording.beats is not None and np.isfinite(recording.beats.rr_ms).any()
+    return tuple(
+        name
+        for name, sensor in _table(described).items()
+        if all(_usable(recording, sensor, channel) for channel in _channels(sensor))
+        or (name == "rr" and has_beats)
+    )
 
 
-def sensors_offered(recording: Recording) -> tuple[str, ...]:
+def sensors_offered(recording: Recording, described: Iterable[Sensor] = ()) -> tuple[str, ...]:
     """The sensors that are measured, or that can be derived from those that are."""
-    found = set(sensors_measured(recording))
-    if "ecg" in found:
-        found |= {"rr", "edr"}
-    if "rr" in found:
-        found.add("pulse")
-    if {"thorax", "abdomen"} <= found:
-        found.add("rip_sum")
-    return tuple(sensor for sensor in SENSORS if sensor in found)
+    table = _table(described)
+    measured = sensors_measured(recording, table.values())
+
+    def is_offered(name: str) -> bool:
+        sources = table[name].derived_from if name in _DERIVATIONS else ()
+        return name in measured or (bool(sources) and all(map(is_offered, sources)))
+
+    return tuple(filter(is_offered, table))
 
 
 def beats_of(recording: Recording) -> Beats | None:
     """The beats in the files, else those found in the ECG."""
-    if recording.beats is not None or (ecg := _usable(recording, "ecg")) is None:
+    if recording.beats is not None or (ecg := _usable(recording, SENSORS["ecg"])) is None:
         return recording.beats
     if recording not in _found_beats:
         from sleepnet.signals.beats import find_beats
@@ -51,72 +59,98 @@ def beats_of(recording: Recording) -> Beats | None:
 
 def sample(
     recording: Recording,
-    sensor: str,
+    sensor: Sensor | str,
     *,
     rate_hz: int | None = None,
     start_s: int = 0,
     stop_s: int | None = None,
     raw_beats: bool = False,
 ) -> Floats:
-    """A sensor's samples as [seconds, rate_hz], NaN where invalid, absent or outside the night.
+    """A sensor's samples as [seconds, width], NaN where invalid, absent or outside the night.
 
     At 1 Hz a sample is the mean of its second, valid if half of the second is. Higher rates are
     low-passed before they are reduced. The result does not depend on how a night is cut up.
     Missed and ectopic beats are mended, unless `raw_beats` leaves that to a model's own graph.
     """
-    declared = sensor_named(sensor)
-    rate = rate_hz or declared.rate_hz
+    sensor = sensor_named(sensor) if isinstance(sensor, str) else sensor
+    rate, channels = rate_hz or sensor.rate_hz, _channels(sensor)
     stop = recording.seconds if stop_s is None else stop_s
-    edges = np.arange(start_s * rate, stop * rate + 1) / rate
-    values = _on_grid(recording, sensor, edges, rate, raw_beats) if stop > start_s else np.empty(0)
-    return values.astype(np.float32).reshape(-1, rate)
+    samples = np.empty((max(stop - start_s, 0) * rate, len(channels)), np.float32)
+    grid = _Grid(np.arange(start_s * rate, stop * rate + 1) / rate, rate, raw_beats)
+    for column, channel in enumerate(channels if len(samples) else ()):
+        samples[:, column] = _on_grid(recording, sensor, grid, channel)
+    return samples.reshape(-1, rate * len(channels))
+
+
+class _Grid(NamedTuple):
+    edges: Floats  # of its samples, in seconds
+    rate: int
+    raw_beats: bool
 
 
 def _on_grid(
-    recording: Recording, sensor: str, edges: Floats, rate: int, raw_beats: bool = False
+    recording: Recording, sensor: Sensor, grid: _Grid, channel: str | None = None
 ) -> Floats:
-    if (signal := _usable(recording, sensor)) is not None:
-        return _resample(signal, edges, rate)
-    if sensor == "rr" and (beats := beats_of(recording)) is not None:
-        return _intervals_on_grid(beats, edges, mended=not raw_beats)
-    if sensor == "pulse":
-        return 60_000 / _on_grid(recording, "rr", edges, rate)
-    if sensor == "rip_sum":
-        thorax, abdomen = (_on_grid(recording, belt, edges, rate) for belt in ("thorax", "abdomen"))
-        return thorax + abdomen
-    if sensor == "edr" and (signal := _respiration_of(recording)) is not None:
-        return _resample(signal, edges, rate)
-    return np.full(len(edges) - 1, np.nan)
+    values = None
+    if (signal := _usable(recording, sensor, channel)) is not None:
+        values = _resample(signal, sensor, grid.edges, grid.rate)
+    elif sensor.name in _DERIVATIONS:
+        values = _DERIVATIONS[sensor.name](recording, grid)
+    return np.full(len(grid.edges) - 1, np.nan) if values is None else values
 
 
-def _usable(recording: Recording, sensor: str) -> Signal | None:
-    signal = recording.signal(sensor)
-    return signal if signal is not None and _is_usable(signal) else None
+def _intervals(recording: Recording, grid: _Grid) -> Floats | None:
+    beats = beats_of(recording)
+    return beats and _intervals_on_grid(beats, grid.edges, mended=not grid.raw_beats)
 
 
-def _is_usable(signal: Signal) -> bool:
-    if signal.sensor is None or signal.rate_hz <= 0:
-        return False
-    step = 10_000 + int(60 * signal.rate_hz)
-    blocks = range(0, len(signal.samples), step)
-    return any(np.isfinite(_read(signal, first, first + step)).any() for first in blocks)
+def _heart_rate(recording: Recording, grid: _Grid) -> Floats:
+    return 60_000 / _on_grid(recording, SENSORS["rr"], grid._replace(raw_beats=False))
 
 
-def _respiration_of(recording: Recording) -> Signal | None:
-    if (ecg := _usable(recording, "ecg")) is None or (beats := beats_of(recording)) is None:
+def _sum_of_belts(recording: Recording, grid: _Grid) -> Floats:
+    thorax, abdomen = (_on_grid(recording, SENSORS[one], grid) for one in ("thorax", "abdomen"))
+    return thorax + abdomen
+
+
+def _respiration(recording: Recording, grid: _Grid) -> Floats | None:
+    if (ecg := _usable(recording, SENSORS["ecg"])) is None or not (beats := beats_of(recording)):
         return None
     if recording not in _derived_respiration:
         from sleepnet.signals.edr import derive_respiration
 
         _derived_respiration[recording] = derive_respiration(ecg, beats)
-    return _derived_respiration[recording]
+    return _resample(_derived_respiration[recording], SENSORS["edr"], grid.edges, grid.rate)
 
 
-def _read(signal: Signal, first: int, last: int) -> Floats:
-    values = np.asarray(signal.samples[first : min(last, len(signal.samples))])
-    sensor = SENSORS[signal.sensor or "edr"]
-    plausible = np.isfinite(values) & (values >= sensor.lowest) & (values <= sensor.highest)
-    return np.where(plausible, values, np.nan)
+# How each sensor that has a `derived_from` is computed.
+_DERIVATIONS: dict[str, Callable[[Recording, _Grid], Floats | None]] = {
+    "rr": _intervals,
+    "pulse": _heart_rate,
+    "rip_sum": _sum_of_belts,
+    "edr": _respiration,
+}
+
+
+def _table(described: Iterable[Sensor]) -> dict[str, Sensor]:
+    return SENSORS | {sensor.name: sensor for sensor in described}
+
+
+def _channels(sensor: Sensor) -> tuple[str | None, ...]:
+    return sensor.channels or (None,)
+
+
+def _usable(recording: Recording, sensor: Sensor, channel: str | None = None) -> Signal | None:
+    """The sensor's channel, if it has any valid sample."""
+    if (signal := recording.signal(sensor.name, channel)) is None or signal.rate_hz <= 0:
+        return None
+    step = 10_000 + int(60 * signal.rate_hz)
+    blocks = (_read(signal, sensor, at, at + step) for at in range(0, len(signal.samples), step))
+    return signal if any(np.isfinite(block).any() for block in blocks) else None
+
+
+def _read(signal: Signal, sensor: Sensor, first: int, last: int) -> Floats:
+    return sensor.plausible(np.asarray(signal.samples[first : min(last, len(signal.samples))]))
 
 
 def _intervals_on_grid(beats: Beats, edges: Floats, *, mended: bool) -> Floats:
@@ -150,24 +184,24 @@ def _mean_between(edges: Floats, knots: Floats, values: Floats) -> Floats:
     return np.divide(total, covered, out=np.full(len(covered), np.nan), where=enough)
 
 
-def _resample(signal: Signal, edges: Floats, rate: int) -> Floats:
+def _resample(signal: Signal, sensor: Sensor, edges: Floats, rate: int) -> Floats:
     step = max(1, int(BLOCK_SAMPLES * rate / max(signal.rate_hz, rate)))
     return np.concatenate(
         [
-            _resample_block(signal, edges[first : first + step + 1], rate)
+            _resample_block(signal, sensor, edges[first : first + step + 1], rate)
             for first in range(0, len(edges) - 1, step)
         ]
     )
 
 
-def _resample_block(signal: Signal, edges: Floats, rate: int) -> Floats:
+def _resample_block(signal: Signal, sensor: Sensor, edges: Floats, rate: int) -> Floats:
     position = (edges - signal.start_s) * signal.rate_hz  # in the signal's own samples
     ratio = max(Fraction(rate / signal.rate_hz).limit_denominator(2000), Fraction(1, 2000))
     reach = math.ceil(FILTER_REACH / min(ratio, Fraction(1)))
     # Starting on a multiple of the denominator keeps the filter's phase the same in every block.
     first = max(0, math.floor(position[0]) - reach) // ratio.denominator * ratio.denominator
     last = min(len(signal.samples), math.ceil(position[-1]) + reach)
-    values = _read(signal, first, last) if first < last else np.empty(0)
+    values = _read(signal, sensor, first, last) if first < last else np.empty(0)
     valid = np.isfinite(values)
     if not valid.any():
         return np.full(len(edges) - 1, np.nan)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sleepnet.evaluation import references
 from sleepnet.evaluation.held_out import HeldOut, fit_estimators, gather_evidence, sensor_sets
 from sleepnet.evaluation.index_fit import ScoredRates, fit_estimator
+from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
 from sleepnet.recording import Epochs, Event, Facts, Scoring, Stage
@@ -76,15 +76,19 @@ def test_the_sets_of_sensors_are_all_all_but_one_and_each_alone():
 
 def night_with(every_s, seconds=7200, **changes):
     events = tuple(Event(onset, 20) for onset in range(0, seconds, every_s))
-    night = replace(bare_night(f"n{every_s}", values=np.full(seconds, 95.0)), **changes)
+    night = replace(bare_night(f"n{every_s}", values=95.0 + np.arange(seconds) % 2), **changes)
     return night, events, np.where(np.arange(seconds) % every_s < 20, 0.9, 0.01)
+
+
+def giving(probability, sensor="spo2"):
+    return Inference(lambda night: {"events": probability}, (sensor,))
 
 
 def test_only_nights_with_a_figure_calibrate_and_reliable_events_are_counted():
     night, events, probability = night_with(100)
 
     def estimators(**changes):
-        held_out = [HeldOut(replace(night, **changes), lambda *_: probability)]
+        held_out = [HeldOut(replace(night, **changes), giving(probability))]
         return fit_estimators(gather_evidence(held_out, Rules(), [("spo2",), ("pulse",)]))
 
     assert estimators() == estimators(scoring=Scoring(minutes=Epochs(np.int8([1] * 120), 60))) == ()
@@ -148,9 +152,7 @@ def test_a_model_places_events_with_its_own_sensors_alone():
     night, probability = bare_night("n", values=spo2), np.repeat([0.1, 0.9, 0.1], 60)
 
     def events(sensor):
-        return references.score(
-            night, probability, Rules(learned_from="minutes"), sensors=[sensor]
-        ).events
+        return giving(probability, sensor).score(night, Rules(learned_from="minutes")).events
 
     assert events("audio") == (Event(80, 20),)  # the middle of the minute
     assert [event.end_s for event in events("spo2")] == [pytest.approx(125 - 15, abs=1)]

@@ -6,6 +6,7 @@ import torch
 
 from sleepnet.evaluation.further_fit import with_further_rules
 from sleepnet.evaluation.held_out import HeldOut
+from sleepnet.evaluation.inference import Inference
 from sleepnet.models import DetectorModule
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.scoring.rules import Rules
@@ -63,8 +64,8 @@ def staged(name, *, wake, asleep):
     """Twenty minutes of wake and twenty of sleep, in which a model gives these probabilities."""
     scoring = Scoring(stages=Epochs(np.int8([0] * 40 + [2] * 40), 30))
     night = replace(bare_night(name, values=np.full(2400, 95.0)), scoring=scoring)
-    further = {"sleep": np.repeat([wake, asleep], 1200)}
-    return HeldOut(night, lambda *_: np.zeros(2400), lambda *_: further)
+    probabilities = {"events": np.zeros(2400), "sleep": np.repeat([wake, asleep], 1200)}
+    return HeldOut(night, Inference(lambda night: probabilities, ("spo2",)))
 
 
 @pytest.mark.parametrize(

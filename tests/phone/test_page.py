@@ -18,7 +18,7 @@ from tests.runtime.tiny_models import (
 def spoil(path, how):
     stored = json.loads(tiny_spec().to_json())
     changes = {
-        "newer": {"format_version": 3},
+        "newer": {"format_version": 99},
         "rules": {"rules": {}},
         "classifier": {"graph": "classifier"},
         "width": {"sensors": stored["sensors"][:1]},
@@ -48,7 +48,7 @@ def spoil(path, how):
         ("text", "damaged, or not an ONNX model"),
         ("flipped", "changed since it was exported"),
         ("foreign", "an ONNX model, but not SleepNet's"),
-        ("newer", "format version 3 is newer"),
+        ("newer", "format version 99 is newer"),
         ("rules", "the model's description is damaged"),
         ("classifier", "its features are computed in Python"),
         ("width", "the graph does not fit its description"),

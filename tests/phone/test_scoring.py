@@ -9,12 +9,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sleepnet.files import json_ready
+from sleepnet.recording import SENSORS
 from sleepnet.scoring.index import estimate_index
 from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.resolution import find_coarse
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.screening import QUESTIONS, Answers, screen
+from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.scoring.spans import covered, spans_of_events
 from sleepnet.scoring.viterbi import Transitions
 from sleepnet.signals.sampling import sample
@@ -151,7 +152,7 @@ def test_coarse_signals_are_told_as_python_tells_them(phone):
         return found && it.described("spo2", found);
     }))"""
     assert json.loads(phone.run("scoring/resolution.js", each, json.dumps(json_ready(tracks)))) == [
-        (found := find_coarse(track)) and found.described("spo2") for track in tracks
+        (found := find_coarse(track)) and found.described(SENSORS["spo2"]) for track in tracks
     ]
 
 

@@ -36,7 +36,7 @@ def test_keys_added_by_a_later_release_are_ignored():
 @pytest.mark.parametrize(
     ("description", "cause"),
     [
-        (described(format_version=3, sensors="redesigned"), "version 3 is newer.*Upgrade"),
+        (described(format_version=99, sensors="redesigned"), "version 99 is newer.*Upgrade"),
         ("{not json", "description is damaged"),
         ("[]", "description is damaged"),
         (described(sensors=[]), "description is damaged"),

@@ -49,7 +49,7 @@ def test_each_target_is_learned_and_the_rule_is_beside_the_figures(made):
     assert test["kinds"]["kappa"] > 0.4
     nights = made.run.nights("train")  # the two test people are hardly awake
     asleep = np.concatenate([one.scoring.stages.per_second(one.seconds) > 0 for one in nights])
-    found = np.concatenate([made.run.module().further(one)["sleep"] for one in nights])
+    found = np.concatenate([made.run.module().probabilities(one)["sleep"] for one in nights])
     assert roc_auc_score(asleep, np.nan_to_num(found, nan=0.5)) > 0.7
     assert test["rule"] == str(made.run.trained_on.rule) == RULE
     assert all(words in made.printed for words in (RULE, "Kinds of matched events", "sleep time"))
@@ -58,7 +58,7 @@ def test_each_target_is_learned_and_the_rule_is_beside_the_figures(made):
 def test_the_export_and_its_stream_compute_what_was_trained(made):
     detector, trained = Detector(made.home / "model"), made.run.module()
     night = made.run.nights("test")[0]
-    expected = trained.further(night)
+    expected = trained.probabilities(night)
     assert str(detector.spec.trained_on.rule) == RULE
     whole, live = (detector.score(night.recording(), stream=one) for one in (False, True))
     assert len(whole.events) > 3 and whole.events == live.events
@@ -72,9 +72,9 @@ def test_the_export_and_its_stream_compute_what_was_trained(made):
 
 
 def test_a_checkpoint_keeps_the_targets(made):
-    night, trained = made.run.nights("test")[0], made.run.module()
+    night = made.run.nights("test")[0]
     loaded = DetectorModule.load_from_checkpoint(next(made.run.folder.rglob("*.ckpt")))
-    assert loaded.further(night).keys() == trained.further(night).keys() == {"kinds", "sleep"}
+    assert [*loaded.probabilities(night)] == ["events", "kinds", "sleep"]
 
 
 def test_evaluate_counts_by_the_models_rule_unless_told_another(made, tmp_path):

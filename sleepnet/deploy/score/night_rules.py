@@ -7,8 +7,6 @@ from sleepnet.runtime.spec import Spec
 from sleepnet.scoring import clinical, index
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.learned_targets import Agreement, agreements_on
-from sleepnet.scoring.locating import WITH_BEATS
-from sleepnet.scoring.resolution import SLOW_SENSORS
 
 
 @dataclass(frozen=True)
@@ -22,14 +20,14 @@ class NightRules:
         """The model's sensors, and any others by which a model of minutes places events."""
         own, helping = self.spec.sensor_names, list[str]()
         if self.spec.rules.learned_from == "minutes":
-            helping = ["pulse"] * bool(WITH_BEATS & set(own))
+            helping = ["pulse"] * any(sensor.has_beats for sensor in self.spec.sensors)
             helping = helping if self.spec.own_sensors else ["spo2", "pulse"]
         return tuple(dict.fromkeys([*own, *helping]))
 
     @property
     def slow_sensors(self) -> dict[str, bool]:
         """Those that can be told to be stuck, each with whether the index needs it."""
-        own = (name for name in self.spec.sensor_names if name in SLOW_SENSORS)
+        own = (sensor.name for sensor in self.spec.sensors if sensor.slow)
         return {name: name not in self.spec.standby for name in own}
 
     def shortest_event_s(self, age: float | None = None) -> int:

@@ -15,7 +15,7 @@ from sleepnet.runtime.spec import Spec
 from sleepnet.scoring.clinical import SEVERITIES
 from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP
 from sleepnet.scoring.night import NightScore, score_night
-from sleepnet.scoring.resolution import LONGEST_MEAN_HOLD_S, find_coarse
+from sleepnet.scoring.signal_quality import LONGEST_MEAN_HOLD_S, find_coarse
 
 NIGHT_TOLERANCE = 0.05  # a tie in rounding odi_3 to hundredths moves the interval by a few
 _NIGHT_S = 7800  # an index takes two valid hours

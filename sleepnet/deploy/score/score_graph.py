@@ -15,7 +15,7 @@ from sleepnet.deploy.score.span_nodes import Spans, is_number, length, rounded
 from sleepnet.deploy.score.swing_nodes import desaturations
 from sleepnet.recording import UNSCORED, EventKind, sensor_named
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical, resolution
+from sleepnet.scoring import clinical, signal_quality
 from sleepnet.scoring.index import TYPICAL_EVENT_S
 from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP, WIDTHS
 from sleepnet.scoring.sleep import EPOCH_S
@@ -102,10 +102,10 @@ def _is_stuck(track: Value) -> Value:
     """The two tests of `find_coarse` that a device's own rate does not settle."""
     op, values = track.op, track.kept(is_number(track))
     steps = op.Abs(values.padded(after=[np.nan]) - values.padded([np.nan]))
-    changes, seconds = spans.places(steps > resolution.LEAST_CHANGE), op.Shape(values)
+    changes, seconds = spans.places(steps > signal_quality.LEAST_CHANGE), op.Shape(values)
     longest_s = op.ReduceMax(changes.padded(after=seconds) - changes.padded([0]), keepdims=0)
-    still_s = op.Max(resolution.LONGEST_MEAN_HOLD_S * length(changes), resolution.STUCK_S)
-    return (longest_s >= resolution.STUCK_S) | (seconds[0] >= still_s)
+    still_s = op.Max(signal_quality.LONGEST_MEAN_HOLD_S * length(changes), signal_quality.STUCK_S)
+    return (longest_s >= signal_quality.STUCK_S) | (seconds[0] >= still_s)
 
 
 def _severity(index: Value, age: Value) -> Value:

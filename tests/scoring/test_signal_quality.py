@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import sleepnet
-from sleepnet.scoring.resolution import find_coarse
+from sleepnet.recording import SENSORS
+from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.signals.sampling import sample
 from tests.scoring.oximeters import APNEAS, COARSE, FINE
 
@@ -20,7 +21,10 @@ def test_a_coarse_signal_is_told_with_its_rate(kind):
 
 
 def test_slow_rows_are_coarse_however_few():
-    assert "only every 15 min" in find_coarse(APNEAS[:99], row_s=900).described("spo2")["text"]
+    assert (
+        "only every 15 min"
+        in find_coarse(APNEAS[:99], row_s=900).described(SENSORS["spo2"])["text"]
+    )
     assert find_coarse(np.full(99, np.nan), row_s=900) is None
 
 

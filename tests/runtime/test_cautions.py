@@ -10,9 +10,10 @@ from numpy.testing import assert_array_equal
 
 import sleepnet
 from sleepnet.cli import main
-from sleepnet.recording import Facts
-from sleepnet.runtime.familiarity import unlike_training, with_nights
+from sleepnet.recording import SENSORS, Facts
+from sleepnet.runtime.out_of_distribution import unlike_training, with_nights
 from sleepnet.runtime.spec import TrainedOn
+from sleepnet.scoring.readings import Readings
 from tests.runtime.tiny_models import recording_of, tiny_spec, write_csv, write_export
 from tests.scoring.oximeters import APNEAS, SECONDS, held
 
@@ -66,9 +67,13 @@ def test_a_childs_findings_are_told_on_a_flat_signal_without_answers(tmp_path, c
     assert all(words in printed for words in ("Low oxygen", "Hypoventilation", "doctor", "stuck"))
 
 
+def pulse_of(level, age=None):
+    return Readings.of_tracks({"pulse": np.full(9, level)}, age=age)
+
+
 def nights_of(*ages_and_pulses):
     return [
-        SimpleNamespace(facts=Facts(age=age), means=lambda _, pulse=pulse: np.full(9, pulse))
+        SimpleNamespace(facts=Facts(age=age), readings=pulse_of(pulse))
         for age, pulse in ages_and_pulses
     ]
 
@@ -97,5 +102,5 @@ def test_the_record_is_rounded_outwards_and_grows_with_fine_tuning():
 )
 def test_a_night_is_unlike_by_its_age_group_or_beyond_the_margin(groups, age, pulse, unlike):
     trained_on = TrainedOn(age_groups=groups, levels={"pulse": (55, 75)})
-    found = unlike_training(trained_on, {"pulse": np.full(9, pulse)}, age=age, simulated=False)
+    found = unlike_training(trained_on, [SENSORS["pulse"]], pulse_of(pulse, age), simulated=False)
     assert [one["name"] for one in found] == unlike

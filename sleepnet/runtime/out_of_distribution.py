@@ -8,24 +8,18 @@ checked.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sleepnet.recording import SENSORS, Floats
-from sleepnet.runtime.spec import TrainedOn
+from sleepnet.recording import Floats, Sensor, sensor_named
+from sleepnet.runtime.spec import Spec, TrainedOn
 from sleepnet.scoring.clinical import age_group
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.readings import Readings
 from sleepnet.signals.prepared_night import Night
 
-# For each sensor with an absolute level: its name in words, the step that its range is rounded out
-# to so that it gives away no one's value, and how far beyond that range a night is still ordinary.
-LEVELS = {
-    "spo2": ("SpO2", 2, 5),
-    "pulse": ("pulse", 5, 15),
-    "rr": ("beat interval", 50, 150),
-    "co2": ("end-tidal CO2", 5, 10),
-}
 UNLIKE = {
     "child": "This is a child's night, and the model is for adults: it may miss a child's events.",
     "adult": "This night is taken as an adult's, and the model learned only from children.",
@@ -39,37 +33,48 @@ def with_nights(earlier: TrainedOn, nights: Sequence[Night], sensors: Iterable[s
     if earlier.databases:
         groups |= set(_age_groups(earlier))
     levels = dict(earlier.levels)
-    for sensor in filter(LEVELS.__contains__, sensors):
-        tracks = (
-            one.levels("co2")[:, 0] if sensor == "co2" else one.means(sensor) for one in nights
-        )
-        medians = [level for level in map(_typical, tracks) if level is not None]
-        if seen := [*medians, *levels.get(sensor, ())]:
-            _, step, _ = LEVELS[sensor]
-            levels[sensor] = step * math.floor(min(seen) / step), step * math.ceil(max(seen) / step)
+    for sensor in map(sensor_named, sensors):
+        if not (step := sensor.level_step):
+            continue
+        medians = (_typical(night.readings.track(sensor.name)) for night in nights)
+        if seen := [*(one for one in medians if one is not None), *levels.get(sensor.name, ())]:
+            low, high = math.floor(min(seen) / step), math.ceil(max(seen) / step)
+            levels[sensor.name] = step * low, step * high
     return replace(earlier, age_groups=tuple(sorted(groups)), levels=levels)
 
 
+def with_cautions(
+    score: NightScore, spec: Spec, readings: Readings, *, simulated: bool = False
+) -> NightScore:
+    """The score with `unlike_training` in its summary."""
+    found = unlike_training(spec.trained_on, spec.sensors, readings, simulated=simulated)
+    return replace(score, summary=score.summary | {"unlike_training": found})
+
+
 def unlike_training(
-    trained_on: TrainedOn, tracks: Mapping[str, Floats], *, age: float | None, simulated: bool
+    trained_on: TrainedOn, sensors: Sequence[Sensor], readings: Readings, *, simulated: bool
 ) -> list[dict[str, str]]:
-    """The `name` and `text` of each way in which a night differs. `tracks` has a value a second."""
+    """The `name` and `text` of each way in which a night differs from the training nights."""
     found = {}
-    if (group := age_group(age)) not in _age_groups(trained_on):
+    if (group := age_group(readings.age)) not in _age_groups(trained_on):
         found["age"] = UNLIKE[group]
     if trained_on.simulated and not simulated:
         found["simulated"] = UNLIKE["simulated"]
-    for sensor, (words, _, margin) in LEVELS.items():
-        if sensor not in trained_on.levels or sensor not in tracks:
-            continue
-        (low, high), level = trained_on.levels[sensor], _typical(tracks[sensor])
+    for sensor in (one for one in sensors if one.name in trained_on.levels):
+        (low, high), margin = trained_on.levels[sensor.name], sensor.level_margin
+        level = _typical(readings.track(sensor.name))
         if level is not None and not low - margin <= level <= high + margin:
-            unit = f" {SENSORS[sensor].unit}".replace(" %", "%")
-            found[sensor] = (
-                f"This night's typical {words} is {round(level)}{unit}, and the model learned from "
-                f"nights of {low:g} to {high:g}{unit}: it may be wrong here."
+            unit = f" {sensor.unit}".replace(" %", "%")
+            found[sensor.name] = (
+                f"This night's typical {level_title(sensor)} is {round(level)}{unit}, and the "
+                f"model learned from nights of {low:g} to {high:g}{unit}: it may be wrong here."
             )
     return [{"name": name, "text": text} for name, text in found.items()]
+
+
+def level_title(sensor: Sensor) -> str:
+    """What a sensor's value a second is called."""
+    return f"end-tidal {sensor.title}" if sensor.end_tidal_s else sensor.title
 
 
 def _age_groups(trained_on: TrainedOn) -> tuple[str, ...]:

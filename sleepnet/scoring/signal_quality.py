@@ -17,19 +17,19 @@ point or two, readings that are repeated at irregular times, or interpolated and
 unnoticed.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sleepnet.recording import Floats
+from sleepnet.recording import SENSORS, Floats, Sensor
 from sleepnet.scoring.clinical import ADULT_SHORTEST_EVENT_S
+from sleepnet.scoring.readings import Readings
 from sleepnet.scoring.spans import Flags
 
-SLOW_SENSORS = ("spo2", "pulse", "rr")
 SLOWEST_S = int(ADULT_SHORTEST_EVENT_S)  # a whole event fits between readings further apart
 
-_NAMES = {"spo2": "SpO2", "pulse": "The pulse", "rr": "The beat interval"}
 _HOUR_S = 3600
 STUCK_S = 2 * _HOUR_S
 LONGEST_MEAN_HOLD_S = 900
@@ -51,7 +51,7 @@ class Coarse:
     every_s: int | None
     seconds: Flags
 
-    def described(self, sensor: str) -> dict[str, Any]:
+    def described(self, sensor: Sensor) -> dict[str, Any]:
         """An entry of the summary's `coarse_signals`."""
         lost_s = int(self.seconds.sum())
         if self.every_s is None:
@@ -59,13 +59,64 @@ class Coarse:
         else:
             rate = f"{self.every_s} s" if self.every_s < 120 else f"{round(self.every_s / 60)} min"
             fault = f"changes only every {rate}"
+        subject = f"The {sensor.title}" if sensor.title.islower() else sensor.title
         return {
-            "sensor": sensor,
+            "sensor": sensor.name,
             "every_s": self.every_s,
             "hours": round(lost_s / _HOUR_S, 2),
-            "text": f"{_NAMES[sensor]} {fault}. Those readings cannot show an apnea, which "
+            "text": f"{subject} {fault}. Those readings cannot show an apnea, which "
             f"takes a fresh one at least every {SLOWEST_S} s.",
         }
+
+
+class SignalQuality:
+    """Which of a night's readings a model may use, and where the rest cannot show an apnea.
+
+    The model's slow sensors are judged, and an essential one always, for the night's own figures.
+
+    Attributes:
+        coarse: What was found, by sensor.
+        set_aside: By sensor, the seconds that the model is to run without.
+        blind: The seconds that get no probability, [seconds].
+    """
+
+    def __init__(
+        self, readings: Readings, sensors: Sequence[Sensor], *, tolerates_missing: bool
+    ) -> None:
+        self._readings = readings
+        self._judged = {one.name: one for one in SENSORS.values() if one.essential}
+        self._judged |= {one.name: one for one in sensors if one.slow}
+        self.coarse = {
+            name: found
+            for name in self._judged
+            if (found := find_coarse(readings.track(name), row_s=readings.row_s.get(name, 1)))
+        }
+        lost = {
+            one.name: self.coarse[one.name].seconds for one in sensors if one.name in self.coarse
+        }
+        self.set_aside = lost if tolerates_missing else {}
+        self.blind = np.any([np.zeros(readings.seconds, bool), *lost.values()], axis=0)
+        if not self.set_aside:
+            return
+        if any(not one.slow and one.name in readings.sensors for one in sensors):
+            self.blind[:] = False
+            return
+        self.blind &= ~np.any([readings.valid(one.name, lost) for one in sensors], axis=0)
+        for sensor in sensors:
+            self.blind |= sensor.essential & lost.get(sensor.name, np.False_)
+
+    def usable(self, sensor: str) -> Floats:
+        """A sensor's value a second, NaN also where it is coarse."""
+        track, found = self._readings.track(sensor), self.coarse.get(sensor)
+        return np.where(found.seconds, np.nan, track) if found else track
+
+    def masked(self, probabilities: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Each target's [seconds] or [seconds, classes], NaN in the blind seconds."""
+        return {name: np.where(self.blind, np.nan, one.T).T for name, one in probabilities.items()}
+
+    def described(self) -> list[dict[str, Any]]:
+        """The summary's `coarse_signals`."""
+        return [found.described(self._judged[name]) for name, found in self.coarse.items()]
 
 
 def find_coarse(track: Floats, *, row_s: float = 1.0) -> Coarse | None:

@@ -1,0 +1,57 @@
+"""Run a fitted model on prepared nights, through the scoring pipeline that its export uses."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sleepnet.recording import Floats, sensor_named
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.pipeline import ModelOutput, ScoringPipeline
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.spans import Flags
+from sleepnet.signals.prepared_night import Night
+
+
+@dataclass(frozen=True)
+class Inference:
+    """A network or a baseline, as tests and calibration see it.
+
+    Attributes:
+        model: Gives a night's probabilities by target, [seconds] or [seconds, classes].
+        sensors: Those that it takes.
+        tolerates_missing: Whether it works with some of them absent.
+    """
+
+    model: Callable[[Night], Mapping[str, Floats]]
+    sensors: tuple[str, ...]
+    tolerates_missing: bool = True
+
+    def with_only(self, sensors: tuple[str, ...]) -> "Inference":
+        """The same model, run without its other sensors."""
+
+        def model(night: Night) -> Mapping[str, Floats]:
+            absent = set(self.sensors) - set(sensors)
+            return self.model(night.without(dict.fromkeys(absent, np.ones(night.seconds, bool))))
+
+        return replace(self, model=model, sensors=sensors)
+
+    def probabilities(self, night: Night) -> Mapping[str, Floats]:
+        """Each target's, NaN also where the signals cannot show an apnea."""
+        return self._pipeline(Rules()).probabilities(night.readings, partial(self._run, night))
+
+    def score(self, night: Night, rules: Rules, *, with_stages: bool = True) -> NightScore:
+        """The night's minutes, events and summary."""
+        readings = night.readings if with_stages else replace(night.readings, stages=None)
+        return self._pipeline(rules).score(readings, partial(self._run, night))
+
+    def _pipeline(self, rules: Rules) -> ScoringPipeline:
+        sensors = tuple(map(sensor_named, self.sensors))
+        return ScoringPipeline(
+            sensors=sensors, rules=rules, tolerates_missing=self.tolerates_missing
+        )
+
+    def _run(self, night: Night, set_aside: Mapping[str, Flags]) -> ModelOutput:
+        valid = {name: night.readings.valid(name, set_aside) for name in self.sensors}
+        return ModelOutput(self.model(night.without(set_aside)), valid)

@@ -1,0 +1,126 @@
+"""The one way from a night's signals and a model to the night's answer.
+
+signal quality → the model's probabilities → events → oxygen → index → summary
+
+`Detector`, `Stream`, a Trainer's test, calibration and an export's test vectors all go through
+`ScoringPipeline`. score.onnx and the C are held to it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sleepnet.recording import Floats, Sensor
+from sleepnet.scoring.findings import find_findings
+from sleepnet.scoring.learned_targets import EVENTS
+from sleepnet.scoring.night import NightScore, score_night
+from sleepnet.scoring.readings import Readings
+from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.signal_quality import SignalQuality
+from sleepnet.scoring.spans import Flags
+from sleepnet.scoring.summary import not_awake_seconds, summarise_oxygen
+
+
+@dataclass(frozen=True, eq=False)
+class ModelOutput:
+    """What a model gave for a night.
+
+    Attributes:
+        probabilities: By target, [seconds] or [seconds, classes]. NaN where no sensor was valid.
+        valid: By sensor, the seconds in which the model had it, [seconds].
+    """
+
+    probabilities: Mapping[str, Floats]
+    valid: Mapping[str, Flags]
+
+
+# Runs a model on the night without the given seconds of each sensor.
+RunModel = Callable[[Mapping[str, Flags]], ModelOutput]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoringPipeline:
+    """Scores nights for one model.
+
+    Attributes:
+        sensors: Those that the model takes.
+        rules: Its thresholds and estimators.
+        tolerates_missing: Whether it works with some of its sensors absent.
+        own_sensors: If False, any SpO2 or pulse of the night helps to place events.
+    """
+
+    sensors: tuple[Sensor, ...]
+    rules: Rules
+    tolerates_missing: bool
+    own_sensors: bool = True
+
+    def probabilities(self, readings: Readings, run: RunModel) -> Mapping[str, Floats]:
+        """Each target's probabilities, NaN also where the signals cannot show an apnea."""
+        quality = self._quality(readings)
+        return quality.masked(run(quality.set_aside).probabilities)
+
+    def score(self, readings: Readings, run: RunModel) -> NightScore:
+        """The night's minutes, events and summary."""
+        quality = self._quality(readings)
+        output = run(quality.set_aside)
+        probabilities = dict(quality.masked(output.probabilities))
+        hours = {name: valid.sum() / 3600 for name, valid in output.valid.items()}
+        score = score_night(
+            probabilities.pop(EVENTS),
+            self.rules,
+            spo2=quality.usable("spo2"),
+            # Only a model of minutes needs the pulse, which can take a search for beats.
+            pulse=self._pulse(quality) if self.rules.learned_from == "minutes" else None,
+            co2=readings.track("co2"),
+            stages=readings.stages,
+            age=readings.age,
+            hours_by_sensor=hours if self.own_sensors else None,
+            further=probabilities,
+        )
+        return replace(score, summary=score.summary | _cautions(readings, quality, score.summary))
+
+    def score_streamed(self, readings: Readings, probabilities: Mapping[str, Floats]) -> NightScore:
+        """The same for a model that has already run, and so has seen any coarse readings."""
+
+        def run(set_aside: Mapping[str, Flags]) -> ModelOutput:
+            valid = {one.name: readings.valid(one.name, set_aside) for one in self.sensors}
+            return ModelOutput(probabilities, valid)
+
+        return self.score(readings, run)
+
+    def _quality(self, readings: Readings) -> SignalQuality:
+        return SignalQuality(readings, self.sensors, tolerates_missing=self.tolerates_missing)
+
+    def _pulse(self, quality: SignalQuality) -> Floats | None:
+        """The heart rate in beats a minute, as far as the model can know it."""
+        if not self.own_sensors or any(sensor.name == "pulse" for sensor in self.sensors):
+            return quality.usable("pulse")
+        return 60_000 / quality.usable("rr") if any(one.has_beats for one in self.sensors) else None
+
+
+def warnings_of(summary: Mapping[str, Any]) -> list[str]:
+    """The text of each caution in a summary."""
+    return [one["text"] for one in (*summary["coarse_signals"], *summary["unlike_training"])]
+
+
+def _cautions(
+    readings: Readings, quality: SignalQuality, summary: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What the whole of the signals shows: even coarse readings tell a low level."""
+    spo2, coarse = readings.track("spo2"), quality.coarse.get("spo2")
+    # Not detected sleep: a model that takes a spell for wake must not hide its low oxygen.
+    asleep = not_awake_seconds(readings.stages, readings.seconds)
+    added: dict[str, Any] = {
+        "findings": find_findings(
+            spo2,
+            readings.track("co2"),
+            asleep=asleep,
+            age=readings.age,
+            spo2_every_s=(coarse and coarse.every_s) or 1,
+        ),
+        "coarse_signals": quality.described(),
+    }
+    if coarse and (levels := summarise_oxygen(spo2, asleep)):
+        usable = summary["spo2"] or {}
+        added["spo2"] = levels | {key: usable.get(key) for key in ("odi_3", "odi_4")}
+    return added

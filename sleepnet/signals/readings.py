@@ -1,0 +1,48 @@
+"""A recording's value a second from each sensor, as scoring takes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sleepnet.recording import SENSORS, Floats, Recording, Sensor, Signal
+from sleepnet.scoring.readings import Readings, over_a_breath, per_second
+from sleepnet.scoring.spans import Flags
+from sleepnet.signals.sampling import sample, sensors_offered
+
+
+def readings_of(recording: Recording, described: Sequence[Sensor] = ()) -> Readings:
+    """Each sensor is sampled when first read. An export's are `described` beside the table's."""
+    table = {sensor.name: sensor for sensor in described} | SENSORS
+
+    @cache
+    def read(name: str) -> Floats:
+        sensor = table[name]
+        samples = sample(recording, sensor, rate_hz=None if sensor.end_tidal_s else 1)
+        return over_a_breath(sensor, per_second(sensor, samples))
+
+    return Readings(
+        seconds=recording.seconds,
+        sensors=sensors_offered(recording, described),
+        read=read,
+        row_s=row_intervals(recording),
+        stages=recording.scoring.stages,
+        age=recording.facts.age,
+    )
+
+
+def row_intervals(recording: Recording) -> dict[str, float]:
+    """By sensor, the seconds between its samples as they were recorded."""
+    return {one.sensor: 1 / one.rate_hz for one in recording.signals if one.sensor and one.rate_hz}
+
+
+def without_seconds(recording: Recording, set_aside: Mapping[str, Flags]) -> Recording:
+    """The recording with some seconds of its slow sensors made invalid."""
+    if not set_aside:
+        return recording
+    kept = [signal for signal in recording.signals if signal.sensor not in set_aside]
+    for name, seconds in set_aside.items():
+        track = sample(recording, name, rate_hz=1)[:, 0]
+        kept.append(Signal(name, name, 1, "", np.where(seconds, np.nan, track)))
+    return replace(recording, signals=tuple(kept))
