@@ -18,13 +18,14 @@ from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, fitted, is_by_scorers, rule_of
 from sleepnet.recording import Epochs, Recording
 from sleepnet.runtime.night_output import night_output
+from sleepnet.scoring.agreement import described
 from sleepnet.scoring.kinds import by_kinds
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, described
 from sleepnet.scoring.minutes import as_probability, is_by_minute, lead_of, minute_labels
 from sleepnet.scoring.night import NightScore, score_night, write_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.summary import not_awake_seconds
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import KIND_CLASSES, KINDS
 
 PICTURE = "night.png"
 _DRAWN_AS_THEY_ARE = ("spo2", "pulse", "co2")

@@ -13,10 +13,10 @@ from sleepnet.labels.signs import BELTS
 from sleepnet.models.network import Network
 from sleepnet.recording import EventKind, Floats
 from sleepnet.scoring.kinds import with_kinds
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP
 from sleepnet.training.run import Run
 
 _CENTRAL = KIND_CLASSES.index(EventKind.CENTRAL)

@@ -7,9 +7,9 @@ from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.partition import Needs
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.recording import Floats
-from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS
 
 
 class BaselineModule(EvaluatedModule):

@@ -34,7 +34,7 @@ from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
 from sleepnet.models.recipe import Recipe
 from sleepnet.recording import sensors_named
-from sleepnet.scoring.learned_targets import EVENTS, targets_named
+from sleepnet.targets import EVENTS, targets_named
 from sleepnet.training import run
 
 log = logging.getLogger(__name__)

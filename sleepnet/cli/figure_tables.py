@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sleepnet.cli.console import print_table
-from sleepnet.scoring.learned_targets import KINDS, RELIABLE_KAPPA, SLEEP
+from sleepnet.scoring.agreement import RELIABLE_KAPPA
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import KINDS, SLEEP
 
 Report = Mapping[str, Any]
 # By the level of the report and its measure: the row's name, its decimals, and what is counted.

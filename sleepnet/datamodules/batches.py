@@ -13,9 +13,9 @@ from torch.utils.data import Dataset, DistributedSampler
 from sleepnet.datamodules.augment import augment
 from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
 from sleepnet.recording import UNSCORED, Floats
-from sleepnet.scoring.learned_targets import EVENTS, SLEEP
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS, taught_by_stages
 
 NIGHTS_A_BATCH = 24
 
@@ -67,9 +67,9 @@ class Batches(Dataset[Batch]):
     ) -> None:
         self.nights, self.cut, self.seed, self.augmented = nights, cut, seed, augmented
         self.counts = np.array([night.counts for night in nights], float)
-        if SLEEP in cut.targets:  # a night with stages alone is drawn as if it were all normal
+        for target in taught_by_stages(cut.targets):  # stages alone count as a normal night
             for counts, night in zip(self.counts, nights, strict=True):
-                counts[0] += 0 if counts.any() else night.further(SLEEP).counts.sum()
+                counts[0] += 0 if counts.any() else night.further(target).counts.sum()
         # Nights are drawn by these counts. A database's share goes as its size to `1 - balance`.
         homes = np.unique([one.night.database for one in nights], return_inverse=True)[1]
         sizes = np.bincount(homes, self.counts.sum(axis=1))

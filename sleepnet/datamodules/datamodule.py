@@ -41,9 +41,9 @@ from sleepnet.fingerprint import Fingerprints
 from sleepnet.io.cohorts.layout import Cohorts
 from sleepnet.labels.labeller import Labeller, can_label, nights_seen_by, reference_of, rule_of
 from sleepnet.recording import Recording, sensors_named
-from sleepnet.scoring.learned_targets import SLEEP
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import taught_by_stages
 
 VALIDATION_BATCHES = 8
 
@@ -302,7 +302,7 @@ class SleepDataModule(LightningDataModule):
     def _partition(self, division: Division, number: int, needs: Needs) -> Partition:
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
         how |= {"by_minute": needs.decides_minutes, "by_database": self.balance > 0}
-        how |= {"learns_sleep": SLEEP in needs.targets}
+        how |= {"learns_sleep": bool(taught_by_stages(needs.targets))}
         return Partition(division, number, **how)
 
     def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:
@@ -310,8 +310,8 @@ class SleepDataModule(LightningDataModule):
         splitter, seen = self.splitter, self.never_test
 
         def wanted(night: Night) -> bool:
-            teaches_sleep = SLEEP in needs.targets and night.scoring.stages is not None
-            return can_label(self.labeller, night) or teaches_sleep
+            teaches_sleep = taught_by_stages(needs.targets) and night.scoring.stages
+            return can_label(self.labeller, night) or bool(teaches_sleep)
 
         if needs.targets[1:] and isinstance(splitter, WithinPeople):
             raise SleepNetError(

@@ -1,6 +1,6 @@
 """A night with the labels to learn from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,18 +9,14 @@ from sleepnet.errors import SleepNetError
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, is_by_scorers
 from sleepnet.recording import UNSCORED, Epochs
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP
 from sleepnet.scoring.minutes import lead_of, minute_labels
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.sleep import scored_sleep
 from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_events
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
 
 Seconds = NDArray[np.integer]
-_TAUGHT_BY = {
-    KINDS: "scored events of several kinds or, for pseudo-labels, airflow and a belt",
-    SLEEP: "scored stages with both wake and sleep",
-}
 
 
 class Runs:
@@ -54,24 +50,10 @@ class LabelledNight(Runs):
         self._further: dict[str, Runs] = {}
 
     def further(self, target: str) -> Runs:
-        """The labels of another target: the index of an event's kind, or 1 for asleep."""
+        """The labels of a target other than events."""
         if target not in self._further:
-            self._further[target] = Runs(self._kinds() if target == KINDS else self._sleep())
+            self._further[target] = Runs(LABEL_SOURCES[target](self))
         return self._further[target]
-
-    def _kinds(self) -> Seconds:
-        codes, events = np.full(self.night.seconds, UNSCORED), self.night.scoring.respiratory_events
-        apnea = self.at(np.arange(self.night.seconds)) == 1
-        if not self.by_scorers:  # minutes do not say where the events in them are
-            events = events_of_spans(runs(apnea)) if self.epoch_s == 1 else ()
-            events = named_kinds(self.night, events)
-        for code, kind in enumerate(KIND_CLASSES):
-            own = spans_of_events(event for event in events if event.kind is kind)
-            codes[covered(own, len(codes)) & apnea] = code
-        return codes
-
-    def _sleep(self) -> Seconds:
-        return scored_sleep(self.night.scoring.stages, self.night.seconds)
 
     @property
     def labels(self) -> Epochs:
@@ -85,6 +67,25 @@ class LabelledNight(Runs):
         """The labels by the minute, in step with any minutes that the night's scorers marked."""
         lead_s = lead_of(self.night.scoring.minutes)
         return Epochs(minute_labels(self.labels, self.night.seconds, lead_s), 60, -lead_s)
+
+
+def _kinds(labelled: LabelledNight) -> Seconds:
+    night = labelled.night
+    codes, events = np.full(night.seconds, UNSCORED), night.scoring.respiratory_events
+    apnea = labelled.at(np.arange(night.seconds)) == 1
+    if not labelled.by_scorers:  # minutes do not say where the events in them are
+        events = named_kinds(night, events_of_spans(runs(apnea)) if labelled.epoch_s == 1 else ())
+    for code, kind in enumerate(KIND_CLASSES):
+        own = spans_of_events(event for event in events if event.kind is kind)
+        codes[covered(own, len(codes)) & apnea] = code
+    return codes
+
+
+# By target, a night's code a second: the index of its class or 1 for yes, else `UNSCORED`.
+LABEL_SOURCES: dict[str, Callable[[LabelledNight], Seconds]] = {
+    KINDS: _kinds,
+    SLEEP: lambda labelled: scored_sleep(labelled.night.scoring.stages, labelled.night.seconds),
+}
 
 
 def label_nights(
@@ -131,7 +132,7 @@ def require_labels_for(targets: Sequence[str], nights: Sequence[LabelledNight]) 
         if len(seen) < 2:
             raise SleepNetError(
                 f"The {len(nights)} training nights cannot teach {target}, which takes "
-                f"{_TAUGHT_BY[target]}. Add such nights, or remove it from targets."
+                f"{TARGETS[target].needs}. Add such nights, or remove it from targets."
             )
 
 

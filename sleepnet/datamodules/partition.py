@@ -27,9 +27,9 @@ from sleepnet.labels.labeller import (
 )
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.scoring.lab_rule import rule_for
-from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS
 
 log = logging.getLogger(__name__)
 

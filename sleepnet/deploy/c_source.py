@@ -17,10 +17,10 @@ from sleepnet.deploy.stages import lines_of, shape_of, stages_of
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical, index, resolution, swings
-from sleepnet.scoring.learned_targets import KIND_CLASSES, WIDTHS
+from sleepnet.scoring import clinical, index, signal_quality, swings
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import KIND_CLASSES
 
 _GRAPH = "sleepnet_graph"
 _NOT_IN_SUMMARY = ("events", "event_kinds", "asleep")
@@ -35,7 +35,7 @@ def require_c_generator() -> None:
 
 def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[str, Any]) -> None:
     """The arithmetic comes from the graph, and the files around it from `templates`."""
-    further = {target: WIDTHS[target] for target in spec.targets[1:]}
+    further = {target.name: target.width for target in spec.target_table[1:]}
     if lines := lines_of(step):
         kept, graphs = None, {f"sleepnet_stage{at}": one for at, one in enumerate(stages_of(step))}
     else:
@@ -86,7 +86,7 @@ def _night_facts(spec: Spec, vectors: Mapping[str, Any] | None) -> dict[str, Any
         "deep_fall": least_rounding_to(3),
         "least_hours": LEAST_HOURS,
         "epoch_s": EPOCH_S,
-        **{"clinical": clinical, "index": index, "limits": resolution, "swings": swings},
+        **{"clinical": clinical, "index": index, "limits": signal_quality, "swings": swings},
     }
 
 

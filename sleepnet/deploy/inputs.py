@@ -10,6 +10,7 @@ from sleepnet.runtime.engines import block_seconds, samples_of
 from sleepnet.runtime.spec import Spec
 from sleepnet.signals.prepared_night import Night
 from sleepnet.simulate import simulate_night
+from sleepnet.simulate.simulator import can_simulate
 
 # An export should take seconds, whatever the cohort, the sensors and the network.
 MOST_NIGHTS = 12
@@ -69,14 +70,21 @@ def simulated_night(sensors: Sequence[str], seconds: int) -> Recording:
 
 
 def simulated_rows(spec: Spec, seconds: int) -> Floats:
-    night = simulated_night(spec.sensor_names, 2 * seconds)
-    return rows_of(night, spec, night.seconds - seconds, night.seconds)
+    """[seconds, width]. A sensor that the simulator lacks gets noise within its range."""
+    night = simulated_night([one for one in spec.sensor_names if can_simulate(one)], 2 * seconds)
+    columns = samples_of(night, spec, night.seconds - seconds, night.seconds)
+    for sensor, own in zip(spec.sensors, columns, strict=True):
+        if not can_simulate(sensor.name):
+            lowest = sensor.lowest if np.isfinite(sensor.lowest) else min(sensor.highest, 1) - 2
+            highest = sensor.highest if np.isfinite(sensor.highest) else lowest + 2
+            own[:] = np.random.default_rng(0).uniform(lowest, highest, own.shape)
+    return np.hstack(columns)
 
 
 def with_faults(rows: Floats, spec: Spec) -> Floats:
     """A copy in which the first sensor drops out, then all do, then one value is out of range."""
     rows, tenth, first = rows.copy(), len(rows) // 10, spec.sensors[0]
-    rows[2 * tenth : 3 * tenth, : first.rate_hz] = np.nan
+    rows[2 * tenth : 3 * tenth, : first.width] = np.nan
     rows[5 * tenth : 5 * tenth + 3] = np.nan
     rows[7 * tenth, 0] = first.lowest - 1 if np.isfinite(first.lowest) else np.nan
     return rows

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sleepnet.evaluation.further_targets import count_kinds, count_sleep
+from sleepnet.evaluation.further_targets import count_sleep, count_targets
 from sleepnet.evaluation.held_out import HeldOut
 from sleepnet.evaluation.metrics import class_metrics
 from sleepnet.evaluation.references import scorers_of
-from sleepnet.scoring.learned_targets import KINDS, SLEEP, Agreement
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.sleep import Sleep, epoch_probability
+from sleepnet.targets import KINDS, SLEEP, TARGETS
 
 _MOST_NIGHTS = 50
 _FEWEST_PEOPLE = 5
@@ -69,10 +70,8 @@ def _agreements(
     tables: dict[str, np.ndarray] = {}
     nights = [one for one in held_out if set(sensors) <= set(one.night.sensors)]
     for one in nights:
-        score, scoring = one.score(rules, sensors), one.night.scoring
-        counts = count_kinds(score.events, scoring.respiratory_events) if score.has_kinds else {}
-        counts |= count_sleep(score.sleep, scoring.stages) if score.sleep else {}
-        for target in counts.keys() & {KINDS, SLEEP}:
+        counts = count_targets(one.score(rules, sensors), one.night.scoring)
+        for target in counts.keys() & TARGETS.keys():
             tables[target] = tables.get(target, 0) + counts[target]["classes"]
     reference = scorers_of(one.night for one in nights)
     return [

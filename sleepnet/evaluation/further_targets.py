@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sleepnet.evaluation.metrics import paired_sums, table_of
-from sleepnet.recording import Epochs, Event, EventKind, Floats
-from sleepnet.scoring.learned_targets import KIND_CLASSES
+from sleepnet.recording import Epochs, Event, EventKind, Floats, Scoring
+from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.sleep import EPOCH_S, Sleep, scored_sleep
 from sleepnet.scoring.spans import matches, spans_of_events
+from sleepnet.targets import KIND_CLASSES
 
 Levels = dict[str, dict[str, Floats]]
 CLASSES = {
@@ -16,6 +17,12 @@ CLASSES = {
     "hypopneas": ("apnea", "hypopnea"),
     "sleep": ("wake", "asleep"),
 }
+
+
+def count_targets(score: NightScore, scoring: Scoring) -> Levels:
+    """For whichever of the kinds and sleep the model gives."""
+    kinds = count_kinds(score.events, scoring.respiratory_events) if score.has_kinds else {}
+    return kinds | (count_sleep(score.sleep, scoring.stages) if score.sleep else {})
 
 
 def count_kinds(found: Sequence[Event], marked: Sequence[Event]) -> Levels:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.further_targets import count_kinds, count_sleep
+from sleepnet.evaluation.further_targets import count_targets
 from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
 from sleepnet.files import json_ready
 from sleepnet.recording import UNSCORED, Epochs, EventKind, Facts, Floats, Scoring
@@ -93,8 +93,7 @@ def tally_night(
     figures |= {"index_by_scorers": True} if is_told else {}
     if isinstance(reference, Scoring):
         figures |= {"rule": str(reference.rule)} if reference.events is not None else {}
-        counts |= count_kinds(score.events, reference.respiratory_events) if score.has_kinds else {}
-        counts |= count_sleep(score.sleep, reference.stages) if score.sleep else {}
+        counts |= count_targets(score, reference)
     if labels is None:
         return Tally(night, person, counts, figures)
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from sleepnet.files import check_version
 from sleepnet.recording import sensor_named
+from sleepnet.targets import EVENTS, TARGETS, targets_named
 
 FORMAT_VERSION = 3
 
@@ -25,5 +26,6 @@ def upgrade_description(stored: Mapping[str, Any], source: object) -> dict[str, 
         upgraded = {"own_sensors": False, "raw_beats": False} | upgraded
     if version < 3:
         upgraded["sensors"] = [asdict(sensor_named(one["name"])) | one for one in stored["sensors"]]
-        upgraded.setdefault("targets", ["events"])
+        upgraded["targets"] = names = targets_named(stored.get("targets", EVENTS))
+        upgraded["target_table"] = [asdict(TARGETS[name]) for name in names]
     return upgraded

@@ -15,8 +15,8 @@ from sleepnet.config.stored_config import read_config
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network
-from sleepnet.scoring.learned_targets import targets_named
 from sleepnet.signals import front_ends
+from sleepnet.targets import targets_named
 
 FORMAT_VERSION = 2  # which added the bounds of events and the night's index to the rules
 # Keys of `model` that its class never gets. Only a network of an earlier release has the last.

@@ -24,10 +24,10 @@ from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.recording import Floats
 from sleepnet.runtime.out_of_distribution import with_nights
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS, KINDS, SLEEP
 
 log = logging.getLogger(__name__)
 

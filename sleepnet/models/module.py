@@ -26,10 +26,10 @@ from sleepnet.models.network import Network, WholeNight
 from sleepnet.models.recipe import Recipe, WarmupCosine
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.recording import Floats
-from sleepnet.scoring.learned_targets import EVENTS, KINDS, SLEEP, targets_named
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS, TARGETS, targets_named
 
 SCALER_BATCHES = 16
 PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
@@ -39,7 +39,6 @@ SHARE_LEARNING_RATE = 15
 PENALTY_RAMP = 1 / 3
 SUREST_LOGIT = 30  # keeps the odds finite
 LOG_EVERY = 10
-TARGET_WEIGHTS = {KINDS: 0.3, SLEEP: 0.5}  # of their losses, beside that of events
 ENOUGH_STAGED = 60  # people; from few, shared layers learn their nights by heart instead of sleep
 SCHEDULE_LENGTHS = ("total_steps", "T_max", "total_iters")  # as torch's schedulers name it
 
@@ -368,7 +367,7 @@ def _further_loss(logits: Mapping[str, Tensor], batch: Batch) -> Tensor | float:
             loss = functional.cross_entropy(own, known.long())
         else:
             loss = functional.binary_cross_entropy_with_logits(own, known.to(own.dtype))
-        total = total + TARGET_WEIGHTS[target] * loss
+        total = total + TARGETS[target].loss_weight * loss
     return total
 
 

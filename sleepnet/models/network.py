@@ -16,9 +16,9 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models.recipe import Recipe
 from sleepnet.models.trends import Trends
 from sleepnet.recording import Floats
-from sleepnet.scoring.learned_targets import EVENTS, SLEEP, WIDTHS
 from sleepnet.signals.front_ends import FrontEnds, nan_padded
 from sleepnet.signals.prepared_night import Night
+from sleepnet.targets import EVENTS, TARGETS
 
 
 class Network(nn.Module):
@@ -69,9 +69,9 @@ class Network(nn.Module):
                 raise SleepNetError(
                     f"The network has outputs for {', '.join(self.targets)}. Keep those targets."
                 )
-            self.add_logits(sum(WIDTHS[target] for target in targets[1:]))
+            self.add_logits(sum(TARGETS[target].width for target in targets[1:]))
             self.targets = targets
-            if SLEEP in targets:
+            if any(TARGETS[target].has_trends for target in targets):
                 trends = Trends(self.front_ends, delay_s=self.delay_s, standby=self.standby)
                 self.sleep_trends = trends.to(self._like)
 
@@ -114,9 +114,10 @@ class Network(nn.Module):
         logits = by_target(own.to(levels.dtype), self.targets)
         if trends := self.trends:
             span = slice(self.context_s - trends.past_s, trends.delay_s - self.delay_s or None)
+            [slow] = (target for target in self.targets if TARGETS[target].has_trends)
             if sleep_gradient < 1:
-                logits[SLEEP] = logits[SLEEP].detach().lerp(logits[SLEEP], sleep_gradient)
-            logits[SLEEP] = logits[SLEEP] + trends(levels[:, span], stride=stride)
+                logits[slow] = logits[slow].detach().lerp(logits[slow], sleep_gradient)
+            logits[slow] = logits[slow] + trends(levels[:, span], stride=stride)
         return logits
 
     def sensor_weights(self) -> dict[str, float] | None:
@@ -157,16 +158,19 @@ class Network(nn.Module):
 
 def by_target(logits: Tensor, targets: Sequence[str]) -> dict[str, Tensor]:
     """From [batch, logits, seconds] to [batch, seconds] or [batch, seconds, classes] for each."""
-    parts = logits.split([WIDTHS[target] for target in targets], dim=1) if targets[1:] else [logits]
+    widths = [TARGETS[target].width for target in targets]
+    parts = logits.split(widths, dim=1) if targets[1:] else [logits]
     return {
-        target: part.mT if WIDTHS[target] > 1 else part.flatten(1)
+        target: part.mT if TARGETS[target].classes else part.flatten(1)
         for target, part in zip(targets, parts, strict=True)
     }
 
 
 def probabilities_of(logits: Mapping[str, Tensor]) -> dict[str, Tensor]:
     parts = logits.items()
-    return {name: one.softmax(-1) if WIDTHS[name] > 1 else one.sigmoid() for name, one in parts}
+    return {
+        name: one.softmax(-1) if TARGETS[name].classes else one.sigmoid() for name, one in parts
+    }
 
 
 class WholeNight(nn.Module):

@@ -21,10 +21,10 @@ from sleepnet.report.night_tables import (
 )
 from sleepnet.report.target_words import target_tables
 from sleepnet.scoring import clinical
-from sleepnet.scoring.learned_targets import KINDS, SLEEP
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.spans import spans_of_events, total_within
 from sleepnet.signals.sampling import sample, sensors_measured
+from sleepnet.targets import KINDS, SLEEP
 
 _CLOSE_UP_WIDTH = 4.4
 _BEFORE_S, _AFTER_S = 60, 80  # SpO2 reaches its low well after an event has ended

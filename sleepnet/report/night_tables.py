@@ -6,8 +6,8 @@ from typing import Any
 
 from sleepnet.recording import Scoring
 from sleepnet.scoring import screening
-from sleepnet.scoring.learned_targets import SLEEP
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import SLEEP
 
 Table = dict[str, str]
 

@@ -8,8 +8,8 @@ from typing import Any
 from sleepnet.recording import LabRule
 from sleepnet.report.night_tables import Table, counted_over, duration, is_over_detected_sleep, rate
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.learned_targets import KINDS, SLEEP
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import KINDS, SLEEP
 
 _GRADES = {0.8: "very good", 0.6: "good", -math.inf: "moderate"}  # of a reliable kappa
 

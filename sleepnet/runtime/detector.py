@@ -14,12 +14,12 @@ from sleepnet.runtime.engines import block_seconds, by_target, engine_for, sampl
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.out_of_distribution import with_cautions
 from sleepnet.runtime.stream import Stream
-from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.pipeline import ModelOutput
 from sleepnet.scoring.spans import Flags
 from sleepnet.signals.readings import readings_of, without_seconds
 from sleepnet.signals.sampling import sensors_offered
+from sleepnet.targets import EVENTS
 
 if TYPE_CHECKING:
     from sleepnet.features.pipeline import Pipeline

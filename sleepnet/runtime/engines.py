@@ -13,9 +13,9 @@ from sleepnet.errors import SleepNetError
 from sleepnet.recording import Floats, Recording
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring.learned_targets import WIDTHS
 from sleepnet.scoring.spans import Flags
 from sleepnet.signals.sampling import sample
+from sleepnet.targets import EVENTS
 
 _BLOCK_SAMPLES = 3_000_000
 _LONGEST_BLOCK_S = 3600
@@ -54,7 +54,7 @@ class Engine(ABC):
     def __init__(self, graph: Graph, delay_s: int) -> None:
         self.graph, self.delay_s = graph, delay_s
         self._unanswered = np.empty(0, bool)  # whether each of those seconds was valid
-        self.width = sum(WIDTHS[target] for target in graph.spec.targets)
+        self.width = sum(target.width for target in graph.spec.target_table)
         self.latest: Floats = np.empty((0, self.width), np.float32)
 
     def push(self, rows: Floats) -> Floats:
@@ -122,14 +122,14 @@ def side_by_side(outputs: Sequence[Floats]) -> Floats:
 
 def by_target(answers: Floats, spec: Spec) -> dict[str, Floats]:
     """From [seconds, logits] to each target's [seconds] or [seconds, classes]."""
-    return {spec.targets[0]: answers[:, 0].copy(), **further_of(answers, spec)}
+    parts = np.split(answers, np.cumsum([target.width for target in spec.target_table]), axis=1)
+    named = zip(spec.target_table, parts[:-1], strict=True)
+    return {target.name: part if target.classes else part[:, 0] for target, part in named}
 
 
 def further_of(answers: Floats, spec: Spec) -> dict[str, Floats]:
-    """From [seconds, logits] to the probabilities of each target but events."""
-    parts = np.split(answers, np.cumsum([WIDTHS[target] for target in spec.targets]), axis=1)
-    named = zip(spec.targets[1:], parts[1:-1], strict=True)
-    return {target: part if WIDTHS[target] > 1 else part[:, 0] for target, part in named}
+    """The same without events."""
+    return {name: one for name, one in by_target(answers, spec).items() if name != EVENTS}
 
 
 def engine_for(graph: Graph) -> Engine:

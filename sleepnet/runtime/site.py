@@ -9,15 +9,16 @@ from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, packaged
+from sleepnet.migrations.exports import FORMAT_VERSION
 from sleepnet.outputs import Output
 from sleepnet.recording import HYPOPNEA_RULES, SENSORS
 from sleepnet.runtime import out_of_distribution
 from sleepnet.runtime.graph import Graph, find_model
-from sleepnet.runtime.spec import FORMAT_VERSION
 from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
-from sleepnet.scoring import index, learned_targets, night, screening, sleep
+from sleepnet.scoring import agreement, index, night, screening, sleep
 from sleepnet.signals.sampling import BEAT_TOLERANCE
+from sleepnet.targets import KINDS, TARGETS
 
 _FILE_LIST = "offline-files.js"
 _FOR_NODE_ONLY = ("package.json", "model/time-in-node.js")
@@ -84,9 +85,9 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
             "untried_widening": index.UNTRIED_WIDENING,
         },
         "targets": {
-            "widths": learned_targets.WIDTHS,
-            "kinds": [kind.value for kind in learned_targets.KIND_CLASSES],
-            "reliable_kappa": learned_targets.RELIABLE_KAPPA,
+            "widths": {name: target.width for name, target in TARGETS.items()},
+            "kinds": TARGETS[KINDS].classes,
+            "reliable_kappa": agreement.RELIABLE_KAPPA,
             "epoch_s": sleep.EPOCH_S,
         },
         "hypopnea_rules": HYPOPNEA_RULES,

@@ -5,15 +5,15 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.migrations.exports import FORMAT_VERSION, upgrade_description
 from sleepnet.recording import SENSORS, LabRule, Sensor
-from sleepnet.scoring.learned_targets import EVENTS, targets_named
 from sleepnet.scoring.pipeline import ScoringPipeline
 from sleepnet.scoring.rules import Rules
+from sleepnet.targets import EVENTS, TARGETS, Target
 
 METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier", "score")
@@ -22,6 +22,7 @@ PUBLIC_DATASETS = (
     *("ucddb", "ucddb-beats", "shhs", "mesa", "chat", "nch"),
 )
 UNNAMED = "an unnamed dataset"
+_Entry = TypeVar("_Entry", Sensor, Target)
 _LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
 
 
@@ -83,6 +84,7 @@ class Spec:
     night must begin at a multiple of that. With `raw_beats` the graph mends missed and ectopic
     beats itself, and without it they are mended before. With `own_sensors`, no other sensor of the
     night may help to place events. Each of the `targets` after events has an output of its name.
+    `sensors` and `target_table` are whole entries, so the file runs where the tables lack them.
     """
 
     model: str
@@ -95,6 +97,7 @@ class Spec:
     step_delay_s: int | None = None
     hop_s: int = 1
     targets: tuple[str, ...] = (EVENTS,)
+    target_table: tuple[Target, ...] = ()
     raw_beats: bool = False
     own_sensors: bool = False
     rules: Rules = field(default_factory=Rules)
@@ -106,6 +109,13 @@ class Spec:
     pipeline: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        entries = TARGETS | {target.name: target for target in self.target_table}
+        if self.targets[:1] != (EVENTS,) or not set(self.targets) <= entries.keys():
+            raise ValueError("targets must begin with events, and each be described")
+        object.__setattr__(self, "target_table", tuple(entries[name] for name in self.targets))
+        for name in (*self.sensor_names, *self.targets):  # they go into graphs and C as they are
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+                raise ValueError(f"{name!r} is no name for a sensor or a target")
         if self.graph not in GRAPHS:
             raise ValueError(f"graph must be one of {', '.join(GRAPHS)}")
         if (self.graph == "classifier") != (self.pipeline is not None):
@@ -154,7 +164,8 @@ class Spec:
             known = _known(cls, stored)
             known["sensors"] = tuple(map(_sensor, stored["sensors"]))
             known["standby"] = tuple(stored.get("standby", ()))
-            known["targets"] = targets_named(stored["targets"])
+            known["targets"] = tuple(stored["targets"])
+            known["target_table"] = tuple(_entry(Target, one) for one in stored["target_table"])
             known["rules"] = Rules.from_dict(stored["rules"])
             known["trained_on"] = TrainedOn.from_dict(stored["trained_on"])
             return cls(**known)
@@ -175,12 +186,15 @@ def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
     return {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
 
 
+def _entry(kind: type[_Entry], stored: Mapping[str, Any]) -> _Entry:
+    known = _known(kind, stored).items()
+    values: dict[str, Any] = {key: tuple(one) if type(one) is list else one for key, one in known}
+    return kind(**values)
+
+
 def _sensor(stored: Mapping[str, Any]) -> Sensor:
-    known = _known(Sensor, stored)
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", stored["name"]):  # it names a graph's input, and C
-        raise ValueError(f"{stored['name']!r} is no name for a sensor")
     if stored["name"] in SENSORS and stored["unit"] != SENSORS[stored["name"]].unit:
         raise ValueError(f"{stored['name']} is not measured in {stored['unit']}")
-    known["lowest"] = -math.inf if stored["lowest"] is None else float(stored["lowest"])
-    known["highest"] = math.inf if stored["highest"] is None else float(stored["highest"])
-    return Sensor(**known | {key: tuple(one) for key, one in known.items() if type(one) is list})
+    lowest = -math.inf if stored["lowest"] is None else float(stored["lowest"])
+    highest = math.inf if stored["highest"] is None else float(stored["highest"])
+    return _entry(Sensor, {**stored, "lowest": lowest, "highest": highest})

@@ -9,8 +9,8 @@ import numpy as np
 
 from sleepnet.recording import Event, EventKind, Floats
 from sleepnet.scoring.clinical import severity
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS
 from sleepnet.scoring.spans import Flags, spans_of_events, total_within
+from sleepnet.targets import KIND_CLASSES, KINDS
 
 
 def with_kinds(events: Sequence[Event], kinds: Floats) -> tuple[Event, ...]:

@@ -10,15 +10,16 @@ import numpy as np
 from sleepnet import files
 from sleepnet.recording import UNSCORED, Epochs, Event, Floats
 from sleepnet.scoring import summary
+from sleepnet.scoring.agreement import agreement_for, described
 from sleepnet.scoring.burden import hypoxic_burden
 from sleepnet.scoring.index import estimate_index
 from sleepnet.scoring.kinds import by_kinds, with_kinds
-from sleepnet.scoring.learned_targets import KINDS, SLEEP, Further, agreement_for, described
 from sleepnet.scoring.locating import locate_events
 from sleepnet.scoring.minutes import Labels, pool_minutes
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.scoring.spans import events_of_spans, spans_of_events
+from sleepnet.targets import KINDS, SLEEP
 
 FORMAT_VERSION = 3  # in which a child's `index` lost its central apneas
 
@@ -62,7 +63,7 @@ def score_night(
     age: float | None = None,
     events: tuple[Event, ...] | None = None,
     hours_by_sensor: Mapping[str, float] | None = None,
-    further: Further | None = None,
+    further: Mapping[str, Floats] | None = None,
 ) -> NightScore:
     """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
 

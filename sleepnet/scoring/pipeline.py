@@ -12,13 +12,13 @@ from typing import Any
 
 from sleepnet.recording import Floats, Sensor
 from sleepnet.scoring.findings import find_findings
-from sleepnet.scoring.learned_targets import EVENTS
 from sleepnet.scoring.night import NightScore, score_night
 from sleepnet.scoring.readings import Readings
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.signal_quality import SignalQuality
 from sleepnet.scoring.spans import Flags
 from sleepnet.scoring.summary import not_awake_seconds, summarise_oxygen
+from sleepnet.targets import EVENTS
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.recording import Floats
 from sleepnet.scoring import clinical
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.index import IndexEstimator
-from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.minutes import logit
 from sleepnet.scoring.spans import Flags, Spans, at_least, covered, join_close, runs, touching
 from sleepnet.scoring.viterbi import Transitions, viterbi

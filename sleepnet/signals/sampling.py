@@ -100,8 +100,9 @@ def _on_grid(
 
 
 def _intervals(recording: Recording, grid: _Grid) -> Floats | None:
-    beats = beats_of(recording)
-    return beats and _intervals_on_grid(beats, grid.edges, mended=not grid.raw_beats)
+    if (beats := beats_of(recording)) is None:
+        return None
+    return _intervals_on_grid(beats, grid.edges, mended=not grid.raw_beats)
 
 
 def _heart_rate(recording: Recording, grid: _Grid) -> Floats:

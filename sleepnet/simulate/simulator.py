@@ -114,10 +114,16 @@ def simulate_night(
     )
 
 
+def can_simulate(sensor: str) -> bool:
+    """Whether a simulated night can have the sensor, or what it is derived from."""
+    sources = SENSORS[sensor].derived_from if sensor in SENSORS else ()
+    return sensor in SIMULATED_SENSORS or (len(sources) == 1 and can_simulate(sources[0]))
+
+
 def _source_of(sensor: str) -> str:
-    if sensor not in (*SIMULATED_SENSORS, "edr"):
-        raise unknown_choice("sensor", sensor, SENSORS)
-    return "ecg" if sensor == "edr" else sensor
+    if not can_simulate(sensor):
+        raise unknown_choice("sensor", sensor, filter(can_simulate, SENSORS))
+    return sensor if sensor in SIMULATED_SENSORS else _source_of(SENSORS[sensor].derived_from[0])
 
 
 def _check(

@@ -8,7 +8,7 @@ import pytest
 
 from sleepnet.deploy.score.night_vectors import differences, graph_answer, python_answer
 from sleepnet.deploy.score.score_graph import score_graph
-from sleepnet.scoring.learned_targets import Agreement
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.viterbi import Transitions
 from tests.deploy.host import c_night

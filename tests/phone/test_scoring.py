@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from sleepnet.files import json_ready
 from sleepnet.recording import SENSORS
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.index import estimate_index
-from sleepnet.scoring.learned_targets import Agreement
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.screening import QUESTIONS, Answers, screen

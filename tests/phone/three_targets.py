@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
-from sleepnet.scoring.learned_targets import Agreement
+from sleepnet.scoring.agreement import Agreement
 from tests.runtime.calibrated import CALIBRATED
 from tests.runtime.tiny_models import oximeter_rows, tiny_model, tiny_spec, write_model
 

@@ -13,7 +13,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.tally import scorers_index
 from sleepnet.recording import Epochs, Event, EventKind, Facts, Scoring, Stage
 from sleepnet.runtime.evaluate import evaluate_model
-from sleepnet.scoring.learned_targets import Agreement
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.night import score_night
 from sleepnet.scoring.rules import Rules
 from tests.io.builders import channel, edf, nsrr, oximetry_edf, read, write

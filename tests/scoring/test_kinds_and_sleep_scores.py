@@ -10,7 +10,7 @@ from sleepnet.evaluation.further_fit import _kappa
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
 from sleepnet.recording import Epochs, Event, EventKind, Scoring, Stage
-from sleepnet.scoring.learned_targets import Agreement
+from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.night import score_night, write_night
 from sleepnet.scoring.rules import Rules
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring import clinical, index
+from sleepnet.scoring.agreement import Agreement, agreements_on
 from sleepnet.scoring.index import IndexEstimator
-from sleepnet.scoring.learned_targets import Agreement, agreements_on
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from sleepnet.runtime.engines import SlidingWindow, block_seconds, further_of
 from sleepnet.runtime.graph import Graph, open_session
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring.clinical import SEVERITIES
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP
 from sleepnet.scoring.night import NightScore, score_night
 from sleepnet.scoring.signal_quality import LONGEST_MEAN_HOLD_S, find_coarse
+from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP
 
 NIGHT_TOLERANCE = 0.05  # a tie in rounding odi_3 to hundredths moves the interval by a few
 _NIGHT_S = 7800  # an index takes two valid hours
@@ -99,7 +99,8 @@ def answer_of(score: NightScore) -> Answer:
 def graph_answer(path: Path, inputs: Mapping[str, Floats]) -> Answer:
     session = open_session(path.read_bytes())
     names = [output.name for output in session.get_outputs()]
-    return dict(zip(names, session.run(names, dict(inputs)), strict=True))
+    taken = {one.name: inputs[one.name] for one in session.get_inputs()}
+    return dict(zip(names, session.run(names, taken), strict=True))
 
 
 def differences(found: Answer, expected: Answer) -> list[str]:

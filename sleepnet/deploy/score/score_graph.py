@@ -17,9 +17,9 @@ from sleepnet.recording import UNSCORED, EventKind, sensor_named
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring import clinical, signal_quality
 from sleepnet.scoring.index import TYPICAL_EVENT_S
-from sleepnet.scoring.learned_targets import KIND_CLASSES, KINDS, SLEEP, WIDTHS
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
 
 Outputs = dict[str, tuple[Value, Shape]]
 _LARGEST = float(np.finfo(np.float32).max)  # so that infinity is outside any range
@@ -58,7 +58,7 @@ def score_graph(spec: Spec) -> onnx.ModelProto:
         estimate = is_number(count).where(estimate_index(night, rates, hours), np.nan)
     estimate = rounded(estimate, 2)
     if KINDS in spec.targets:
-        kinds = op.input(KINDS, ["seconds", WIDTHS[KINDS]]).to(float)
+        kinds = op.input(KINDS, ["seconds", TARGETS[KINDS].width]).to(float)
         kinds = op.Unsqueeze(valid, [1]).where(kinds, 0.0)
         figures, central_share = _kinds(kinds, events, counted, estimate[0])
         is_reliable = _trust(KINDS, hours, night)[0]
@@ -150,7 +150,7 @@ def _sleep(chance: Value, valid: Value, hours: Hours, night: NightRules) -> tupl
 
 def _kinds(kinds: Value, events: Spans, counted: Value, index: Value) -> tuple[Outputs, Value]:
     """Their outputs, and the share of the counted events that is central."""
-    op, classes = kinds.op, np.arange(WIDTHS[KINDS])
+    op, classes = kinds.op, np.arange(TARGETS[KINDS].width)
     running = spans.cumulative(kinds.padded(op.constant(np.zeros((1, len(classes))))))
     # A first row of zeros keeps the table from being empty.
     starts, stops = (ends.padded([0]) for ends in events)

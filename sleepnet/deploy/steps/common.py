@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from sleepnet.deploy.steps.delay_lines import DelayLines, Line, columns
 from sleepnet.deploy.steps.trend_step import TrendStep
 from sleepnet.models.network import Network
-from sleepnet.scoring.learned_targets import SLEEP, WIDTHS
+from sleepnet.targets import TARGETS
 
 
 class Step(nn.Module):
@@ -55,10 +55,11 @@ class Step(nn.Module):
 
 
 def probabilities(logits: Tensor, targets: Sequence[str], trend: Tensor | None) -> list[Tensor]:
-    """Each target's, with any `trend` added to the logit of sleep."""
-    parts = [*columns(logits, [WIDTHS[target] for target in targets])]
-    if trend is not None:
-        parts[targets.index(SLEEP)] = parts[targets.index(SLEEP)] + trend
+    """Each target's, with any `trend` added to the logit of the one that follows it."""
+    parts = [*columns(logits, [TARGETS[target].width for target in targets])]
+    for at, target in enumerate(targets):
+        if trend is not None and TARGETS[target].has_trends:
+            parts[at] = parts[at] + trend
     return [one.softmax(1) if one.shape[1] > 1 else one.sigmoid() for one in parts]
 
 

@@ -1,31 +1,12 @@
-"""What a network can learn: events always, and beside them their kinds and sleep."""
+"""How far a model's kinds of events and its sleep can be trusted, from held-out people."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sleepnet.errors import SleepNetError, unknown_choice
-from sleepnet.recording import EventKind, Floats
 from sleepnet.scoring.index import hours_with
 
-EVENTS, KINDS, SLEEP = "events", "kinds", "sleep"
-KIND_CLASSES = (EventKind.OBSTRUCTIVE, EventKind.CENTRAL, EventKind.MIXED, EventKind.HYPOPNEA)
-# Each target's logits a second. One is a yes or no, and several are classes.
-WIDTHS = {EVENTS: 1, KINDS: len(KIND_CLASSES), SLEEP: 1}
 RELIABLE_KAPPA = 0.4  # where "moderate" agreement begins, by convention
-
-# By each target but events, its probabilities: [seconds], or [seconds, classes]. NaN is invalid.
-Further = Mapping[str, Floats]
-
-
-def targets_named(names: Sequence[str] | str) -> tuple[str, ...]:
-    """In the order of a network's outputs."""
-    listed = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
-    if unknown := [name for name in listed if name not in WIDTHS]:
-        raise unknown_choice("target", unknown[0], WIDTHS)
-    if EVENTS not in listed:
-        raise SleepNetError(f"targets is {listed}. Add events, which every model detects.")
-    return tuple(name for name in WIDTHS if name in listed)
 
 
 @dataclass(frozen=True, kw_only=True)
