@@ -25,6 +25,7 @@ SEEDS = range(3)
 SENSORS = ["spo2", "airflow", "rip_sum"]
 ONE_NIGHT_OUT = {
     "defaults": [],
+    "nobody-validates": ["split.validation=0"],
     "spo2-alone": ["sensors=[spo2]"],
     "fine-tuned": ["fine_tune={start}", "trainer.max_steps=400"],
 }

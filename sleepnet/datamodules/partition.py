@@ -13,7 +13,7 @@ import numpy as np
 from sleepnet.config.targets import name_of
 from sleepnet.datamodules.cohort import report_left_out
 from sleepnet.datamodules.labelled_night import LabelledNight, label_nights
-from sleepnet.datamodules.splitters import Division, LeaveOneOut, WithinPeople, people_to_validate
+from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO, scorers_of, steps_only, tally
 from sleepnet.evaluation.tally import Tally
@@ -34,7 +34,6 @@ from sleepnet.targets import EVENTS
 log = logging.getLogger(__name__)
 
 USUAL_VALIDATION = 0.15
-FEWEST_TO_TRAIN = 3  # people; from two, a network learns to tell them apart
 
 
 @dataclass(frozen=True)
@@ -126,9 +125,8 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
-            if validation is None:
-                validation = _usual_validation(splitter, labelled, fold)
-            validators = people_to_validate(labelled, validation, by_database=by_database)
+            share = USUAL_VALIDATION if validation is None else validation
+            validators = people_to_validate(labelled, share, by_database=by_database)
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]
             tested, failures = label_nights(self.test, labeller)
@@ -198,15 +196,3 @@ class Partition:
     def _is_scored(self, night: Night) -> bool:
         # The tested part of a divided night exists only as labels, since the rest was trained on.
         return night.scoring.has_apnea_labels and not self.within_people
-
-
-def _usual_validation(splitter: Any, nights: Sequence[LabelledNight], fold: int) -> float:
-    """Leaving one out is the split of the smallest cohorts, which may have nobody to spare."""
-    people = {one.night.person for one in nights}
-    if not isinstance(splitter, LeaveOneOut) or len(people) > FEWEST_TO_TRAIN:
-        return USUAL_VALIDATION
-    log.warning(
-        f"Fold {fold} has too few people to spare one for validation, so its index is a plain "
-        f"count. split.validation={USUAL_VALIDATION} spares one."
-    )
-    return 0

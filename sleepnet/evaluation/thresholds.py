@@ -4,9 +4,7 @@ The minute's threshold maximises kappa. The rules for events maximise event F1, 
 weight on the seconds that found and marked events share. Of thresholds within 1.5% of the best
 score, the middle one is taken.
 
-Where nobody is held out, the index is the count of events, so a wrong count costs too. The events'
-thresholds are then lowered by 1/n in log odds, since a network is surer of the n nights that taught
-it than of new ones.
+Where nobody is held out, the index is the count of events, so a wrong count costs too.
 """
 
 from collections.abc import Iterable, Sequence
@@ -32,9 +30,6 @@ _OFFSET_DROPS = (0.0, 0.5, 1.0)  # in log odds, below the onset's threshold
 _SHORTEST_RUNS_S = (None, 6.0, 3.0)
 # F1 accepts a loose match, so a little of the score goes to the seconds that are shared.
 _BOUNDS_WORTH = 0.2
-# A network is surer of the few nights that taught it than of new ones: by about this much in log
-# odds, over their number.
-_OVERCONFIDENCE = 1.0
 # A few numbers need no more nights than this, and each night's seconds stay in memory.
 _MOST_EVENT_NIGHTS = 100
 # Thresholds whose score is within this share of the best are taken as tied.
@@ -98,14 +93,7 @@ def _fit_events(rules: Rules, nights: Pairs, keep_count: bool) -> Rules:
     rules = _best_of(gaps, _SECOND_THRESHOLDS, [0.0], nights, keep_count)
     near = _SECOND_THRESHOLDS[max(_SECOND_THRESHOLDS.index(rules.second_threshold) - 3, 0) :][:9]
     lengths = [replace(rules, shortest_run_s=run_s) for run_s in _SHORTEST_RUNS_S]
-    rules = _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
-    if not keep_count:
-        return rules
-    drop, offset = _OVERCONFIDENCE / len(nights), rules.offset_threshold
-    onset = _lowered(rules.second_threshold, drop)
-    return replace(
-        rules, second_threshold=onset, offset_threshold=offset and _lowered(offset, drop)
-    )
+    return _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
 
 
 def _best_of(
@@ -140,12 +128,8 @@ def _best_of(
 
 
 def _with_thresholds(rules: Rules, onset: float, drop: float) -> Rules:
-    offset = _lowered(onset, drop) if drop else None
+    offset = round(float(sigmoid(logit(onset) - drop)), 4) if drop else None
     return replace(rules, second_threshold=onset, offset_threshold=offset)
-
-
-def _lowered(threshold: float, log_odds: float) -> float:
-    return round(float(sigmoid(logit(threshold) - log_odds)), 4)
 
 
 def _middle_of_best(thresholds: Sequence[float], scores: Floats) -> float:

@@ -126,17 +126,6 @@ def test_where_the_count_is_the_index_a_little_f1_is_given_up_to_keep_it():
     assert count(5, keep_count=True) == sum(marked) != count(5)
 
 
-def test_thresholds_from_few_training_nights_are_lowered_for_new_people():
-    inside = np.arange(600) % 60 < 20
-    probability, labels = np.where(inside, 0.9, 0.1), Epochs(np.int8(inside), 1)
-    for nights, factor in ((1, np.e), (4, np.e**0.25)):
-        given = [probability] * nights, [labels] * nights
-        usual, lowered = (
-            fit_rules(*given, keep_count=one).second_threshold for one in (False, True)
-        )
-        assert usual / (1 - usual) == pytest.approx(factor * lowered / (1 - lowered), rel=1e-3)
-
-
 def test_one_night_of_events_among_minutes_is_enough_to_detect_events():
     seconds = np.int8(np.arange(600) % 120 < 20)
     minutes = Epochs(np.int8([1, 0] * 5), 60)
