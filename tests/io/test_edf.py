@@ -63,6 +63,16 @@ def test_an_inverted_range_inverts_the_signal(path):
     )
 
 
+@pytest.mark.parametrize(
+    ("physical", "span"),
+    [(("-1,5", "2,5"), (0, 4)), ((-1.5, 2.5), ("0.0", "4.0")), (("-1.5\0\0", 2.5), (0, "4\0"))],
+    ids=["decimal commas", "integers with decimals", "padded with zeros"],
+)
+def test_other_spellings_of_a_range(path, physical, span):
+    night = read(edf(path, [channel("Flow", [0, 1, 4], physical=physical, span=span)]))
+    assert (values(night, "airflow").tolist(), night.warnings) == ([-1.5, -0.5, 2.5], ())
+
+
 def test_a_range_of_no_width_leaves_the_stored_integers(path):
     night = read(edf(path, [channel("Flow", RAMP, span=(5, 5))]))
     assert values(night, "airflow").tolist() == RAMP.tolist()
@@ -105,13 +115,18 @@ def test_bdf_samples_keep_their_sign_and_24_bits(tmp_path):
     assert spans(night) == [(1, 2, "central")]
 
 
-@pytest.mark.parametrize("small_bytes", [0, 2**20], ids=["mapped", "held"])
-def test_slices_across_windows(path, monkeypatch, small_bytes):
-    monkeypatch.setattr("sleepnet.io.formats.edf._SMALL_BYTES", small_bytes)
-    monkeypatch.setattr("sleepnet.io.formats.edf._WINDOW_BYTES", 50)
+def test_slices_across_records(path):
     night = read(edf(path, [channel("EEG", -RAMP, each=4), channel("Flow", RAMP, each=4)]))
     for span in (slice(3, 38), slice(-5, None), slice(None, None, -3), slice(50, 60)):
         assert night.signal("airflow").samples[span].tolist() == RAMP[span].tolist()
+
+
+def test_a_file_that_shrinks_between_two_slices_is_named(path):
+    night = read(edf(path, [channel("Flow", np.arange(9000))]))
+    assert night.signal("airflow").samples[:2].tolist() == [0, 1]
+    write(path, path.read_bytes()[:600])
+    with pytest.raises(SleepNetError, match=r"night\.edf: changed while being read"):
+        night.signal("airflow").samples[-2:]
 
 
 def test_resmed_sessions_join_and_events_end_at_their_onsets(tmp_path):

@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF, with ResMed's habits. A slice maps only the records that it needs.
+"""EDF, EDF+ and BDF, including ResMed's files. A slice reads only the records that it needs.
 
 - In a file with gaps (EDF+D), each record lands at its own time, and the gaps are invalid.
 - With a record count of -1, 0 or too many, the whole records are read, with a warning.
@@ -14,7 +14,6 @@
 
 import mmap
 import re
-from collections.abc import Iterator
 from datetime import timedelta
 from functools import lru_cache, partial
 from pathlib import Path
@@ -26,16 +25,15 @@ from sleepnet.io import limits
 from sleepnet.io.annotations import CLOSING, OPENING, UNCORRECTED, is_uncorrected
 from sleepnet.io.assembly.grouping import without_part_number
 from sleepnet.io.assembly.marks import ending_at_onset
-from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header
+from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header, read_patient_field
 from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.words import printable
 from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.samples import LazySamples, spread
+from sleepnet.io.subjects import age_of, subject_of
 from sleepnet.io.text.decoding import decode
 from sleepnet.recording import Facts, Floats, Samples, Signal
 
-_WINDOW_BYTES = 2**25
-_SMALL_BYTES = 2**21
 _SECONDS = rb"\d{1,12}(?:\.\d{0,30})?"
 _RECORD_ONSET = re.compile(rb"([+-]%b)\x14" % _SECONDS)
 _ANNOTATION = re.compile(
@@ -44,7 +42,7 @@ _ANNOTATION = re.compile(
 
 
 def glance(path: Path) -> Entry:
-    header = read_header(path)
+    header, patient = read_header(path), read_patient_field(path)
     duration_s = header.records * header.record_s
     if not header.signals:
         duration_s = max((mark.onset_s + mark.duration_s for mark in _marks(header)), default=0)
@@ -58,14 +56,14 @@ def glance(path: Path) -> Entry:
         start=header.start,
         duration_s=duration_s,
         sensors=sensors_among([channel.label for channel in header.signals]),
-        subject=header.subject,
-        facts=Facts(age=header.age),
+        subject=subject_of(patient),
+        facts=Facts(age=age_of(patient, header.start)),
     )
 
 
 def read(entry: Entry) -> Part:
     header = read_header(entry.path)
-    part = Part(start=header.start, simulated=header.is_simulated, warnings=list(header.warnings))
+    part = Part(start=header.start, simulated=header.is_simulated, warnings=header.warnings)
     onsets = _record_onsets(header) if header.signals else np.zeros(1)
     first_s = float(onsets[0])
     if part.start:
@@ -89,6 +87,7 @@ def read(entry: Entry) -> Part:
 
 
 def _add_signals(part: Part, header: EdfHeader, onsets: Floats) -> None:
+    """Add the signals, with each unbroken run of records at its onset and NaN in the gaps."""
     gaps_s = np.diff(onsets) - header.record_s
     slack_s = min(1e-3, header.record_s / 2)
     if (gaps_s < -header.record_s / 2).any():
@@ -111,65 +110,42 @@ def _add_signals(part: Part, header: EdfHeader, onsets: Floats) -> None:
         part.signals.append(Signal(channel.label, None, rate_hz, channel.unit, samples))
 
 
-def _windows(header: EdfHeader, channel: Channel, first: int, stop: int) -> Iterator[np.ndarray]:
-    """A channel's bytes, a row a record. Mapping a window at a time keeps memory flat."""
-    step = max(1, _WINDOW_BYTES // header.record_bytes)
-    width = channel.samples * header.sample_bytes
-    for at in range(first, stop, step):
-        count = min(step, stop - at)
-        offset, size = header.data_offset + at * header.record_bytes, count * header.record_bytes
-        try:
-            if header.records * header.record_bytes <= _SMALL_BYTES:
-                data = memoryview(_small_file(header))[offset : offset + size]
-            else:
-                data = _mapped(header.path, offset, size)
-            records = np.frombuffer(data, np.uint8).reshape(count, header.record_bytes)
-        except (OSError, ValueError):
-            raise SleepNetError(f"{header.path}: changed while being read. Try again.") from None
-        yield records[:, channel.first_byte : channel.first_byte + width]
+def _channel_bytes(header: EdfHeader, channel: Channel) -> np.ndarray:
+    """A view of the file, of shape [records, the channel's bytes in a record]."""
+    try:
+        return _mapped_records(header, header.path.stat().st_size)[:, channel.columns]
+    except (OSError, ValueError, TypeError):
+        raise SleepNetError(f"{header.path}: changed while being read. Try again.") from None
 
 
-@lru_cache(maxsize=1)
-def _small_file(header: EdfHeader) -> bytes:
-    """Reading it once costs less than mapping it for each channel."""
-    with header.path.open("rb") as file:
-        return file.read(header.data_offset + header.records * header.record_bytes)
-
-
-def _mapped(path: Path, offset: int, size: int) -> memoryview:
-    lead = offset % mmap.ALLOCATIONGRANULARITY
-    with path.open("rb", buffering=0) as file:
-        data = mmap.mmap(file.fileno(), lead + size, access=mmap.ACCESS_READ, offset=offset - lead)
-    return memoryview(data)[lead:]
+@lru_cache(maxsize=1)  # one for all of a file's channels, and no more, as each holds its file open
+def _mapped_records(header: EdfHeader, file_bytes: int) -> np.ndarray:
+    """The size is in the cache's key, since reading the map of a file that shrank would crash."""
+    with header.path.open("rb", buffering=0) as file:
+        data = mmap.mmap(file.fileno(), file_bytes, access=mmap.ACCESS_READ)
+    return np.ndarray((header.records, header.record_bytes), np.uint8, data, header.data_offset)
 
 
 def _load(header: EdfHeader, channel: Channel, first: int, stop: int) -> Floats:
-    first_record, stop_record = first // channel.samples, -(-stop // channel.samples)
-    values = np.empty((stop_record - first_record, channel.samples), np.float32)
-    done = 0
-    for window in _windows(header, channel, first_record, stop_record):
-        block = values[done : done + len(window)]
-        if header.sample_bytes == 2:
-            np.multiply(window.view("<i2"), np.float32(channel.gain), out=block)
-            block += np.float32(channel.offset)
-        else:
-            # Each sample, with the byte before it, is a 32-bit integer 256 times too large.
-            padded = np.empty(1 + window.size, np.uint8)
-            padded[1:].reshape(window.shape)[:] = window
-            digital = np.ndarray(block.size, "<i4", padded, strides=(3,)) >> 8
-            block[:] = (digital * channel.gain + channel.offset).reshape(block.shape)
-        done += len(window)
-    return values.ravel()[first % channel.samples :][: stop - first]
+    """Physical values of a channel's samples from `first` up to `stop`."""
+    rows = _channel_bytes(header, channel)[first // channel.samples : -(-stop // channel.samples)]
+    if header.sample_bytes == 2:
+        values = rows.view("<i2").ravel() * np.float32(channel.gain)
+    else:
+        # Each sample, with the byte before it, is a 32-bit integer 256 times too large.
+        digital = np.ndarray(rows.size // 3, "<i4", b"\x00" + rows.tobytes(), strides=(3,)) >> 8
+        values = digital * channel.gain
+    values += channel.offset
+    return values[first % channel.samples :][: stop - first]
 
 
 def _record_onsets(header: EdfHeader) -> Floats:
-    """When each record starts; of a continuous file, only the first."""
-    channel = next((channel for channel in header.channels if channel.is_annotations), None)
-    if channel is None or not header.records:
+    """When each record starts, in seconds; of a continuous file, only the first."""
+    if not header.annotation_channels or not header.records:
         return np.zeros(1)
-    count = header.records if header.is_discontinuous else 1
-    windows = _windows(header, channel, 0, count)
-    stamps = [_RECORD_ONSET.match(row[:48].tobytes()) for window in windows for row in window]
+    rows = _channel_bytes(header, header.annotation_channels[0])
+    rows = rows if header.is_discontinuous else rows[:1]
+    stamps = [_RECORD_ONSET.match(row[:48].tobytes()) for row in rows]
     if header.is_discontinuous and not all(stamps):
         raise SleepNetError(
             f"{header.path}: record {stamps.index(None) + 1} has no time, so the gaps cannot be "
@@ -181,26 +157,17 @@ def _record_onsets(header: EdfHeader) -> Floats:
 
 
 def _marks(header: EdfHeader, first_s: float = 0.0) -> list[Mark]:
+    """The annotations that have a text, with onsets counted from `first_s`."""
     marks: list[Mark] = []
-    for channel in (channel for channel in header.channels if channel.is_annotations):
-        for window in _windows(header, channel, 0, header.records):
-            for found in _ANNOTATION.finditer(_with_text(window)):
-                onset, duration, names = found.groups()
-                for name in _names(names):
-                    marks.append(Mark(float(onset) - first_s, float(duration or 0), name))
-                limits.check_count(header.path, len(marks), limits.MOST_MARKS, "annotations")
+    for channel in header.annotation_channels:
+        rows = np.zeros((header.records, channel.samples * header.sample_bytes + 1), np.uint8)
+        rows[:, :-1] = _channel_bytes(header, channel)  # the zero keeps a text in its record
+        for found in _ANNOTATION.finditer(rows.tobytes()):
+            onset, duration, names = found.groups()
+            for name in _names(names):
+                marks.append(Mark(float(onset) - first_s, float(duration or 0), name))
+            limits.check_count(header.path, len(marks), limits.MOST_MARKS, "annotations")
     return marks
-
-
-def _with_text(window: np.ndarray) -> bytes:
-    """The records that hold more than their own time, each ending in a zero."""
-    records = np.zeros((len(window), window.shape[1] + 1), np.uint8)
-    records[:, :-1] = window
-    flat = records.ravel()
-    ends = np.flatnonzero(flat == 0x14)
-    after = flat[ends + 1]
-    named = ends[(after != 0) & (after != 0x14)]
-    return records[np.unique(named // records.shape[1])].tobytes()
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,9 @@
-"""The header of an EDF, EDF+ or BDF file, read tolerantly and checked against the file's size."""
+"""The header of an EDF, EDF+ or BDF file, read tolerantly and checked against the file's size.
+
+edfio writes our EDF files but does not read them. It ignores a range that has a decimal comma or is
+written `32767.0`, takes trailing bytes for samples, trusts a misstated header size, refuses
+zero-padded fields and Latin-1 annotations, hides the records' times, and loads a BDF whole.
+"""
 
 import math
 import re
@@ -6,7 +11,6 @@ import struct
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time
-from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,32 +19,32 @@ from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
 from sleepnet.io.naming.words import printable
 from sleepnet.io.part import SIMULATION_MARK
-from sleepnet.io.subjects import Subject, age_of, subject_of
 from sleepnet.io.text.dates import read_dates
 from sleepnet.io.text.decoding import decode
 
-_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
-_FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "samples": 8, "reserved": 32}
-_FEWEST_TELLING_RECORDS = 16  # fewer divide a file's size by chance too often
+_ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
+_FEWEST_RECORDS_TO_JUDGE = 16  # fewer divide a file's size by chance too often
 
 
 class Channel(NamedTuple):
+    """A signal or an annotation channel. A physical value is `gain * stored integer + offset`."""
+
     label: str
     unit: str
     gain: float
     offset: float
-    samples: int  # in each record
-    first_byte: int  # within a record
     digital_span: float
-    is_annotations: bool
+    samples: int  # in each record
+    columns: slice  # its bytes within a record
 
 
 @dataclass(frozen=True, eq=False)
 class EdfHeader:
-    """Holds nothing of the patient but the age, and digests that tell two people's files apart."""
+    """The layout of a file. It holds nothing about the patient."""
 
     path: Path
-    channels: tuple[Channel, ...]
+    signals: list[Channel]
+    annotation_channels: list[Channel]
     data_offset: int
     sample_bytes: int
     record_bytes: int
@@ -49,17 +53,17 @@ class EdfHeader:
     start: datetime | None
     is_discontinuous: bool
     is_simulated: bool
-    subject: Subject
-    age: float | None
-    warnings: tuple[str, ...]
+    warnings: list[str]
 
-    @cached_property
-    def signals(self) -> list[Channel]:
-        """In records of no length there are only annotations and checksums."""
-        return [c for c in self.channels if self.record_s and not c.is_annotations]
+
+def read_patient_field(path: Path) -> str:
+    """The "local patient identification". It may hold a name, so it is never stored or shown."""
+    with path.open("rb") as file:
+        return _text(file.read(88)[8:])
 
 
 def read_header(path: Path) -> EdfHeader:
+    """Raises `SleepNetError` unless the header tells where each sample lies."""
     with path.open("rb") as file:
         fixed = file.read(256)
         if len(fixed) < 256 or not _text(fixed[252:256]).isdigit():
@@ -70,8 +74,9 @@ def read_header(path: Path) -> EdfHeader:
     if len(described) < 256 * count or not count:
         raise SleepNetError(f"{path}: its header is cut short. Copy or export it again.")
     sample_bytes = _sample_bytes(path, fixed, described)
-    channels, doubts = _channels(path, described, sample_bytes)
-    warnings = list(doubts)
+    warnings: list[str] = []
+    channels = _channels(path, described, sample_bytes, warnings)
+    signals = [c for c in channels if c.label.lower() not in _ANNOTATION_LABELS]
     record_bytes = sample_bytes * sum(channel.samples for channel in channels)
     record_s = _number(path, fixed[244:252], "record length")
     if record_s < 0 or not record_bytes:
@@ -82,16 +87,17 @@ def read_header(path: Path) -> EdfHeader:
         data_offset = max(data_offset, int(stated))  # some writers pad the header
     elif stated.lstrip("0") != str(data_offset):
         warnings.append("its header misstates its own size")
-    if not record_s and any(c.label != "Crc16" and not c.is_annotations for c in channels):
+    if not record_s and any(c.label != "Crc16" for c in signals):  # ResMed's checksum
         warnings.append("its records last 0 s, so its channels have no rate and are left out")
     if claimed > 0 and size - data_offset != claimed * record_bytes:
         _check_layout(path, channels, claimed, size - data_offset, record_bytes, warnings)
-    patient, recording = _text(fixed[8:88]), _text(fixed[88:168])
+    recording = _text(fixed[88:168])
     records = _records(claimed, size - data_offset, record_bytes, warnings)
     start = _start(_text(fixed[168:176]), _text(fixed[176:184]), recording, warnings)
     header = EdfHeader(
         path=path,
-        channels=channels,
+        signals=signals if record_s else [],
+        annotation_channels=[c for c in channels if c.label.lower() in _ANNOTATION_LABELS],
         data_offset=data_offset,
         sample_bytes=sample_bytes,
         record_bytes=record_bytes,
@@ -100,9 +106,7 @@ def read_header(path: Path) -> EdfHeader:
         start=start,
         is_discontinuous=fixed[195:197] == b"+D",
         is_simulated=SIMULATION_MARK in recording,
-        subject=subject_of(patient),
-        age=age_of(patient, start),
-        warnings=tuple(f"{path.name}: {warning}." for warning in warnings),
+        warnings=[f"{path.name}: {warning}." for warning in warnings],
     )
     if header.signals:
         limits.check_duration(path, header.records * record_s)
@@ -131,34 +135,28 @@ def _sample_bytes(path: Path, fixed: bytes, described: bytes) -> int:
     return 3 if fixed[192:197] in (b"24BIT", b"BDF+C", b"BDF+D") else 2
 
 
-@lru_cache(maxsize=8)  # discovery has usually just asked the same
 def _channels(
-    path: Path, described: bytes, sample_bytes: int
-) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
-    """The channels, and warnings about them."""
-    count, at, fields = len(described) // 256, 0, {}
-    for name, width in _FIELDS.items():
-        fields[name] = struct.unpack_from(f"{width}s" * count, described, at)
-        at += width * count
-    # Most channels share their unit, range and rate with others.
-    units = {field: _text(field) for field in set(fields["unit"])}
-    counts = {field: _whole(path, field, "number of samples") for field in set(fields["samples"])}
-    ranges = [
-        *zip(*(fields[n] for n in ("low", "high", "digital_low", "digital_high")), strict=True)
-    ]
-    scales = {each: _scale(path, each) for each in set(ranges)}
-    channels, warnings, first_byte = [], [], 0
-    for index, label in enumerate(map(_text, fields["label"])):
-        if (scale := scales[ranges[index]]) is None:
+    path: Path, described: bytes, sample_bytes: int, warnings: list[str]
+) -> list[Channel]:
+    count = len(described) // 256
+
+    def field(at: int, width: int = 8) -> tuple[bytes, ...]:
+        """The header holds all the labels, then all the transducers, and so on."""
+        return struct.unpack_from(f"{width}s" * count, described, at * count)
+
+    ranges = list(zip(field(104), field(112), field(120), field(128), strict=True))
+    scales = {each: _scale(path, each) for each in set(ranges)}  # most channels share theirs
+    lengths = {each: _whole(path, each, "number of samples") for each in set(field(216))}
+    channels, at = [], 0
+    for label, unit, range_, length in zip(
+        map(_text, field(0, 16)), map(_text, field(96)), ranges, field(216), strict=True
+    ):
+        if not scales[range_]:
             warnings.append(f"'{label}' has no usable range, so its stored integers are read")
-        gain, offset, span = scale or (1.0, 0.0, 2**16 - 1)
-        unit, samples = units[fields["unit"][index]], counts[fields["samples"][index]]
-        is_annotations = label.lower() in ("edf annotations", "bdf annotations")
-        channels.append(
-            Channel(label, unit, gain, offset, samples, first_byte, span, is_annotations)
-        )
-        first_byte += samples * sample_bytes
-    return tuple(channels), tuple(warnings)
+        gain, offset, span = scales[range_] or (1.0, 0.0, 2**16 - 1)
+        columns = slice(at, at := at + lengths[length] * sample_bytes)
+        channels.append(Channel(label, unit, gain, offset, span, lengths[length], columns))
+    return channels
 
 
 def _scale(path: Path, fields: tuple[bytes, ...]) -> tuple[float, float, float] | None:
@@ -175,7 +173,7 @@ def _scale(path: Path, fields: tuple[bytes, ...]) -> tuple[float, float, float] 
 
 def _check_layout(
     path: Path,
-    channels: tuple[Channel, ...],
+    channels: list[Channel],
     claimed: int,
     body_bytes: int,
     record_bytes: int,
@@ -185,17 +183,18 @@ def _check_layout(
     if body_bytes <= 0 or body_bytes % claimed:
         return
     by_ranges = sum(c.samples * -(-int(c.digital_span).bit_length() // 8) for c in channels)
-    is_telling = claimed >= _FEWEST_TELLING_RECORDS
-    if body_bytes == claimed * by_ranges or (is_telling and body_bytes % record_bytes):
+    has_many = claimed >= _FEWEST_RECORDS_TO_JUDGE
+    if body_bytes == claimed * by_ranges or (has_many and body_bytes % record_bytes):
         raise SleepNetError(
             f"{path}: its size fits records of {body_bytes // claimed:,} bytes, but its header "
             f"describes {record_bytes:,}. Export it again as standard EDF or BDF."
         )
-    if is_telling:
+    if has_many:
         warnings.append("its size also fits records of another layout, so look at its signals")
 
 
 def _records(claimed: int, body_bytes: int, record_bytes: int, warnings: list[str]) -> int:
+    """How many whole records to read."""
     held = max(0, body_bytes) // record_bytes
     records = min(claimed, held) if claimed > 0 else held
     if claimed > held or (claimed <= 0 < held):
