@@ -1,29 +1,40 @@
 """Fetch an open PhysioNet database: resumed where it stopped, and checked against its checksums."""
 
 import re
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
-from http.client import HTTPException
 from pathlib import Path
-from urllib.error import HTTPError
-from urllib.request import Request, urlopen
 
-from sleepnet.errors import SleepNetError, unknown_choice
+import requests
+import urllib3
+from requests.adapters import HTTPAdapter
+
+from sleepnet.errors import SleepNetError, gist, unknown_choice
 from sleepnet.files import sha256
 
 PHYSIONET = "https://physionet.org/files"
-_ATTEMPTS = 3
+# A request that fails is repeated after the server's Retry-After, or else after 0, 2, 4 and 8 s.
+_RETRY = urllib3.Retry(
+    total=4,
+    connect=2,
+    backoff_factor=1,
+    status_forcelist=(429, 500, 502, 503, 504),
+    raise_on_status=False,
+)
+_TRANSFER_WAITS_S = (0, 2, 4)  # `Retry` does not cover a body that breaks off or is corrupt
+_NETWORK_ERRORS = (requests.RequestException, urllib3.exceptions.HTTPError)
 _TIMEOUT_S = 30
 _CHUNK_BYTES = 2**18
 
-Report = Callable[[str, float], None]  # the file in hand, and the share of all files that is done
+Report = Callable[[str, float], None]  # the current file, and the share of all files that is done
 
 
 @dataclass(frozen=True)
 class Database:
     folder: str
-    wanted: str  # a pattern for the names of the files to fetch; it admits no path
+    file_pattern: str  # the names of the files to fetch; it admits no path
     credit: str
 
 
@@ -47,13 +58,13 @@ DATABASES = {
 
 
 def download(name: str, out: Path, *, server: str = PHYSIONET, report: Report) -> list[Path]:
-    """Bring `out` up to date with a database, and return its files."""
+    """Fetch the files of a database that `out` lacks, verify the others, and return them all."""
     if name not in DATABASES:
         raise unknown_choice("database", name, DATABASES)
     if not server.startswith(("https://", "http://")):
         raise SleepNetError(f"{server}: not a web address. Give one that starts with https://.")
     base = f"{server.rstrip('/')}/{DATABASES[name].folder}"
-    checksums = _checksums(f"{base}/SHA256SUMS.txt", DATABASES[name].wanted)
+    checksums = _checksums(f"{base}/SHA256SUMS.txt", DATABASES[name].file_pattern)
     out.mkdir(parents=True, exist_ok=True)
     for done, (file, checksum) in enumerate(checksums.items()):
 
@@ -70,53 +81,69 @@ def download(name: str, out: Path, *, server: str = PHYSIONET, report: Report) -
     return [out / file for file in checksums]
 
 
-def _checksums(url: str, wanted: str) -> dict[str, str]:
+def _get(url: str, first_byte: int = 0) -> requests.Response:
+    """The response, with its body still to be read."""
+    headers = {"Accept-Encoding": "identity"}  # so that a range counts the file's own bytes
+    headers |= {"Range": f"bytes={first_byte}-"} if first_byte else {}
+    with requests.Session() as session:
+        session.mount("http://", adapter := HTTPAdapter(max_retries=_RETRY))
+        session.mount("https://", adapter)
+        return session.get(url, headers=headers, timeout=_TIMEOUT_S, stream=True)
+
+
+def _checksums(url: str, file_pattern: str) -> dict[str, str]:
+    """The SHA-256 of each listed file whose name matches."""
     try:
-        with urlopen(url, timeout=_TIMEOUT_S) as response:
-            listing = response.read(2**22).decode(errors="replace")
-    except (OSError, HTTPException, ValueError) as error:
+        with _get(url) as response:
+            response.raise_for_status()
+            listing = response.raw.read(2**22).decode(errors="replace")
+    except _NETWORK_ERRORS as error:
         raise SleepNetError(f"{url}: {_cause(error)}. Check the connection.") from None
     rows = re.findall(r"^([0-9a-f]{64}) [ *]?(?:\./)?(\S+)\s*$", listing, re.MULTILINE)
-    if checksums := {file: checksum for checksum, file in rows if re.fullmatch(wanted, file)}:
+    if checksums := {file: checksum for checksum, file in rows if re.fullmatch(file_pattern, file)}:
         return checksums
     raise SleepNetError(f"{url}: lists none of the database's files. Check the server's address.")
 
 
 def _fetch(url: str, path: Path, checksum: str, advance: Callable[[float], None]) -> None:
-    """Gather the file under a hidden name, which it loses only once its checksum is right."""
-    unfinished = path.with_name(f".{path.name}.part")
-    for _ in range(_ATTEMPTS):
+    """Download into a hidden file, which is renamed to `path` once its checksum is right."""
+    partial = path.with_name(f".{path.name}.part")
+    for wait_s in _TRANSFER_WAITS_S:
+        time.sleep(wait_s)
         try:
-            _append(url, unfinished, advance)
-        except (OSError, HTTPException) as error:
+            _resume(url, partial, advance)
+        except _NETWORK_ERRORS as error:
             cause = _cause(error)
+            if isinstance(error, requests.RequestException):  # `Retry` has given up
+                break
             continue
-        if sha256(unfinished) == checksum:
-            unfinished.replace(path)
+        if sha256(partial) == checksum:
+            partial.replace(path)
             return
-        unfinished.unlink()
+        partial.unlink()
         cause = "its checksum is wrong"
     raise SleepNetError(f"{url}: {cause}. Run the same command to go on from here.")
 
 
-def _append(url: str, unfinished: Path, advance: Callable[[float], None]) -> None:
-    held = unfinished.stat().st_size if unfinished.exists() else 0
-    request = Request(url, headers={"Range": f"bytes={held}-"} if held else {})
-    try:
-        response = urlopen(request, timeout=_TIMEOUT_S)
-    except HTTPError as error:
-        if held and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:  # nothing is left
-            return
-        raise
-    is_resumed = response.status == HTTPStatus.PARTIAL_CONTENT
-    with response, unfinished.open("ab" if is_resumed else "wb") as file:
-        size = file.tell() + (response.length or 0)
-        while chunk := response.read(_CHUNK_BYTES):
-            file.write(chunk)
-            advance(file.tell() / max(size, file.tell()))
-        if file.tell() < size:
-            raise ConnectionError("the connection was closed early")
+def _resume(url: str, partial: Path, advance: Callable[[float], None]) -> None:
+    """Append the bytes that `partial` lacks, or start again if the server takes no ranges."""
+    held = partial.stat().st_size if partial.exists() else 0
+    with _get(url, held) as response:
+        if held and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            return  # nothing is left
+        response.raise_for_status()
+        is_resumed = response.status_code == HTTPStatus.PARTIAL_CONTENT
+        with partial.open("ab" if is_resumed else "wb") as file:
+            size = file.tell() + (response.raw.length_remaining or 0)
+            while chunk := response.raw.read1(_CHUNK_BYTES):
+                file.write(chunk)
+                advance(file.tell() / max(size, file.tell()))
 
 
-def _cause(error: Exception) -> str:
-    return str(getattr(error, "reason", error)).rstrip(".")
+def _cause(error: BaseException) -> str:
+    """The first error of a chain, which the libraries wrap in several longer ones."""
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"{error.response.status_code} {error.response.reason}"
+    if isinstance(error, urllib3.exceptions.ProtocolError):
+        return "the connection was closed early"
+    return _cause(error.__context__) if error.__context__ else gist(error)

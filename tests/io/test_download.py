@@ -17,6 +17,12 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         name, server = self.path.removeprefix(self.server.folder), self.server
         server.requests.append((name, self.headers["Range"]))
+        if name == "a01.dat" and server.refusals:
+            status, retry_after = server.refusals.pop(0)
+            self.send_response(status)
+            if retry_after:
+                self.send_header("Retry-After", retry_after)
+            return self.end_headers()
         if name not in server.files:
             return self.send_error(404)
         first = int(self.headers["Range"][6:-1]) if self.headers["Range"] and server.resumes else 0
@@ -38,12 +44,21 @@ def publish(server, folder, files):
 
 
 @pytest.fixture
-def server(monkeypatch):
+def waits(monkeypatch):
+    """The seconds of each wait, which takes no time here."""
+    asked = []
+    monkeypatch.setattr("time.sleep", lambda seconds: asked.extend([seconds] if seconds else []))
+    return asked
+
+
+@pytest.fixture
+def server(monkeypatch, waits):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         listed = {**FILES, "../a02.hea": b"outside", "a01.xws": b"not needed"}
         publish(server, "/apnea-ecg/1.0.0/", listed)
         server.requests, server.most_bytes, server.resumes = [], None, True
+        server.refusals = []
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
         yield server
@@ -86,10 +101,23 @@ def test_slpdb_arrives_as_scored_nights(fetch, server, out, tmp_path, capsys):
     assert "Ichimaru" in capsys.readouterr().out
 
 
-def test_a_dropped_connection_is_resumed_by_the_next_run(fetch, server, out, capsys):
-    server.most_bytes = 2000
+def test_a_busy_server_is_given_the_time_that_it_asks_for(fetch, server, out, waits):
+    server.refusals = [(429, "7"), (503, "30")]
+    assert fetch() == 0
+    assert (held(out), waits) == (FILES, [7, 30])
+
+
+def test_a_failing_server_is_asked_ever_more_slowly_and_then_left(fetch, server, waits, capsys):
+    server.refusals = [(502, None)] * 9
     assert fetch() == 1
-    assert "Run the same command" in capsys.readouterr().err
+    assert (len(server.refusals), waits) == (4, [2, 4, 8])
+    assert "a01.dat: 502 Bad Gateway. Run the same command" in capsys.readouterr().err
+
+
+def test_a_dropped_connection_is_resumed_by_the_next_run(fetch, server, out, waits, capsys):
+    server.most_bytes = 2000
+    assert (fetch(), waits) == (1, [2, 4])
+    assert "closed early. Run the same command" in capsys.readouterr().err
     assert not (out / "a01.dat").exists()
     assert fetch() == 0
     assert held(out) == FILES
