@@ -37,9 +37,9 @@ _LONGEST_OGG_PAGE = 65_307
 def glance(path: Path) -> Entry:
     try:
         with _opened(path) as stream:
-            duration_s = _stated_s(stream)
+            duration_s = _stated_duration_s(stream)
     except SleepNetError:
-        # Under its whole name it joins no night, and so spoils none.
+        # Named with its suffix, it is a night of its own, and does not make another unreadable.
         return Entry("compressed_sound", path, path.name, path.parent)
     return Entry(
         "compressed_sound",
@@ -92,18 +92,20 @@ def _unreadable(path: Path) -> SleepNetError:
     )
 
 
-def _stated_s(stream: Any) -> float:
+def _stated_duration_s(stream: Any) -> float:
     if stream.duration:
         return max(0.0, float(stream.duration * stream.time_base))
     return max(0.0, (stream.container.duration or 0) / 1e6)
 
 
 class _DecodedSound:
+    """A file's mono float32 samples, without its gaps, in a temporary file."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.length, self.rate_hz = path, 0, 0
         self.runs = [(0, 0)]  # each unbroken run's first sample here, and its place in the night
         self.warnings: list[str] = []
-        self._faults = 0
+        self._errors = 0
         # Many systems keep /tmp in memory, and /var/tmp for large files.
         is_free = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
         folder = "/var/tmp" if is_free else tempfile.gettempdir()
@@ -118,7 +120,7 @@ class _DecodedSound:
                     f"{path}: cannot be decoded into {folder} ({error.strerror}). "
                     "Set TMPDIR to a folder with 700 MB free for each hour of sound."
                 ) from None
-            self._judge(stream)
+            self._add_warnings(stream)
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         """An open file cannot go to another process, which decodes its own."""
@@ -129,19 +131,19 @@ class _DecodedSound:
 
     def _decode(self, stream: Any) -> None:
         if _states_its_length(stream):
-            self._check_size(_stated_s(stream) * stream.rate, stream.rate or 1)
-        end_s, faults, lost = None, 0, 0
+            self._check_size(_stated_duration_s(stream) * stream.rate, stream.rate or 1)
+        end_s, errors, lost = None, 0, 0
         for time_s, rate_hz, values in self._frames(stream):
             if rate_hz != (self.rate_hz or rate_hz):
                 raise SleepNetError(
                     f"{self.path}: its rate changes on the way. Convert it to WAV or FLAC."
                 )
             pause_s = time_s - end_s if time_s is not None and end_s is not None else 0
-            if pause_s > (0 if self._faults > faults else _SHORTEST_PAUSE_S):
+            if pause_s > (0 if self._errors > errors else _SHORTEST_PAUSE_S):
                 lost += round(pause_s * rate_hz)
                 self.runs.append((self.length, self.length + lost))
             end_s = None if time_s is None else time_s + len(values) / rate_hz
-            self.length, self.rate_hz, faults = self.length + len(values), rate_hz, self._faults
+            self.length, self.rate_hz, errors = self.length + len(values), rate_hz, self._errors
             self._check_size(self.length + lost, rate_hz)
             self._file.write(values.tobytes())
 
@@ -151,7 +153,10 @@ class _DecodedSound:
         limits.check_count(self.path, samples, limits.MOST_DECODED_SAMPLES, "samples")
 
     def _frames(self, stream: Any) -> Iterator[tuple[float | None, int, Floats]]:
-        """Each frame's time, rate and samples. What cannot be decoded is counted and skipped."""
+        """Each frame's time in seconds, rate and samples. Bad packets are counted and skipped.
+
+        PyAV's own `container.decode` would stop at the first of them, and lose the rest of a night.
+        """
         import av
 
         converters: dict[tuple[str, str], Any] = {}
@@ -163,29 +168,29 @@ class _DecodedSound:
                         if kind not in converters:
                             converters[kind] = av.AudioResampler("flt")
                         for floats in converters[kind].resample(frame):
-                            yield frame.time, frame.sample_rate, _mixed(floats)
+                            yield frame.time, frame.sample_rate, _to_mono(floats)
                 except (av.FFmpegError, ValueError):
-                    self._faults += 1
+                    self._errors += 1
         except (av.FFmpegError, OSError, IndexError):  # the last, if a stream appears on the way
-            self._faults += 1
+            self._errors += 1
 
-    def _judge(self, stream: Any) -> None:
+    def _add_warnings(self, stream: Any) -> None:
         if not self.length:
             raise _unreadable(self.path)
         first, place = self.runs[-1]
         lost_s = (place - first) / self.rate_hz
         held_s = self.length / self.rate_hz + lost_s
-        if self._faults:
+        if self._errors:
             self.warnings.append(f"{self.path.name} is damaged or cut: read what can be decoded.")
         if lost_s:
             self.warnings.append(f"{self.path.name}: {lost_s:.3g} s in gaps count as invalid.")
-        is_short = _states_its_length(stream) and held_s < 0.999 * _stated_s(stream) - 0.5
-        if is_short or not _has_its_end(self.path, stream.container.format.name):
+        is_short = _states_its_length(stream) and held_s < 0.999 * _stated_duration_s(stream) - 0.5
+        if is_short or not _ends_properly(self.path, stream.container.format.name):
             self.warnings.append(f"{self.path.name} is cut short: read the {held_s:g} s it holds.")
 
 
-def _mixed(frame: Any) -> Floats:
-    """From interleaved floats."""
+def _to_mono(frame: Any) -> Floats:
+    """The mean of the channels of a frame of interleaved floats."""
     channels = frame.layout.nb_channels
     values = np.frombuffer(frame.planes[0], np.float32, frame.samples * channels)
     if channels == 1:
@@ -194,14 +199,14 @@ def _mixed(frame: Any) -> Floats:
 
 
 def _states_its_length(stream: Any) -> bool:
-    """Otherwise FFmpeg guesses it from the first frames' bit rate."""
+    """Whether the duration is stored. If not, FFmpeg guesses it from the first frames' bit rate."""
     kind = stream.container.format.name
     # An MP3 has a length only in the encoder's tag, which also gives it a delayed start.
     return bool(stream.start_time) if kind == "mp3" else kind not in ("aac", "amr")
 
 
-def _has_its_end(path: Path, kind: str) -> bool:
-    """For the containers whose length FFmpeg takes from what is left of them."""
+def _ends_properly(path: Path, kind: str) -> bool:
+    """False for an Ogg or CAF file that was cut short, which FFmpeg reads as a whole one."""
     size = path.stat().st_size
     with path.open("rb") as file:
         if kind == "ogg":  # the last page is whole, and flagged as the end of its stream

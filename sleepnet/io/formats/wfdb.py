@@ -69,7 +69,9 @@ def glance(path: Path) -> Entry | None:
     files += [f for f in namesakes if f not in (*files, *signal_files) and _holds_notes(f)]
     files += signal_files
     if any(_suffix(file) == ".arousal" for file in files):
-        files += filter(None, [_named(path.parent, f"{record}{_BY_SAMPLE}.mat", listing)])
+        files += filter(
+            None, [_find_ignoring_case(path.parent, f"{record}{_BY_SAMPLE}.mat", listing)]
+        )
     if night:
         files += [f for folder in path.parents[:2] if (f := folder / TABLE).is_file()][:1]
     if path not in files:
@@ -91,8 +93,8 @@ def _suffix(path: Path) -> str:
 def _listing(folder: Path) -> dict[str, list[str]]:
     """A folder's names by their stem in lower case. Every file of a large database asks for it."""
     changed_ns = folder.stat().st_mtime_ns
-    is_settled = time.time_ns() - changed_ns > 3e9  # else the next change might keep this time
-    return (_by_stem if is_settled else _by_stem.__wrapped__)(folder.absolute(), changed_ns)
+    is_cacheable = time.time_ns() - changed_ns > 3e9  # else a change might keep this time
+    return (_by_stem if is_cacheable else _by_stem.__wrapped__)(folder.absolute(), changed_ns)
 
 
 @lru_cache(maxsize=4)
@@ -103,8 +105,7 @@ def _by_stem(folder: Path, changed_ns: int) -> dict[str, list[str]]:
     return dict(names)
 
 
-def _named(folder: Path, name: str, listing: dict[str, list[str]]) -> Path | None:
-    """A file in whichever case it was copied."""
+def _find_ignoring_case(folder: Path, name: str, listing: dict[str, list[str]]) -> Path | None:
     alike = [
         n for n in listing.get(name.rpartition(".")[0].lower(), ()) if n.lower() == name.lower()
     ]
@@ -112,6 +113,7 @@ def _named(folder: Path, name: str, listing: dict[str, list[str]]) -> Path | Non
 
 
 def _signal_files(files: list[Path], listing: dict[str, list[str]]) -> list[Path]:
+    """The existing signal files that the headers among `files` name."""
     names = set()
     for header in (file for file in files if _suffix(file) == ".hea"):
         with header.open(encoding="latin-1") as file:
@@ -119,11 +121,12 @@ def _signal_files(files: list[Path], listing: dict[str, list[str]]) -> list[Path
         lines = [line for line in map(str.split, text.splitlines()) if line and line[0][0] != "#"]
         if lines and "/" not in lines[0][0]:  # else the lines name segments
             names |= {line[0] for line in lines[1:] if re.fullmatch(r"[-\w]+\.?\w*", line[0])}
-    found = (_named(files[0].parent, name, listing) for name in sorted(names))
+    found = (_find_ignoring_case(files[0].parent, name, listing) for name in sorted(names))
     return list(dict.fromkeys(file for file in found if file and file not in files))
 
 
 def _holds_notes(path: Path) -> bool:
+    """Whether it is a whole annotation file with text notes and no beats."""
     with suppress(SleepNetError, OSError), path.open("rb") as file:
         file.seek(-2, os.SEEK_END)
         return file.read() == b"\x00\x00" and read_annotations(path).has_notes

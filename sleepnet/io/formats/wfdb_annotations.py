@@ -1,6 +1,7 @@
 """A WFDB annotation file, in the MIT format of the manual page annot(5).
 
-`wfdb.rdann` is not used: it drops notes at sample 0, and never returns from an unknown definition.
+`wfdb.rdann` is not used. It drops every note at sample 0, such as a night's first sleep stage,
+loops forever on a `## ` note that it does not know, and cannot tell that a file was cut short.
 """
 
 import re
@@ -24,12 +25,14 @@ _RESOLUTION = re.compile(r"## time resolution: *(\d+\.?\d*(?:e[-+]?\d+)?)")
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
+    """One annotator's file. `ticks` and `codes` have an entry for each annotation."""
+
     path: Path
     ticks: np.ndarray
     codes: np.ndarray
     texts: dict[int, str]  # by the annotation's index
     rate_hz: float | None  # of the ticks, if the file states it
-    is_whole: bool
+    is_whole: bool  # whether the file has its end mark
 
     @property
     def has_beats(self) -> bool:
@@ -41,6 +44,7 @@ class Annotations:
         return any(self.codes[index] == NOTE for index in self.texts) and not self.has_beats
 
     def times_s(self, record_rate_hz: float | None) -> Floats:
+        """Seconds from the record's start, by the file's own rate if it states one."""
         if not (rate_hz := self.rate_hz or record_rate_hz):
             raise SleepNetError(
                 f"{self.path}: its rate is in {self.path.stem}.hea. Put that file beside it."
@@ -50,6 +54,7 @@ class Annotations:
 
 
 def read_annotations(path: Path) -> Annotations:
+    """Each 16-bit word holds a 6-bit code and a 10-bit value, and a word of 0 ends the file."""
     limits.check_count(path, path.stat().st_size, LARGEST_BYTES, "bytes of annotations")
     data = path.read_bytes()
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()

@@ -66,8 +66,8 @@ def add_notes(part: Part, annotations: Annotations, record_rate_hz: float | None
             "20 s long if it is alone there, so onsets and lengths are not the scorers'"
         )
     meanings = {m.name: plain for m in marks if (plain := _EPOCH_CODES.get(m.name.upper()))}
-    marks += _paired([note for note in others if _is_half(note[1])], warnings)
-    marks += _single([note for note in others if not _is_half(note[1])])
+    marks += _paired([note for note in others if _is_start_or_end(note[1])], warnings)
+    marks += _single([note for note in others if not _is_start_or_end(note[1])])
     meanings |= _NO_STAGE | dict.fromkeys(_NOT_APNEAS, "")
     if uncounted := Counter(mark.name for mark in marks if mark.name in _NOT_APNEAS):
         warnings.append(
@@ -85,7 +85,7 @@ def add_notes(part: Part, annotations: Annotations, record_rate_hz: float | None
 
 
 def _is_about_breathing(name: str) -> bool:
-    """Whoever marked a RERA or a lesser disturbance would have marked an apnea too."""
+    """Whether a mark shows that breathing was scored: whoever marks a RERA marks apneas too."""
     kind = meaning_of(name)
     is_apnea = isinstance(kind, EventKind) and Event(0, 0, kind).is_respiratory
     return is_apnea or name in (*_NOT_APNEAS, "arousal_rera")
@@ -110,22 +110,23 @@ def _in_epoch(time_s: float, text: str) -> Iterator[Mark]:
 
 
 def _on_grid(time_s: float) -> float:
-    """Writers put an epoch's note a sample late, as sample 0 is where definitions go."""
+    """Round to an epoch's start within 1 s. Writers avoid sample 0, where definitions go."""
     nearest_s = float(round(time_s / _EPOCH_S) * _EPOCH_S)
     return nearest_s if abs(time_s - nearest_s) <= 1 else time_s
 
 
-def _is_half(text: str) -> bool:
+def _is_start_or_end(text: str) -> bool:
+    """Such as `(resp_hypopnea` or `resp_hypopnea)`."""
     return bool(re.fullmatch(r"\([^()]+|[^()]+\)", text))
 
 
-def _paired(halves: list[_Note], warnings: list[str]) -> list[Mark]:
+def _paired(notes: list[_Note], warnings: list[str]) -> list[Mark]:
     """An end closes the latest start of its name, so that a lost note spoils no other event."""
     waiting: dict[str, list[float]] = defaultdict(list)
     onsets: dict[str, list[float]] = defaultdict(list)
     ends: dict[str, list[float]] = defaultdict(list)
     lone = []
-    for time_s, text in halves:
+    for time_s, text in notes:
         name = text.strip("() ")
         opened, closed = waiting[name], ends[name]
         if text.startswith("("):
