@@ -30,6 +30,8 @@ DOWNLOAD = "sleepnet download apnea-ecg"
 # By how each begins.
 CANNOT_RUN = {
     "make test": "it runs these tests",
+    "pip install --constraint": "it needs a package index; test_installed.py links those packages",
+    "pip install --no-deps": "it would replace this install; test_installed.py unpacks the wheel",
     DOWNLOAD: "it needs the internet; the beats and labels in SLEEPNET_DATA stand in for its files",
     "sleepnet train data=shhs": "SHHS is given out only under a data use agreement",
     "sleepnet train sweep=networks data.path=nights out=runs/networks hydra/launcher=slurm": (

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sleepnet.cli.usage import COMMANDS, overview
+from sleepnet.cli.usage import COMMANDS, not_installed, overview
 from sleepnet.errors import SleepNetError, is_from_users_code, unknown_choice
 
 _WITH_TORCH = {"train", "export", "sensors", "compare"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Bad input is reported in one line."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None and _WITH_TORCH & {*arguments[:1]}:
         import_module("sleepnet.cli.tuning").tune_for_torch()
@@ -18,6 +19,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(*arguments)
     except SleepNetError as error:
         print(f"error: {error}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        if is_from_users_code(error):
+            raise
+        print(f"error: {not_installed(error)}", file=sys.stderr)
     except BrokenPipeError:
         pass
     except OSError as error:

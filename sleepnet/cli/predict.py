@@ -1,6 +1,8 @@
 """`sleepnet predict`: score nights with an exported model."""
 
 import argparse
+import logging
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,9 @@ from sleepnet import io
 from sleepnet.cli.console import warn
 from sleepnet.cli.night_table import print_nights
 from sleepnet.cli.reading_options import add_reading_options
-from sleepnet.cli.usage import new_parser
+from sleepnet.cli.usage import new_parser, not_installed
 from sleepnet.errors import OccupiedError, SleepNetError
+from sleepnet.features.spectral_screen import SpectralScreen
 from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Recording
@@ -25,6 +28,8 @@ from sleepnet.report.target_words import rule_in_words, target_tables
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.screening import read_answers
+
+log = logging.getLogger(__name__)
 
 _OLDEST = 125
 _PAGE, _SPECTRUM = "report.html", "spectrum.png"
@@ -150,32 +155,44 @@ def _discover(
 def _draw(
     detector: Detector, recording: Recording, prediction: Prediction, folder: Path, *, report: bool
 ) -> None:
-    """The pictures, which load matplotlib."""
-    spec, context = detector.spec, prediction.context
+    """Write the page if it is asked for, and a spectral screen's plot. Both need matplotlib."""
+    writers: dict[str, Callable[[Path], None]] = {}
     if report:
-        from sleepnet.report.night_page import write_night_page
+        writers[_PAGE] = partial(_write_page, detector, recording, prediction)
+    if detector.pipeline and isinstance(screen := detector.pipeline.extractor, SpectralScreen):
+        writers[_SPECTRUM] = partial(_write_spectrum, screen, recording)
+    try:
+        for name, write in writers.items():
+            write(folder / name)
+    except ModuleNotFoundError as error:
+        log.warning(f"left out {' and '.join(writers)}: {not_installed(error)}")
 
-        trained_on = spec.trained_on
-        write_night_page(
-            folder / _PAGE,
-            recording,
-            prediction.score,
-            sensors=context["sensors"],
-            model={
-                "Model": f"{spec.model}, {spec.precision}",
-                "Sensors used": ", ".join(context["sensors"]),
-                "Trained on": ", ".join(trained_on.databases),
-                "Labels": trained_on.reference,
-            },
-            warnings=context["warnings"],
-            extra=context,
-            rule=rule_in_words(trained_on),
-        )
-    if detector.pipeline is not None:
-        from sleepnet.features.spectral_screen import SpectralScreen
 
-        if isinstance(extractor := detector.pipeline.extractor, SpectralScreen):
-            from sleepnet.report import spectrum_plot, style
+def _write_page(
+    detector: Detector, recording: Recording, prediction: Prediction, path: Path
+) -> None:
+    from sleepnet.report.night_page import write_night_page
 
-            if figure := spectrum_plot.draw_spectrum(recording, extractor):
-                style.save(figure, folder / _SPECTRUM)
+    spec, context = detector.spec, prediction.context
+    write_night_page(
+        path,
+        recording,
+        prediction.score,
+        sensors=context["sensors"],
+        model={
+            "Model": f"{spec.model}, {spec.precision}",
+            "Sensors used": ", ".join(context["sensors"]),
+            "Trained on": ", ".join(spec.trained_on.databases),
+            "Labels": spec.trained_on.reference,
+        },
+        warnings=context["warnings"],
+        extra=context,
+        rule=rule_in_words(spec.trained_on),
+    )
+
+
+def _write_spectrum(screen: SpectralScreen, recording: Recording, path: Path) -> None:
+    from sleepnet.report import spectrum_plot, style
+
+    if figure := spectrum_plot.draw_spectrum(recording, screen):
+        style.save(figure, path)

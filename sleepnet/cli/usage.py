@@ -1,4 +1,4 @@
-"""What `--help` says each command is for, with an example that the manual shows too."""
+"""Help texts: each command's purpose, an example that the manual shows too, and what to install."""
 
 import argparse
 import textwrap
@@ -64,6 +64,12 @@ def introduction(name: str, description: str = "") -> str:
     purpose, example = COMMANDS[name]
     sentence = textwrap.fill(description or f"{purpose[0].upper()}{purpose[1:]}.", 79)
     return f"{sentence}\n\nexample:\n  sleepnet {name} {example}"
+
+
+def not_installed(error: ModuleNotFoundError) -> str:
+    """The cause and the remedy, for what the light install leaves out."""
+    module = (error.name or "a module").partition(".")[0]
+    return f"{module} is not installed. For the full install, in SleepNet's folder: pip install ."
 
 
 def new_parser(name: str, description: str) -> argparse.ArgumentParser:
