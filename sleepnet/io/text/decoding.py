@@ -1,4 +1,4 @@
-"""The one place where bytes become text, whatever program saved them."""
+"""Decode text files to UTF-8, whatever program saved them."""
 
 import codecs
 import re
@@ -7,15 +7,11 @@ from pathlib import Path
 
 from sleepnet.io import limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_UNICODE = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
 _HEAD_BYTES = 2**15
-_DEBRIS = (b"\x00", b"\x1a", b"\x1b")
+_TAIL_BYTES = 2**11
+_CONTROL_BYTES = (b"\x00", b"\x1a", b"\x1b")  # padding, DOS's end of file, a terminal's colours
+_AS_WINDOWS_1252 = "sleepnet-windows-1252"
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -23,73 +19,73 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("sleepnet-windows-1252", _as_windows_1252)
+codecs.register_error(_AS_WINDOWS_1252, _as_windows_1252)
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, in which any byte that is not UTF-8 is taken as Windows-1252."""
-    return data.decode("utf-8", "sleepnet-windows-1252")
+def decode(data: bytes, encoding: str = "utf-8") -> str:
+    """Decode `data`, reading any byte that is invalid in `encoding` as Windows-1252."""
+    return data.decode(encoding, _AS_WINDOWS_1252)
 
 
 def read_utf8(path: Path, *, limit: int = limits.LARGEST_TEXT_BYTES) -> bytes:
-    """A whole file as plain UTF-8, its lines ending in LF or CRLF."""
+    """Read a file of at most `limit` bytes as normalised UTF-8, with LF or CRLF line ends."""
     limits.check_count(path, path.stat().st_size, limit, "bytes")
-    data = path.read_bytes()
-    encoding, skip = _encoding(data[:256])
-    return _plain(data[skip:], encoding)
+    return _to_utf8(path.read_bytes())
 
 
 def read_lines(path: Path) -> list[str]:
-    """The lines of a scoring file, stripped."""
+    """Read a scoring file's lines, without the spaces around them."""
     data = read_utf8(path, limit=limits.LARGEST_SCORING_BYTES)
     limits.check_count(path, data.count(b"\n"), limits.MOST_MARKS, "lines")
     return _lines(data)
 
 
-def is_unicode(path: Path) -> bool:
-    """Whether a small file's letters are certain, and not read from an assumed code page."""
-    data = path.read_bytes()
-    return _encoding(data[:256])[0] != "utf-8" or decode(data).encode() == data
-
-
 def read_ends(path: Path) -> bytes:
-    """Like `read_utf8`, but of a long file only the first and last whole lines."""
+    """Like `read_utf8`, but of a long file return only whole lines from its start and its end."""
     with path.open("rb") as file:
+        if (size := path.stat().st_size) <= 2 * _HEAD_BYTES:
+            return _to_utf8(file.read(2 * _HEAD_BYTES))
         head = file.read(_HEAD_BYTES)
-        encoding, skip = _encoding(head[:256])
-        size = path.stat().st_size
-        if size <= 2 * _HEAD_BYTES:
-            return _plain(head[skip:] + file.read(_HEAD_BYTES), encoding)
-        file.seek((size - _HEAD_BYTES // 16) // 4 * 4)
-        first, last = _plain(head[skip:], encoding), _plain(file.read(), encoding)
+        file.seek((size - _TAIL_BYTES) // 4 * 4)  # at a character of UTF-16 or UTF-32
+        decoder = codecs.getincrementaldecoder(_encoding(head))(_AS_WINDOWS_1252)
+        ends = decoder.decode(head), decoder.decode(file.read(), final=True)
+    first, last = (_to_utf8(end.encode(), "utf-8") for end in ends)
     return first[: first.rfind(b"\n") + 1] + last.partition(b"\n")[2]
 
 
 def first_lines(data: bytes, count: int) -> list[str]:
+    """The first `count` lines of UTF-8 text, without the spaces around them."""
     return _lines(b"\n".join(data[: 2 * _HEAD_BYTES].split(b"\n", count)[:count]))
+
+
+def is_unicode(path: Path) -> bool:
+    """Whether a small file decodes without assuming Windows-1252 for any of its bytes."""
+    data = path.read_bytes()
+    encoding = _encoding(data)
+    return decode(data, encoding) == data.decode(encoding, "ignore")
 
 
 def _lines(data: bytes) -> list[str]:
     return [line.strip(" \r") for line in data.decode(errors="ignore").split("\n")]
 
 
-def _encoding(head: bytes) -> tuple[str, int]:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding, len(mark)
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes) > 0:
-            return encoding, 0
-    return "utf-8", 0
+def _encoding(data: bytes) -> str:
+    import chardet
+
+    # chardet is offered no code page, since a few accents do not tell one from another. It takes a
+    # short file that is padded with NULs for UTF-16, and has no answer for control characters.
+    head = data[:1024].partition(bytes(8))[0]
+    found = chardet.detect(head, include_encodings=_UNICODE, no_match_encoding="utf-8")
+    return found["encoding"] or "utf-8"
 
 
-def _plain(data: bytes, encoding: str) -> bytes:
+def _to_utf8(data: bytes, encoding: str | None = None) -> bytes:
+    encoding = encoding or _encoding(data)
     if encoding != "utf-8" or not data.isascii():
-        text = decode(data) if encoding == "utf-8" else data.decode(encoding, "replace")
-        # Compatibility forms: no-break spaces, full-width digits, accents stored apart.
-        text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("−", "-")
-        data = text.encode()
-    if any(byte in data for byte in _DEBRIS):
+        # NFKC replaces no-break spaces and full-width digits, and joins accents to their letters.
+        text = unicodedata.normalize("NFKC", decode(data, encoding))
+        data = text.replace("\ufeff", "").replace("−", "-").encode()
+    if any(byte in data for byte in _CONTROL_BYTES):
         data = re.sub(rb"\x1b\[[\d;]*m|[\x00\x1a\x1b]", b"", data)
     if re.search(rb"\r[^\n]", data[:_HEAD_BYTES]):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
