@@ -34,7 +34,7 @@ _NIGHT = "nights/simulated-0000.edf"
 _TRAIN = "sleepnet train data.path=nights labels=expert sensors=[spo2,pulse] split.test=0.3"
 _NETWORK = f"{_TRAIN} trainer.max_steps=20"
 # Reached only through files of kinds that `simulate` does not write.
-_READERS = "av, defusedxml.ElementTree, openpyxl, xlrd"
+_READERS = "av, chardet, defusedxml.ElementTree, python_calamine"
 _WFDB = (
     "import numpy, sleepnet, wfdb;"
     "wfdb.wrsamp('night', 1, ['%'], ['SpO2'], numpy.linspace([90], [99], 600), fmt=['16']);"

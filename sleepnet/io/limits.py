@@ -20,7 +20,6 @@ LARGEST_UNPACKED_BYTES = 2**33
 FREELY_UNPACKED_BYTES = 2**26
 HIGHEST_COMPRESSION = 100
 MOST_MEMBERS = 20_000
-LARGEST_LISTING_BYTES = 2**22
 
 
 def check_duration(source: object, duration_s: float) -> None:

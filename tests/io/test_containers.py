@@ -6,7 +6,7 @@ import io
 import pickle
 import tempfile
 import zipfile
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 import openpyxl
@@ -143,6 +143,13 @@ def test_sheets_are_one_night_unless_they_record_the_same_thing(tmp_path):
     assert [source.id for source in sources] == ["b_sheet1", "b_sheet2"]
 
 
+def test_an_event_at_midnight_keeps_its_time_of_day(tmp_path):
+    onsets = (datetime(2025, 3, 14, 22), datetime(2025, 3, 15))
+    rows = [("start", "duration", "event"), *((onset, 15, "Hypopnea") for onset in onsets)]
+    night = read(write(tmp_path / "a.xlsx", workbook(scoring=rows)))
+    assert spans(night) == [(0, 15, "hypopnea"), (7200, 15, "hypopnea")]
+
+
 def test_a_fault_names_the_users_file_and_row(tmp_path):
     path = write(tmp_path / "a.xlsx", workbook(night=[["Title"], [], *ROWS, (4, "low")]))
     assert warned(read(path), "a.xlsx, line 8: 'low'")
@@ -178,6 +185,8 @@ EXCESSIVE = {
     "a.xlsx": (zipped({"xl/worksheets/sheet1.xml": ROWS_OF_ZEROS}), "unpacks to over"),
     "many.zip": (zipped({f"{number}.png": "" for number in range(101)}), "101 files"),
     "wide.xlsx": (workbook(night=[[None] * 600 + [1]]), "601 columns"),
+    "long.xlsx": (workbook(night=[*[()] * 2999, (1, 2)]), "6,000 cells"),
+    "same.zip": (zipped({"in/a.csv": CSV, "in\\a.csv": CSV}), "two files of one name"),
     "long.parquet": (parquet(time_s=[0] * 3000, spo2=[0] * 3000), "6,000 cells"),
     "lists.parquet": (parquet(spo2=[SPO2]), "'spo2' holds more than one value"),
     "twice.zip": (zipped({"inner.zip": zipped({"a.csv": CSV})}), "not opened here. Unpack it"),

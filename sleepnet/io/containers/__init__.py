@@ -23,9 +23,9 @@ CONTAINERS = {
     ".gz": ("a gzip file", "archives", "gunzip"),
     ".parquet": ("Parquet", "parquet", "to_csv"),
     ".pq": ("Parquet", "parquet", "to_csv"),
-    ".xlsx": ("an Excel workbook", "workbooks", "xlsx_to_csv"),
-    ".xlsm": ("an Excel workbook", "workbooks", "xlsx_to_csv"),
-    ".xls": ("an Excel workbook", "workbooks", "xls_to_csv"),
+    ".xlsx": ("an Excel workbook", "workbooks", "to_csv"),
+    ".xlsm": ("an Excel workbook", "workbooks", "to_csv"),
+    ".xls": ("an Excel workbook", "workbooks", "to_csv"),
 }
 ARCHIVES = (".zip", ".gz")
 
