@@ -122,7 +122,7 @@ def _rows(table: Path, _version: int) -> dict[tuple[str, str], Facts]:
 
 def _age(cell: str, per_year: float) -> float | None:
     """`89+` is 89, and a range within childhood is its middle. Any other range or word is none."""
-    number = r"(\d+(?:[.,]\d+)?)"
+    number = r"(\d+(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?)"
     if not (found := re.fullmatch(rf"{number}\+?(?: ?[-–] ?{number})?", cell)):
         return None
     least, most = (float((one or found[1]).replace(",", ".")) / per_year for one in found.groups())

@@ -55,6 +55,11 @@ def test_a_named_file_brings_its_events_and_age(dataset):
     assert (len(spans(night)), night.facts.age) == (2, 7)
 
 
+def test_an_age_written_with_an_exponent(dataset):
+    write(dataset / "participants.tsv", "participant_id\tage\nsub-02\t7.5E+00\n")
+    assert read(dataset / "sub-02").facts.age == 7.5
+
+
 def test_ages_in_months(dataset):
     write(dataset / "participants.json", '{"age": {"Units": "months"}}')
     assert read(dataset / "sub-02").facts.age == pytest.approx(7 / 12)

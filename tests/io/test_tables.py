@@ -18,6 +18,8 @@ SAVED = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "code page": ("Résumé de la nuit\n" + CLEAN).encode("cp1252"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "padded with zeros": ("Résumé\n" + CLEAN).encode("cp1252") + bytes(400),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";").replace(".", ","),
     "quoted commas": CLEAN.replace("60.5", '"60,5"'),
@@ -81,6 +83,22 @@ def test_dates_in_any_usual_spelling_across_midnight(path, spelling):
     night = read(write(path, stamped(format(moment, spelling) for moment in every(4, 5))))
     assert (night.start, night.duration_s) == (EVENING, 20)
     assert values(night, "spo2").tolist() == [90, 91, 92, 93, 94]
+
+
+@pytest.mark.parametrize("date", ["%Y-%m-%d", "%d.%m.%Y"])
+def test_midnight_written_as_its_date_alone(path, date):
+    stamps = (format(m, f"{date} %H:%M:%S").removesuffix(" 00:00:00") for m in every(1, 5))
+    night = read(write(path, stamped(stamps)))
+    assert (values(night, "spo2").tolist(), night.warnings) == ([90, 91, 92, 93, 94], ())
+
+
+@pytest.mark.parametrize(
+    "row", ["22:00:0{},250;9{},5", '"22:00:0{},250";"9{},5"', '"22:00:0{},250"\t"9{},5"']
+)
+def test_decimal_commas_do_not_separate_rows_without_a_header(path, row):
+    write(path, "".join(row.format(second, second) + "\n" for second in range(4)))
+    night = read(path, channels={"spo2": "column 2"})
+    assert values(night, "spo2").tolist() == [90.5, 91.5, 92.5, 93.5]
 
 
 def test_a_date_column_beside_the_time(path):

@@ -96,9 +96,13 @@ def _holds_values(cells: list[str]) -> bool:
 
 
 def _separators_in(line: str) -> list[str]:
-    """The likeliest first. Beside another, commas may be decimal marks."""
-    present = sorted((s for s in _SEPARATORS if s in line), key=line.count, reverse=True)
-    return sorted(present, key=lambda s: s == "," and line[0].isdigit()) or [","]
+    """The separators that a line may have, the likeliest first.
+
+    The sniffers of `csv`, CleverCSV and DuckDB all split `22:00:00,250;90,3` at its decimal commas.
+    """
+    unquoted, is_values = re.sub(r'"[^"]*"', "", line), bool(re.match(r"-?\d", line))
+    present = (separator for separator in _SEPARATORS if separator in line)
+    return sorted(present, key=lambda s: (s == "," and is_values, -unquoted.count(s))) or [","]
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -177,7 +181,7 @@ def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
     body = b"".join(data.split(b"\n", header.lines)[header.lines :])
     if _MONTH_COMMA.search(body[:4096]):
         body = _MONTH_COMMA.sub(rb"\1 \2", body)
-    if header.separator != "\t" and b' "' in body[:4096]:
+    if header.separator != "\t" and b' "' in body[:4096]:  # polars skips no space before a quote
         body = body.replace(header.separator.encode() + b' "', header.separator.encode() + b'"')
     # One column more than the header has, to notice rows that spill over.
     names = [str(index) for index in range(len(header.names) + 1)]
@@ -198,7 +202,7 @@ def _cells(path: Path, data: bytes, header: Header) -> pl.DataFrame:
 
 
 def _has_quoted_cells(body: bytes, separator: str) -> bool:
-    """Between tabs, a remark may hold quotation marks that quote no cell."""
+    """Whether quotes enclose cells. polars refuses others, which tab-separated remarks have."""
     if separator != "\t" or b'"' not in body:
         return b'"' in body
     return b'"' not in re.sub(rb'(?m)(^|(?<=\t))"([^"\t]|"")*"(?=\t|\r?$)', b"", body)

@@ -146,6 +146,9 @@ def _are_digits_of_a_clock(values: Floats) -> bool:
 
 
 def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -> Times:
+    # Some programs write a moment at midnight as its date alone.
+    is_midnight = texts.shift(-1).str.starts_with(texts + " 00:").fill_null(False)
+    texts = (texts + " 00:00:00").zip_with(is_midnight, texts)
     fields = texts.str.extract_groups(_CLOCK).struct.unnest()
 
     def number(name: str) -> Floats:
