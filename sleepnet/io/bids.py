@@ -33,7 +33,7 @@ _DEEPEST = 4  # sub-01/ses-1/eeg/file
 
 
 def recording_of(name: str) -> str:
-    """What the files of one recording share: a BIDS name without its modality. Else all of it."""
+    """A BIDS name without its modality, which one recording's files share. Others are unchanged."""
     found = _NAME.fullmatch(name)
     return re.sub(r"_(recording|split|desc)-[^_]+", "", found[1]) if found else name
 
@@ -76,13 +76,13 @@ def root_of(path: Path) -> Path | None:
 
 
 def _dataset(root: Path | None) -> str:
-    """Two datasets each have a `sub-01`. Derivatives have that of the dataset that holds them."""
+    """A key that tells two datasets' `sub-01` apart. Derivatives share their dataset's key."""
     return re.split(r"[/\\]derivatives[/\\]", str(root.resolve()))[0] if root else ""
 
 
 @lru_cache(maxsize=8)
 def _rows(table: Path, _version: int) -> dict[tuple[str, str], Facts]:
-    """By the participant's and the session's label, either of which the table may lack."""
+    """A table's facts by participant and session label. A label that it lacks is empty."""
     from sleepnet.io.fact_columns import ages_in_a_year
     from sleepnet.io.text.numbers import numbers
     from sleepnet.io.text.table import column_named, find_header, index_of, read_columns
@@ -147,6 +147,7 @@ def sidecars(path: Path) -> tuple[Path, ...]:
 
 
 def description(path: Path) -> dict[str, Any]:
+    """A file's sidecars, merged so that the most specific wins."""
     return {key: value for file in sidecars(path) for key, value in _read_json(file).items()}
 
 

@@ -1,4 +1,4 @@
-"""Bounds on what a file may claim, set well above real use."""
+"""Limits on the sizes that a file may have or declare, set well above real use."""
 
 from sleepnet.errors import SleepNetError
 
@@ -23,6 +23,7 @@ MOST_MEMBERS = 20_000
 
 
 def check_duration(source: object, duration_s: float) -> None:
+    """Refuse a duration that is negative, NaN or over `LONGEST_S`, naming `source`."""
     if not 0 <= duration_s <= LONGEST_S:
         raise SleepNetError(
             f"{source}: spans {duration_s / 86_400:.3g} days, and the limit is 7. "
@@ -31,6 +32,7 @@ def check_duration(source: object, duration_s: float) -> None:
 
 
 def check_count(source: object, count: float, limit: int, things: str) -> None:
+    """Refuse more than `limit` of `things`, such as rows, naming `source`."""
     if count > limit:
         raise SleepNetError(
             f"{source}: has {count:,.0f} {things}, and the limit is {limit:,}. "

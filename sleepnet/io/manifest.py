@@ -38,9 +38,9 @@ _FIGURES = {
     "ahi": r"ahi|iah|rei",
     "severity": r"(ahi|osa)?severity(class)?|(ahi|osa)class",
 }
-_OF_A_PERSON = r"age|sex|gender|bmi|ahi"
+_TRAITS = r"age|sex|gender|bmi|ahi"
 _HIGHEST = {"age": 125, "events": 20_000, "ahi": 300}
-_NOBODY = ("", "-", "--", "?", "na", "n/a", "#n/a", "unknown")
+_MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "unknown")
 _SEVERITY = re.compile(r"normal|mild|moderate|severe|[<>]\d{1,3}(\.\d+)?")
 _HEALTHY = re.compile(r"^(none|healthy|control)$")
 _SIGNS = str.maketrans("≤≥,", "<>.")
@@ -52,10 +52,10 @@ def is_manifest_header(names: list[str]) -> bool:
 
 
 def lists_people(data: bytes) -> bool:
-    """Whether a table has a row a person or a night, like a manifest."""
+    """Whether a table has one row per person or night, like a manifest."""
 
     def is_header(names: list[str]) -> bool:
-        has_trait = len(names) > 1 and index_of(names, _OF_A_PERSON) is not None
+        has_trait = len(names) > 1 and index_of(names, _TRAITS) is not None
         return has_trait or is_manifest_header(names)
 
     return find_header(data, is_header) is not None
@@ -69,7 +69,7 @@ def _night_index(names: list[str]) -> int | None:
 def read_manifest(
     path: Path, *, nights: Nights | None = None, member: Path | None = None
 ) -> dict[str, Facts]:
-    """Facts by night id. A row's spelling gives way to that of the id in `nights` that it means.
+    """Read each night's facts, by id. A row that matches one of `nights` takes that night's id.
 
     `member` is the manifest's place in an archive. By default it is the uppermost.
     """
@@ -116,13 +116,13 @@ def _columns(path: Path, member: Path | None) -> list[Column]:
 
 
 def _may_be_header(names: list[str]) -> bool:
-    """So that a table whose only facts are ambiguous is refused for that."""
+    """Whether a header has a night column and ambiguous facts, which are then refused by name."""
     at = _night_index(names)
     return at is not None and any(map(may_be_fact, names[:at] + names[at + 1 :]))
 
 
 def _ids(names: Column, nights: Nights) -> list[str]:
-    """A row names a night by its id, or else by a file or folder, with any folders before it."""
+    """Each row's night id. A row may give the id, or the name or path of a file or folder."""
     alike = defaultdict[str, list[tuple[str, Path]]](list)
     for night, places in nights.items():
         for place in (Path(night), *places):
@@ -143,7 +143,7 @@ def _ids(names: Column, nights: Nights) -> list[str]:
         else:
             named = alike[plain_id(cell)] or named
         exact = [one for one in (cell, name) if one in nights]
-        meant = exact[:1] or _best(named, folders)
+        meant = exact[:1] or _closest_nights(named, folders)
         if meant[1:]:
             problem = f"may be any of {quoted(meant, most=3)}"
             raise names.error(row, problem, "Write one of those ids, or the file's path.")
@@ -153,7 +153,7 @@ def _ids(names: Column, nights: Nights) -> list[str]:
     return ids
 
 
-def _best(named: list[tuple[str, Path]], folders: list[str]) -> list[str]:
+def _closest_nights(named: list[tuple[str, Path]], folders: list[str]) -> list[str]:
     """The nights whose places end in most of these folders, and of those the uppermost."""
 
     def fit(place: Path) -> tuple[int, int]:
@@ -179,13 +179,13 @@ def _is_in_a_code_page(path: Path) -> bool:
 
 
 def _is_western(name: str) -> bool:
-    """Another alphabet, read as Windows-1252, gives symbols or nothing but accented letters."""
+    """Whether a name looks Western. Another code page gives symbols, or only accented letters."""
     is_latin = re.fullmatch(r"[ -~À-ÖØ-öø-ž]*", name) and re.search(r"[A-Za-z]", name)
     return name.isascii() or bool(is_latin)
 
 
 def _people(columns: list[Column]) -> list[str | None]:
-    """Several columns must agree on which nights are one person's."""
+    """Each row's person. Several columns must agree on which nights are one person's."""
     found = [_names(column) for column in columns]
     for (one, mine), (other, theirs) in combinations(zip(columns, found, strict=True), 2):
         pairs = {pair for pair in zip(mine, theirs, strict=True) if None not in pair}
@@ -195,17 +195,17 @@ def _people(columns: list[Column]) -> list[str | None]:
 
 
 def _names(column: Column) -> list[str | None]:
-    """`P1` and `p1.` are one person: taking them for two could put one on both sides of a split."""
+    """Give `P1` and `p1.` one spelling, so that one person cannot be on both sides of a split."""
     spellings: dict[str, str] = {}
     names = (printable(name or "") for name in column.cells)
     return [
-        None if name.lower() in _NOBODY else spellings.setdefault(plain_id(name), name)
+        None if name.lower() in _MISSING else spellings.setdefault(plain_id(name), name)
         for name in names
     ]
 
 
 def _ages(columns: list[Column]) -> list[float | None]:
-    """In years. Several columns must agree to within one."""
+    """Each row's age in years. Several columns must agree to within a year."""
     found = [_amounts(one, "age", per_unit=ages_in_a_year(one.name) or 1) for one in columns]
     rows = [[age for age in row if age is not None] for row in zip(*found, strict=True)]
     if any(max(row) - min(row) >= 1 for row in rows if row):
@@ -214,15 +214,15 @@ def _ages(columns: list[Column]) -> list[float | None]:
 
 
 def _severities(column: Column) -> list[str | None]:
-    """A column of other words is passed over with a warning, since it may grade something else."""
+    """Each row's severity. A column of other words may grade something else, so it is ignored."""
     cells = [re.sub(r"[\s=]", "", cell or "").lower().translate(_SIGNS) for cell in column.cells]
     cells = [_HEALTHY.sub("normal", cell) for cell in cells]
-    if strange := [one for one in cells if one not in _NOBODY and not _SEVERITY.fullmatch(one)]:
+    if strange := [one for one in cells if one not in _MISSING and not _SEVERITY.fullmatch(one)]:
         log.warning(
             f"{column.path}: '{printable(strange[0])}' is no class, so '{column.name}' is not "
             "used. Write normal, mild, moderate, severe, or a bound on the AHI such as >25."
         )
-    return [None if strange or cell in _NOBODY else cell for cell in cells]
+    return [None if strange or cell in _MISSING else cell for cell in cells]
 
 
 def _counts(column: Column) -> list[int | None]:

@@ -1,4 +1,4 @@
-"""Who a file says was recorded, held as digests so that it can be compared but not shown."""
+"""The patient in a file's header, as salted hashes that can be compared but not shown."""
 
 import hashlib
 import math
@@ -33,7 +33,7 @@ _FILLER_NUMBER = re.compile(r"[x0]*|9{4,}|12345(6(7(890?)?)?)?")
 
 @dataclass(frozen=True, repr=False)
 class Subject:
-    """Each field is empty where the file does not tell it."""
+    """Hashes of a patient's identifying fields. Each is empty where the file does not give it."""
 
     code: str = ""
     sex: str = ""
@@ -41,9 +41,10 @@ class Subject:
     name: frozenset[str] = field(default_factory=frozenset)  # its words, in any order
     number: int | None = None  # the last one in the code, which may only count patients
     has_birthday: bool = False  # unlike the first of January, to which anonymisers move births
-    is_label: bool = False  # BIDS's, not a header's
+    is_label: bool = False  # whether `code` is a BIDS label, and not from a header
 
     def contradicts(self, other: "Subject") -> bool:
+        """Whether a field that both files give shows that they are two people."""
         pairs = ((self.code, other.code), (self.sex, other.sex), (self.birth, other.birth))
         if any(mine and theirs and mine != theirs for mine, theirs in pairs):
             return True
@@ -52,7 +53,7 @@ class Subject:
 
 
 def subject_of(identification: str) -> Subject:
-    """From EDF's patient field: `code sex birthdate name` in EDF+, and free text in EDF."""
+    """Parse EDF's patient field: `code sex birthdate name` in EDF+, and free text in EDF."""
     found = _EDF_PLUS.fullmatch(identification)
     code, sex, birth, name = found.groups("") if found else (identification, "x", "x", "")
     if _is_placeholder(code):  # free text such as `Male 54` still tells two files apart
@@ -73,7 +74,7 @@ def subject_of(identification: str) -> Subject:
 
 
 def age_of(identification: str, start: datetime | None) -> float | None:
-    """In years, from EDF's patient field: by its birth date, or by words such as `Male_7yr`.
+    """The age in years from EDF's patient field: by its birth date, or words such as `Male_7yr`.
 
     It is cut to a tenth, so that it does not give the birthday away.
     """

@@ -24,7 +24,7 @@ _OLDEST = 125
 
 
 class Ages:
-    """Those of the cohort whose top folder is `root`."""
+    """The age in years at each night of the cohort whose top folder is `root`."""
 
     def __init__(self, preset: Preset, root: Path) -> None:
         self.root = root
@@ -49,7 +49,7 @@ class Ages:
 
 
 def warn_of_missing_ages(sources: Iterable[Source]) -> None:
-    """For the nights whose age neither their cohort's table, a manifest nor a header gives."""
+    """Warn of nights whose age is in neither their cohort's table, a manifest nor a header."""
     nights = defaultdict(list)
     for source in sources:
         if source.why_no_age and source.age is None:
@@ -63,7 +63,7 @@ def warn_of_missing_ages(sources: Iterable[Source]) -> None:
 
 
 def children_named(folder: Path, pattern: str) -> list[Path]:
-    """In any letter case, which differs between a cohort's mirrors."""
+    """A folder's entries that match a glob in any letter case, since mirrors differ in that."""
     children = folder.iterdir() if folder.is_dir() else ()
     return sorted(child for child in children if fnmatch(child.name.lower(), pattern.lower()))
 
@@ -81,7 +81,7 @@ def _newest(root: Path, pattern: str) -> Path | None:
 
 
 def _read(path: Path, table: AgeTable) -> dict[str, float | None]:
-    """Row by row, since such tables have more columns than a table of signals may."""
+    """Ages in years by night. `read_columns` would refuse a cohort's thousand columns."""
     from sleepnet.io.text.table import find_header
 
     columns = [*COLUMN.findall(table.night), table.age]
@@ -113,7 +113,7 @@ def _spelt(template: str, cells: Mapping[str, str]) -> str:
 
 
 def _key(night: str) -> str:
-    """A table has 1 where the file's name has 0001."""
+    """Normalise a night's id, since a table has 1 where the file's name has 0001."""
     return re.sub(r"(?<!\d)0+(?=\d)", "", " ".join(words(night)))
 
 

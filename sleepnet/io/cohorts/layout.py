@@ -27,7 +27,7 @@ Cohorts = str | Path | Sequence[str | Path] | None
 def find_nights(
     paths: Sequence[Path], cohort: Cohorts, manifest: Path | None = None
 ) -> list[Source]:
-    """As `discover`, but by a preset wherever a path holds its cohort, and by any one manifest."""
+    """Find nights as `discover` does, but by a cohort's preset in each path that it fits."""
     found = cohort_nights(paths, cohort)
     others = unlisted_nights(*(path for path in paths if path not in found))
     nights: dict[str, Source] = {}
@@ -40,7 +40,7 @@ def find_nights(
 def nights_by_path(
     paths: Sequence[Path], cohort: Cohorts, manifest: Path | None = None
 ) -> list[list[Source]]:
-    """The same for paths that are each a dataset, with ids of its own."""
+    """Like `find_nights`, but each path is a separate dataset, with its own ids."""
     found = cohort_nights(paths, cohort)
     return [_listed(found.get(path) or unlisted_nights(path), [path], manifest) for path in paths]
 

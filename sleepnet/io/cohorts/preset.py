@@ -71,13 +71,13 @@ class Preset:
         return found if found and found[0] else None
 
     def person_of(self, night: str) -> str | None:
-        """The same whichever visits are at hand, so that a later run knows who was trained on."""
+        """A night's person. It depends only on the id, so a later run knows who was trained on."""
         code = found.groupdict().get("person") if (found := self.night_in(night)) else None
         return f"{self.name}-{code.casefold()}" if code else None
 
 
 def load_preset(cohort: object) -> Preset:
-    """By a built-in one's name, or from a user's file."""
+    """Load a built-in preset by its name, or a user's YAML file by its path."""
     import yaml
 
     path = BUILT_IN.get(str(cohort).lower()) or Path(str(cohort)).expanduser()

@@ -1,4 +1,4 @@
-"""Files that hold files. An archive gives its members, and a workbook or Parquet file gives CSV.
+"""Archives, workbooks and Parquet. An archive gives its members, and the others give CSV.
 
 They are unpacked into a private temporary folder, so that every format reads them as it reads any
 file. A new kind is a function `(path, folder, wanted)` that writes into `folder`, and a line below.
@@ -53,12 +53,13 @@ class Unpacked:
         self.files = sorted(file for file in self.folder.rglob("*") if file.is_file())
 
     def shown(self, file: Path) -> Path:
-        """The path by which the user knows one of the files."""
+        """The path to show the user for an unpacked file, such as `cohort.zip/a.csv`."""
         if not self.is_folder and self.files == [file]:
             return self.container
         return self.container / file.relative_to(self.folder)
 
     def retold(self, message: str) -> str:
+        """Replace the temporary paths in a message with the container's."""
         if not self.is_folder and len(self.files) == 1:
             before, path, after = message.partition(str(self.files[0]))
             if path:
@@ -69,6 +70,7 @@ class Unpacked:
 
     @contextmanager
     def naming_the_container(self) -> Iterator[None]:
+        """Make errors raised inside name the container, and not its temporary files."""
         try:
             yield
         except SleepNetError as error:

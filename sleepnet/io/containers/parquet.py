@@ -1,4 +1,4 @@
-"""A Parquet table as CSV."""
+"""Convert a Parquet table to CSV."""
 
 import re
 from collections.abc import Collection
@@ -16,7 +16,7 @@ _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 def to_csv(path: Path, folder: Path, wanted: Collection[Path] | None) -> None:
     try:
         _convert(path, folder / f"{path.stem}.csv")
-    except pl.exceptions.PanicException:  # which is no Exception
+    except pl.exceptions.PanicException:  # polars' panic is a BaseException
         raise ValueError("it is damaged") from None
 
 

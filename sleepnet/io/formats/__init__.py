@@ -68,7 +68,7 @@ def read(entry: Entry) -> Part:
 
 
 def with_extent(entry: Entry, read: Callable[[Entry], Part]) -> Entry:
-    """A scoring file's entry with the time that it spans, which only reading it can tell."""
+    """Read a scoring file to add its start and duration to its entry."""
     try:
         part = read(entry)
     except SleepNetError:
@@ -79,7 +79,7 @@ def with_extent(entry: Entry, read: Callable[[Entry], Part]) -> Entry:
 
 @contextmanager
 def refusing_damage(path: Path, kind: str) -> Iterator[None]:
-    """Around another library's parser, which may raise anything on a damaged file."""
+    """Turn whatever a library's parser raises on a damaged file into a `SleepNetError`."""
     try:
         yield
     except SleepNetError:

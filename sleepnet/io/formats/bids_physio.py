@@ -32,10 +32,10 @@ def read(entry: Entry) -> Part:
     try:
         rate_hz, start_s = float(told["SamplingFrequency"]), float(told.get("StartTime", 0))
         names = [printable(name) for name in told["Columns"]]
-        is_sound = 0 < rate_hz <= limits.HIGHEST_RATE_HZ and abs(start_s) <= limits.LONGEST_S
+        is_valid = 0 < rate_hz <= limits.HIGHEST_RATE_HZ and abs(start_s) <= limits.LONGEST_S
     except (KeyError, TypeError, ValueError):
-        is_sound = False
-    if not is_sound or not names:
+        is_valid = False
+    if not is_valid or not names:
         raise SleepNetError(
             f"{path}: no sidecar gives its SamplingFrequency, StartTime and Columns. "
             f"Put them in {entry.name}.json."

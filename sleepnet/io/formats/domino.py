@@ -1,4 +1,4 @@
-"""SOMNOmedics DOMINO text exports: a folder a night, a file a signal or a kind of scoring.
+"""SOMNOmedics DOMINO text exports: one folder per night, one file per signal or kind of scoring.
 
 `Signal Type` names the sensor, and failing that the file's name does. So a file called `Thorac`
 whose type is `Sum RIPs-Reference` is `rip_sum`. Where the timestamps disagree with the stated rate,

@@ -94,7 +94,7 @@ def _columns(layout: Layout, data: bytes) -> list[Column]:
 
 
 def _regular(layout: Layout, data: bytes) -> tuple[datetime | None, Floats] | None:
-    """The quick way through a file as DOMINO wrote it; None if any row is out of step."""
+    """Parse an unedited export by its fixed layout, which is fast. None if any row is irregular."""
     first_row = "".join(first_lines(data, layout.header_lines + 1)[layout.header_lines :])
     stamp, separator, value = first_row.partition(";")
     if not layout.rate_hz or not separator:

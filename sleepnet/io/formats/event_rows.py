@@ -1,4 +1,4 @@
-"""What the rows of a table of spans mark. They are apneas only if something says so.
+"""Decide what the rows of a table of events mark. They are apneas only if the file says so.
 
 The first of these decides. If none does, a warning says so, and `--event` knows the marks as `(no
 name)`.
@@ -67,7 +67,7 @@ class Spans:
 
 
 def name_spans(spans: Spans, columns: list[Column]) -> Part:
-    """From the table's other columns, which may name events, flag them, or hold stages."""
+    """Name each span from the other columns, which may name events, flag them, or hold stages."""
     by_hand_first = sorted(columns, key=lambda column: bool(re.search(_BY_MACHINE, column.name)))
     staged = column_named(by_hand_first, STAGE)
     named = _naming_column(spans, [column for column in columns if column is not staged])
@@ -117,7 +117,7 @@ def _name_of_every_row(spans: Spans, columns: list[Column], said: str | None) ->
 
 
 def _naming_column(spans: Spans, columns: list[Column]) -> Column | None:
-    """The one whose names are best understood. Under a strange heading, some must be."""
+    """The column with the most known event names. Under an unknown heading, most must be known."""
     headed = [column for column in columns if is_named(column.name, f"{NAME}|value|code")]
     headed = [column for column in headed if column.cells.count() or not len(column.cells)]
 
@@ -146,7 +146,7 @@ def _cells(column: Column) -> _Names:
 
 
 def _is_flag(column: Column) -> bool:
-    """As a column `apnea` of 0 and 1."""
+    """Whether a column is named for an event and holds only 0 and 1, or the like."""
     cells = (cell.lower() for cell in _cells(column) if cell)
     return meaning_of(column.name) in _KINDS and all(cell in _FLAGS for cell in cells)
 
@@ -162,7 +162,8 @@ def _is_respiratory(name: str) -> bool:
 def _said_to_be(spans: Spans) -> str | None:
     """What the headings, the file's name or its folder's call every row.
 
-    Of the name, only what follows the night's own counts: its first word, or its last number.
+    In the file's name, only the words after the night's id count. The id ends at the last number,
+    or else is the first word.
     """
     in_name = [word for word in words(spans.path.stem) if not re.fullmatch(_ANY_LIST, word)]
     numbered = [at for at, word in enumerate(in_name) if re.search(r"\d", word)]

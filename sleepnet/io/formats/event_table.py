@@ -1,4 +1,4 @@
-"""Tables with a row an event or an epoch: BIDS, Noxturnal, RemLogic and `onset_s,duration_s`."""
+"""Tables with one row per event or epoch: BIDS, Noxturnal, RemLogic and `onset_s,duration_s`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -93,7 +93,7 @@ def read(entry: Entry) -> Part:
 
 
 def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> Part:
-    """For any format that is a table of events under other headings, or none."""
+    """Read marks from a table's columns. `title`, the text above them, may say what they mark."""
     if column := column_named(columns, "modellabell?ed"):
         warning = (
             f"{entry.path.name}: its events are a model's, so they are not used. Once a scorer has "
@@ -144,7 +144,7 @@ def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> Part
 
 
 def _rows_that_count(columns: list[Column]) -> tuple[list[Column], list[str]]:
-    """Without those flagged as deleted, and without a second scorer's, which would count twice."""
+    """Drop rows flagged as deleted, and every scorer's but the first. Also return any warning."""
     kept, warnings = pl.repeat(True, len(columns[0].cells) if columns else 0, eager=True), []
     if deleted := column_named(columns, "(is)?(deleted|rejected|excluded)"):
         kept &= ~deleted.cells.str.contains(r"(?i)^(1|true|yes|y)$").fill_null(False)

@@ -1,4 +1,4 @@
-"""Luna's annotations: `.annot` with a row an interval, and `.eannot` with a label an epoch."""
+"""Luna's annotations: `.annot` with a row per interval, and `.eannot` with a label per epoch."""
 
 import csv
 import re
@@ -71,7 +71,7 @@ def read(entry: Entry) -> Part:
 
 
 def _row(path: Path, number: int, line: str) -> _Row:
-    """Of three, four, or six and more fields. An instance may tell the class's kind."""
+    """Split a row of three, four, or six or more fields. Its instance may name the event's kind."""
     tried = (next(csv.reader([line[:2000].replace("\r", " ")], delimiter=s)) for s in "\t;|,")
     for fields in (*tried, re.sub(r"(?i) (?=[ap]m\b)", "", line[:2000]).split()):
         fields = [field.strip() for field in fields]

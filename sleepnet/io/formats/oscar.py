@@ -59,6 +59,6 @@ def read(entry: Entry) -> Part:
 
 
 def _may_be_events(name: str, rows: int) -> bool:
-    """An unknown name on very many rows is a reading's."""
+    """Whether a name marks events. An unknown one on very many rows is a measurement instead."""
     meaning = None if squeezed(name) in _READINGS else meaning_of(name)
     return rows <= _MOST_EVENTS_A_NIGHT if meaning is EventKind.OTHER else meaning is not None

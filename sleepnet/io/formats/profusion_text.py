@@ -24,7 +24,7 @@ def glance(path: Path) -> Entry | None:
 
 
 def _header(data: bytes) -> Header | None:
-    """From the first row, if only a title stands above it."""
+    """A stand-in header for the first row of events. None if other data comes before that row."""
     lines = first_lines(data, 20)
     for above, line in enumerate(lines):
         if row := _ROW.match(line[:300].replace('"', "")):

@@ -1,4 +1,4 @@
-"""Tables with a row a moment or a row a beat: plain CSV, and oximeters' and loggers' exports.
+"""Tables with one row per sample or per beat: plain CSV, and oximeters' and loggers' exports.
 
 Without a header row, the columns are called `column 1`, `column 2` and so on. A table with several
 people in it is refused. So is SpO2 or pulse at over 512 Hz, as a fault in the times, unless a
@@ -43,7 +43,7 @@ from sleepnet.io.text.table import (
     refuse_several_people,
     with_tabs_for_spaces,
 )
-from sleepnet.io.text.time_column import TIME, TimeColumn, choose_time, misfit
+from sleepnet.io.text.time_column import TIME, TimeColumn, choose_time, irregularity
 from sleepnet.io.text.times import Times, seconds_per_unit
 from sleepnet.recording import EventKind, Floats, Signal
 
@@ -55,12 +55,14 @@ def glance(path: Path) -> Entry | None:
     header = _header(data)
     entry = Entry("signal_table", path, path.stem, path.parent)
     sensors = sensors_among(header.names) if header else frozenset()
-    is_stray = not sensors and _is_stray(path, data)
+    is_other = not sensors and _is_not_a_recording(path, data)
     try:
         clock = choose_time(read_columns(path, data, header)) if header else None
     except SleepNetError:
         clock = None  # the fault is reported when the file is read
-    if is_stray and not (clock and misfit(clock.times) < 0.2 and len(clock.times.seconds) > 20):
+    if is_other and not (
+        clock and irregularity(clock.times) < 0.2 and len(clock.times.seconds) > 20
+    ):
         return None
     if clock is None or clock.times.start is None:
         return replace(entry, sensors=sensors)
@@ -87,8 +89,8 @@ def _header(data: bytes) -> Header | None:
     )
 
 
-def _is_stray(path: Path, data: bytes) -> bool:
-    """Words and lists of people are no night. Numbers, noise or a sensor's name make a bad one."""
+def _is_not_a_recording(path: Path, data: bytes) -> bool:
+    """Whether a file is prose, stages or a list of people, rather than a damaged recording."""
     lines = first_lines(data, 50)
     if len(lines) > 20 and all(re.fullmatch(r"-?\d?|\D\w{0,4}", line) for line in lines[1:]):
         return True  # a stage on each line
@@ -105,7 +107,7 @@ def _is_stray(path: Path, data: bytes) -> bool:
 def read(entry: Entry) -> Part:
     data, part = with_tabs_for_spaces(read_utf8(entry.path)), Part()
     if (header := _header(data)) is None:
-        raise _untimed(entry.path)
+        raise _no_time_column(entry.path)
     columns = read_columns(entry.path, data, header)
     refuse_several_people(columns)
     chosen = _chosen(columns, dict(entry.channels))
@@ -122,9 +124,9 @@ def read(entry: Entry) -> Part:
         )
         part.chosen.add(TIME_CHANNEL)
     if clock is None and intervals and rr_ms is not None:
-        clock = _by_adding_up(columns, intervals, rr_ms, is_chosen="rr" in chosen)
+        clock = _times_from_intervals(columns, intervals, rr_ms, is_chosen="rr" in chosen)
     if clock is None:
-        raise _untimed(entry.path)
+        raise _no_time_column(entry.path)
     line = timeline(clock.column, clock.times, part.warnings)
     part.start, part.origin_s = line.start, line.origin_s
     if intervals and rr_ms is not None and (beats := beats_of(line, rr_ms[line.rows])):
@@ -135,7 +137,7 @@ def read(entry: Entry) -> Part:
         columns.remove(intervals)
         if len(beats.time_s) == len(line.rows):
             line = replace(line, seconds=beats.time_s)
-    series = _series([c for c in columns if c not in clock.spent], chosen.values(), part.warnings)
+    series = _channels([c for c in columns if c not in clock.used], chosen.values(), part.warnings)
     if not series and not part.beats:
         raise SleepNetError(f"{entry.path}: no column of numbers beside the time. Export it again.")
     if series:
@@ -160,7 +162,7 @@ def read(entry: Entry) -> Part:
     return part
 
 
-def _untimed(path: Path) -> SleepNetError:
+def _no_time_column(path: Path) -> SleepNetError:
     return SleepNetError(
         f"{path}: no header row with a time column and a sensor. Name the columns as in "
         "time_s,spo2,pulse or time_s,rr_ms, or give --channel time=LABEL or time=1Hz."
@@ -168,7 +170,7 @@ def _untimed(path: Path) -> SleepNetError:
 
 
 def _check_unit(clock: TimeColumn, rate_hz: float, sensors: frozenset[str]) -> None:
-    """Milliseconds that do not say so would make a night last for weeks, or an ECG a trend."""
+    """Refuse times without a unit whose steps look like milliseconds, not seconds."""
     if clock.times.start or seconds_per_unit(clock.column):
         return
     if 1 / rate_hz in (250, 500, 1000, 2000, 4000) or (rate_hz <= 1 and sensors == {"ecg"}):
@@ -179,7 +181,7 @@ def _check_unit(clock: TimeColumn, rate_hz: float, sensors: frozenset[str]) -> N
 
 
 def _holds_scoring(column: Column) -> bool:
-    """By its heading, as `apnea` or `stage`, or by the names in it."""
+    """Whether a column holds events or stages, by its heading or by the names in it."""
     sample = column.cells.drop_nulls().head(5000).unique().head(20).to_list()
     meanings = map(meaning_of, [column.name, *(cell for cell in sample if len(cell) > 4)])
     is_marks = any(isinstance(one, EventKind) and one is not EventKind.OTHER for one in meanings)
@@ -187,7 +189,7 @@ def _holds_scoring(column: Column) -> bool:
 
 
 def _chosen(columns: list[Column], channels: Mapping[str, str]) -> dict[str, Column]:
-    """The columns of this table that the user gave a meaning."""
+    """The columns that the user named with `--channel`, by sensor."""
     by_name = {squeezed(column.name): column for column in reversed(columns) if column.name}
     labels = {sensor: squeezed(label) for sensor, label in channels.items()}
     return {sensor: by_name[label] for sensor, label in labels.items() if label in by_name}
@@ -198,10 +200,10 @@ def _sensor(column: Column) -> str | None:
     return match[0] if match else None
 
 
-def _by_adding_up(
+def _times_from_intervals(
     columns: list[Column], intervals: Column, rr_ms: Floats, *, is_chosen: bool
 ) -> TimeColumn | None:
-    """Beats without times. Beside another sensor or an unknown time, the rows may be samples."""
+    """Time beats by adding up their intervals, unless other columns suggest evenly spaced rows."""
     others = [column for column in columns if column is not intervals and column.cells.count()]
     steps = [np.diff(numbers(column)[0]) for column in others]
     may_be_time = any((each > 0).all() and (each != 1).any() for each in steps)
@@ -210,7 +212,7 @@ def _by_adding_up(
     return TimeColumn(intervals, Times(np.nancumsum(rr_ms) / 1000), others)
 
 
-def _series(
+def _channels(
     columns: list[Column], chosen: Iterable[Column], warnings: list[str]
 ) -> dict[Column, Floats]:
     """The columns that are channels: those named for a sensor, and any other of numbers."""

@@ -1,4 +1,4 @@
-"""Numbers in cells, with either decimal mark, thousands marks, or a unit typed after them."""
+"""Parse numbers with a decimal point or comma, thousands separators, or a unit after them."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ _UNIT = r"(?i)\s*(%|bpm|ms|s|sec|mmhg|kpa|[mu]?v|y|yrs?|years?|/h)$"
 
 
 def numbers(column: Column) -> tuple[Floats, np.ndarray]:
-    """The values, NaN where a cell has none, and the rows whose text is not a number."""
+    """Return the values, NaN where a cell has none, and the rows whose text is not a number."""
     cells = column.cells
     values = cells.cast(pl.Float64, strict=False)
     has_thousands = column.separator != "," and _groups_thousands(cells, ".")
@@ -28,6 +28,7 @@ def numbers(column: Column) -> tuple[Floats, np.ndarray]:
 
 
 def strict_numbers(column: Column) -> Floats:
+    """Return the values, NaN where a cell is empty. Any other text is refused."""
     values, faults = numbers(column)
     if len(faults):
         raise column.error(faults[0], f"under '{column.name}' is not a number")
@@ -35,7 +36,7 @@ def strict_numbers(column: Column) -> Floats:
 
 
 def tolerant_numbers(column: Column, warnings: list[str]) -> Floats:
-    """For samples, of which a few that are not numbers only make their moments invalid."""
+    """Return the values, with NaN and a warning for text. A column of mostly text is refused."""
     values, faults = numbers(column)
     if len(faults):
         problem = f"under '{column.name}' is not a number"
@@ -47,7 +48,7 @@ def tolerant_numbers(column: Column, warnings: list[str]) -> Floats:
 
 
 def _groups_thousands(cells: pl.Series, mark: str) -> bool:
-    """Whether 1,024 is a thousand and twenty-four, judged by the rest of its column."""
+    """Whether `mark` separates thousands, as in 1,024, judging by the column's other numbers."""
     other = "." if mark == "," else ","
     has_mark = cells.str.contains(mark, literal=True)
     marked = cells.filter(has_mark)

@@ -1,4 +1,4 @@
-"""Timed rows made into evenly spaced samples, despite gaps, repeats and changes of the clock."""
+"""Turn timestamped rows into evenly spaced samples, despite gaps, repeats and clock changes."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -20,26 +20,29 @@ _COARSEST_STAMP_S = 600
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The usable rows in order of time, and the seconds of each from `start`."""
+    """The indices of the usable rows in order of time, and each one's seconds from `start`."""
 
     rows: np.ndarray
     seconds: Floats
     start: datetime | None
-    origin_s: float = 0.0  # without a `start`, the file's own number at 0 s
+    origin_s: float = 0.0  # without a `start`, the time column's value at 0 s
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Evenly spaced samples, and the table's row that each one takes."""
+
     rate_hz: float
     start_s: float
     rows: np.ndarray  # the row of each sample, -1 where there is none
 
     def samples(self, values: Floats) -> Floats:
+        """Map a column, `[rows]`, to `[samples]`, with NaN in the gaps."""
         return np.append(values, np.nan).astype(np.float32)[self.rows]
 
 
 def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
-    """Put the rows of a time column in order."""
+    """Sort the rows by time, drop those without one, and undo changes of summer time."""
     rows = np.flatnonzero(np.isfinite(times.seconds))
     if len(lost := np.flatnonzero(np.isnan(times.seconds))):
         if len(lost) > max(3, 0.01 * len(rows)) or not len(rows):
@@ -57,7 +60,7 @@ def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
     limits.check_duration(column.path, float(np.ptp(seconds)))
     if times.start and times.is_wall_clock:
         seconds = _without_clock_changes(column.path, seconds, times.start, warnings)
-        _refuse_half_days(column, rows, seconds)
+        _refuse_12_hour_jumps(column, rows, seconds)
     if (steps := np.diff(seconds)).min() < 0:
         if times.start and not is_dated(times.start) and steps.min() < -2 * _HOUR_S:
             remedy = "Use a 24-hour clock, or add dates."
@@ -74,15 +77,15 @@ def timeline(column: Column, times: Times, warnings: list[str]) -> Timeline:
     return Timeline(rows, seconds, None, times.origin_s)
 
 
-def _refuse_half_days(column: Column, rows: np.ndarray, seconds: Floats) -> None:
-    """A clock that runs on, but 12 or 24 hours away, has lost its AM and PM or its date."""
+def _refuse_12_hour_jumps(column: Column, rows: np.ndarray, seconds: Floats) -> None:
+    """Refuse a jump of 12 or 24 hours, which means that AM and PM or the date are missing."""
     steps = np.diff(seconds)
     half_days = np.round(steps / (12 * _HOUR_S))
     usual_s = np.median(np.abs(steps[steps != 0])) if steps.any() else 0
     if usual_s > _COARSEST_STAMP_S:
         return
-    runs_on = np.abs(steps - half_days * 12 * _HOUR_S) <= usual_s + 2
-    if len(jumps := np.flatnonzero(np.isin(np.abs(half_days), (1, 2)) & runs_on)):
+    is_continuous = np.abs(steps - half_days * 12 * _HOUR_S) <= usual_s + 2
+    if len(jumps := np.flatnonzero(np.isin(np.abs(half_days), (1, 2)) & is_continuous)):
         problem = f"jumps by {12 * half_days[jumps[0]]:+.0f} hours"
         raise column.error(rows[jumps[0] + 1], problem, "Use a 24-hour clock, with the dates.")
 
@@ -90,34 +93,38 @@ def _refuse_half_days(column: Column, rows: np.ndarray, seconds: Floats) -> None
 def _without_clock_changes(
     path: Path, seconds: Floats, start: datetime, warnings: list[str]
 ) -> Floats:
-    """Undo a jump of an hour that lands on a whole hour of the night, as summer time does."""
+    """Undo a jump of an hour that after on a whole hour of the night, as summer time does."""
     steps = np.diff(seconds)
     jumps = np.flatnonzero(np.abs(np.abs(steps) - _HOUR_S) <= 60)
     steady = seconds.copy()
     for index in jumps[:4]:
-        lands = start + timedelta(seconds=seconds[index + 1])
+        after = start + timedelta(seconds=seconds[index + 1])
         is_forward = steps[index] > 0
-        if lands.minute > 0 or lands.hour > 4:
+        if after.minute > 0 or after.hour > 4:
             continue
-        in_season = lands.weekday() == 6 and lands.month in (3, 4, 9, 10)
-        if is_forward and (steps[index] < _HOUR_S or (is_dated(lands) and not in_season)):
+        in_season = after.weekday() == 6 and after.month in (3, 4, 9, 10)
+        if is_forward and (steps[index] < _HOUR_S or (is_dated(after) and not in_season)):
             continue
         steady[index + 1 :] -= _HOUR_S if is_forward else -_HOUR_S
         warnings.append(
             f"{path.name}: the clock jumps an hour {'forward' if is_forward else 'back'} to "
-            f"{lands:%H:%M}; read as a change of summer time, with no gap."
+            f"{after:%H:%M}; read as a change of summer time, with no gap."
         )
     return steady
 
 
 def even_grid(column: Column, line: Timeline, values: list[Floats], warnings: list[str]) -> Grid:
-    """The rate that the rows keep, and the row nearest to each sample at that rate."""
+    """Estimate the sampling rate, and give each sample the row nearest to it in time.
+
+    `values` are the table's channels, each `[rows]`. They tell a repeated row from a new sample
+    with the same coarse timestamp.
+    """
     rows, seconds = _without_repeats(column, line, values, warnings)
     steps = np.diff(seconds)
     usual = np.quantile(steps, 0.5, method="lower")
     period_s = max(float(steps[np.abs(steps - usual) <= 0.5 * usual].mean()), 1e-9)
     limits.check_count(column.path, 1 / period_s, limits.HIGHEST_RATE_HZ, "rows a second")
-    rate_hz = _tidy(1 / period_s)
+    rate_hz = _nominal_rate(1 / period_s)
     position = (seconds - seconds[0]) * rate_hz
     length = round(position[-1]) + 1
     limits.check_count(column.path, length - len(rows), limits.MOST_MISSING_ROWS, "missing rows")
@@ -135,6 +142,7 @@ def even_grid(column: Column, line: Timeline, values: list[Floats], warnings: li
 def _without_repeats(
     column: Column, line: Timeline, values: list[Floats], warnings: list[str]
 ) -> tuple[np.ndarray, Floats]:
+    """The rows and their seconds, with repeats dropped or spread over their shared timestamp."""
     ticks, firsts, counts = np.unique(line.seconds, return_index=True, return_counts=True)
     if len(ticks) < 2:
         raise column.error(line.rows[0], "is the time of every row", "Export it with its times.")
@@ -162,9 +170,9 @@ def _without_repeats(
     return line.rows[firsts], ticks
 
 
-def _tidy(rate_hz: float) -> float:
-    """A rate measured from rounded times, as the round rate or period that it stands for."""
-    for tidy in (round(rate_hz), 1 / max(1, round(1 / rate_hz)), round(rate_hz, 1)):
-        if abs(tidy - rate_hz) < 2e-3 * rate_hz:
-            return float(tidy)
+def _nominal_rate(rate_hz: float) -> float:
+    """Snap a rate measured from rounded timestamps to a round rate or period within 0.2%."""
+    for nominal in (round(rate_hz), 1 / max(1, round(1 / rate_hz)), round(rate_hz, 1)):
+        if abs(nominal - rate_hz) < 2e-3 * rate_hz:
+            return float(nominal)
     return float(rate_hz)

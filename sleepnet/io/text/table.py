@@ -1,4 +1,4 @@
-"""Delimited text as people save it: any separator, a title above, empty rows, a row of units."""
+"""Find a table's header in delimited text, and read its columns as strings."""
 
 import csv
 import re
@@ -27,6 +27,8 @@ _MONTH_COMMA = re.compile(rb"([A-Za-z]{3} \d\d?), ?(20\d\d)\b")  # some devices 
 
 @dataclass(frozen=True)
 class Header:
+    """A table's column names, and how to reach the rows below them."""
+
     names: list[str]
     separator: str
     lines: int  # up to and including the header
@@ -34,7 +36,7 @@ class Header:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Trimmed cells, null where empty, and where they came from."""
+    """A column's trimmed cells, null where empty, with each row's line number in the file."""
 
     path: Path
     name: str
@@ -44,6 +46,7 @@ class Column:
     separator: str = ";"
 
     def fault(self, row: int, problem: str) -> str:
+        """Describe a cell for a message, as in `line 4: 'high' is not a number`."""
         cell = self.cells[int(row)]
         return f"line {self.lines[row]}: {quoted([cell]) if cell else 'an empty cell'} {problem}"
 
@@ -55,7 +58,7 @@ class Column:
 
 
 def find_header(data: bytes, accepts: Callable[[list[str]], bool]) -> Header | None:
-    """The first line whose cells, under some separator, are the wanted column names."""
+    """The first line whose cells, split at some separator, pass the test `accepts`."""
     for number, line in enumerate(first_lines(data, _LINES_SEARCHED), 1):
         if not re.search(r"[^\W\d]{2}", line) or (line[0].isdigit() and number > 20):
             continue
@@ -66,9 +69,9 @@ def find_header(data: bytes, accepts: Callable[[list[str]], bool]) -> Header | N
 
 
 def header_above_values(data: bytes) -> Header | None:
-    """The line above the first rows of values, whatever it says. Without one, columns are numbered.
+    """Find a header with unknown names: the line above the first rows of values.
 
-    Only a line with as many cells as those rows is their header.
+    It must have as many cells as those rows. Without such a line, the columns are numbered.
     """
     lines = [(n, line) for n, line in enumerate(first_lines(data, _LINES_SEARCHED), 1) if line]
     for at in range(len(lines) - 1):
@@ -82,12 +85,9 @@ def header_above_values(data: bytes) -> Header | None:
                 is_as_wide &= not re.search(r"\d{5}|\d[-/.]\d\d?[-/.]\d", line)
                 if is_as_wide and any(names) and not all(map(_is_bare_unit, filter(None, names))):
                     return Header(names, separator, number)
-            return numbered_header(max(map(len, rows)), separator, lines[at][0] - 1)
+            names = [f"column {number + 1}" for number in range(max(map(len, rows)))]
+            return Header(names, separator, lines[at][0] - 1)
     return None
-
-
-def numbered_header(width: int, separator: str, lines_above: int) -> Header:
-    return Header([f"column {number + 1}" for number in range(width)], separator, lines_above)
 
 
 def _holds_values(cells: list[str]) -> bool:
@@ -106,12 +106,9 @@ def _separators_in(line: str) -> list[str]:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([_printable_but_tabs(line)], delimiter=separator), [])
+    line = "\t".join(map(printable, line.split("\t")))
+    cells = next(csv.reader([line], delimiter=separator), [])
     return [cell.strip(" \"'").removeprefix("#").strip() for cell in cells]
-
-
-def _printable_but_tabs(line: str) -> str:
-    return "\t".join(map(printable, line.split("\t")))
 
 
 def is_named(name: str, pattern: str) -> bool:
@@ -121,7 +118,7 @@ def is_named(name: str, pattern: str) -> bool:
 
 
 def with_tabs_for_spaces(data: bytes) -> bytes:
-    """For rows of numbers that only spaces separate, as numpy and MATLAB write them."""
+    """Make space-separated numbers, as NumPy and MATLAB write them, tab-separated."""
     rows = [line for line in first_lines(data, 40)[1:-1] if line and line[0] != "#"]
     if not rows or not all(
         re.fullmatch(r"(?i)[-+.\den]\S*( +[-+.\den][-+.\deinfa]*)+", r) for r in rows
@@ -133,6 +130,7 @@ def with_tabs_for_spaces(data: bytes) -> bytes:
 
 
 def refuse_several_people(columns: list[Column]) -> None:
+    """Refuse a table whose column of people or nights has more than one value."""
     column = column_named(columns, _PERSON)
     if column and (count := column.cells.drop_nulls().n_unique()) > 1:
         raise SleepNetError(
@@ -150,7 +148,7 @@ def column_named(columns: list[Column], pattern: str) -> Column | None:
 
 
 def read_columns(path: Path, data: bytes, header: Header) -> list[Column]:
-    """A column for each of the header's names, without the rows that hold no data."""
+    """Read a column for each header name. Empty rows, comments, totals and units are skipped."""
     width = len(header.names)
     limits.check_count(path, width, limits.MOST_CHANNELS, "columns")
     frame = _cells(path, data, header).with_row_index("line", header.lines + 1)

@@ -1,4 +1,4 @@
-"""Which of a table's columns tell the time: of those understood, the one that fits the rows.
+"""Choose a table's time column: of those that can be parsed, the one that best fits the rows.
 
 - Clock times may have any heading, with the date beside them or in a column of its own. An unknown
   word beside a 12-hour clock is refused, since it may mean PM.
@@ -39,59 +39,68 @@ _PARTS = (
 _PART_RANGES = ((1970, 2100), (1, 12), (1, 31), (0, 23), (0, 59), (0, 59.9999))
 _HALF_DAY = r"(?i)^[ap]\.?m\.?$"
 # Times that are not when, on the sleeper's own clock, the sample was taken.
-_SECOND_BEST = r"upload|receiv|arriv|creat|insert|updat|modif|export|sync|server|utc|gmt"
-_ROWS_JUDGED = 20_000
-_AS_GOOD = 0.02
+_INDIRECT = r"upload|receiv|arriv|creat|insert|updat|modif|export|sync|server|utc|gmt"
+_SAMPLE_ROWS = 20_000
+_TIE_MARGIN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class TimeColumn:
-    """The column that a fault is reported in, its times, and every column that tells the time."""
+    """The chosen column and its times. `used` lists every column that is a time, not a channel."""
 
     column: Column
     times: Times
-    spent: list[Column]
+    used: list[Column]
 
 
 def choose_time(
     columns: list[Column], *, chosen: Column | None = None, intervals_s: Floats | None = None
 ) -> TimeColumn | None:
-    """The rows' times. They should be evenly spaced or, for beats, `intervals_s` apart.
+    """Choose the column whose times are most regular. None if no column holds times.
 
     A logger may stamp packets by the phone's clock and samples by the sensor's. Then the sensor's
     gives the times, and the phone's the start.
+
+    Args:
+        columns: The candidates.
+        chosen: The column that the user named, which then wins.
+        intervals_s: For a table of beats, each row's interval, which the steps should match.
     """
     if not (found := list(_candidates(columns, chosen))):
         return None
-    found.sort(key=_is_second_best)
-    spent = [column for each in found for column in each.spent]
-    clock = next((one for one in found if one.times.start and _runs_on(one.times)), None)
+    found.sort(key=_is_indirect)
+    used = [column for each in found for column in each.used]
+    clock = next((one for one in found if one.times.start and _is_monotonic(one.times)), None)
     if chosen:
-        found = [one for one in found if chosen in one.spent]
+        found = [one for one in found if chosen in one.used]
     elif clock:
-        found = [one for one in found if _lasts_as_long(one.times, clock.times)]
-    if not _is_second_best(found[0]) and _is_understood(found[0].times):
-        found = [one for one in found if not _is_second_best(one)]
-    misfits = [misfit(one.times, intervals_s) for one in found]
-    good = [one for one, own in zip(found, misfits, strict=True) if own <= min(misfits) + _AS_GOOD]
-    best = min(good, key=lambda one: (one.times.start is None, not _is_understood(one.times)))
-    times = _set_by(best.times, clock.times) if clock and not best.times.start else best.times
-    return TimeColumn(best.column, times, spent)
+        found = [one for one in found if _has_same_span(one.times, clock.times)]
+    if not _is_indirect(found[0]) and _is_parsed(found[0].times):
+        found = [one for one in found if not _is_indirect(one)]
+    irregularities = [irregularity(one.times, intervals_s) for one in found]
+    good = [
+        one
+        for one, own in zip(found, irregularities, strict=True)
+        if own <= min(irregularities) + _TIE_MARGIN
+    ]
+    best = min(good, key=lambda one: (one.times.start is None, not _is_parsed(one.times)))
+    times = _anchored_to(best.times, clock.times) if clock and not best.times.start else best.times
+    return TimeColumn(best.column, times, used)
 
 
-def _is_second_best(candidate: TimeColumn) -> bool:
-    return bool(re.search(_SECOND_BEST, candidate.column.name, re.IGNORECASE))
+def _is_indirect(candidate: TimeColumn) -> bool:
+    return bool(re.search(_INDIRECT, candidate.column.name, re.IGNORECASE))
 
 
-def misfit(times: Times, intervals_s: Floats | None = None) -> float:
-    """The share of rows that are out of step."""
-    steps = np.abs(np.diff(times.seconds[:_ROWS_JUDGED]))
+def irregularity(times: Times, intervals_s: Floats | None = None) -> float:
+    """The share of steps that differ from the median step or, for beats, from `intervals_s`."""
+    steps = np.abs(np.diff(times.seconds[:_SAMPLE_ROWS]))
     if not (steps > 0).any():
         return 1.0
     if intervals_s is None:
         usual = np.median(steps[steps > 0])
         return 1 - float(np.mean(np.abs(steps - usual) <= usual / 4))
-    intervals_s = intervals_s[:_ROWS_JUDGED]
+    intervals_s = intervals_s[:_SAMPLE_ROWS]
     off_s = np.fmin(np.abs(steps - intervals_s[1:]), np.abs(steps - intervals_s[:-1]))
     return 1 - float(np.mean(off_s <= 0.01))
 
@@ -112,21 +121,21 @@ def _candidates(columns: list[Column], chosen: Column | None) -> Iterator[TimeCo
 
 
 def _is_serial(column: Column) -> bool:
-    """Unix time or a spreadsheet's days. Small numbers under these names count epochs or days."""
+    """Whether `epoch` or `date` holds Unix time or a spreadsheet's days, and not a small count."""
     return is_named(column.name, f"epoch|{DATE}") and bool((numbers(column)[0][:1] > 3e4).any())
 
 
 def _read(
-    clock: Column, dates: Column | None, half_days: list[Column], spent: list[Column]
+    clock: Column, dates: Column | None, half_days: list[Column], used: list[Column]
 ) -> TimeColumn:
     for half_day in half_days:
         clock = replace(clock, cells=clock.cells + " " + half_day.cells)
-    spent = [*spent, *half_days, *([dates] if dates else [])]
-    return TimeColumn(clock, read_times(clock, dates=dates), spent)
+    used = [*used, *half_days, *([dates] if dates else [])]
+    return TimeColumn(clock, read_times(clock, dates=dates), used)
 
 
 def _holds_dates(column: Column) -> bool:
-    """Under an unknown heading, only dates that go on are the night's: one may be a birth's."""
+    """Whether an unknown column holds the night's dates. A constant one may be a birth date."""
     is_dates = _all_match(column, r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}( 00:00:00)?$")
     changes = is_dates and column.cells.drop_nulls().n_unique()
     return 1 < changes <= 8 or (changes == 1 and is_named(column.name, "data"))
@@ -156,14 +165,14 @@ def _unnamed_parts(columns: list[Column]) -> list[Column]:
 
 def _are_in_range(parts: list[Column]) -> bool:
     for part, (low, high) in zip(parts, _PART_RANGES[-len(parts) :], strict=True):
-        values = numbers(part)[0][:_ROWS_JUDGED]
+        values = numbers(part)[0][:_SAMPLE_ROWS]
         if not len(values) or np.mean((low <= values) & (values <= high)) < 0.9:
             return False
     return True
 
 
 def _joined(parts: list[Column]) -> pl.Series:
-    """As `2025-03-14 23:00:04.5`. A spreadsheet may have made 4 into 4.0."""
+    """Join the parts as `2025-03-14 23:00:04.5`. A spreadsheet may have made 4 into 4.0."""
     padded = (
         part.cells.str.replace(r"[.,]0*$", "").str.replace(r"^(\d([.,]|$))", "0${1}")
         for part in parts
@@ -173,35 +182,38 @@ def _joined(parts: list[Column]) -> pl.Series:
     return pl.select(pl.format(layout, *map(pl.lit, padded))).to_series()
 
 
-def _is_understood(times: Times) -> bool:
+def _is_parsed(times: Times) -> bool:
     lost, rows = int(np.isnan(times.seconds).sum()), len(times.seconds)
     return lost < rows and lost <= max(3, 0.01 * rows)
 
 
-def _runs_on(times: Times) -> bool:
-    """Unlike a date, a bedtime or a pace, which are written as clock times too."""
-    if not _is_understood(times):
+def _is_monotonic(times: Times) -> bool:
+    """Whether the times move one way, unlike a bedtime or a pace, which look like clock times."""
+    if not _is_parsed(times):
         return False
     steps = np.diff(times.seconds[np.isfinite(times.seconds)])
     fewer, more = sorted((int((steps > 0).sum()), int((steps < 0).sum())))
     return more > max(1, 10 * fewer)
 
 
-def _lasts_as_long(times: Times, clock: Times) -> bool:
-    """If it does not, it is in another unit than it seems, or stands still during pauses."""
-    if times.start or not _is_understood(times):
+def _has_same_span(times: Times, clock: Times) -> bool:
+    """Whether `times` spans what the clock does. If not, its unit is wrong or it skips pauses."""
+    if times.start or not _is_parsed(times):
         return True
     own_s, clock_s = (np.nanmax(one.seconds) - np.nanmin(one.seconds) for one in (times, clock))
     is_summer_time = abs(abs(own_s - clock_s) - 3600) <= 60
     return bool(not clock_s or abs(own_s - clock_s) <= 60 + 0.01 * clock_s or is_summer_time)
 
 
-def _set_by(times: Times, clock: Times) -> Times:
-    """A stamp in whole seconds or minutes comes before its sample; a packet's, after it."""
+def _anchored_to(times: Times, clock: Times) -> Times:
+    """Give elapsed times the start that `clock` implies.
+
+    A timestamp in whole seconds or minutes comes before its sample, and a packet's after it.
+    """
     assert clock.start
     leads_s = (clock.seconds - times.seconds)[np.abs(clock.seconds) <= 120]
     if not len(leads_s := leads_s[np.isfinite(leads_s)]):
         return times
-    is_cut = not clock.start.microsecond and not np.nan_to_num(clock.seconds % 1).any()
-    lead_s = float(leads_s.max() if is_cut else leads_s.min())
+    is_truncated = not clock.start.microsecond and not np.nan_to_num(clock.seconds % 1).any()
+    lead_s = float(leads_s.max() if is_truncated else leads_s.min())
     return Times(times.seconds, clock.start + timedelta(seconds=lead_s))

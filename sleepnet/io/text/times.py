@@ -1,4 +1,4 @@
-"""The one parser of time columns: seconds, clock times, dates, epochs or spreadsheet days."""
+"""Parse a column of times: seconds, clock times, dates, Unix time or a spreadsheet's days."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
@@ -51,7 +51,13 @@ class Times:
 
 
 def read_times(column: Column, *, dates: Column | None = None, day_first: bool = False) -> Times:
-    """`dates` is a separate column of dates, if the file has one."""
+    """Parse a column of times, whether they are numbers or clock times.
+
+    Args:
+        column: The times. A number's unit comes from the heading, or else from its magnitude.
+        dates: A separate column of dates, if the file has one.
+        day_first: Whether the format says that 01/02/2024 is in February.
+    """
     if (texts := clock_texts(column)) is None:
         return _from_numbers(column)
     is_elapsed = _ELAPSED & set(words(column.name)) or texts.head(5).str.contains(_DAYS).any()
@@ -61,7 +67,7 @@ def read_times(column: Column, *, dates: Column | None = None, day_first: bool =
 
 
 def clock_texts(column: Column) -> pl.Series | None:
-    """The cells with colons in their times, or None if they are not times of day."""
+    """The cells with their times respelled as `h:mm:ss`, or None if they are not clock times."""
     sample = column.cells.drop_nulls().head(20)
     for pattern, spelling in _RESPELLINGS:
         if 2 * sample.str.contains(pattern).sum() > len(sample):
@@ -70,11 +76,12 @@ def clock_texts(column: Column) -> pl.Series | None:
 
 
 def read_moment(text: str) -> datetime | None:
+    """Parse one clock time, with or without a date. None if it is not one."""
     return _from_clock(pl.Series([text]), None, day_first=False).start
 
 
 def read_lengths(column: Column) -> Floats:
-    """Lengths of time in seconds, from numbers in the column's unit or from `[h:]m:ss`."""
+    """Parse durations into seconds, from numbers in the column's unit or from `[h:]m:ss`."""
     if not column.cells.str.contains(":").any():
         return strict_numbers(column) * (seconds_per_unit(column) or 1.0)
     seconds = _lengths_s(column.cells)
@@ -93,13 +100,13 @@ def _lengths_s(texts: pl.Series) -> Floats:
 
 
 def seconds_per_unit(column: Column) -> float | None:
-    """By the unit that the column's heading states, if it states one."""
+    """The seconds in the unit that the column's heading states, or None if it states none."""
     unit = plain_unit(column.unit or "".join(words(column.name)[-1:]))
     return _SECONDS_IN.get(_SPELLED.get(unit, unit))
 
 
 def from_wall_clock(seconds: Floats, *, day_zero: datetime | None) -> Times:
-    """From seconds since a midnight. Without `day_zero`, later midnights are inferred."""
+    """Convert seconds since midnight on `day_zero`. Without a date, unwrap them past midnight."""
     known = np.flatnonzero(np.isfinite(seconds))
     if not len(known):
         return Times(seconds)
@@ -137,7 +144,7 @@ def _from_numbers(column: Column) -> Times:
 
 
 def _are_digits_of_a_clock(values: Floats) -> bool:
-    """As 235959. Seconds that ran on for as long would not skip 60 to 99."""
+    """Whether the numbers are HHMMSS, as 235959. A count of seconds would not skip 60 to 99."""
     is_valid = (values >= 0) & (values < 240_000) & (values % 100 < 60) & (values % 10_000 < 6000)
     steps = np.diff(values)
     if len(steps) < 20 or not is_valid.all() or np.ptp(values) <= 200:
@@ -146,6 +153,7 @@ def _are_digits_of_a_clock(values: Floats) -> bool:
 
 
 def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -> Times:
+    """Parse clock times. polars parses a known layout only, and dateutil one cell at a time."""
     # Some programs write a moment at midnight as its date alone.
     is_midnight = texts.shift(-1).str.starts_with(texts + " 00:").fill_null(False)
     texts = (texts + " 00:00:00").zip_with(is_midnight, texts)
@@ -183,7 +191,7 @@ def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -
 
 
 def _in_24_hours(hour: Floats, written: pl.Series) -> tuple[Floats, pl.Series]:
-    """The hours, and the text beside them without its AM or PM.
+    """Return the hours from 0 to 23, and the text beside them without its AM or PM.
 
     On what may be a 12-hour clock, an unknown word may mean PM, so it leaves the hour unknown.
     """
