@@ -119,10 +119,7 @@ def train(
     from sleepnet.building.experiment import run_training
 
     values = {"data.path": path, "out": out, "sensors": sensors}
-    config = _config("train", {"labels": labels, "model": model}, values, overrides)
-    if "grid" in config:
-        raise SleepNetError("This experiment is many runs. Start it with `sleepnet train`.")
-    return run_training(config)
+    return run_training(_config("train", {"labels": labels, "model": model}, values, overrides))
 
 
 def export(

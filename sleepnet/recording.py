@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -187,6 +187,7 @@ def sensors_named(names: Sequence[str] | str) -> tuple[str, ...]:
     return sensors
 
 
+@runtime_checkable
 class Samples(Protocol):
     """A float32 array, or a view of a file that reads only the slice that is asked for."""
 

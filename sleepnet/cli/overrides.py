@@ -1,23 +1,18 @@
 """What the commands that take Hydra overrides share."""
 
-import logging
 import os
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import get_args_parser
-from hydra.core.override_parser.overrides_parser import OverridesParser
-
 from sleepnet.cli.usage import introduction
-from sleepnet.config.composition import NAMED_GROUPS, Config, Request, literal, with_names
+from sleepnet.config import Config
+from sleepnet.config.composition import NAMED_GROUPS, Request, literal, with_names
 from sleepnet.errors import SleepNetError
 from sleepnet.files import packaged
-
-log = logging.getLogger(__name__)
 
 # File names hold spaces, commas and brackets, all of which mean something to Hydra.
 PATH_KEYS = (
@@ -48,67 +43,61 @@ def run_command(name: str, argv: Sequence[str], task: Callable[[Config], object]
     if flags.multirun:
         raise SleepNetError(f"Only `sleepnet train` sweeps. Run `sleepnet {name}` without -m.")
     if not has_answered(name, request, flags):
-        task(single_config(request))
+        task(request.config())
     return 0
 
 
 def parse(name: str, argv: Sequence[str]) -> tuple[Request, Namespace]:
+    """The config that a command line asks for, and its flags, which are Hydra's."""
+
     def refuse(message: str) -> NoReturn:
         raise SleepNetError(f"{message}. See `sleepnet {name} --help`.")
 
-    parser = get_args_parser()
+    parser = ArgumentParser(add_help=False)
     parser.error = refuse  # type: ignore[method-assign]
+    parser.add_argument("overrides", nargs="*", type=quote_path)
+    parser.add_argument("--config-name", "-cn", default=name)
+    for names in (("--config-dir", "-cd"), ("--config-path", "-cp")):
+        parser.add_argument(*names, type=lambda folder: Path(folder).expanduser())
+    parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
+    parser.add_argument("--package", "-p")
+    parser.add_argument("--info", "-i", nargs="?", const="all")
+    switches = ("--help -h", "--multirun -m", "--run -r", "--shell-completion -sc")
+    for switch in (*switches, "--resolve", "--hydra-help"):
+        parser.add_argument(*switch.split(), action="store_true")
     flags = parser.parse_intermixed_args(argv)
-    if flags.experimental_rerun:
-        refuse("--experimental-rerun would unpickle a file. Repeat the command to resume")
     if (flags.resolve or flags.package) and not flags.cfg:
         refuse("--resolve and --package go with --cfg")
-    folders = (one and Path(one).expanduser() for one in (flags.config_dir, flags.config_path))
-    overrides = list(map(quote_path, flags.overrides))
-    primary = (flags.config_name or name).removesuffix(".yaml")
-    return Request(primary, overrides, *folders), flags
+    primary = flags.config_name.removesuffix(".yaml")
+    return Request(primary, flags.overrides, flags.config_dir, flags.config_path), flags
 
 
 def has_answered(name: str, request: Request, flags: Namespace) -> bool:
     """Whether the flags asked only for something to be printed, which has then been done."""
     if flags.help:
         print(f"{_help(name)}\n{FLAGS}")
-    elif flags.cfg or flags.info or flags.hydra_help or flags.shell_completion:
-        with request.hydra() as hydra:
-            _show(hydra, request, flags)
+    elif flags.hydra_help:
+        with suppress(SystemExit):
+            request.run_app(["--hydra-help"])
+    elif flags.shell_completion:
+        request.run_app(["--shell-completion"])
+    elif flags.info:
+        _as_shown(request).run_app([f"--info={flags.info}"])
+    elif flags.cfg:
+        package = [f"--package={flags.package}"] * bool(flags.package)
+        _as_shown(request).run_app([f"--cfg={flags.cfg}", *package, *["--resolve"] * flags.resolve])
     else:
         return False
     return True
 
 
-def single_config(request: Request) -> Config:
-    """The settings of a command that is no sweep, for which Hydra itself writes nothing."""
-    config = request.config()
-    for key in (override.lstrip("+").partition("=")[0] for override in request.overrides):
-        if (
-            key.startswith(("hydra.", "hydra/"))
-            and key != "hydra.searchpath"
-            and "grid" not in config
-        ):
-            log.warning(f"{key} acts only in a sweep. The folder for the results is set by out.")
-    return config
-
-
-def _show(hydra: Hydra, request: Request, flags: Namespace) -> None:
-    if flags.hydra_help:
-        return hydra.hydra_help(request.name, get_args_parser(), flags)
-    if flags.shell_completion:
-        return hydra.shell_completion(request.name, list(request.overrides))
-    # What a sweep varies has no one value to show.
-    parsed = OverridesParser.create(hydra.config_loader).parse_overrides(list(request.overrides))
-    single = [one.input_line or "" for one in parsed if not one.is_sweep_override()]
-    settings, request = replace(request, overrides=single).compose(hydra)
-    overrides = list(request.overrides)
-    if flags.info:
-        return hydra.show_info(flags.info, request.name, overrides)
-    named = [group for group in NAMED_GROUPS if "name" in (with_names(settings).get(group) or ())]
-    overrides += [f"++{group}.name={literal(settings[group].name)}" for group in named]
-    hydra.show_cfg(request.name, overrides, flags.cfg, flags.package, flags.resolve)
+def _as_shown(request: Request) -> Request:
+    """With the names that records use, and without what a sweep varies, which has no one value."""
+    with request.loader() as loader:
+        settings, request = request.unvaried(loader).compose(loader)
+        named = [one for one in NAMED_GROUPS if "name" in (with_names(settings).get(one) or ())]
+        names = [f"++{group}.name={literal(settings[group].name)}" for group in named]
+    return replace(request, overrides=[*request.overrides, *names])
 
 
 def quote_path(override: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
 from sleepnet.cli.figure_tables import print_figures
-from sleepnet.cli.overrides import has_answered, parse, single_config
+from sleepnet.cli.overrides import has_answered, parse
 from sleepnet.config.composition import as_sweep
 
 _SWEEPING = ("sweep=", "hydra.mode=MULTIRUN")
@@ -20,7 +20,7 @@ def main(argv: list[str]) -> int:
         if flags.help:
             print(f"\n{multirun.usage()}")
         return 0
-    if is_sweep or request.asks_for_a_sweep() or "grid" in (config := single_config(request)):
+    if is_sweep or (config := request.single_run()) is None:
         return multirun.run_sweep(request)
     from sleepnet.building.experiment import run_training
 

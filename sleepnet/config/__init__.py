@@ -1,5 +1,14 @@
-"""Settings: composing them with Hydra, checking their types, and building what they name."""
+"""Settings: composing them with Hydra, validating them with pydantic, and instantiating them."""
 
-from sleepnet.config.composition import Config, compose_config, literal
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Config", "compose_config", "literal"]
+from sleepnet.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sleepnet.config.composition import compose_config as compose_config
+    from sleepnet.config.composition import literal as literal
+
+Config = dict[str, Any]
+
+# Lazy, since the readers use `arguments` in installs that have no Hydra.
+__getattr__ = lazy_names(__name__, {"compose_config": "composition", "literal": "composition"})

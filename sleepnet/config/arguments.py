@@ -1,19 +1,44 @@
-"""Check settings against the signature of the class that takes them.
+"""Validate settings with pydantic, against the signature of the class that takes them.
 
 A class's annotations are the one statement of its settings' names, types and ranges, so a user's
 class is checked as ours are.
 """
 
-import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+import json
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, is_dataclass
+from functools import cache
 from inspect import Parameter, signature
-from numbers import Integral, Real
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from pydantic import (
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
+    PydanticUserError,
+    TypeAdapter,
+    ValidationError,
+)
+from pydantic_core import CoreSchema, ErrorDetails, SchemaError, core_schema
+
 from sleepnet.errors import SleepNetError, unknown_choice, unknown_setting
+
+# What to give instead, by the type of pydantic's error. Other errors keep pydantic's own words.
+_WANTED = {
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "string_type": "a word",
+    "list_type": "a list [A,B]",
+    "tuple_type": "a list [A,B]",
+    "dict_type": "pairs such as {key:value}",
+}
+
+
+def _described(schema: Any, wanted: str) -> CoreSchema:
+    return core_schema.custom_error_schema(schema, "setting", custom_error_message=wanted)
 
 
 @dataclass(frozen=True)
@@ -21,18 +46,19 @@ class Range:
     """The values that a number may take, for `Annotated`. An `open` range lacks its ends."""
 
     lowest: float
-    highest: float = math.inf
+    highest: float | None = None
     open: bool = False
 
-    def __contains__(self, value: float) -> bool:
-        is_end = value in (self.lowest, self.highest)
-        return self.lowest <= value <= self.highest and not (self.open and is_end)
-
-    def __str__(self) -> str:
-        low, high = self.lowest, self.highest
+    def __get_pydantic_core_schema__(self, kind: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+        low, high, number = self.lowest, self.highest, handler(kind)
         if self.open:
-            return f"above {low}" + (f" and below {high}" if high < math.inf else "")
-        return f"from {low} to {high}" if high < math.inf else f"of {low} or more"
+            bounds = {"gt": low, "lt": high}
+            words = f"above {low}" + ("" if high is None else f" and below {high}")
+        else:
+            bounds = {"ge": low, "le": high}
+            words = f"of {low} or more" if high is None else f"from {low} to {high}"
+        bounds = {name: bound for name, bound in bounds.items() if bound is not None}
+        return _described({**number, **bounds}, f"{_WANTED[number['type'] + '_type']} {words}")
 
 
 Count = Annotated[int, Range(1)]
@@ -41,10 +67,14 @@ Seed = Annotated[int, Range(0, 2**32 - 1)]
 Amount = Annotated[float, Range(0)]
 Positive = Annotated[float, Range(0, open=True)]
 Share = Annotated[float, Range(0, 1)]
-Location = Annotated[str | int | Path, "a path"]  # Hydra reads a folder named 2024 as a number
-
-_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a word"}
-_NUMBERS: dict[Any, type] = {int: Integral, float: Real}
+_PATH = core_schema.union_schema(
+    [
+        core_schema.str_schema(min_length=1),
+        core_schema.int_schema(),  # Hydra reads a folder named 2024 as a number
+        core_schema.is_instance_schema(Path),
+    ]
+)
+Location = Annotated[str | int | Path, GetPydanticSchema(lambda *_: _described(_PATH, "a path"))]
 
 
 def parameters_of(function: Callable[..., Any]) -> Mapping[str, Parameter]:
@@ -61,14 +91,15 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, Parameter]:
 
 
 def takes_anything(function: Callable[..., Any]) -> bool:
+    """Whether it has a `**` parameter."""
     return any(one.kind is Parameter.VAR_KEYWORD for one in parameters_of(function).values())
 
 
 def accepted(function: Callable[..., Any], offers: Mapping[str, Any]) -> dict[str, Any]:
-    """The offers that a function has a parameter for, and that a `partial` has not settled."""
-    settled = getattr(function, "keywords", {})
+    """The `offers` that a function has a parameter for, and that a `partial` has not bound."""
+    bound = getattr(function, "keywords", {})
     named = parameters_of(getattr(function, "func", function))
-    return {name: value for name, value in offers.items() if name in named and name not in settled}
+    return {name: value for name, value in offers.items() if name in named and name not in bound}
 
 
 def check_arguments(
@@ -82,7 +113,7 @@ def check_arguments(
     """Refuse a value that is unknown, missing, of the wrong type or out of range.
 
     `prefix` leads each key in messages. SleepNet itself gives the `supplied` parameters later;
-    unless the values are `complete`, any may be missing.
+    unless the values are `complete`, any may be missing. A value of `...` is yet to be made.
     """
     named = {
         name: parameter
@@ -93,7 +124,7 @@ def check_arguments(
         if key in named:
             hint, default = named[key].annotation, named[key].default
             # An annotation that its own default breaks is no guide.
-            if default is Parameter.empty or _fits(default, hint):
+            if value is not ... and (default is Parameter.empty or not _errors(default, hint)):
                 check_value(f"{prefix}{key}", value, hint)
         elif not takes_anything(function):
             raise unknown_setting(prefix, str(key), (one for one in named if one not in supplied))
@@ -111,63 +142,53 @@ class Checked:
 
 def check_value(key: str, value: Any, hint: Any) -> None:
     """Refuse a value that does not fit an annotation. A mapping may stand for a dataclass."""
-    options = _options(hint)
+    is_union = get_origin(hint) in (Union, UnionType)
+    options = [one for one in get_args(hint) if one is not NoneType] if is_union else [hint]
     if isinstance(value, Mapping) and (nested := next(filter(is_dataclass, options), None)):
         check_arguments(nested, value, f"{key}.")  # type: ignore[arg-type]
-    elif not _fits(value, hint):
+    elif errors := _errors(value, hint):
         if all(get_origin(option) is Literal for option in options):
             raise unknown_choice(key, value, (str(x) for one in options for x in get_args(one)))
-        wanted = " or ".join(dict.fromkeys(filter(None, map(_in_words, options))))
         shown = "empty" if value is None or value in ("", []) else str(value)[:80]
-        raise SleepNetError(f"{key} is {shown}. Give {wanted}.")
+        raise SleepNetError(f"{key} is {shown}. Give {_wanted(errors)}.")
 
 
-def _options(hint: Any) -> list[Any]:
-    """The members of a union, apart from None."""
-    is_union = get_origin(hint) in (Union, UnionType)
-    return [one for one in get_args(hint) if one is not NoneType] if is_union else [hint]
+def _errors(value: Any, hint: Any) -> list[ErrorDetails]:
+    """Why pydantic refuses a value; nothing if it fits, or if the annotation cannot be checked.
 
-
-def _fits(value: Any, hint: Any) -> bool:
-    """True wherever the annotation says nothing that can be checked."""
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin is Annotated:
-        ranges = [extra for extra in arguments[1:] if isinstance(extra, Range)]
-        return _fits(value, arguments[0]) and value != "" and all(value in one for one in ranges)
-    if origin in (Union, UnionType):
-        return any(_fits(value, option) for option in arguments)
-    if origin is Literal:
-        return value in arguments
-    if hint in _NUMBERS:
-        return isinstance(value, _NUMBERS[hint]) and not isinstance(value, bool)
-    if origin in (list, tuple, Sequence) or hint in (list, tuple):
-        item = arguments[0] if arguments and origin is not tuple else Any
-        return isinstance(value, list | tuple) and all(_fits(one, item) for one in value)
-    if origin in (dict, Mapping):
-        return isinstance(value, Mapping) and all(_fits(x, arguments[1]) for x in value.values())
-    kind = origin or hint
-    if kind in (Any, Parameter.empty) or not isinstance(kind, type):
-        return True
+    It is strict, so "5" and true are no numbers. A config can hold no tuple, Path or dataclass, so
+    a value also fits by pydantic's rules for JSON, which take a list, text and a mapping for those.
+    """
     try:
-        return isinstance(value, str | Path if kind is Path else kind)
-    except TypeError:  # a protocol
-        return True
+        _adapter(hint).validate_python([value], strict=True)
+    except ValidationError as as_object:
+        try:
+            text = json.dumps([value], default=lambda array: array.tolist())
+            _adapter(hint).validate_json(text, strict=True)
+        except ValidationError as as_json:
+            return as_json.errors()
+        except (AttributeError, TypeError):  # no plain value
+            return as_object.errors()
+    except (PydanticUserError, SchemaError, TypeError):  # such as a protocol, or an undefined name
+        pass
+    return []
 
 
-def _in_words(hint: Any) -> str:
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin is Annotated:
-        extra = arguments[1]
-        return extra if isinstance(extra, str) else f"{_in_words(arguments[0])} {extra}"
-    if origin is Literal:
-        return " or ".join(map(str, arguments))
-    if origin in (list, tuple, Sequence):
-        item = _in_words(arguments[0])
-        return f"a list [A,B] in which each is {item}" if item else "a list [A,B]"
-    if origin in (dict, Mapping):
-        return "pairs such as {key:value}"
-    if is_dataclass(hint):
-        return f"any of its keys: {', '.join(field.name for field in fields(hint))}"
-    if origin or hint is Any or not isinstance(hint, type):
-        return ""
-    return _WORDS.get(hint, f"a {hint.__name__}")
+@cache
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    """For a list of one value, since pydantic takes no config with a bare dataclass."""
+    hint = Any if hint is Parameter.empty else hint
+    return TypeAdapter(list[hint], config=ConfigDict(arbitrary_types_allowed=True))
+
+
+def _wanted(errors: list[ErrorDetails]) -> str:
+    """The remedy. A union has an error for each member, and those within a list say most."""
+    within = [one for one in errors if any(isinstance(step, int) for step in one["loc"][1:])]
+    words = (
+        _WANTED.get(one["type"], one.get("ctx", {}).get("expected"))
+        or one["msg"].replace("Input should be", "a value that is")
+        for one in within or errors
+        if one["type"] not in ("needs_python_object", "dataclass_type")  # which no config holds
+    )
+    wanted = " or ".join(dict.fromkeys(words)) or "an object of the class that it takes"
+    return f"a list [A,B] in which each is {wanted}" if within else wanted

@@ -1,40 +1,57 @@
 """Compose a command's settings from conf/, the user's folders and overrides, with short errors."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
+import hydra
 import yaml
-from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.plugins import Plugins
+from hydra.core.utils import env_override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from sleepnet.config import Config
 from sleepnet.config.targets import TARGET, preset_of
 from sleepnet.errors import SleepNetError, gist, unknown_choice
 from sleepnet.files import packaged
 
-Config = dict[str, Any]
-
 NAMED_GROUPS = ("model", "labels", "split")
+_VERSION_BASE = "1.3"
 _NOT_IN_CONFIG = re.compile(r"Could not override '([^']+)'\.\nTo append")
 _ALREADY_CHOSEN = re.compile(r"Multiple values for (\S+)\. To override")
 
 
+class _UserFolders(SearchPathPlugin):
+    """Adds the user's config folders. `hydra.searchpath` would find no primary config in them."""
+
+    folders: ClassVar[tuple[Path | None, Path | None]] = None, None  # before and after conf/
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        first, last = self.folders
+        if first:
+            search_path.prepend("user", f"file://{first.absolute()}", SearchPathQuery("main"))
+        if last:
+            search_path.append("user", f"file://{last.absolute()}")
+
+
 @dataclass(frozen=True)
 class Request:
-    """What a command line asks Hydra for.
+    """What a command line asks Hydra for: a primary config by its `name`, and overrides.
 
     `config_path` is searched before conf/, and `config_dir` after it, as Hydra's flags are.
     """
@@ -45,30 +62,48 @@ class Request:
     config_path: Path | None = None
 
     @contextmanager
-    def hydra(self) -> Iterator[Hydra]:
-        """A Hydra of its own, which leaves that of a calling application as it was."""
-        search_path = create_config_search_path(str(packaged("conf")))
-        for folder, before in ((self.config_path, "main"), (self.config_dir, "schema")):
-            if folder is not None:
-                if not folder.is_dir():
-                    raise SleepNetError(f"{folder}: no such folder. Give one of config files.")
-                search_path.prepend("user", f"file://{folder.absolute()}", SearchPathQuery(before))
-        callers = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+    def _own_hydra(self) -> Iterator[None]:
+        """Hydra's state is global, so that of a calling application is set aside meanwhile."""
+        folders = self.config_path, self.config_dir
+        for folder in folders:
+            if folder and not folder.is_dir():
+                raise SleepNetError(f"{folder}: no such folder. Give one of config files.")
+        Plugins.instance().register(_UserFolders)
+        theirs = GlobalHydra.instance().hydra, HydraConfig.instance().cfg, _UserFolders.folders
         GlobalHydra.instance().clear()
-        version.setbase("1.3")
+        _UserFolders.folders = folders
         try:
             with short_errors():
-                yield Hydra.create_main_hydra2("sleepnet", search_path)
+                yield
         finally:
-            GlobalHydra.instance().hydra, HydraConfig.instance().cfg = callers
+            GlobalHydra.instance().hydra, HydraConfig.instance().cfg, _UserFolders.folders = theirs
 
-    def compose(self, hydra: Hydra, mode: RunMode = RunMode.RUN) -> tuple[DictConfig, "Request"]:
+    @contextmanager
+    def loader(self) -> Iterator[ConfigLoader]:
+        """Hydra's loader of these folders. What it composes is to be resolved within the block."""
+        with self._own_hydra():
+            hydra.initialize_config_dir(str(packaged("conf")), "sleepnet", _VERSION_BASE)
+            yield GlobalHydra.instance().config_loader()
+
+    def run_app(self, flags: Sequence[str], task: Callable[[DictConfig], Any] = print) -> None:
+        """Run `task` as a Hydra application, with flags such as `--multirun` or `--info`."""
+        # `hydra.main` reads only sys.argv, and without this variable prints errors and exits.
+        command, sys.argv = sys.argv, [*sys.argv[:1], *self.overrides, *flags]
+        try:
+            with self._own_hydra(), env_override({"HYDRA_FULL_ERROR": "1"}):
+                hydra.main(str(packaged("conf")), self.name, _VERSION_BASE)(task)()
+        finally:
+            sys.argv = command
+
+    def compose(
+        self, loader: ConfigLoader, mode: RunMode = RunMode.RUN
+    ) -> tuple[DictConfig, "Request"]:
         """The settings, and this request with `++` before each key that the files lack.
 
         Hydra would refuse those keys. The class that takes them knows better which are valid.
         """
         try:
-            settings = hydra.compose_config(self.name, list(self.overrides), mode)
+            settings = loader.load_configuration(self.name, list(self.overrides), mode)
         except ValueError as error:  # such as labels=null
             nulls = (one for one in self.overrides if one.endswith("=null"))
             null = next((one for one in nulls if (packaged("conf") / one[:-5]).is_dir()), None)
@@ -79,19 +114,40 @@ class Request:
             mended = [f"++{one}" if one.partition("=")[0] == key else one for one in self.overrides]
             if mended == list(self.overrides):
                 raise
-            return replace(self, overrides=mended).compose(hydra, mode)
+            return replace(self, overrides=mended).compose(loader, mode)
         HydraConfig.instance().set_config(settings)
         return settings, self
 
-    def asks_for_a_sweep(self) -> bool:
-        """Whether one of its files sets `hydra.mode` so."""
-        with self.hydra() as hydra:
-            return hydra.get_mode(self.name, list(self.overrides)) == RunMode.MULTIRUN
+    def unvaried(self, loader: ConfigLoader) -> "Request":
+        """Without the overrides that give several values."""
+        parsed = OverridesParser.create(loader).parse_overrides(list(self.overrides))
+        single = [one.input_line or "" for one in parsed if not one.is_sweep_override()]
+        return replace(self, overrides=single)
+
+    def single_run(self) -> Config | None:
+        """The resolved settings as plain values, or None if a config file asks for a sweep."""
+        with self.loader() as loader:
+            unvaried = self.unvaried(loader)
+            settings, _ = unvaried.compose(loader)
+            if settings.hydra.mode == RunMode.MULTIRUN or "grid" in settings:
+                return None
+            if len(unvaried.overrides) < len(self.overrides):
+                self.compose(loader)  # which refuses several values outside a sweep
+            for key in (
+                one.lstrip("+").partition("=")[0] for one in settings.hydra.overrides.hydra
+            ):
+                if key not in ("hydra.searchpath", "hydra.mode"):
+                    raise SleepNetError(
+                        f"{key} acts only in a sweep. Remove it; the folder for the results is "
+                        "set by out."
+                    )
+            return resolved(settings)
 
     def config(self) -> Config:
-        """The resolved settings as plain values."""
-        with self.hydra() as hydra:
-            return resolved(self.compose(hydra)[0])
+        """The same, where no sweep can be run."""
+        if (config := self.single_run()) is None:
+            raise SleepNetError("These settings are many runs. Start them with `sleepnet train`.")
+        return config
 
 
 def compose_config(name: str, overrides: Sequence[str] = ()) -> Config:
@@ -124,7 +180,7 @@ def with_names(settings: DictConfig) -> DictConfig:
 def resolved(settings: DictConfig) -> Config:
     """Plain values, without Hydra's own keys and those that were added only to be interpolated."""
     keys = [str(key) for key in with_names(settings) if key != "hydra"]
-    text = OmegaConf.to_yaml(OmegaConf.masked_copy(settings, keys))
+    text = str(OmegaConf.masked_copy(settings, keys))
     variables = set(re.findall(r"\$\{(\w+)", text)) - _stated_keys()
     config = {}
     for key in (key for key in keys if key not in variables):

@@ -10,7 +10,8 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
-from sleepnet.config.composition import NAMED_GROUPS, Config
+from sleepnet.config import Config
+from sleepnet.config.composition import NAMED_GROUPS
 from sleepnet.config.targets import TARGET, presets
 from sleepnet.errors import SleepNetError
 from sleepnet.files import packaged

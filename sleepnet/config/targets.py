@@ -1,22 +1,23 @@
-"""Build what a `_target_` names, with short errors and without running a stranger's code."""
+"""Instantiate what a `_target_` names, once it is known to be the right kind of class."""
 
 import sys
+from collections import UserString
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
 
 from sleepnet.config.arguments import accepted, check_arguments
 from sleepnet.errors import SleepNetError, gist, is_from_users_code, named_packages, unknown_choice
 from sleepnet.files import packaged
 
 TARGET = "_target_"
-# Arguments always arrive as plain lists and dicts, which is what `_convert_` is used to ask for.
 _HYDRAS_KEYS = (TARGET, "_args_", "_partial_", "_convert_", "_recursive_")
 
 
@@ -60,7 +61,7 @@ def part_from(given: Any, group: str, method: str, **offers: Any) -> Any:
 
 
 def locate(target: object, key: str, *, stored_in: Path | None = None) -> Any:
-    """Import a dotted name, from an installed package or else from the current folder."""
+    """The class or function with a dotted name, in an installed package or the current folder."""
     parts = str(target).split(".")
     if len(parts) < 2 or not all(map(str.isidentifier, parts)):
         raise SleepNetError(f"{key}.{TARGET} is {target}. Give a name such as my_module.MyClass.")
@@ -69,26 +70,20 @@ def locate(target: object, key: str, *, stored_in: Path | None = None) -> Any:
     if stored_in is not None:
         _require_foreign_to(stored_in, parts)
     named_packages.add(parts[0])
-    found: Any = None
-    for depth, part in enumerate(parts, 1):
-        if depth > 1 and hasattr(found, part):
-            found = getattr(found, part)
-            continue
-        name = ".".join(parts[:depth])
-        try:
-            found = import_module(name)
-        except ModuleNotFoundError as error:
-            if not name.startswith(error.name or "?"):
-                raise  # the module is there, and itself imports one that is not
-            owner = ".".join(parts[: depth - 1])
-            cause = f"{owner} has no {part}" if owner else f"there is no module {part}"
-            raise SleepNetError(
-                f"{key}.{TARGET} is {target}, but {cause}. Check the spelling; a module must be "
-                "installed, on PYTHONPATH or in the current folder."
-            ) from None
-    if not callable(found):
-        raise SleepNetError(f"{key}.{TARGET} is {target}, which is no class. Name one within it.")
-    return found
+    try:
+        return instantiate({TARGET: target, "_partial_": True}).func
+    except InstantiationException as wrapped:
+        error = (wrapped.__cause__ and wrapped.__cause__.__cause__) or wrapped
+    if is_from_users_code(error):  # the module is there, and fails when it is imported
+        raise error
+    cause = gist(error)
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        owner, _, missing = error.name.rpartition(".")
+        cause = f"{owner} has no {missing}" if owner else f"there is no module {missing}"
+    raise SleepNetError(
+        f"{key}.{TARGET} is {target}: {cause}. Check the spelling; a module must be "
+        "installed, on PYTHONPATH or in the current folder."
+    )
 
 
 def factory(
@@ -100,39 +95,62 @@ def factory(
     throughout: bool = False,
     stored_in: Path | None = None,
 ) -> partial[Any]:
-    """The class that a node names, with its other keys as checked arguments.
+    """Check a config node, and instantiate it as a `partial`.
 
-    SleepNet gives the `supplied` arguments later. With `throughout`, the node may name nothing but
-    subclasses of `kind`, at any depth. `stored_in` is the folder that it was read back from.
+    Args:
+        node: A `_target_` with its arguments, among which may be further such nodes.
+        key: What messages call the node.
+        kind: The base that its class must have.
+        supplied: The arguments that the caller will give.
+        throughout: Whether the node may name nothing but subclasses of `kind`, at any depth.
+        stored_in: The folder that the node was read back from, whose code must not be imported.
     """
     if not isinstance(node, Mapping) or TARGET not in node:
         raise SleepNetError(f"{key} names no class. Add ++{key}.{TARGET}=my_module.MyClass.")
-    function = locate(node[TARGET], key, stored_in=stored_in)
-    is_class = isinstance(function, type)
-    if (is_class or throughout) and not (is_class and issubclass(function, kind)):
-        raise SleepNetError(
-            f"{key}.{TARGET} is {node[TARGET]}, which is not a subclass of {target_of(kind)}. "
-            "Name one that is."
-        )
+    for name, part in _nodes_in(node, key):
+        function = locate(part[TARGET], name, stored_in=stored_in)
+        base, is_class = kind if throughout or part is node else object, isinstance(function, type)
+        if (is_class or throughout) and not (is_class and issubclass(function, base)):
+            raise SleepNetError(
+                f"{name}.{TARGET} is {part[TARGET]}, which is not a subclass of {target_of(base)}. "
+                "Name one that is."
+            )
+        if not part.get("_args_") and (part is node or node.get("_recursive_", True)):
+            given = {one: value for one, value in part.items() if one not in _HYDRAS_KEYS}
+            check_arguments(
+                function,
+                {one: ... if any(_nodes_in(value, one)) else value for one, value in given.items()},
+                f"{name}.",
+                supplied=supplied if part is node else (),
+                complete=not part.get("_partial_"),
+            )
+    with refusals(key):
+        return instantiate(_as_written(node), _partial_=True, _convert_="all")
 
-    def value(item: Any, item_key: str) -> Any:
-        if isinstance(item, list):
-            return [value(one, f"{item_key}.{index}") for index, one in enumerate(item)]
-        if not isinstance(item, Mapping):
-            return item
-        if TARGET not in item:
-            return {name: value(one, f"{item_key}.{name}") for name, one in item.items()}
-        inner = kind if throughout else object
-        made = factory(item, item_key, kind=inner, throughout=throughout, stored_in=stored_in)
-        with refusals(item_key):
-            return made if item.get("_partial_") else made()
 
-    given = {name: item for name, item in node.items() if name not in _HYDRAS_KEYS}
-    arguments = value(given, key) if node.get("_recursive_", True) or throughout else given
-    if not node.get("_args_"):
-        complete = not node.get("_partial_")
-        check_arguments(function, arguments, f"{key}.", supplied=supplied, complete=complete)
-    return partial(function, *value(node.get("_args_", []), f"{key}._args_"), **arguments)
+def _nodes_in(value: object, key: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each mapping with a `_target_` at any depth, with its key, the outermost first."""
+    if isinstance(value, Mapping):
+        if TARGET in value:
+            yield key, value
+        for name, item in value.items():
+            yield from _nodes_in(item, f"{key}.{name}")
+    elif isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            yield from _nodes_in(item, f"{key}.{index}")
+
+
+def _as_written(value: Any) -> Any:
+    """Hide text from `instantiate`, which would resolve a `${...}` in it, even an escaped one.
+
+    That would change a path, and would let a stored run make a `_target_` that nobody checked.
+    """
+    if isinstance(value, Mapping):
+        return {name: _as_written(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_as_written, value)]
+    is_special = isinstance(value, str) and ("${" in value or value == "???")
+    return {TARGET: "builtins.str", "_args_": [UserString(value)]} if is_special else value
 
 
 @contextmanager
@@ -140,11 +158,10 @@ def refusals(key: str) -> Iterator[None]:
     """Shorten a library's complaint about its arguments. The user's code keeps its traceback."""
     try:
         yield
-    except SleepNetError:
-        raise
-    except Exception as error:
-        if is_from_users_code(error):
-            raise
+    except Exception as caught:
+        error = (isinstance(caught, InstantiationException) and caught.__cause__) or caught
+        if isinstance(error, SleepNetError) or is_from_users_code(error):
+            raise error from error.__cause__
         remedy = "Install it." if isinstance(error, ImportError) else "Mend the setting."
         raise SleepNetError(f"{key}: {gist(error)}. {remedy}") from None
 

@@ -21,7 +21,8 @@ from omegaconf import DictConfig
 from sleepnet import files
 from sleepnet.building.experiment import run_training
 from sleepnet.building.settings import settled
-from sleepnet.config.composition import Config, resolved, short_errors, with_names
+from sleepnet.config import Config
+from sleepnet.config.composition import resolved, short_errors
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments.failures import LOCKS, NO_INDEX, forget_failure, note_failure
 from sleepnet.experiments.measures import value_of
@@ -33,6 +34,7 @@ from sleepnet.training.hardware import processes_launched
 log = logging.getLogger(__name__)
 
 SWEEP_KEYS = ("objective", "cost", "grid")
+ROW = "grid_row"  # the config group of which each row of a `grid` is a choice
 _LONGEST_NAME = 150
 _DIED = "Its process, or one beside it, was killed. Check the memory, and repeat the command.\n"
 _NO_INDEX = (
@@ -94,7 +96,7 @@ class Job:
             _end_with(self.parent)
         name = job_name(HydraConfig.get().overrides.task, self.varied)
         if self.is_grid:
-            name = row_name(with_names(settings).model.name, settings.sensors)
+            name = HydraConfig.get().runtime.choices[ROW]
         if name in self.given_up:
             return None
         if processes_launched() > 1 and int(os.environ["SLURM_PROCID"]):

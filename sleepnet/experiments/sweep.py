@@ -13,12 +13,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.core.plugins import Plugins
-from hydra.types import HydraContext, RunMode
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from sleepnet.building.experiment import experiment_from
@@ -29,7 +28,7 @@ from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import OBJECTIVES, launchers
 from sleepnet.experiments.failures import failures, forget_failures
 from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
-from sleepnet.experiments.job import Job, job_config
+from sleepnet.experiments.job import ROW, Job, job_config, row_name
 from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
 from sleepnet.report.standing import INDEX_ERROR
@@ -57,20 +56,20 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
     """
     if any(map(_SUBMITIT.match, request.overrides)) and not find_spec("submitit"):
         raise SleepNetError("Slurm needs an extra. In SleepNet's folder: pip install '.[slurm]'")
-    with request.hydra() as hydra:
-        settings, request = as_sweep(request).compose(hydra, RunMode.MULTIRUN)
-        varied = _varied(hydra, settings)
+    with request.loader() as loader:
+        settings, request = as_sweep(request).compose(loader, RunMode.MULTIRUN)
+        varied = _varied(loader, settings)
         is_search = settings.hydra.runtime.choices["hydra/sweeper"] == "optuna"
         _check(settings, varied, is_search=is_search)
         out = Path(str(with_names(settings).out)).expanduser().absolute()
         grid: Any = OmegaConf.to_container(settings.grid) if "grid" in settings else None
         ready = settings.hydra.sweeper.n_jobs if is_search else _combinations(varied)
         rows = [
-            [f"model={row['model']}", f"sensors={literal(row['sensors'])}"]
+            _stored_row(row["model"], row["sensors"])
             for table in (grid or {}).values()
             for row in table
         ]
-        request, trainers = _tried(hydra, request, varied)
+        request, trainers = _tried(loader, request, varied)
         at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
         plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
         if (out / "config.yaml").exists():
@@ -89,6 +88,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         forget_failures(out)
         write_columns(out, varied, settings.objective)
         fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
+        if rows:
+            fixed.append(f"+{ROW}={','.join(rows)}")
         if is_search:
             fixed.append(f"{_DIRECTION}=[{','.join(_wanted_directions(settings))}]")
             if settings.split.validation is None:  # which could leave nobody to go by
@@ -96,14 +97,14 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             import_module("optuna")  # which sets its logger's level
         # Jobs report their own results and failures.
         with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):
-            _launch(hydra, job, replace(request, overrides=fixed), rows)
+            _launch(job, replace(request, overrides=fixed))
     return Outcome(out, failures(out), is_search, grid)
 
 
-def _varied(hydra: Hydra, settings: DictConfig) -> dict[str, Override]:
+def _varied(loader: ConfigLoader, settings: DictConfig) -> dict[str, Override]:
     """The overrides that give several values, by key. The command's replace the preset's."""
     preset = [f"{key}={value}" for key, value in (settings.hydra.sweeper.params or {}).items()]
-    parser = OverridesParser.create(hydra.config_loader)
+    parser = OverridesParser.create(loader)
     parsed = parser.parse_overrides([*preset, *settings.hydra.overrides.task])
     last = {override.key_or_group: override for override in parsed}
     return {key: override for key, override in last.items() if override.is_sweep_override()}
@@ -175,7 +176,7 @@ def _combinations(varied: dict[str, Override]) -> int:
 
 
 def _tried(
-    hydra: Hydra, request: Request, varied: dict[str, Override]
+    loader: ConfigLoader, request: Request, varied: dict[str, Override]
 ) -> tuple[Request, list[Hardware]]:
     """Build a job of each model and trainer, to refuse an unknown key and learn what they need."""
     choices = []
@@ -189,7 +190,7 @@ def _tried(
     trainers = []
     for chosen in itertools.product(*choices):
         trial = replace(request, overrides=[*request.overrides, *chosen])
-        settings, trial = trial.compose(hydra, RunMode.MULTIRUN)
+        settings, trial = trial.compose(loader, RunMode.MULTIRUN)
         request = replace(request, overrides=trial.overrides[: len(request.overrides)])
         trainers.append(hardware_of(config := job_config(settings)))
         try:
@@ -202,17 +203,18 @@ def _tried(
     return request, trainers
 
 
-def _launch(hydra: Hydra, job: Job, request: Request, rows: list[list[str]]) -> None:
+def _stored_row(model: str, sensors: Sequence[str]) -> str:
+    """Make a row of a `grid` a choice of a config group, over which Hydra can sweep."""
+    node = {"defaults": [{"override /model": model}, "_self_"], "sensors": list(sensors)}
+    ConfigStore.instance().store(name := row_name(model, sensors), node, ROW, package="_global_")
+    return name
+
+
+def _launch(job: Job, request: Request) -> None:
     while True:
         job = replace(job, given_up=frozenset(failures(job.out)))
         try:
-            if rows:
-                settings = request.compose(hydra, RunMode.MULTIRUN)[0]
-                context = HydraContext(hydra.config_loader, Callbacks(settings))
-                launcher = Plugins.instance().instantiate_launcher(context, job, settings)
-                launcher.launch([[*settings.hydra.overrides.task, *row] for row in rows], 0)
-            else:
-                hydra.multirun(request.name, job, list(request.overrides), False)
+            request.run_app(["--multirun"], job)
         except BrokenExecutor:
             # A worker was killed and took the pool with it. Start again, without the jobs it held.
             if failures(job.out).keys() - job.given_up:

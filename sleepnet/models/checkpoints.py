@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sleepnet import files
-from sleepnet.config.arguments import parameters_of, takes_anything
+from sleepnet.config.arguments import check_arguments, parameters_of, takes_anything
 from sleepnet.config.stored_config import read_config
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
@@ -30,19 +30,23 @@ def build_network(
     """The untrained network of a `model` config. Layers among its arguments are made anew too."""
     modules_only = partial(factory, kind=nn.Module, throughout=True, stored_in=stored_in)
     own = {key: value for key, value in node.items() if key not in RESERVED}
+    layers = {}
     if isinstance(inner := own.get("module"), Mapping):
-        own["module"] = made = modules_only(inner, "model.module", supplied=["in_channels"])
+        layers["module"] = made = modules_only(
+            own.pop("module"), "model.module", supplied=["in_channels"]
+        )
         takes_channels = "in_channels" in parameters_of(made.func) or takes_anything(made.func)
         if "in_channels" in inner or not takes_channels:
             raise SleepNetError(
                 f"model.module.{TARGET} is {inner[TARGET]}. Give a subclass of nn.Module with an "
                 "argument in_channels, and leave that one to SleepNet."
             )
-    make = modules_only(own, "model", supplied=["sensors"])
+    make = modules_only(own, "model", supplied=["sensors", *layers])
+    check_arguments(make.func, layers, "model.", complete=False)
     if Network not in getattr(make.func, "__mro__", ()):
         raise SleepNetError(f"model.{TARGET} is {own[TARGET]}, which is not SleepNet's Network.")
     with front_ends.front_ends_of(node.get("front_ends", front_ends.VERSION)):
-        network = make(list(sensors))
+        network = make(list(sensors), **layers)
     network.name, network.arguments = node.get("name", network.name), dict(node)
     return network
 
@@ -52,7 +56,7 @@ def description_of(network: Network) -> dict[str, Any] | None:
 
     def plain(value: Any) -> Any:
         if isinstance(value, type | partial):
-            made = partial(value)
+            made = value if isinstance(value, partial) else partial(value)
             if isinstance(made.func, type) and not made.args:
                 return {TARGET: target_of(made.func), "_partial_": True} | plain(made.keywords)
         elif isinstance(value, Mapping):

@@ -1,14 +1,13 @@
 """A plain `nn.Module` of the user's as a network."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Annotated
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sleepnet.config.arguments import Range, parameters_of
+from sleepnet.config.arguments import Range, accepted, parameters_of
 from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network, evaluating
@@ -72,19 +71,18 @@ class CustomNetwork(Network):
         self.past_s, self.delay_s, self.hop_s = self.tracks.past_s + past_s, delay_s, hop_s
         self.window_s, self.scored = past_s + hop_s + delay_s, slice(past_s, past_s + hop_s)
         self.block_s = 64 * hop_s
-        self.new_module = partial(module, in_channels=3 * len(self.front_ends.levels))
+        self.new_module, self.in_channels = module, 3 * len(self.front_ends.levels)
         self.width = 1  # the module's logits a second
         self._build()
         self.name = type(self.module).__name__
 
     def _build(self, **options: int) -> None:
-        self.module = self.new_module(**options)
+        self.module = self.new_module(in_channels=self.in_channels, **options)
         for batch in (2, 1):
-            self._try_on(torch.ones(batch, self.new_module.keywords["in_channels"], self.window_s))
+            self._try_on(torch.ones(batch, self.in_channels, self.window_s))
 
     def add_logits(self, count: int) -> None:
-        named = parameters_of(self.new_module.func)
-        if "out_channels" not in named or "out_channels" in self.new_module.keywords:
+        if not accepted(self.new_module, {"out_channels": count}):
             super().add_logits(count)
             return
         self.width, narrow = 1 + count, self.module.state_dict()
@@ -103,7 +101,7 @@ class CustomNetwork(Network):
             output, again = self.module(windows), self.module(windows)
         found = list(output.shape) if isinstance(output, Tensor) else f"a {type(output).__name__}"
         name, expected = type(self.module).__name__, [len(windows), self.width, self.window_s]
-        is_wide = "out_channels" in parameters_of(self.new_module.func) and found == expected
+        is_wide = "out_channels" in parameters_of(self.new_module) and found == expected
         if not is_wide and found != (expected := expected[::2] if self.width == 1 else expected):
             raise SleepNetError(
                 f"{name} gave {found} for an input of {list(windows.shape)}. Expected "

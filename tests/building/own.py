@@ -1,7 +1,10 @@
 """Classes that a user might write, some of them wrongly."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Protocol
 
+from pydantic import Field
 from pytorch_lightning import Callback
 from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.loggers import Logger, TensorBoardLogger
@@ -75,6 +78,18 @@ class Net(nn.Module):
             "pair": (logits[:, 0], None),
         }
         return wrong.get(self.fault, logits[:, 0])
+
+
+class Uncheckable(Protocol):
+    def method(self): ...
+
+
+@dataclass
+class Typed:
+    band: tuple[float, float] = (0.1, 0.9)
+    folder: Path = Path()
+    taps: Annotated[int, Field(gt=0)] = 1
+    anything: Uncheckable | None = None
 
 
 class NoChannels(nn.Module):

@@ -18,7 +18,7 @@ from sleepnet.building.settings import settled
 from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.config.arguments import parameters_of
-from sleepnet.config.targets import locate, presets
+from sleepnet.config.targets import factory, locate, presets
 from sleepnet.errors import SleepNetError
 from sleepnet.models import DetectorModule
 from tests.building import own
@@ -226,8 +226,13 @@ def test_the_record_says_what_is_used():
         ("scheduler=null", "scheduler=null: a group takes one of its names"),
         ("--config-dir nowhere", "nowhere: no such folder"),
         ("--config-name nothing", "There is no config nothing"),
+        ("hydra.run.dir=elsewhere", "is set by out"),
+        ("seed=0,1", "Ambiguous value"),
+        ("data.cache=[1.5]", "Give a path"),
+        ("model.channels=true", "Give a whole number from 1 to 1024"),
+        ("model.channels='8'", "Give a whole number"),
         ("--cfgg job", "unrecognized arguments"),
-        ("--experimental-rerun x.pickle", "would unpickle"),
+        ("--experimental-rerun x.pickle", "unrecognized arguments"),
         ("-m seed=0,1 trainer.max_epoch=3", "Did you mean trainer.max_epochs?"),
     ],
 )
@@ -283,9 +288,25 @@ def test_what_lightning_finds_only_in_training_is_short_too(settings, words, cap
     assert words in capsys.readouterr().err
 
 
-def test_hydras_own_folder_is_pointed_to_out(capsys):
-    assert train("hydra.run.dir=elsewhere") == 0
-    assert "is set by out" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    "text", ["${seed}", "\\${seed}", "???", "${oc.create:{_target_:os.getpid}}"]
+)
+def test_text_reaches_a_class_as_it_is(text):
+    assert factory({"_target_": f"{OWN}.Listener", "word": [text]}, "x")().word == [text]
+
+
+def test_a_users_class_is_checked_by_its_annotations():
+    def make(**given):
+        return factory({"_target_": f"{OWN}.Typed", **given}, "mine")()
+
+    assert make(band=[1, 2.5], folder="here", taps=3, anything=1).taps == 3
+    for wrong, words in (
+        ({"taps": 0}, "mine.taps is 0. Give a value that is greater than 0"),
+        ({"band": [1, "high"]}, "mine.band is .* each is a number"),
+        ({"folder": 1.5}, "mine.folder is 1.5"),
+    ):
+        with pytest.raises(SleepNetError, match=words):
+            make(**wrong)
 
 
 @pytest.mark.parametrize(("fault", "words"), [("branch", "must not branch"), ("len", "len(x)")])

@@ -94,7 +94,7 @@ def load_preset(cohort: object) -> Preset:
 
 
 def _checked(name: str, keys: Any) -> Preset:
-    from sleepnet.config.arguments import check_arguments  # with Hydra, which is slow to load
+    from sleepnet.config.arguments import check_arguments  # pydantic is slow to load
 
     if not isinstance(keys, dict) or "night" not in keys:
         raise SleepNetError("no key night. Give the pattern of a night's id, as in night: 'p\\d+'.")
