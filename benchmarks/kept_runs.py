@@ -11,7 +11,8 @@ from sleepnet.building.experiment import run_training
 from sleepnet.building.settings import settled
 from sleepnet.cli.console import warn
 from sleepnet.config import Config, compose_config, literal
-from sleepnet.config.stored_config import first_difference, read_config
+from sleepnet.config.differences import differences
+from sleepnet.migrations.runs import read_config
 from sleepnet.training import run
 
 
@@ -54,7 +55,7 @@ def _is_stale(folder: Path, config: Config) -> bool:
         start, began = Path(config["fine_tune"], "metrics.json"), folder / "config.yaml"
         if not start.exists() or start.stat().st_mtime_ns > began.stat().st_mtime_ns:
             return True
-    return first_difference(read_config(folder), settled(config)) is not None
+    return bool(differences(read_config(folder), settled(config)))
 
 
 def percent(share: float | None) -> str:

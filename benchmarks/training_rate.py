@@ -21,10 +21,11 @@ from sleepnet.cli.tuning import tune_for_torch
 from sleepnet.config import compose_config
 from sleepnet.datamodules import SleepDataModule
 from sleepnet.datamodules.batches import Batches
-from sleepnet.models import NETWORKS, DetectorModule
+from sleepnet.models import DetectorModule
 from sleepnet.training.train import Experiment, quiet_lightning
 
 SENSORS = ("spo2", "pulse", "co2", "rip_sum", "snore")
+NETWORKS = ("multichannel_tcn", "feedforward", "cnn", "multichannel_cnn")
 BATCHES_IN_MEMORY = 50
 
 

@@ -1,6 +1,5 @@
 """From the settings of the model, loss, optimiser and scheduler to a LightningModule."""
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,8 +15,6 @@ from sleepnet.models.checkpoints import build_network
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import SCHEDULE_LENGTHS, DetectorModule
 from sleepnet.training.run import Run
-
-log = logging.getLogger(__name__)
 
 NewModule = Callable[[SleepDataModule], EvaluatedModule]
 
@@ -68,11 +65,10 @@ def baseline_factory(settings: TrainSettings) -> NewModule:
     groups = _GRADIENT_GROUPS.items()
     unused = [key for key, usual in groups if getattr(settings, key) != presets(key)[usual]]
     unused += [f"trainer.{key}" for key in settings.trainer if not hasattr(TrainerSettings, key)]
+    unused += ["trainer.max_steps"] * (settings.trainer["max_steps"] not in (None, -1))
     unused += ["further targets"] * (len(settings.targets) > 1)
     if unused:
         raise SleepNetError(f"{lead}, so it has no {unused[0]}. Remove that setting.")
-    if settings.trainer["max_steps"]:  # no error, since a sweep shares it among its models
-        log.warning(f"{lead}, so trainer.max_steps does not apply to it.")
 
     def unfitted(data: SleepDataModule) -> BaselineModule:
         offered = {sensor for night in data.cohort.nights for sensor in night.sensors}

@@ -4,7 +4,6 @@ Keys under a `_target_` are typed by the signature of the class that it names.
 """
 
 import copy
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -25,19 +24,19 @@ from sleepnet.config.arguments import (
     takes_anything,
 )
 from sleepnet.config.composition import NAMED_GROUPS
-from sleepnet.config.stored_config import as_begun, target_named
+from sleepnet.config.differences import differences
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.cohort import data_paths
 from sleepnet.errors import SleepNetError
+from sleepnet.files import check_version
 from sleepnet.io.cohorts.preset import BUILT_IN
+from sleepnet.migrations.runs import CONFIG_VERSION, keep_former_defaults
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
 from sleepnet.models.recipe import Recipe
 from sleepnet.recording import sensors_named
 from sleepnet.targets import EVENTS, targets_named
 from sleepnet.training import run
-
-log = logging.getLogger(__name__)
 
 Node = Mapping[str, Any]
 # Keys of a group that its class never gets.
@@ -51,6 +50,9 @@ _IN_RECIPE = {"lr": "learning_rate", "weight_decay": "weight_decay"}
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
+    """The top-level keys of conf/train.yaml, and of a run's config.yaml."""
+
+    format_version: int = CONFIG_VERSION
     data: Node
     labels: Node
     model: Node
@@ -70,7 +72,6 @@ class TrainSettings:
     fine_tune: Location | None = None
     out: Location
     overwrite: bool = False
-    first_release: bool | None = None  # whether that one began the run
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,11 +91,12 @@ def settled(config: Config) -> Config:
     """The settings as they are stored: with absolute paths, and saying what will really be used."""
     config = copy.deepcopy(config)
     check_arguments(TrainSettings, config)
+    check_version("The config", config.get("format_version", 0), CONFIG_VERSION)
+    config["format_version"] = CONFIG_VERSION
     config["trainer"] = config["trainer"] | vars(trainer_settings(config["trainer"]))
     config = {
         key: config.get(key, getattr(TrainSettings, key, None))
         for key in parameters_of(TrainSettings)
-        if key in config or key != "first_release"
     }
     for group in NAMED_GROUPS:
         settle_class(config[group], group)
@@ -115,7 +117,9 @@ def settled(config: Config) -> Config:
     config["logger"] = _by_name(config["logger"], "logger")
     if "training" in config["model"]:
         _settle_recipe(config)
-    return config if config["overwrite"] else as_begun(config)
+    if not config["overwrite"]:
+        keep_former_defaults(config, Path(config["out"]))
+    return config
 
 
 def trainer_settings(node: Node) -> TrainerSettings:
@@ -125,14 +129,15 @@ def trainer_settings(node: Node) -> TrainerSettings:
 
 
 def settle_class(node: dict[str, Any], group: str) -> None:
-    """Make a node's `name`, its `_target_` and its other keys agree on one class."""
-    is_ours = TARGET not in node or preset_of(group, node[TARGET])
-    if is_ours and "module" not in node and (target := target_named(group, node["name"])):
-        node[TARGET] = target
+    """Make the keys of the model, the labeller or the splitter fit the class that it names."""
     if TARGET not in node:
         raise SleepNetError(f"{group} names no class. Add ++{group}.{TARGET}=my_module.MyClass.")
-    kind = locate(node[TARGET], group)
-    if not is_ours:
+    kind, preset, name = locate(node[TARGET], group), preset_of(group, node[TARGET]), node["name"]
+    if preset and name != preset and name in presets(group):
+        raise SleepNetError(
+            f"{group}.name={name} would only label a {preset} so. To choose it, use {group}={name}."
+        )
+    if not preset:
         _drop_presets_defaults(node, group, kind)
     if group == "model" and isinstance(kind, type) and issubclass(kind, Network):
         check_value("model.training", node.setdefault("training", {}), Recipe)
@@ -157,7 +162,10 @@ def build(node: Node, group: str, **offers: Any) -> Any:
 
 
 def _drop_presets_defaults(node: dict[str, Any], group: str, kind: Any) -> None:
-    """They stay behind when only a preset's `_target_` is overridden."""
+    """Remove what a preset left behind when only its `_target_` was overridden.
+
+    Those are the keys that still have the preset's value, and that the new class does not take.
+    """
     wanted = (TARGET, *RESERVED[group], *parameters_of(kind))
     present = [
         preset for preset in presets(group).values() if preset.keys() - {"defaults"} <= node.keys()
@@ -210,10 +218,13 @@ def _settle_fine_tuning(config: Config) -> None:
             f"Use {model}{module} 'sensors=[{','.join(start.sensors)}]'."
         )
     usual = presets("model").get(preset_of("model", kept[TARGET]) or "", {})
-    for key in sorted(asked.keys() - {"name", "training", "module"}):
-        if asked[key] not in (kept.get(key), usual.get(key)):
-            log.warning(
-                f"Fine-tuning keeps the run's network, so model.{key} stays {kept.get(key)}."
+    # What the command leaves at its default, or does not name, comes from the run.
+    changed = differences(asked, usual)
+    for key, value in differences(asked, kept).items():
+        if key in changed and value is not None and key.split(".")[0] not in ("name", "training"):
+            raise SleepNetError(
+                f"{start.folder}: fine-tuning keeps its network, so model.{key} cannot change. "
+                "Remove that setting, or the experiment that sets it."
             )
     config["model"] = kept | {"training": asked["training"]}
     config["sensors"] = list(start.sensors)

@@ -40,10 +40,10 @@ def print_results(metrics: dict[str, Any]) -> None:
     data = "simulated " if metrics["simulated"] else ""
     sensors = ", ".join(metrics["sensors"])
     print(f"{metrics['model']} on {data}{sensors}: {metrics['parameters']:,} parameters")
-    if "told_apart" in metrics and not metrics["simulated"]:
+    if metrics["told_apart"] and not metrics["simulated"]:
         print(how_told_apart(metrics["told_apart"]))
     if test := metrics["test"]:
-        which = "trained-on" if metrics.get("within_people") else "unseen"
+        which = "trained-on" if metrics["within_people"] else "unseen"
         people = "person" if test["people"] == 1 else "people"
         print(f"On {test['people']} {which} {people}, against the {test['reference']}:")
         print_figures(test, metrics["level"])

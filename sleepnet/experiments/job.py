@@ -85,6 +85,7 @@ class Job:
     varied: tuple[str, ...]
     is_search: bool
     is_grid: bool = False  # then the command reports the jobs, in its tables
+    has_networks: bool  # then `trainer.max_steps` is theirs, and not for the baselines beside them
     cores: int | None  # this job's share of a machine that others use too
     parent: int | None  # the sweep's process, if the job is not to outlive it
     on_start: Callable[[], None]
@@ -122,6 +123,8 @@ class Job:
         config = job_config(settings)
         config["out"] = str(self.out / name)
         config["trainer"]["progress"] &= self.is_grid
+        if self.has_networks and "training" not in settled(config)["model"]:
+            config["trainer"]["max_steps"] = None
         if self.cores:
             config["data"]["workers"] = config["data"]["workers"] or self.cores
             config["trainer"]["threads"] = config["trainer"]["threads"] or self.cores

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sleepnet.config.stored_config import first_difference
+from sleepnet.config.differences import differences
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.reports import evaluate
@@ -113,6 +113,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 def _opened(folder: Path) -> list[run.Run]:
     folds = run.open_folds(folder)
     needed = {"model", "parameters", "level", "reference", "simulated", "validation", "test"}
+    needed |= {"within_people"}
     if needed - run.read(folder, "metrics").keys():
         raise SleepNetError(f"{folder / 'metrics.json'}: damaged. Train again.")
     return folds
@@ -128,7 +129,7 @@ def _is_further_fold(folds: Sequence[run.Run], group: dict[Path, list[run.Run]])
 
     held = [fold for others in group.values() for fold in others]
     numbers = [number(fold) for fold in (*folds, *held)]
-    is_alike = not first_difference(apart_from_fold(folds[0]), apart_from_fold(held[0]))
+    is_alike = not differences(apart_from_fold(folds[0]), apart_from_fold(held[0]))
     return is_alike and None not in numbers and len(set(numbers)) == len(numbers)
 
 

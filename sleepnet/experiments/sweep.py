@@ -22,6 +22,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from sleepnet.building.experiment import experiment_from
 from sleepnet.building.trainers import hardware_of
+from sleepnet.config import Config
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
 from sleepnet.datamodules.partition import USUAL_VALIDATION
 from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
@@ -32,7 +33,6 @@ from sleepnet.experiments.job import ROW, Job, job_config, row_name
 from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
 from sleepnet.report.standing import INDEX_ERROR
-from sleepnet.training.hardware import Hardware
 
 COSTS = ("parameters", "size_bytes", "decision_ms")
 _DIRECTION = "hydra.sweeper.direction"
@@ -69,7 +69,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             for table in (grid or {}).values()
             for row in table
         ]
-        request, trainers = _tried(loader, request, varied)
+        request, configs = _tried(loader, request, varied)
+        trainers = [*map(hardware_of, configs)]
         at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
         plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
         if (out / "config.yaml").exists():
@@ -80,6 +81,7 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             varied=tuple(varied),
             is_search=is_search,
             is_grid=bool(grid),
+            has_networks=any("training" in config["model"] for config in configs),
             cores=plan.cores,
             parent=os.getpid() if plan.is_pool else None,
             on_start=on_start,
@@ -177,8 +179,8 @@ def _combinations(varied: dict[str, Override]) -> int:
 
 def _tried(
     loader: ConfigLoader, request: Request, varied: dict[str, Override]
-) -> tuple[Request, list[Hardware]]:
-    """Build a job of each model and trainer, to refuse an unknown key and learn what they need."""
+) -> tuple[Request, list[Config]]:
+    """Build a job of each model and trainer, to refuse an unknown key. Returns their settings."""
     choices = []
     for key, override in varied.items():
         discrete = override.is_discrete_sweep()
@@ -187,20 +189,19 @@ def _tried(
         choices.append(
             [f"{override.get_key_element()}={one}" for one in values[: None if every else 1]]
         )
-    trainers = []
+    configs = []
     for chosen in itertools.product(*choices):
         trial = replace(request, overrides=[*request.overrides, *chosen])
         settings, trial = trial.compose(loader, RunMode.MULTIRUN)
         request = replace(request, overrides=trial.overrides[: len(request.overrides)])
-        trainers.append(hardware_of(config := job_config(settings)))
+        configs.append(config := job_config(settings))
         try:
             experiment_from(config)
-        except (
-            Exception
-        ) as error:  # any other may be this value's alone, and is its job's to report
-            if isinstance(error, UnknownSettingError):
-                raise
-    return request, trainers
+        except UnknownSettingError:
+            raise
+        except Exception:  # it may be this value's alone, and is its job's to report
+            continue
+    return request, configs
 
 
 def _stored_row(model: str, sensors: Sequence[str]) -> str:

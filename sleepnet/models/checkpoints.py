@@ -4,23 +4,20 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import nn
 
-from sleepnet import files
-from sleepnet.config.arguments import check_arguments, parameters_of, takes_anything
-from sleepnet.config.stored_config import read_config
+from sleepnet.config.arguments import check_arguments, check_value, parameters_of, takes_anything
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
+from sleepnet.migrations.checkpoints import record_from_run, run_folder_of, upgrade_checkpoint
 from sleepnet.models.network import Network
-from sleepnet.signals import front_ends
+from sleepnet.signals.front_ends import ChosenSensors
 from sleepnet.targets import targets_named
 
-FORMAT_VERSION = 2  # which added the bounds of events and the night's index to the rules
-# Keys of `model` that its class never gets. Only a network of an earlier release has the last.
-RESERVED = ("name", "training", "front_ends")
+RESERVED = ("name", "training", "front_ends")  # keys of `model` that its class never gets
 _ROOT = "{default_root_dir}/"
 
 
@@ -45,8 +42,10 @@ def build_network(
     check_arguments(make.func, layers, "model.", complete=False)
     if Network not in getattr(make.func, "__mro__", ()):
         raise SleepNetError(f"model.{TARGET} is {own[TARGET]}, which is not SleepNet's Network.")
-    with front_ends.front_ends_of(node.get("front_ends", front_ends.VERSION)):
-        network = make(list(sensors), **layers)
+    front_ends = node.get("front_ends") or {}
+    # The cache holds only a sensor's mean and the output of its own front end.
+    check_value("model.front_ends", front_ends, Mapping[str, Literal["mean"]])
+    network = make(ChosenSensors(sensors, front_ends), **layers)
     network.name, network.arguments = node.get("name", network.name), dict(node)
     return network
 
@@ -103,12 +102,13 @@ def read_checkpoint(path: Any) -> dict[str, Any]:
     """Tensors and plain values only, so that no file can run code."""
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        version = int(checkpoint["format_version"])
+        upgrade_checkpoint(checkpoint, Path(str(path)))
+    except SleepNetError:
+        raise
     except Exception:  # torch.load's errors share no narrower base
         raise SleepNetError(
             f"{path}: missing, damaged or not SleepNet's. Train again with overwrite=true."
         ) from None
-    files.check_version(path, version, FORMAT_VERSION)
     return checkpoint
 
 
@@ -117,25 +117,12 @@ def record_of(
 ) -> dict[str, Any]:
     """What a checkpoint keeps beside its weights, with the `network` built unless it is given.
 
-    A run's own files describe its final model, and every checkpoint of the first release.
+    A finished run's own files describe its final model.
     """
-    folder, record = path.absolute().parent, checkpoint.get("sleepnet")
-    is_in_run = (folder.parent / "config.yaml").exists() and folder.name == "checkpoints"
-    folder = folder.parent if is_in_run else folder
-    is_finished = is_in_run and (folder / "run.json").exists()
-    if is_in_run and (record is None or (is_finished and path.name == "final.ckpt")):
-        config = read_config(folder)
-        record = (
-            files.read_json(folder / "run.json", newest_version=FORMAT_VERSION)
-            if is_finished
-            else config
-        )
-        settings = config["model"].get("training", {}) | {"smoothing": config["smoothing"]}
-        settings |= {"targets": config.get("targets")}
-        settings.pop("steps", None)
-        record |= {"network": config["model"], "settings": settings}
-        record |= {} if path.name == "final.ckpt" else {"rules": None}
-    record = dict(record or {}, settings=(record or {}).get("settings", {}))
+    record, run = checkpoint["sleepnet"], run_folder_of(path)
+    if run and path.name == "final.ckpt" and (run / "run.json").exists():
+        record = record_from_run(run)
+    folder = run or path.absolute().parent
     try:
         if network is None and not (record.get("network") and record.get("sensors")):
             raise SleepNetError(
@@ -143,7 +130,7 @@ def record_of(
             )
         network = network or build_network(record["network"], record["sensors"], stored_in=folder)
     except SleepNetError as error:
-        raise SleepNetError(f"{folder if is_in_run else path}: {error}") from None
+        raise SleepNetError(f"{run or path}: {error}") from None
     return record | {"network": network}
 
 
@@ -171,6 +158,5 @@ def load_weights(
 
 def weights_of(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
     """The network's own part of a checkpoint's state."""
-    state = checkpoint.get("state_dict", {}).items()
-    own = {key.removeprefix("network."): one for key, one in state if key.startswith("network.")}
-    return own or checkpoint["weights"]
+    state = checkpoint["state_dict"].items()
+    return {key.removeprefix("network."): one for key, one in state if key.startswith("network.")}

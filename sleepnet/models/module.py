@@ -20,6 +20,7 @@ from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.partition import Needs
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.held_out import sensor_sets
+from sleepnet.migrations.checkpoints import FORMAT_VERSION, upgrade_checkpoint
 from sleepnet.models import checkpoints
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.network import Network, WholeNight
@@ -122,7 +123,7 @@ class DetectorModule(EvaluatedModule):
         self.settings |= {"targets": list(network.targets)} if network.targets[1:] else {}
         self.save_hyperparameters(self.settings)
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
-        self.total_steps, self._has_spare_group, self._is_mixed = math.inf, False, False
+        self.total_steps, self._is_mixed = math.inf, False
         self._sleep_gradient = 1.0
 
     @classmethod
@@ -159,7 +160,7 @@ class DetectorModule(EvaluatedModule):
     ) -> None:
         """Take a checkpoint's weights and scalers, and any state of a loss like this one's."""
         checkpoints.load_weights(self.network, checkpoint, path, strict=strict)
-        self.load_state_dict(checkpoint.get("state_dict", {}), strict=False)
+        self.load_state_dict(checkpoint["state_dict"], strict=False)
 
     def forward(self, samples: Tensor) -> Tensor:
         """What the exported model.onnx computes.
@@ -285,7 +286,7 @@ class DetectorModule(EvaluatedModule):
         if self.trainer.precision == "32-true":  # Lightning cannot clip for it in mixed precision
             offers["fused"] = True
         groups = [{"params": others}, {"params": list(shares), "weight_decay": 0.0}]
-        groups = groups if shares or self._has_spare_group else groups[:1]
+        groups = groups if shares else groups[:1]
         optimizer = self.new_optimizer(groups, **accepted(self.new_optimizer, offers))
         for group in optimizer.param_groups[1:]:
             group["lr"] *= SHARE_LEARNING_RATE
@@ -322,21 +323,17 @@ class DetectorModule(EvaluatedModule):
         checkpoint["sleepnet"] = self.record() | described
         saved = checkpoint.get("hyper_parameters", {}).items()  # a subclass's may hold the network
         checkpoint["hyper_parameters"] = {key: one for key, one in saved if not callable(one)}
-        checkpoint["format_version"] = checkpoints.FORMAT_VERSION
+        checkpoint["format_version"] = FORMAT_VERSION
         if state := checkpoint.get("callbacks"):
             checkpoint["callbacks"] = checkpoints.with_relative_paths(state, self._root_dir)
         checkpoint["weights"] = checkpoints.weights_of(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        upgrade_checkpoint(checkpoint, Path(str(self._trainer and self._trainer.ckpt_path)))
         if state := checkpoint.get("callbacks"):
             checkpoint["callbacks"] = checkpoints.with_absolute_paths(state, self._root_dir)
-        # A run that the first release began has two groups, even if the second is empty.
-        states = checkpoint.get("optimizer_states", ())
-        self._has_spare_group = any(len(state["param_groups"]) > 1 for state in states)
-        if "sleepnet" in checkpoint:
-            self.restore(checkpoint["sleepnet"], _fingerprint(checkpoints.weights_of(checkpoint)))
-        elif "Nights" in checkpoint:  # the first release's name for the DataModule
-            checkpoint[type(self.data).__qualname__] = checkpoint["Nights"]
+        record = self.record() | checkpoint["sleepnet"]
+        self.restore(record, _fingerprint(checkpoints.weights_of(checkpoint)))
 
     @property
     def _root_dir(self) -> str:

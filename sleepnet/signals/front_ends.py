@@ -4,9 +4,7 @@ They have no trained weights, look a bounded way back and never ahead, and ship 
 graph. NaN passes through them, so a level is invalid whenever a sample under it is.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import groupby
@@ -20,8 +18,6 @@ from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.sampling import BLOCK_SAMPLES, sample
 
 LARGEST = 1e30  # stands in for an unbounded range, so that infinity is still invalid
-VERSION = 2  # in 1, the intervals between beats were mended before the graph, and kept their size
-_version = ContextVar("front_ends_version", default=VERSION)
 
 
 @dataclass(frozen=True)
@@ -267,19 +263,17 @@ def front_end(sensor: str, *, averaged: bool = False) -> FrontEnd:
     return EachChannel(part) if entry.channels else part
 
 
-@contextmanager
-def front_ends_of(version: int) -> Iterator[None]:
-    """Networks that are built meanwhile get those of the version that their weights fit."""
-    token = _version.set(version)
-    try:
-        yield
-    finally:
-        _version.reset(token)
+class ChosenSensors(list[str]):
+    """A network's sensors, with the keys in `FRONT_ENDS` that replace some of their front ends."""
+
+    def __init__(self, names: Iterable[str], front_ends: Mapping[str, str] | None = None) -> None:
+        super().__init__(names)
+        self.front_ends = front_ends or {}
 
 
-def _for_network(sensor: str, averaged: bool) -> FrontEnd:
-    if sensor == "rr" and _version.get() == 1:
-        return Mean(sensor_named(sensor))
+def _for_network(sensor: str, averaged: bool, chosen: str | None) -> FrontEnd:
+    if chosen:
+        return FRONT_ENDS[chosen](sensor_named(sensor))
     if averaged and FRONT_ENDS[sensor_named(sensor).front_end] is Intervals:
         return Intervals(sensor_named(sensor), in_ms=True)
     return front_end(sensor, averaged=averaged)
@@ -291,7 +285,8 @@ class FrontEnds(nn.Module):
     def __init__(self, sensors: Sequence[str], *, averaged: bool = False) -> None:
         super().__init__()
         self.sensors = tuple(sensors)
-        self.parts = [_for_network(sensor, averaged) for sensor in sensors]
+        chosen = sensors.front_ends if isinstance(sensors, ChosenSensors) else {}
+        self.parts = [_for_network(sensor, averaged, chosen.get(sensor)) for sensor in sensors]
         self.registered = nn.ModuleList(self.parts)
         self.levels = tuple(level for part in self.parts for level in part.levels)
         self.owners = tuple(index for index, part in enumerate(self.parts) for _ in part.levels)

@@ -29,11 +29,6 @@ class RunCheckpoint(ModelCheckpoint):
         """Apart from that of a user's own ModelCheckpoint."""
         return self.path.name
 
-    def on_load_checkpoint(self, trainer: Trainer, pl_module: Any, checkpoint: dict) -> None:
-        first_release = super().state_key.replace(type(self).__name__, "ModelCheckpoint")
-        if "sleepnet" not in checkpoint and first_release in checkpoint["callbacks"]:
-            self.load_state_dict(checkpoint["callbacks"][first_release])
-
     def on_train_batch_end(self, trainer: Trainer, *others: Any, **named: Any) -> None:
         # Lightning validates and saves a last, partial epoch only if it is told to stop.
         trainer.should_stop |= trainer.global_step == trainer.max_steps

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,19 +11,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import yaml
 from filelock import FileLock, Timeout
 
 from sleepnet import files
-from sleepnet.config import Config
+from sleepnet.config import Config, literal
 from sleepnet.config.arguments import accepted
-from sleepnet.config.stored_config import first_difference, read_config
+from sleepnet.config.differences import differences
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.ruled import nights_under
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.tally import Tally
+from sleepnet.migrations.runs import FORMAT_VERSION, read_config, read_json, write_config
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
 from sleepnet.outputs import Output
@@ -35,8 +36,8 @@ if TYPE_CHECKING:  # Lightning takes seconds to import, and most readers of a ru
     from sleepnet.datamodules.datamodule import SleepDataModule
     from sleepnet.models.module import DetectorModule
 
-FORMAT_VERSION = checkpoints.FORMAT_VERSION  # both keep the same record of a model
 FINAL_CHECKPOINT = Path("checkpoints", "final.ckpt")
+_ELSEWHERE = "Choose another out, or add overwrite=true."
 _OF_A_RUN = ("metrics", "run", "split", "labels", "tallies", "cost")
 _OF_A_FIT = (
     *(f"checkpoints/{name}" for name in ("best.ckpt", "last.ckpt", "final.ckpt", "baseline.onnx")),
@@ -63,7 +64,7 @@ def once_only(folder: Path, config: Config, sweep: str | None) -> Config:
     is_own = Output(folder, "run").record().source == [launch_name(sweep)]
     with suppress(SleepNetError):
         is_again = is_own or (is_requeued and not is_finished(folder))
-        if is_again and not first_difference(read_config(folder), config):
+        if is_again and not differences(read_config(folder), config):
             return config | {"overwrite": False}
     return config
 
@@ -76,22 +77,30 @@ def check_free(folder: Path, config: Config) -> None:
         raise SleepNetError(f"{fold}: holds another run, which would be lost. Choose another out.")
     if config["overwrite"]:
         return
-    remedy = "Choose another out, or add overwrite=true."
     if is_finished(folder):
-        raise SleepNetError(f"{folder}: holds a finished run. {remedy}")
-    if (folder / "config.yaml").exists() and (key := first_difference(read_config(folder), config)):
-        raise SleepNetError(f"{folder}: holds an unfinished run with another {key}. {remedy}")
+        raise SleepNetError(f"{folder}: holds a finished run. {_ELSEWHERE}")
+    if (folder / "config.yaml").exists():
+        _require_same_settings(folder, config)
+
+
+def _require_same_settings(folder: Path, config: Config) -> None:
+    """Refuse a run that began with other settings, and give the overrides that would match it."""
+    if not (stored := differences(read_config(folder), config)):
+        return
+    run = "a finished run" if is_finished(folder) else "an unfinished run"
+    remedy = _ELSEWHERE
+    if not any(key.endswith("._target_") for key in stored):
+        overrides = (shlex.quote(f"{key}={literal(value)}") for key, value in stored.items())
+        remedy += f" To go on with that run, add {' '.join(overrides)}"
+    key = next(iter(stored)).removesuffix("._target_")
+    raise SleepNetError(f"{folder}: holds {run} with another {key}. {remedy}")
 
 
 def finished_metrics(folder: Path, config: Config) -> dict[str, Any] | None:
     """For a caller that skips finished runs: the metrics, or None if the run is still to do."""
     if config["overwrite"] or not is_finished(folder):
         return None
-    if key := first_difference(read_config(folder), config):
-        raise SleepNetError(
-            f"{folder}: holds a finished run with another {key}. "
-            "Choose another out, or add overwrite=true."
-        )
+    _require_same_settings(folder, config)
     return read(folder, "metrics")
 
 
@@ -151,7 +160,7 @@ def claim(
     of_fold = config | {"split": config["split"] | {"fold": data.fold}, "out": str(folder)}
     for home, own in {out: config, folder: config if folder == out else of_fold}.items():
         Output(home, "run").claim(_patterns(config), source=[launch] if launch else [])
-        files.write_text(home / "config.yaml", yaml.safe_dump(own, sort_keys=False))
+        write_config(home, own)
     write(folder, "split", split)
     _write_labels(folder, data.partition.labelled.values())
     return folder
@@ -162,7 +171,8 @@ def write(folder: Path, name: str, content: Mapping[str, Any]) -> None:
 
 
 def read(folder: Path, name: str) -> dict[str, Any]:
-    return files.read_json(folder / f"{name}.json", newest_version=FORMAT_VERSION)
+    """One of a run's JSON files, such as "metrics"."""
+    return read_json(folder, name)
 
 
 def _write_labels(folder: Path, nights: Iterable[LabelledNight]) -> None:
@@ -209,8 +219,7 @@ class Run:
     @property
     def within_people(self) -> bool:
         """Whether it was tested on people who taught it."""
-        first_release = self.metrics.get("split") in ("shuffled_windows", "per_person")
-        return self.metrics.get("within_people", first_release)
+        return self.metrics["within_people"]
 
     def network(self) -> Network:
         """The trained network, built as config.yaml describes it."""

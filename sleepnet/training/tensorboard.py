@@ -11,7 +11,7 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from torch.utils.tensorboard.summary import hparams
 
 from sleepnet.config import Config
-from sleepnet.config.stored_config import flattened
+from sleepnet.config.differences import flattened
 from sleepnet.evaluation.references import figures
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.report import style
@@ -47,7 +47,8 @@ def log_results(
     }
     shown = {"parameters": metrics["parameters"]}
     shown |= {name: value for part in parts for name, value in named[part].items()}
-    groups = {key: value for key, value in config.items() if key not in ("out", "overwrite")}
+    hidden = ("format_version", "out", "overwrite")
+    groups = {key: value for key, value in config.items() if key not in hidden}
     settings = dict(flattened(_without_paths(groups) | {"sensors": "+".join(metrics["sensors"])}))
     for logger in loggers:
         if isinstance(logger, TensorBoardLogger):

@@ -60,7 +60,8 @@ def test_the_users_callback_logger_loss_and_datamodule_all_act():
 def test_a_baseline_is_tested_under_the_same_callbacks_and_loggers():
     assert (
         train(
-            f"model=logistic callbacks.mine._target_={OWN}.Listener logger._target_={OWN}.Notebook"
+            "model=logistic trainer.max_steps=null "
+            f"callbacks.mine._target_={OWN}.Listener logger._target_={OWN}.Notebook"
         )
         == 0
     )
@@ -127,6 +128,14 @@ def test_hydras_flags_print_and_stop(arguments, words, capsys, monkeypatch):
     monkeypatch.setattr(logging.root, "level", logging.root.level)
     assert main(arguments.split()) == 0
     assert words in capsys.readouterr().out and not any(Path().iterdir())
+
+
+def test_a_sweeps_steps_go_to_its_networks_and_a_runs_settings_start_another():
+    assert train(f"-m model=logistic,feedforward {IN_PROCESS}") == 0
+    stored = [yaml.safe_load(path.read_text()) for path in sorted(Path().glob("run/*/config.yaml"))]
+    assert [config["trainer"]["max_steps"] for config in stored] == [5, None]
+    assert main(["train", "-cp", "run/model=feedforward", "-cn", "config", "out=again"]) == 0
+    assert metrics_of(Path("again")) == metrics_of(Path("run/model=feedforward"))
 
 
 def test_hydras_mode_starts_a_sweep():
@@ -205,6 +214,10 @@ def test_the_record_says_what_is_used():
         (f"callbacks.mine._target_={OWN}.Listener callbacks.mine.wort=x", "callbacks.mine.word?"),
         ("model=svm optimizer=sgd", "has no optimizer"),
         ("model=svm trainer.precision=bf16-mixed", "has no trainer.precision"),
+        ("model=svm", "has no trainer.max_steps"),
+        ("model=feedforward model.name=cnn", "use model=cnn"),
+        ("labels.name=isolation_forest", "use labels=isolation_forest"),
+        ("model.front_ends={spo2:audio}", "model.front_ends"),
         ("model=custom", "model.module._target_ is not set"),
         ("model=custom model.module._target_=nowhere.Net", "there is no module nowhere"),
         ("model=custom model.module._target_=Net", "such as my_module.MyClass"),

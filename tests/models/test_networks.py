@@ -6,7 +6,7 @@ import torch
 
 from examples.gru import GRU
 from sleepnet.errors import SleepNetError
-from sleepnet.models import NETWORKS, CustomNetwork
+from sleepnet.models import CustomNetwork
 from sleepnet.models.network import WholeNight
 from tests import parts
 
@@ -41,7 +41,7 @@ def test_parameter_counts_are_the_published_ones(name, sensors, published):
     assert network(name, sensors).parameter_count() == published
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", ["multichannel_tcn", "feedforward", "cnn", "multichannel_cnn"])
 def test_any_set_of_sensors_gives_a_probability_a_second(name):
     sensors = ["audio", "rr", "ecg", "airflow", "thorax", "co2"]
     for count in range(1, 7):

@@ -2,12 +2,11 @@
 
 import csv
 import json
-import sys
+import shlex
 import tarfile
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 import torch
@@ -16,19 +15,20 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 
 import sleepnet
-from sleepnet.baselines import BASELINES
 from sleepnet.baselines.baseline import Baseline
 from sleepnet.building.settings import settled
 from sleepnet.cli import main
 from sleepnet.config import compose_config
-from sleepnet.config.stored_config import first_difference, read_config
+from sleepnet.config.differences import differences
+from sleepnet.errors import SleepNetError
 from sleepnet.features.windows import Windows
-from sleepnet.models import NETWORKS, DetectorModule
+from sleepnet.migrations.runs import read_config
+from sleepnet.models import DetectorModule
 from sleepnet.models.network import Network
 from sleepnet.recording import Scoring
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.simulate import simulate_night
-from sleepnet.training.run import open_run
+from sleepnet.training.run import finished_metrics, open_run
 from tests.released.write_version_1 import COMMANDS, EXPERT, NIGHTS, RESUMED, TINY, night_for
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
@@ -40,6 +40,10 @@ def stored(tmp_path, monkeypatch):
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     return json.loads(Path("expected.json").read_text())
+
+
+def overrides_offered(message):
+    return shlex.split(message.partition("To go on with that run, add ")[2])
 
 
 def metrics_of(folder):
@@ -81,19 +85,25 @@ def test_a_run_exports_to_the_model_that_it_was(stored, name):
 
 
 @pytest.mark.parametrize("name", RESUMED)
-def test_an_interrupted_run_ends_with_the_weights_that_it_would_have_had(stored, monkeypatch, name):
+def test_an_interrupted_run_ends_with_the_weights_that_it_would_have_had(
+    stored, monkeypatch, capsys, name
+):
+    command = ["train", *COMMANDS[name], f"out={name}"]
+    if "experiment=heartbeat" in command:  # which has since changed
+        assert main(command) == 1
+        command += overrides_offered(capsys.readouterr().err)
     steps = []
     monkeypatch.setattr(
         DetectorModule, "on_before_backward", lambda self, _: steps.append(self.global_step)
     )
-    assert main(["train", *COMMANDS[name], f"out={name}"]) == 0
+    assert main(command) == 0
     assert steps == list(range(100, int(COMMANDS[name][-1].partition("=")[2])))
     weights = open_run(Path(name)).module().network.state_dict()
     for key, expected in stored[name].items():
         torch.testing.assert_close(weights[key], torch.tensor(expected), atol=2e-4, rtol=1e-3)
 
 
-def test_a_setting_that_differs_is_still_refused_though_it_is_some_experiments_default(capsys):
+def test_a_setting_that_differs_is_still_refused(capsys):
     assert main(["train", *COMMANDS["interrupted"], "model.fusion_noise=0", "out=interrupted"]) == 1
     assert "unfinished run with another" in capsys.readouterr().err
 
@@ -105,7 +115,9 @@ def test_a_setting_that_differs_is_still_refused_though_it_is_some_experiments_d
         ("wearable", {"channels": 12, "dilations": [4, 12, 12, 36], "delay_s": 70}, 800),
     ],
 )
-def test_every_changed_default_of_an_experiment_is_known(experiment, shape, steps):
+def test_a_run_of_an_experiment_that_has_changed_is_offered_its_own_values(
+    experiment, shape, steps
+):
     stored = yaml.safe_load(Path("finished/config.yaml").read_text())
     stored["model"] |= shape | {"fusion_noise": 0.1, "weight_cost": 0.002}
     stored["model"]["training"]["steps"] = steps
@@ -113,8 +125,11 @@ def test_every_changed_default_of_an_experiment_is_known(experiment, shape, step
     Path("finished/config.yaml").write_text(yaml.safe_dump(stored))
     own = tuple(f"model.{key}=" for key in shape)
     asked = [one for one in COMMANDS["finished"] if not one.startswith(own)]
-    config = settled(compose_config("train", [*asked, f"experiment={experiment}", "out=finished"]))
-    assert first_difference(read_config(Path("finished")), config) is None
+    asked += [f"experiment={experiment}", "out=finished"]
+    with pytest.raises(SleepNetError) as refusal:
+        finished_metrics(Path("finished"), settled(compose_config("train", asked)))
+    asked += overrides_offered(str(refusal.value))
+    assert finished_metrics(Path("finished"), settled(compose_config("train", asked)))
 
 
 def test_a_run_that_left_one_out_keeps_its_validation_people():
@@ -124,13 +139,13 @@ def test_a_run_that_left_one_out_keeps_its_validation_people():
     asked = [one for one in COMMANDS["finished"] if not one.startswith("split")]
     config = settled(compose_config("train", [*asked, "split=leave_one_out", "out=finished"]))
     assert config["split"]["validation"] == 0.15
-    assert first_difference(read_config(Path("finished")), config) is None
+    assert not differences(read_config(Path("finished")), config)
 
 
 def test_a_network_without_sensor_weights_resumes_with_its_optimisers_state():
     assert main(["train", *COMMANDS["windows-interrupted"], "out=windows-interrupted"]) == 0
     [optimizer] = torch.load("windows-interrupted/checkpoints/last.ckpt")["optimizer_states"]
-    assert (optimizer["state"][0]["step"], len(optimizer["param_groups"])) == (110, 2)
+    assert (optimizer["state"][0]["step"], len(optimizer["param_groups"])) == (110, 1)
     for lost in ("metrics.json", "checkpoints/final.ckpt"):  # as if interrupted a second time
         Path("windows-interrupted", lost).unlink()
     assert main(["train", *COMMANDS["windows-interrupted"], "out=windows-interrupted"]) == 0
@@ -254,30 +269,33 @@ class Bayes(Baseline):
 
 
 @pytest.mark.parametrize(
-    ("package", "table", "kind", "file", "parameters"),
+    ("kind", "file", "parameters"),
     [
-        ("models", NETWORKS, Moving, "defaults: [feedforward, _self_]\nname: mine\ngain: 0.01", 11),
-        ("baselines", BASELINES, Bayes, "name: mine\nmost_rows: 500", None),
+        ("Moving", "defaults: [feedforward, _self_]\nname: mine\ngain: 0.01", 11),
+        ("Bayes", "name: mine\nmost_rows: 500", None),
     ],
 )
-def test_a_subclass_that_is_added_to_its_table_trains(
-    monkeypatch, package, table, kind, file, parameters
-):
-    module = ModuleType(f"sleepnet.{package}.mine")
-    module.Mine = kind
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    monkeypatch.setitem(table, "mine", "mine.Mine")
+def test_a_subclass_trains_once_its_file_names_it(kind, file, parameters):
     Path("conf/model").mkdir(parents=True)
-    Path("conf/model/mine.yaml").write_text(file)
-    assert (
-        main(["train", "-cd", "conf", *EXPERT, "model=mine", "trainer.max_steps=2", "out=run"]) == 0
-    )
+    Path("conf/model/mine.yaml").write_text(f"{file}\n_target_: {__name__}.{kind}")
+    brief = ["trainer.max_steps=2"] * bool(parameters)
+    assert main(["train", "-cd", "conf", *EXPERT, "model=mine", *brief, "out=run"]) == 0
     assert metrics_of("run")["model"] == "mine"
     assert parameters in (None, metrics_of("run")["parameters"])
     assert sleepnet.export("run", out="exported", overrides=["int8=false"])["model"] == "mine"
 
 
-def test_a_name_still_chooses_the_class_and_can_be_interpolated():
-    chosen = ["sensors=[spo2]", "model=feedforward", "model.name=cnn", "trainer.max_steps=1"]
+def test_a_name_can_be_interpolated():
+    chosen = ["sensors=[spo2]", "model=cnn", "trainer.max_steps=1"]
     assert main(["train", *NIGHTS, *chosen, "out=${model.name}-${labels.name}"]) == 0
     assert metrics_of("cnn-isolation_forest")["parameters"] == 45_761
+
+
+def test_a_run_that_the_second_release_resumed_keeps_its_front_ends_and_defaults():
+    config = read_config(Path("beats")) | {"first_release": True}
+    del config["format_version"]
+    config["model"]["front_ends"] = 1
+    Path("beats/config.yaml").write_text(yaml.safe_dump(config))
+    asked = settled(compose_config("train", [*COMMANDS["beats"], "out=beats"]))
+    assert finished_metrics(Path("beats"), asked)
+    assert len(open_run(Path("beats")).network().front_ends.levels) == 1

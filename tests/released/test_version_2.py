@@ -14,9 +14,12 @@ from matplotlib.figure import Figure
 import sleepnet
 from sleepnet.cli import main
 from sleepnet.config import compose_config
-from sleepnet.config.stored_config import flattened
+from sleepnet.config.differences import flattened
+from sleepnet.config.targets import locate
+from sleepnet.errors import SleepNetError
 from sleepnet.files import write_text
 from sleepnet.io import discover
+from sleepnet.migrations.moved_targets import MOVED_TARGETS
 from sleepnet.models import DetectorModule
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.training.run import open_run
@@ -209,6 +212,36 @@ def test_a_run_is_fine_tuned_from_its_own_weights():
     assert main(["train", *COMMANDS["files"], *frozen, "out=tuned"]) == 0
     torch.testing.assert_close(weights_of("tuned"), weights_of("files"))
     assert open_run(Path("tuned")).people_seen == open_run(Path("files")).people_seen
+
+
+def test_a_class_that_has_moved_is_found_at_its_new_path(monkeypatch):
+    assert all(locate(path, "moved") for path in MOVED_TARGETS.values())
+    monkeypatch.setitem(MOVED_TARGETS, "gone.TCN", "sleepnet.models.MultichannelTCN")
+    config, last = Path("finished/config.yaml"), "finished/checkpoints/last.ckpt"
+    config.write_text(config.read_text().replace("sleepnet.models.MultichannelTCN", "gone.TCN"))
+    checkpoint = torch.load(last)
+    checkpoint["sleepnet"]["network"]["_target_"] = "gone.TCN"
+    torch.save(checkpoint, last)
+    for module in (open_run(Path("finished")).module(), DetectorModule.load_from_checkpoint(last)):
+        assert type(module.network).__name__ == "MultichannelTCN"
+
+
+@pytest.mark.parametrize(
+    "name", ["config.yaml", "metrics.json", "run.json", "checkpoints/final.ckpt"]
+)
+def test_a_later_releases_file_is_called_newer_whatever_it_holds(name):
+    path, later = Path("finished", name), {"format_version": 99}
+    torch.save(later, path) if path.suffix == ".ckpt" else path.write_text(json.dumps(later))
+    with pytest.raises(SleepNetError, match=f"{name}: format version 99 is newer"):
+        open_run(Path("finished")).network()
+
+
+def test_a_baseline_that_was_given_steps_is_the_same_run_without_them():
+    config = Path("baseline/config.yaml")
+    config.write_text(config.read_text().replace("max_steps: null", "max_steps: 20"))
+    assert "max_steps: 20" in config.read_text()
+    Path("baseline/metrics.json").unlink()
+    assert main(["train", *COMMANDS["baseline"], "out=baseline"]) == 0
 
 
 def test_corrected_labels_outrank_the_nights_own_scoring():

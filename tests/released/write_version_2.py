@@ -27,6 +27,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 import sleepnet
 from sleepnet.cli import main
@@ -235,6 +236,10 @@ def unpack(folder):
         archive.extractall(folder, filter="data")
     for path in folder.rglob("*.yaml"):
         path.write_text(path.read_text().replace(WRITTEN_IN, str(folder)))
+    # The pictures that were stored named Matplotlib, which the archive's stand-ins do not.
+    (software := PngInfo()).add_text("Software", "Matplotlib")
+    for path in folder.rglob("*.png"):
+        Image.new("L", (1, 1)).save(path, pnginfo=software)
     return json.loads((folder / "expected.json").read_text())
 
 

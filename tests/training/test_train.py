@@ -179,6 +179,11 @@ def test_fine_tuning_starts_from_the_run_and_tests_nobody_it_saw(tmp_path, finis
     assert people(tmp_path)[2] and not people(tmp_path)[2] & set.union(*people(finished)[:2])
 
 
+def test_fine_tuning_refuses_another_shape(tmp_path, finished, capsys):
+    message = refusal(capsys, tmp_path, *SIMULATED, f"fine_tune={finished}", "model.channels=8")
+    assert "model.channels cannot change" in message
+
+
 def test_self_training_learns_again_from_other_labels(tmp_path, unscored):
     train(tmp_path, f"data.path={unscored}", "self_training=1", *SMALL, steps=30)
     assert not torch.equal(

@@ -1,0 +1,172 @@
+"""A run's config.yaml and JSON files. A sweep is a folder of such runs.
+
+| config.yaml | What it added |
+|---|---|
+| 2 | A `_target_` for each part, and the loss, optimiser, scheduler and callbacks |
+| 3 | `format_version` itself. `model.front_ends` names front ends, where it gave their version. |
+
+| JSON files | What they added |
+|---|---|
+| 2 | The bounds of events and the night's index in the rules; `within_people` and `told_apart` |
+"""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sleepnet import files
+from sleepnet.errors import SleepNetError
+from sleepnet.migrations.moved_targets import with_current_targets
+
+CONFIG_VERSION = 3
+FORMAT_VERSION = 2  # of the JSON files
+
+# Version 1 gave only a `name`.
+_CLASSES = {
+    "model": {
+        "multichannel_tcn": "models.MultichannelTCN",
+        "feedforward": "models.Feedforward",
+        "cnn": "models.CNN",
+        "multichannel_cnn": "models.MultichannelCNN",
+        "svm": "baselines.WindowSVM",
+        "logistic": "baselines.WindowLogistic",
+        "medassist": "baselines.MedAssistSVM",
+        "spectral_screen": "baselines.TunedScreen",
+        "spectrogram_svm": "baselines.SpectrogramSVM",
+        "spectrogram_hmm": "baselines.SpectrogramHMM",
+        "sound_rule": "baselines.GradedSoundRule",
+    },
+    "labels": {
+        "isolation_forest": "labels.SharedForests",
+        "isolation_forest_raw": "labels.RawForest",
+        "desaturation_rule": "labels.DesaturationRule",
+        "expert": "labels.Expert",
+        "model": "labels.ExportedModel",
+    },
+    "split": {
+        "holdout": "datamodules.Holdout",
+        "kfold": "datamodules.KFold",
+        "leave_one_out": "datamodules.LeaveOneOut",
+        "other_database": "datamodules.OtherDatabase",
+        "per_person": "datamodules.PerPerson",
+        "shuffled_windows": "datamodules.ShuffledWindows",
+    },
+}
+_FIRST_FRONT_ENDS = {"rr": "mean"}  # the intervals were mended before the graph
+# The last version with a default, its group and key, that default, and today's.
+_CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
+    (1, "data", "balance", 0, 0.75),
+    (1, "data", "patient_codes", False, True),
+    (1, "labels", "by_night", False, True),
+    (1, "model", "front_ends", _FIRST_FRONT_ENDS, None),
+    (1, "model", "fusion_noise", 0.2, None),
+    (1, "model", "weight_cost", 0.006, None),
+    (1, "split", "validation", 0.15, None),
+    (2, "labels", "hypopneas", "all", "dataset"),
+]
+
+
+def read_json(folder: Path, name: str) -> dict[str, Any]:
+    """One of a run's JSON files, such as "metrics", as this release writes it."""
+    content = files.read_json(folder / f"{name}.json", newest_version=FORMAT_VERSION)
+    if name == "metrics" and content["format_version"] == 1:
+        within_people = content.get("split") in ("shuffled_windows", "per_person")
+        return {"within_people": within_people, "told_apart": {}} | content
+    return content
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    """A run's config.yaml as this release writes it."""
+    return _read_config(folder)[0]
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> None:
+    """An earlier release's file stays, since it shows which defaults the run began with."""
+    if not (folder / "config.yaml").exists() or _read_config(folder)[1] == CONFIG_VERSION:
+        files.write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
+
+
+def keep_former_defaults(config: dict[str, Any], folder: Path) -> None:
+    """Put back in `config` the defaults with which an earlier release began the run in `folder`.
+
+    The command that began a run or a sweep then also resumes it, although conf/ has changed.
+    """
+    try:
+        stored, version = _read_config(folder)
+    except SleepNetError:  # there is no run; if it is damaged, claiming the folder says so
+        return
+    for last_version, group, key, former, today in _CHANGED_DEFAULTS:
+        found = stored[group].get(key), config[group].get(key)
+        if version <= last_version and found == (former, today):
+            config[group][key] = stored[group][key]
+
+
+def upgrade_model(model: dict[str, Any]) -> dict[str, Any]:
+    """The `model` of a config, which checkpoints hold too."""
+    model = with_current_targets(model)
+    if model.get("front_ends") == 1:
+        model["front_ends"] = dict(_FIRST_FRONT_ENDS)
+    return model
+
+
+def _read_config(folder: Path) -> tuple[dict[str, Any], int]:
+    """The upgraded settings, and the version with which the run began."""
+    path = folder / "config.yaml"
+    try:
+        config = yaml.safe_load(path.read_bytes())
+        # Release 2 marked a run of release 1 that it resumed.
+        is_first = config.pop("first_release", "optimizer" not in config)
+        version = int(config.get("format_version", 1 if is_first else 2))
+        files.check_version(path, version, CONFIG_VERSION)
+        if not all(isinstance(config[group]["name"], str) for group in _CLASSES):
+            raise TypeError
+        if "optimizer" not in config:
+            _from_version_1(config)
+        if version < 3:
+            _from_version_2(config)
+        model = upgrade_model(config["model"])
+    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError):
+        raise SleepNetError(
+            f"{path}: missing or damaged. Train again with overwrite=true."
+        ) from None
+    upgraded = with_current_targets(config) | {"model": model, "format_version": CONFIG_VERSION}
+    return upgraded, version
+
+
+def _from_version_1(config: dict[str, Any]) -> None:
+    """Add the keys of version 2, with the values that version 1 had no choice of."""
+    for group, classes in _CLASSES.items():
+        found = classes.get(config[group]["name"])
+        config[group].setdefault("_target_", found and f"sleepnet.{found}")
+    data, model = config["data"], config["model"]
+    data |= {"_target_": "sleepnet.datamodules.SleepDataModule", "batches_per_epoch": 100}
+    data |= {"balance": 0, "patient_codes": False}
+    if data.get("simulated"):
+        data["simulated"]["confounders"] = False
+    if "training" in model:
+        model["front_ends"] = 1
+    if model["name"] == "multichannel_tcn":
+        model["hop_s"] = 1
+    if config["labels"]["name"] == "expert":
+        config["labels"] |= {"by_night": False, "hypopneas": "all", "wake": True}
+    cosine = {"_target_": "sleepnet.models.WarmupCosine", "warm_up": 0.1}
+    early_stopping = {
+        "_target_": "pytorch_lightning.callbacks.EarlyStopping",
+        "monitor": "loss/validation",
+        "patience": config["trainer"]["patience"],
+        "strict": False,
+    }
+    config |= {
+        "targets": ["events"],
+        "calibration_folds": 0,
+        "loss": {"_target_": "torch.nn.BCEWithLogitsLoss"},
+        "optimizer": {"_target_": "torch.optim.AdamW"},
+        "scheduler": cosine if model.get("training", {"anneal": True})["anneal"] else None,
+        "callbacks": {"early_stopping": early_stopping},
+    }
+
+
+def _from_version_2(config: dict[str, Any]) -> None:
+    if "training" not in config["model"]:
+        config["trainer"]["max_steps"] = None  # a baseline accepted it, and took no steps
