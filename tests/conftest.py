@@ -39,7 +39,7 @@ def children_collect_seldom(tmp_path_factory):
     (folder / "sitecustomize.py").write_text(IN_EVERY_CHILD)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-        patch.syspath_prepend(folder)  # DDP's followers get this in place of PYTHONPATH
+        patch.syspath_prepend(folder)  # DDP's processes get this in place of PYTHONPATH
         yield
 
 

@@ -16,15 +16,30 @@ from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.splitters import WithinPeople
 from sleepnet.errors import SleepNetError, unknown_setting
 from sleepnet.models.module import require_full_precision_inputs
-from sleepnet.training.distributed import across_processes
-from sleepnet.training.run import open_run
+from sleepnet.training.distributed import across_processes, run_in_script
+from sleepnet.training.hardware import processes_launched
+from sleepnet.training.run import open_run, read
 from sleepnet.training.train import Experiment, quiet_lightning, train
 
 
-def run_training(config: Config, *, sweep: str | None = None) -> dict[str, Any]:
-    """Carry out the run that `config` describes. Under DDP, only the first process gets metrics."""
-    experiment = replace(experiment_from(config), sweep=sweep)
-    return across_processes(partial(train, experiment), hardware_of(config))
+def run_training(
+    config: Config, *, sweep: str | None = None, may_relaunch: bool = False
+) -> dict[str, Any]:
+    """Carry out the run that `config` describes, and return its metrics.json.
+
+    Args:
+        config: The resolved settings of conf/train.yaml.
+        sweep: The name of the sweep's launch, if the run is one of its jobs.
+        may_relaunch: Whether Lightning may run this script again, to start DDP's other processes.
+            Those, and all but the first under srun or torchrun, get {}.
+    """
+    experiment, hardware = replace(experiment_from(config), sweep=sweep), hardware_of(config)
+    if hardware.processes == 1:
+        return train(experiment)
+    if may_relaunch or processes_launched() > 1:
+        return across_processes(partial(train, experiment), hardware)
+    run_in_script({"config": config, "sweep": sweep})
+    return read(experiment.out, "metrics")
 
 
 def experiment_from(config: Config) -> Experiment:

@@ -5,13 +5,10 @@ import logging
 import os
 import re
 import sys
-import threading
-import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from filelock import FileLock
@@ -29,6 +26,7 @@ from sleepnet.experiments.measures import value_of
 from sleepnet.report.standing import INDEX_ERROR
 from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.training import run
+from sleepnet.training.distributed import end_with
 from sleepnet.training.hardware import processes_launched
 
 log = logging.getLogger(__name__)
@@ -94,7 +92,7 @@ class Job:
     def __call__(self, settings: DictConfig) -> float | list[float] | None:
         self.on_start()
         if self.parent not in (None, os.getpid()) and os.name == "posix":
-            _end_with(self.parent)
+            end_with(self.parent)
         name = job_name(HydraConfig.get().overrides.task, self.varied)
         if self.is_grid:
             name = HydraConfig.get().runtime.choices[ROW]
@@ -170,15 +168,3 @@ def _cost(folder: Path, name: str) -> float:
 
         run.write(folder, "cost", cost_of(run.open_folds(folder)[0].folder))
     return run.read(folder, "cost")[name]
-
-
-@cache
-def _end_with(parent: int | None) -> None:
-    """joblib's workers would go on training after the sweep was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -4,19 +4,24 @@ Only the first process carries out the run: it prepares, labels and writes. The 
 sent each fit and test to take part in. So every file is written once.
 """
 
+import logging
 import os
 import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hydra.core.utils import env_override
+import yaml
 from joblib import wrap_non_picklable_objects
+from lightning_fabric import Fabric
 from pytorch_lightning.plugins.environments import (
     ClusterEnvironment,
     LightningEnvironment,
@@ -26,31 +31,69 @@ from pytorch_lightning.plugins.environments import (
 from torch import distributed
 
 from sleepnet.errors import SleepNetError
+from sleepnet.quiet import logging_only
 from sleepnet.training.hardware import Hardware, processes_launched
 
+JOB_FILE, ERROR_FILE = "job.yaml", "error.txt"
 # Between fits the others wait for as long as the first takes to prepare a whole cohort.
 _LONGEST_WAIT = timedelta(days=14)
-_FOLLOWER = f"import sys, {__name__} as team; team.follow_locally(*sys.argv[1:])"
-_channels: list[distributed.ProcessGroup] = []  # holds one while this process is in a team
+_ENDED = "A process of this run has ended. See its message, and repeat the command to resume."
+_channels: list[distributed.ProcessGroup] = []  # holds one during a run under DDP
 
 
 def across_processes(train: Callable[[], dict[str, Any]], wanted: Hardware) -> dict[str, Any]:
-    """Call `train` with the processes that are wanted. In all but the first, return {}."""
-    backend = "nccl" if wanted.device_type() == "cuda" else "gloo"
-    if wanted.processes == 1:
-        return train()
-    is_launched = processes_launched() > 1
-    with _launched_team(backend) if is_launched else _local_team(backend, wanted.processes):
-        if distributed.get_rank():
+    """Call `train` in the first process, and return {} in the others.
+
+    Unless srun or torchrun has started those, Lightning starts them by running this script again.
+    """
+    with logging_only(logging.WARNING, "lightning_fabric"):
+        (fabric := Fabric(**lightning_options(wanted, {}))).launch()
+    try:
+        _channels.append(distributed.new_group(backend="gloo", timeout=_LONGEST_WAIT))
+        if not fabric.is_global_zero:
             _follow()
             return {}
         metrics = train()
         _exchange(None)
         return metrics
+    finally:
+        _channels.clear()
+        distributed.destroy_process_group()
+
+
+def run_in_script(job: Mapping[str, Any]) -> None:
+    """Carry out `run_training(**job)` in a script of its own.
+
+    Lightning's launcher repeats the running script, and kills it if another process dies. The
+    caller may be a notebook or a whole sweep, which must suffer neither.
+    """
+    loopback = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
+    network = {"GLOO_SOCKET_IFNAME": loopback[0]} if loopback else {}
+    imports = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, JOB_FILE).write_text(yaml.safe_dump(job, sort_keys=False))
+        command = [sys.executable, "-m", "sleepnet.cli.ddp", folder]
+        status = subprocess.run(command, env=os.environ | network | imports).returncode
+        if (error := Path(folder, ERROR_FILE)).exists():
+            raise SleepNetError(os.fsdecode(error.read_bytes()))
+    if status:
+        raise SleepNetError(_ENDED)
+
+
+@cache
+def end_with(parent: int | None) -> None:
+    """End this process when its parent does, or it would go on training after a kill."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def everywhere(fit: Callable[[], Any]) -> Any:
-    """Call `fit` in every process of the team, if there is one."""
+    """Call `fit` in every process of the run."""
     if _channels:
         _exchange(wrap_non_picklable_objects(fit, keep_wrapper=False))
     return fit()
@@ -88,67 +131,13 @@ def _exchange(order: object = None) -> Any:
     try:
         distributed.broadcast_object_list(box, src=0, group=_channels[0])
     except RuntimeError:
-        raise SleepNetError(
-            "Another process of this run has ended. See its message; repeat the command to resume."
-        ) from None
+        raise SleepNetError(_ENDED) from None
     return box[0]
 
 
 def _follow() -> None:
-    while (fit := _exchange()) is not None:
-        with suppress(SleepNetError):  # the first process meets the same error, and reports it
-            fit()
-
-
-@contextmanager
-def _team(backend: str, meeting_place: str, rank: int, size: int) -> Iterator[None]:
-    distributed.init_process_group(backend, meeting_place, rank=rank, world_size=size)
-    try:
-        _channels.append(distributed.new_group(backend="gloo", timeout=_LONGEST_WAIT))
-        yield
-    finally:
-        _channels.clear()
-        distributed.destroy_process_group()
-
-
-@contextmanager
-def _launched_team(backend: str) -> Iterator[None]:
-    cluster = _cluster()
-    first = {"MASTER_ADDR": cluster.main_address, "MASTER_PORT": str(cluster.main_port)}
-    with env_override(first), _team(backend, "env://", cluster.global_rank(), cluster.world_size()):
-        yield
-
-
-@contextmanager
-def _local_team(backend: str, size: int) -> Iterator[None]:
-    """Lightning's own launcher would run the caller's whole script again, be it a notebook."""
-    loopback = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
-    settings = _as_rank(0) | ({"GLOO_SOCKET_IFNAME": loopback[0]} if loopback else {})
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        stack.enter_context(env_override(settings))
-        meeting_place = Path(folder, "team").as_uri()
-        command = [sys.executable, "-P", "-c", _FOLLOWER, backend, meeting_place, str(size)]
-        followers = []
-        for rank in range(1, size):
-            environment = os.environ | _as_rank(rank) | {"PYTHONPATH": os.pathsep.join(sys.path)}
-            follower = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
-            followers.append(stack.enter_context(follower))
-            stack.callback(follower.kill)
-        # One that dies before it reports would otherwise be waited for.
-        if not all(follower.stdout and follower.stdout.readline() for follower in followers):
-            raise SleepNetError("A training process did not start. Lower trainer.devices.")
-        with _team(backend, meeting_place, 0, size):
-            yield
-
-
-def _as_rank(rank: int) -> dict[str, str]:
-    return {"RANK": str(rank), "LOCAL_RANK": str(rank), "NODE_RANK": "0"}
-
-
-def follow_locally(backend: str, meeting_place: str, size: str) -> None:
-    """What each process that `_local_team` starts does."""
-    print("ready", flush=True)
-    team = _team(backend, meeting_place, int(os.environ["RANK"]), int(size))
-    with suppress(SleepNetError, KeyboardInterrupt), team:  # the first process speaks for all
-        _follow()
+    """Take part in each fit. The first process meets the same errors, and reports them."""
+    with suppress(SleepNetError):
+        while (fit := _exchange()) is not None:
+            with suppress(SleepNetError):
+                fit()

@@ -1,5 +1,7 @@
 """Classes that a user might write, some of them wrongly."""
 
+import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Protocol
@@ -38,6 +40,14 @@ class Listener(Callback):
 
     def on_test_end(self, trainer, module):
         heard.append(f"test {self.word}")
+
+
+class Dying(Callback):
+    """The second process of a run dies, as if out of memory."""
+
+    def on_train_batch_start(self, trainer, *others):
+        if trainer.global_rank == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
 
 
 class Notebook(Logger):

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from sleepnet.cli import main
+from sleepnet.experiments.failures import failures
 from sleepnet.models.checkpoints import read_checkpoint
 from sleepnet.training import run
 from tests.experiments.quick import QUICK, metrics_of
@@ -42,7 +43,7 @@ def test_only_the_first_process_writes(two_processes):
     checkpoints = {path.name for path in (out / "fold-0/checkpoints").iterdir()}
     assert checkpoints == {"best.ckpt", "last.ckpt", "final.ckpt"}
     writers = {path.name.split(".")[-2] for path in out.rglob("events.out.tfevents.*")}
-    assert writers == {str(os.getpid())}
+    assert len(writers) == 1
 
 
 def test_one_process_gets_the_same_metrics_from_the_same_checkpoint(two_processes, tmp_path):
@@ -66,6 +67,14 @@ def test_the_second_process_has_a_part_in_the_weights(two_processes, tmp_path):
     out, one_fold = two_processes
     assert main(["train", *one_fold, f"out={tmp_path}"]) == 0
     assert (weights(tmp_path) - weights(out / "fold-0")).abs().max() > 1e-3
+
+
+def test_a_sweep_outlasts_a_killed_process_and_hears_of_a_refusal(tmp_path):
+    jobs = ["++callbacks.mine._target_=tests.building.own.Dying", "data.simulated.nights=6,1"]
+    assert main(["train", "-m", *SMALL, *DDP, *jobs, f"out={tmp_path}"]) == 1
+    causes = failures(tmp_path)
+    assert "A process of this run has ended" in causes["data.simulated.nights=6"]
+    assert "Too few people" in causes["data.simulated.nights=1"]
 
 
 def test_tasks_started_as_slurm_would_train_the_same_weights(two_processes, tmp_path, monkeypatch):
