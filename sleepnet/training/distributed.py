@@ -46,7 +46,7 @@ def across_processes(train: Callable[[], dict[str, Any]], wanted: Hardware) -> d
 
     Unless srun or torchrun has started those, Lightning starts them by running this script again.
     """
-    with logging_only(logging.WARNING, "lightning_fabric"):
+    with logging_only(logging.WARNING, "lightning_fabric", "pytorch_lightning"):
         (fabric := Fabric(**lightning_options(wanted, {}))).launch()
     try:
         _channels.append(distributed.new_group(backend="gloo", timeout=_LONGEST_WAIT))
