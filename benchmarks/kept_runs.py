@@ -7,11 +7,11 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from sleepnet.building.experiment import run_training
-from sleepnet.building.settings import settled
 from sleepnet.cli.console import warn
 from sleepnet.config import Config, compose_config, literal
 from sleepnet.config.differences import differences
+from sleepnet.experiments.instantiate import run_training
+from sleepnet.experiments.resolve import resolve_config
 from sleepnet.migrations.runs import read_config
 from sleepnet.training import run
 
@@ -55,7 +55,7 @@ def _is_stale(folder: Path, config: Config) -> bool:
         start, began = Path(config["fine_tune"], "metrics.json"), folder / "config.yaml"
         if not start.exists() or start.stat().st_mtime_ns > began.stat().st_mtime_ns:
             return True
-    return bool(differences(read_config(folder), settled(config)))
+    return bool(differences(read_config(folder), resolve_config(config)))
 
 
 def percent(share: float | None) -> str:

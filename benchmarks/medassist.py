@@ -16,7 +16,6 @@ import numpy as np
 from benchmarks.data import dataset
 from benchmarks.kept_runs import percent
 from sleepnet.baselines.baseline import TrainingSet
-from sleepnet.building.settings import part_factory
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config
 from sleepnet.datamodules.cohort import DataSource, load_cohort
@@ -31,6 +30,7 @@ from sleepnet.datamodules.splitters import (
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.evaluation.tally import paired_minutes
+from sleepnet.experiments.resolve import part_factory
 from sleepnet.features.medassist import MedAssist
 from sleepnet.recording import Recording
 from sleepnet.scoring.rules import Rules

@@ -12,13 +12,13 @@ import numpy as np
 
 from benchmarks.data import dataset
 from sleepnet.analysis.labelling import score_labels
-from sleepnet.building.settings import build
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.datamodules.splitters import KFold
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.tally import tally_night
+from sleepnet.experiments.resolve import instantiate_part
 from sleepnet.labels import labeller as labellers
 from sleepnet.labels.expert import Expert
 from sleepnet.recording import Epochs, Facts, Scoring
@@ -95,7 +95,7 @@ def _in_folds(
     node = compose_config("label", [f"labels={settings['name']}"])["labels"] | settings
     for others, test in KFold(folds, seed).divide(nights, ()):
         teachers = [seen[night] for night in others if fitted]
-        labeller = labellers.fitted(build(node, "labels", seed=seed), teachers)
+        labeller = labellers.fitted(instantiate_part(node, "labels", seed=seed), teachers)
         yield from ((night, score_labels(seen[night], labeller)) for night in test)
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from benchmarks.data import dataset
 from benchmarks.process import Cost, python_cost
-from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config, literal
+from sleepnet.experiments.instantiate import experiment_from
 
 COMMON = ("labels=expert", "sensors=[spo2,pulse]")
 Row = tuple[str, str, str, str, str]

@@ -15,12 +15,12 @@ import torch
 from torch.nn import functional
 
 from benchmarks.kept_runs import spread
-from sleepnet.building.experiment import experiment_from
 from sleepnet.cli.console import print_table
 from sleepnet.cli.tuning import tune_for_torch
 from sleepnet.config import compose_config
 from sleepnet.datamodules import SleepDataModule
 from sleepnet.datamodules.batches import Batches
+from sleepnet.experiments.instantiate import experiment_from
 from sleepnet.models import DetectorModule
 from sleepnet.training.train import Experiment, quiet_lightning
 

@@ -85,7 +85,7 @@ def label(
     Example:
         >>> sleepnet.label("nights", out="labels")
     """
-    from sleepnet.building.cohort_commands import run_labelling
+    from sleepnet.experiments.cohort_commands import run_labelling
 
     values = {"data.path": path, "out": out}
     return run_labelling(_config("label", {"labels": labels}, values, overrides))
@@ -116,7 +116,7 @@ def train(
     Example:
         >>> sleepnet.train("nights", out="runs/first", labels="expert")["kappa"]
     """
-    from sleepnet.building.experiment import run_training
+    from sleepnet.experiments.instantiate import run_training
 
     values = {"data.path": path, "out": out, "sensors": sensors}
     return run_training(_config("train", {"labels": labels, "model": model}, values, overrides))

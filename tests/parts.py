@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from sleepnet.building.settings import build, part_factory
 from sleepnet.config import compose_config
+from sleepnet.experiments.resolve import instantiate_part, part_factory
 from sleepnet.models.checkpoints import build_network
 
 
@@ -14,7 +14,7 @@ def preset(group, name):
 
 
 def labeller(name, *, seed=0, **settings):
-    return build(preset("labels", name) | settings, "labels", seed=seed)
+    return instantiate_part(preset("labels", name) | settings, "labels", seed=seed)
 
 
 def network(name, sensors, **settings):

@@ -19,7 +19,7 @@ def main(folder: Path) -> None:
     parent = os.getppid()
     tune_for_torch()
     show_warnings()
-    from sleepnet.building.experiment import run_training
+    from sleepnet.experiments.instantiate import run_training
     from sleepnet.training.distributed import ERROR_FILE, JOB_FILE, end_with
 
     end_with(parent)

@@ -9,7 +9,7 @@ def main(argv: list[str]) -> int:
 
 
 def _explore(config: Config) -> None:
-    from sleepnet.building.cohort_commands import run_exploring
+    from sleepnet.experiments.cohort_commands import run_exploring
 
     for path in run_exploring(config):
         print(f"Wrote {path}")

@@ -10,7 +10,7 @@ def main(argv: list[str]) -> int:
 
 
 def _label(config: Config) -> None:
-    from sleepnet.building.cohort_commands import run_labelling
+    from sleepnet.experiments.cohort_commands import run_labelling
 
     print_nights(f"Labelled by {config['labels']['name']}", run_labelling(config).values())
     print(

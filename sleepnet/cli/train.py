@@ -22,7 +22,7 @@ def main(argv: list[str]) -> int:
         return 0
     if is_sweep or (config := request.single_run()) is None:
         return multirun.run_sweep(request)
-    from sleepnet.building.experiment import run_training
+    from sleepnet.experiments.instantiate import run_training
 
     if metrics := run_training(config):  # under DDP, only the first process has any
         print_results(metrics)

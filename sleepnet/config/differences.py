@@ -14,7 +14,7 @@ _INCIDENTAL = (
 
 def differences(stored: Config, config: Config, prefix: str = "") -> dict[str, Any]:
     """The `stored` value of each key in which the two differ in a way that changes the result."""
-    found = {}
+    found: dict[str, Any] = {}
     for key in sorted(stored.keys() | config.keys(), key=str):
         ours, theirs = config.get(key), stored.get(key)
         if f"{prefix}{key}" in _INCIDENTAL:

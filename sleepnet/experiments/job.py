@@ -16,13 +16,13 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from sleepnet import files
-from sleepnet.building.experiment import run_training
-from sleepnet.building.settings import settled
 from sleepnet.config import Config
 from sleepnet.config.composition import resolved, short_errors
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments.failures import LOCKS, NO_INDEX, forget_failure, note_failure
+from sleepnet.experiments.instantiate import run_training
 from sleepnet.experiments.measures import value_of
+from sleepnet.experiments.resolve import resolve_config
 from sleepnet.report.standing import INDEX_ERROR
 from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.training import run
@@ -99,13 +99,13 @@ class Job:
         if name in self.given_up:
             return None
         if processes_launched() > 1 and int(os.environ["SLURM_PROCID"]):
-            self._assist(settings, name)
+            self._join_ddp(settings, name)
             return None
         with FileLock(self.out / LOCKS / name):
             # Written beforehand, since a process that is killed can leave no word.
             note_failure(self.out, name, _DIED)
             try:
-                values = self._carry_out(settings, name)
+                values = self._train(settings, name)
             except SleepNetError as error:
                 cause, details = str(error), ""
             except Exception as error:
@@ -121,23 +121,23 @@ class Job:
         config = job_config(settings)
         config["out"] = str(self.out / name)
         config["trainer"]["progress"] &= self.is_grid
-        if self.has_networks and "training" not in settled(config)["model"]:
+        if self.has_networks and "training" not in resolve_config(config)["model"]:
             config["trainer"]["max_steps"] = None
         if self.cores:
             config["data"]["workers"] = config["data"]["workers"] or self.cores
             config["trainer"]["threads"] = config["trainer"]["threads"] or self.cores
         return config
 
-    def _assist(self, settings: DictConfig, name: str) -> None:
+    def _join_ddp(self, settings: DictConfig, name: str) -> None:
         """Be one of the further processes that Slurm starts for a job under DDP."""
         if settings.overwrite or not run.is_finished(self.out / name):
             with suppress(SleepNetError):  # the first process reports it
                 run_training(self._config(settings, name), sweep=self.launch)
 
-    def _carry_out(self, settings: DictConfig, name: str) -> float | list[float] | None:
+    def _train(self, settings: DictConfig, name: str) -> float | list[float] | None:
         config, folder = self._config(settings, name), self.out / name
         no_index = self.out / NO_INDEX
-        if metrics := run.finished_metrics(folder, settled(config)):
+        if metrics := run.finished_metrics(folder, resolve_config(config)):
             outcome = "already finished"
         elif no_index.exists() and all(key.startswith("model.") for key in self.varied):
             raise SleepNetError(_NO_INDEX)  # every trial has the same people, so spare the training

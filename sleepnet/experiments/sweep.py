@@ -20,8 +20,6 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from sleepnet.building.experiment import experiment_from
-from sleepnet.building.trainers import hardware_of
 from sleepnet.config import Config
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
 from sleepnet.datamodules.partition import USUAL_VALIDATION
@@ -29,7 +27,9 @@ from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import OBJECTIVES, launchers
 from sleepnet.experiments.failures import failures, forget_failures
 from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
+from sleepnet.experiments.instantiate import experiment_from
 from sleepnet.experiments.job import ROW, Job, job_config, row_name
+from sleepnet.experiments.trainers import hardware_of
 from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
 from sleepnet.report.standing import INDEX_ERROR
@@ -69,7 +69,7 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             for table in (grid or {}).values()
             for row in table
         ]
-        request, configs = _tried(loader, request, varied)
+        request, configs = _try_jobs(loader, request, varied)
         trainers = [*map(hardware_of, configs)]
         at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
         plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
@@ -177,7 +177,7 @@ def _combinations(varied: dict[str, Override]) -> int:
     return count
 
 
-def _tried(
+def _try_jobs(
     loader: ConfigLoader, request: Request, varied: dict[str, Override]
 ) -> tuple[Request, list[Config]]:
     """Build a job of each model and trainer, to refuse an unknown key. Returns their settings."""

@@ -11,7 +11,7 @@ from sleepnet.config.arguments import Range, accepted, parameters_of
 from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network, evaluating
-from sleepnet.models.recipe import Recipe
+from sleepnet.models.training_config import TrainingConfig
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.tracks import Tracks
 
@@ -47,7 +47,7 @@ class CustomNetwork(Network):
     """
 
     tolerates_missing = True
-    recipe = Recipe(**presets("model")["custom"]["training"])
+    recipe = TrainingConfig(**presets("model")["custom"]["training"])
 
     def __init__(
         self,

@@ -24,8 +24,8 @@ from sleepnet.migrations.checkpoints import FORMAT_VERSION, upgrade_checkpoint
 from sleepnet.models import checkpoints
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.network import Network, WholeNight
-from sleepnet.models.recipe import Recipe, WarmupCosine
 from sleepnet.models.sensor_weights import SensorWeights
+from sleepnet.models.training_config import TrainingConfig, WarmupCosine
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.rules import Rules
@@ -108,7 +108,7 @@ class DetectorModule(EvaluatedModule):
             )
         if "steps" in training:
             raise SleepNetError("The Trainer sets the length. Give it max_steps or max_epochs.")
-        check_arguments(Recipe, training, supplied=["steps"])
+        check_arguments(TrainingConfig, training, supplied=["steps"])
         network.add_targets(network.targets if targets is None else targets_named(targets))
         needs = Needs(
             network.front_ends.sensors, network.tolerates_missing, targets=network.targets
@@ -180,7 +180,9 @@ class DetectorModule(EvaluatedModule):
         """The batches that it learns from. Lightning's Tuner changes their size in `hparams`."""
         reach = {key: getattr(self.network, key) for key in ("front_ends", "delay_s", "targets")}
         reach["past_s"] = self.network.context_s
-        return Cut(**accepted(Cut, asdict(self.recipe) | accepted(Recipe, self.hparams)), **reach)
+        return Cut(
+            **accepted(Cut, asdict(self.recipe) | accepted(TrainingConfig, self.hparams)), **reach
+        )
 
     def probabilities(self, night: Night) -> dict[str, Floats]:
         return self.network.probabilities(night)
@@ -225,7 +227,7 @@ class DetectorModule(EvaluatedModule):
 
     def setup(self, stage: str) -> None:
         require_full_precision_inputs(self.trainer.precision)
-        self.recipe = replace(self.recipe, **accepted(Recipe, self.hparams))
+        self.recipe = replace(self.recipe, **accepted(TrainingConfig, self.hparams))
         if unlisted := set(self.sensors) - set(self.data.asked_sensors or self.sensors):
             raise SleepNetError(
                 f"The network takes {min(unlisted)}, which the data's sensors lack. Make them the "

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from sleepnet.config.arguments import check_arguments, parameters_of
 from sleepnet.config.targets import name_of
 from sleepnet.errors import SleepNetError
-from sleepnet.models.recipe import Recipe
+from sleepnet.models.training_config import TrainingConfig
 from sleepnet.models.trends import Trends
 from sleepnet.recording import Floats
 from sleepnet.signals.front_ends import FrontEnds, nan_padded
@@ -44,7 +44,7 @@ class Network(nn.Module):
     hop_s = 1
     tolerates_missing = False
     standby: tuple[str, ...] = ()
-    recipe = Recipe()
+    recipe = TrainingConfig()
     targets: tuple[str, ...] = (EVENTS,)
     block_s = 1024  # how many seconds to score at once
     name: str

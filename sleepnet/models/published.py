@@ -16,8 +16,8 @@ from torch import Tensor, nn
 
 from sleepnet.config.targets import presets
 from sleepnet.models.network import Network
-from sleepnet.models.recipe import Recipe
 from sleepnet.models.sensor_weights import SensorWeights
+from sleepnet.models.training_config import TrainingConfig
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.tracks import Standardised
 
@@ -29,7 +29,7 @@ class WindowNetwork(Network):
 
     past_s = delay_s = WINDOW_S // 2
     layers: nn.Module
-    recipe = Recipe(**presets("model")["feedforward"]["training"])
+    recipe = TrainingConfig(**presets("model")["feedforward"]["training"])
 
     def __init__(self, sensors: Sequence[str]) -> None:
         super().__init__()

@@ -56,8 +56,8 @@ def launch_name(sweep: str | None) -> str | None:
     return sweep or os.environ.get("SLURM_JOB_ID")
 
 
-def once_only(folder: Path, config: Config, sweep: str | None) -> Config:
-    """Without `overwrite`, if this job began the run in `folder` and is only started again."""
+def overwrite_once(folder: Path, config: Config, sweep: str | None) -> Config:
+    """Turn `overwrite` off if this job began the run in `folder`, so that a retry resumes it."""
     is_requeued = os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
     if not (config["overwrite"] and (sweep or is_requeued) and (folder / "config.yaml").exists()):
         return config

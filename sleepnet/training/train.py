@@ -50,7 +50,7 @@ def train(experiment: Experiment) -> dict[str, Any]:
     """Carry out or resume a run, and return its metrics.json."""
     out, folders, launch = experiment.out, list[Path](), run.launch_name(experiment.sweep)
     with run.locked(out):
-        config = run.once_only(out, experiment.config, experiment.sweep)
+        config = run.overwrite_once(out, experiment.config, experiment.sweep)
         if config != experiment.config and run.is_finished(out):
             return run.read(out, "metrics")
         run.check_free(out, config)
@@ -62,24 +62,26 @@ def train(experiment: Experiment) -> dict[str, Any]:
             )
             if run.is_finished(folder):
                 continue
-            _prepare(experiment, data, folder, untrained)
+            _train_auxiliary(experiment, data, folder, untrained)
             outcome.record(folder, config, _fit(experiment, data, folder, test=True), data)
         if len(folders) > 1:
             outcome.pool(out, config, folders, experiment.new_loggers(out))
     return run.read(out, "metrics")
 
 
-def _prepare(experiment: Experiment, data: SleepDataModule, folder: Path, like: Any) -> None:
-    """Train the models that come before a fold's own: its teachers, and those that calibrate it."""
+def _train_auxiliary(
+    experiment: Experiment, data: SleepDataModule, folder: Path, like: Any
+) -> None:
+    """Train the models that come before a fold's own, for self-training and for calibration."""
     partition = data.partition
     for done in range(experiment.self_training):
         teacher = _fit(experiment, data, folder / f"round-{done}", test=False)
         nights = partition.nights("train")
         partition.taught = [decided_by(one, teacher.score(one, data)) for one in nights]
     for done, inner in enumerate(data.calibration_folds(like, experiment.calibration_folds)):
-        judge = _fit(experiment, inner, folder / f"calibration-{done}", test=False)
+        model = _fit(experiment, inner, folder / f"calibration-{done}", test=False)
         partition.cross_fitted += [
-            (one, judge) for one in partition.train if one not in inner.partition.train
+            (one, model) for one in partition.train if one not in inner.partition.train
         ]
 
 
@@ -108,7 +110,7 @@ def _fit_here(experiment: Experiment, data: SleepDataModule, folder: Path, test:
 
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
-    """Its hints about workers, hardware and folders do not apply. Its refusals become ours."""
+    """Hide Lightning's hints, and turn its complaints about settings into `SleepNetError`."""
     try:
         with logging_only(logging.WARNING, *_LIGHTNING), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="|".join(_LIGHTNING))

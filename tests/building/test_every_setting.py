@@ -15,9 +15,9 @@ import yaml
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from sleepnet.baselines.examples import Examples
-from sleepnet.building.experiment import experiment_from
 from sleepnet.config import compose_config
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.instantiate import experiment_from
 from sleepnet.files import packaged
 from sleepnet.training.run import open_run
 from sleepnet.training.train import quiet_lightning, train

@@ -13,13 +13,13 @@ import yaml
 from hydra import compose, initialize_config_dir
 
 import sleepnet
-from sleepnet.building.experiment import experiment_from
-from sleepnet.building.settings import settled
 from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.config.arguments import parameters_of
 from sleepnet.config.targets import factory, locate, presets
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.instantiate import experiment_from
+from sleepnet.experiments.resolve import resolve_config
 from sleepnet.models import DetectorModule
 from tests.building import own
 from tests.experiments.quick import IN_PROCESS, QUICK, metrics_of
@@ -172,10 +172,10 @@ def test_a_search_goes_over_the_arguments_of_the_users_network():
 
 
 def test_the_record_says_what_is_used():
-    config = settled(compose_config("train", ["model=cnn", "optimizer.weight_decay=0.5"]))
+    config = resolve_config(compose_config("train", ["model=cnn", "optimizer.weight_decay=0.5"]))
     assert (config["scheduler"], config["model"]["training"]["weight_decay"]) == (None, 0.5)
     step = ["scheduler._target_=torch.optim.lr_scheduler.StepLR", "scheduler.step_size=9"]
-    config = settled(compose_config("train", ["model=cnn", *step]))
+    config = resolve_config(compose_config("train", ["model=cnn", *step]))
     assert config["model"]["training"]["anneal"] and config["scheduler"].keys() == {
         "_target_",
         "step_size",

@@ -9,7 +9,7 @@ from sleepnet.experiments.job import Job
 class Pretend(Job):
     """Notes its share of the cores instead of training; one seed dies as if out of memory."""
 
-    def _carry_out(self, settings, name):
+    def _train(self, settings, name):
         if settings.seed == 1:
             os.kill(os.getpid(), signal.SIGKILL)
         config = self._config(settings, name)

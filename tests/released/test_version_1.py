@@ -16,11 +16,11 @@ from sklearn.pipeline import make_pipeline
 
 import sleepnet
 from sleepnet.baselines.baseline import Baseline
-from sleepnet.building.settings import settled
 from sleepnet.cli import main
 from sleepnet.config import compose_config
 from sleepnet.config.differences import differences
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.resolve import resolve_config
 from sleepnet.features.windows import Windows
 from sleepnet.migrations.runs import read_config
 from sleepnet.models import DetectorModule
@@ -127,9 +127,9 @@ def test_a_run_of_an_experiment_that_has_changed_is_offered_its_own_values(
     asked = [one for one in COMMANDS["finished"] if not one.startswith(own)]
     asked += [f"experiment={experiment}", "out=finished"]
     with pytest.raises(SleepNetError) as refusal:
-        finished_metrics(Path("finished"), settled(compose_config("train", asked)))
+        finished_metrics(Path("finished"), resolve_config(compose_config("train", asked)))
     asked += overrides_offered(str(refusal.value))
-    assert finished_metrics(Path("finished"), settled(compose_config("train", asked)))
+    assert finished_metrics(Path("finished"), resolve_config(compose_config("train", asked)))
 
 
 def test_a_run_that_left_one_out_keeps_its_validation_people():
@@ -137,7 +137,9 @@ def test_a_run_that_left_one_out_keeps_its_validation_people():
     stored["split"] = {"name": "leave_one_out", "fold": None, "validation": 0.15, "seed": 0}
     Path("finished/config.yaml").write_text(yaml.safe_dump(stored))
     asked = [one for one in COMMANDS["finished"] if not one.startswith("split")]
-    config = settled(compose_config("train", [*asked, "split=leave_one_out", "out=finished"]))
+    config = resolve_config(
+        compose_config("train", [*asked, "split=leave_one_out", "out=finished"])
+    )
     assert config["split"]["validation"] == 0.15
     assert not differences(read_config(Path("finished")), config)
 
@@ -296,6 +298,6 @@ def test_a_run_that_the_second_release_resumed_keeps_its_front_ends_and_defaults
     del config["format_version"]
     config["model"]["front_ends"] = 1
     Path("beats/config.yaml").write_text(yaml.safe_dump(config))
-    asked = settled(compose_config("train", [*COMMANDS["beats"], "out=beats"]))
+    asked = resolve_config(compose_config("train", [*COMMANDS["beats"], "out=beats"]))
     assert finished_metrics(Path("beats"), asked)
     assert len(open_run(Path("beats")).network().front_ends.levels) == 1

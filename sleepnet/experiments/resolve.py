@@ -1,4 +1,4 @@
-"""The typed keys of conf/train.yaml, and their form in a run's config.yaml.
+"""Validate the keys of conf/train.yaml, and resolve them to what a run's config.yaml stores.
 
 Keys under a `_target_` are typed by the signature of the class that it names.
 """
@@ -33,7 +33,7 @@ from sleepnet.io.cohorts.preset import BUILT_IN
 from sleepnet.migrations.runs import CONFIG_VERSION, keep_former_defaults
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
-from sleepnet.models.recipe import Recipe
+from sleepnet.models.training_config import TrainingConfig
 from sleepnet.recording import sensors_named
 from sleepnet.targets import EVENTS, targets_named
 from sleepnet.training import run
@@ -45,7 +45,7 @@ RESERVED = {
     "labels": ("name",),
     "split": ("name", "validation", "fold"),
 }
-_IN_RECIPE = {"lr": "learning_rate", "weight_decay": "weight_decay"}
+_IN_TRAINING = {"lr": "learning_rate", "weight_decay": "weight_decay"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ class TrainerSettings:
     progress: bool = True
 
 
-def settled(config: Config) -> Config:
+def resolve_config(config: Config) -> Config:
     """The settings as they are stored: with absolute paths, and saying what will really be used."""
     config = copy.deepcopy(config)
     check_arguments(TrainSettings, config)
@@ -99,13 +99,13 @@ def settled(config: Config) -> Config:
         for key in parameters_of(TrainSettings)
     }
     for group in NAMED_GROUPS:
-        settle_class(config[group], group)
+        resolve_class(config[group], group)
     if config["sensors"] is not None:
         config["sensors"] = list(sensors_named(config["sensors"]))
     config["targets"] = list(targets_named(config["targets"]))
-    _settle_paths(config)
+    _resolve_paths(config)
     if config["fine_tune"] is not None:
-        _settle_fine_tuning(config)
+        _resolve_fine_tuning(config)
     config["callbacks"] = _by_name(config["callbacks"], "callbacks")
     stopper = config["callbacks"].get("early_stopping")
     if (
@@ -116,7 +116,7 @@ def settled(config: Config) -> Config:
         stopper["strict"] = True  # or a misspelt name would only turn it off
     config["logger"] = _by_name(config["logger"], "logger")
     if "training" in config["model"]:
-        _settle_recipe(config)
+        _resolve_training(config)
     if not config["overwrite"]:
         keep_former_defaults(config, Path(config["out"]))
     return config
@@ -128,7 +128,7 @@ def trainer_settings(node: Node) -> TrainerSettings:
     return TrainerSettings(**own)
 
 
-def settle_class(node: dict[str, Any], group: str) -> None:
+def resolve_class(node: dict[str, Any], group: str) -> None:
     """Make the keys of the model, the labeller or the splitter fit the class that it names."""
     if TARGET not in node:
         raise SleepNetError(f"{group} names no class. Add ++{group}.{TARGET}=my_module.MyClass.")
@@ -140,7 +140,7 @@ def settle_class(node: dict[str, Any], group: str) -> None:
     if not preset:
         _drop_presets_defaults(node, group, kind)
     if group == "model" and isinstance(kind, type) and issubclass(kind, Network):
-        check_value("model.training", node.setdefault("training", {}), Recipe)
+        check_value("model.training", node.setdefault("training", {}), TrainingConfig)
         node["training"] = asdict(kind.recipe) | node["training"]
     elif group == "model" and "training" in node:
         raise SleepNetError(
@@ -154,7 +154,7 @@ def part_factory(node: Node, group: str, **options: Any) -> partial[Any]:
     return factory({key: node[key] for key in node if key not in RESERVED[group]}, group, **options)
 
 
-def build(node: Node, group: str, **offers: Any) -> Any:
+def instantiate_part(node: Node, group: str, **offers: Any) -> Any:
     """The labeller or the splitter, with those of the `offers` that it takes."""
     make = part_factory(node, group, supplied=offers)
     with refusals(group):
@@ -176,7 +176,7 @@ def _drop_presets_defaults(node: dict[str, Any], group: str, kind: Any) -> None:
                 node.pop(key, None)
 
 
-def _settle_paths(config: Config) -> None:
+def _resolve_paths(config: Config) -> None:
     config["out"] = str(Path(str(config["out"])).expanduser())
     for group, key in (("data", "path"), ("data", "manifest"), ("split", "test_path")):
         if config[group].get(key) in ("", []):
@@ -184,21 +184,21 @@ def _settle_paths(config: Config) -> None:
         if paths := [str(path) for path in data_paths(config[group].get(key))]:
             config[group][key] = paths if len(paths) > 1 else paths[0]
     if (cohort := config["data"].get("cohort")) is not None:
-        config["data"]["cohort"] = _located(cohort)
+        config["data"]["cohort"] = _absolute_cohort(cohort)
     nights = [path.resolve() for path in data_paths(config["data"].get("path"))]
     if Path(config["out"]).resolve() in nights:
         raise SleepNetError(f"{config['out']}: holds the nights. Choose another out.")
 
 
-def _located(cohort: Any) -> Any:
-    """A preset's file by its whole path, so that the run opens from any folder."""
+def _absolute_cohort(cohort: Any) -> Any:
+    """A cohort file's absolute path, so that the run opens from any folder."""
     if isinstance(cohort, list):
-        return [*map(_located, cohort)]
+        return [*map(_absolute_cohort, cohort)]
     is_file = cohort is not None and str(cohort).lower() not in BUILT_IN
     return str(path) if is_file and (path := data_paths(cohort)[0]).is_file() else cohort
 
 
-def _settle_fine_tuning(config: Config) -> None:
+def _resolve_fine_tuning(config: Config) -> None:
     config["fine_tune"] = str(data_paths(config["fine_tune"])[0])
     start = run.open_run(Path(config["fine_tune"]))
     kept, asked = start.config["model"], config["model"]
@@ -232,14 +232,14 @@ def _settle_fine_tuning(config: Config) -> None:
         config["targets"] = start.config["targets"]
 
 
-def _settle_recipe(config: Config) -> None:
-    """Two keys that mean one thing are made to say the same."""
+def _resolve_training(config: Config) -> None:
+    """Make `model.training` agree with the keys of `optimizer` and `scheduler` that repeat it."""
     recipe, scheduler = config["model"]["training"], config["scheduler"]
     usual = vars(locate(config["model"][TARGET], "model").recipe)
-    for key, own in _IN_RECIPE.items():
+    for key, own in _IN_TRAINING.items():
         if key in config["optimizer"]:
             value = config["optimizer"].pop(key)
-            check_value(f"optimizer.{key}", value, parameters_of(Recipe)[own].annotation)
+            check_value(f"optimizer.{key}", value, parameters_of(TrainingConfig)[own].annotation)
             if recipe[own] not in (value, usual[own]):
                 raise SleepNetError(
                     f"optimizer.{key}={value} and model.training.{own}={recipe[own]} set the same "

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from sleepnet.building.settings import build, settle_class
 from sleepnet.config import Config
 from sleepnet.config.arguments import check_arguments
 from sleepnet.datamodules.cohort import DataSource
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.resolve import instantiate_part, resolve_class
 
 
 def run_labelling(config: Config) -> dict[str, dict[str, Any]]:
@@ -26,9 +26,9 @@ def _arguments(command: type, config: Config) -> dict[str, Any]:
     check_arguments(command, config, supplied=["record"])
     if not isinstance(config["labels"], dict):
         raise SleepNetError(f"labels is {config['labels']}. Choose one with labels=NAME.")
-    settle_class(config["labels"], "labels")
+    resolve_class(config["labels"], "labels")
     return config | {
         "data": DataSource(**config["data"]),
-        "labels": build(config["labels"], "labels", seed=config["seed"]),
+        "labels": instantiate_part(config["labels"], "labels", seed=config["seed"]),
         "out": Path(str(config["out"])).expanduser(),
     }

@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sleepnet.building.detectors import baseline_factory, detector_factory
-from sleepnet.building.settings import TrainSettings, build, settled
-from sleepnet.building.trainers import hardware_of, loggers_for, trainer_for
 from sleepnet.config import Config
 from sleepnet.config.arguments import check_arguments
 from sleepnet.config.targets import factory
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.splitters import WithinPeople
 from sleepnet.errors import SleepNetError, unknown_setting
+from sleepnet.experiments.module_factories import baseline_factory, detector_factory
+from sleepnet.experiments.resolve import TrainSettings, instantiate_part, resolve_config
+from sleepnet.experiments.trainers import hardware_of, loggers_for, trainer_for
 from sleepnet.models.module import require_full_precision_inputs
 from sleepnet.training.distributed import across_processes, run_in_script
 from sleepnet.training.hardware import processes_launched
@@ -44,7 +44,7 @@ def run_training(
 
 def experiment_from(config: Config) -> Experiment:
     """Every part is tried once here, so that a wrong setting is refused before a night is read."""
-    config = settled(config)
+    config = resolve_config(config)
     settings, hardware, out = TrainSettings(**config), hardware_of(config), Path(config["out"])
     hardware.check_tasks()
     with quiet_lightning():
@@ -70,14 +70,14 @@ def _data(settings: TrainSettings, *, never_test: Collection[str]) -> SleepDataM
     check_arguments(SleepDataModule, given, "split.")
     # Left to chance, scikit-learn's folds would differ between runs, and none could resume.
     shuffles = split.get("shuffle", "Shuffle" in split["_target_"])
-    given["split"] = build(split, "split", **{"random_state": 0} if shuffles else {})
+    given["split"] = instantiate_part(split, "split", **{"random_state": 0} if shuffles else {})
     if isinstance(given["split"], WithinPeople) and split.get("validation"):
         raise SleepNetError(
             f"split={split['name']} has no validation people. Remove split.validation."
         )
     if isinstance(given["split"], WithinPeople) and settings.calibration_folds:
         raise SleepNetError(f"split={split['name']} holds nobody out. Remove calibration_folds.")
-    given["labels"] = build(settings.labels, "labels", seed=settings.seed)
+    given["labels"] = instantiate_part(settings.labels, "labels", seed=settings.seed)
     given |= {"sensors": settings.sensors, "seed": settings.seed, "never_test": never_test}
     if clash := sorted(given.keys() & settings.data.keys()):
         raise unknown_setting("data.", clash[0], ())

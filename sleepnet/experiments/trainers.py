@@ -7,11 +7,11 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import ProgressBar
 from pytorch_lightning.loggers import Logger
 
-from sleepnet.building.settings import Node, TrainerSettings, TrainSettings, trainer_settings
 from sleepnet.config import Config
 from sleepnet.config.arguments import accepted, parameters_of
 from sleepnet.config.targets import TARGET, factory, refusals
 from sleepnet.errors import SleepNetError, unknown_setting
+from sleepnet.experiments.resolve import Node, TrainerSettings, TrainSettings, trainer_settings
 from sleepnet.training.callbacks import Progress, RunCheckpoint
 from sleepnet.training.distributed import lightning_options
 from sleepnet.training.hardware import Hardware

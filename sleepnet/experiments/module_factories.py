@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from sleepnet.building.settings import Node, TrainerSettings, TrainSettings, part_factory
 from sleepnet.config.arguments import accepted, parameters_of
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.resolve import Node, TrainerSettings, TrainSettings, part_factory
 from sleepnet.models.checkpoints import build_network
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import SCHEDULE_LENGTHS, DetectorModule
@@ -78,14 +78,14 @@ def baseline_factory(settings: TrainSettings) -> NewModule:
 
 
 def _trial_sensors(model: Node) -> Sequence[str] | None:
-    """Any that will do to try the network, while the nights' own are not yet known."""
+    """Sensors with which to try the network, while the nights' own are not yet known."""
     if isinstance(by_hand := model.get("sensor_weights"), dict):
         return list(by_hand)
     return ("spo2", "pulse") if preset_of("model", model[TARGET]) else None
 
 
 def _loss(node: Node) -> Callable[[Tensor, Tensor], Tensor]:
-    """A class is built, and a function is used as it is. A config can write no tensor."""
+    """An instance of a loss's class, or a function. Lists become tensors where it wants those."""
     function = locate(node.get(TARGET), "loss")
     parameters = parameters_of(function)
     with refusals("loss"):

@@ -11,7 +11,7 @@ from sleepnet.config.arguments import Amount, Checked, Count, Range, Share
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(Checked):
+class TrainingConfig(Checked):
     """The keys of `model.training`, which `DetectorModule` describes. Each network has its own."""
 
     steps: Count = 800

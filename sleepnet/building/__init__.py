@@ -1,1 +1,0 @@
-"""The edge: a command's composed settings are checked here and become objects, once."""
