@@ -42,8 +42,9 @@ class Value:
     def __getitem__(self, places: Any) -> "Value":
         """Along the first axis."""
         if isinstance(places, slice):
-            stop = _END if places.stop is None else places.stop
-            return self.op.Slice(self, [places.start or 0], [stop], [0])
+            ends = (places.start or 0, _END if places.stop is None else places.stop)
+            start, stop = (one.as_vector() if isinstance(one, Value) else [one] for one in ends)
+            return self.op.Slice(self, start, stop, [0])
         return self.op.Gather(self, places)
 
     def to(self, kind: type) -> "Value":
@@ -55,15 +56,45 @@ class Value:
     def kept(self, flags: "Value") -> "Value":
         return self.op.Compress(self, flags, axis=0)
 
-    def count(self) -> "Value":
+    def reversed(self) -> "Value":
+        # Not by a falling Range: onnxruntime turns that and its Gather into an empty Slice.
+        return self.op.Slice(self, [-1], [-_END], [0], [-1])
+
+    def as_vector(self) -> "Value":
+        return self.op.Reshape(self, [-1])
+
+    def as_column(self) -> "Value":
+        """A vector as [length, 1]."""
+        return self.op.Unsqueeze(self, [1])
+
+    def sum(self, *axes: int) -> "Value":
+        return self._reduced("ReduceSum", axes)
+
+    def max(self, *axes: int) -> "Value":
+        return self._reduced("ReduceMax", axes)
+
+    def min(self, *axes: int) -> "Value":
+        return self._reduced("ReduceMin", axes)
+
+    def argmax(self, axis: int = 0) -> "Value":
+        return self.op.ArgMax(self, axis=axis, keepdims=0)
+
+    def count(self, *axes: int) -> "Value":
         """How many of these flags are true."""
-        return self.op.ReduceSum(self.to(np.int64), keepdims=0)
+        return self.to(np.int64).sum(*axes)
+
+    def any(self, *axes: int) -> "Value":
+        return self.count(*axes) > 0
 
     def padded(
         self, before: "Value | Sequence[Any]" = (), after: "Value | Sequence[Any]" = ()
     ) -> "Value":
         parts = (part for part in (before, self, after) if isinstance(part, Value) or part)
         return self.op.Concat(*parts, axis=0)
+
+    def _reduced(self, operator: str, axes: Sequence[int]) -> "Value":
+        """Over all axes if none is given."""
+        return self.op.node(operator, self, *([axes] if axes else []), keepdims=0)
 
 
 class Builder:
@@ -97,8 +128,8 @@ class Builder:
             self.constants[key] = onnx.numpy_helper.from_array(array, name or next(self._names))
         return Value(self, self.constants[key].name)
 
-    def input(self, name: str, shape: Shape) -> Value:
-        self._inputs.append(floats(name, shape))
+    def input(self, name: str, shape: Shape, kind: type = np.float32) -> Value:
+        self._inputs.append(_tensor(name, shape, kind))
         return Value(self, name)
 
     def subgraph(self, body: Callable[..., Sequence[Value]], inputs: int = 0) -> onnx.GraphProto:
@@ -112,32 +143,48 @@ class Builder:
         )
         return helper.make_graph(nodes, next(self._names), ins, outs)
 
+    def branch(
+        self, condition: Value, then: Callable[[], Value], otherwise: Callable[[], Value]
+    ) -> Value:
+        """Unlike `Value.where`, it runs only the side that is chosen."""
+        return self.branches(condition, lambda: [then()], lambda: [otherwise()])[0]
+
+    def branches(self, condition: Value, *sides: Callable[[], Sequence[Value]]) -> list[Value]:
+        """`branch` for sides that give several values."""
+        then, otherwise = map(self.subgraph, sides)
+        outs = [""] * len(then.output)
+        return self.several("If", condition, outs=outs, then_branch=then, else_branch=otherwise)
+
     def scan(
         self,
         body: Callable[..., Sequence[Value]],
         start: Sequence[float],
         *along: Value,
-        gives: Sequence[type],
+        gives: Sequence[type | list[type]],
     ) -> list[Value]:
         """`body` maps a state and the items `along` to the next state and results to stack.
 
-        All are scalars, and the results have the types in `gives`.
+        The state is scalars. `gives` has each result's type, as `[type]` if it is a vector.
         """
         graph = self.subgraph(body, len(start) + len(along))
         # onnxruntime 1.22 does not work out that the outputs are scalars.
         for end, kind in zip(graph.output, [*map(type, start), *gives], strict=True):
-            end.type.CopyFrom(helper.make_tensor_type_proto(_type_of(kind), []))
+            own, shape = (kind[0], [None]) if isinstance(kind, list) else (kind, [])
+            end.type.CopyFrom(helper.make_tensor_type_proto(_type_of(own), shape))
         outs = [""] * len(graph.output)
         found = self.several(
             "Scan", *start, *along, outs=outs, body=graph, num_scan_inputs=len(along)
         )
         return found[len(start) :]
 
-    def model(self, name: str, outputs: Mapping[str, tuple[Value, Shape]]) -> onnx.ModelProto:
+    def model(
+        self, name: str, outputs: Mapping[str, tuple[Value, Shape]], kind: type = np.float32
+    ) -> onnx.ModelProto:
+        """Each output is cast to `kind`."""
         for output, (value, _) in outputs.items():
             if value.name != output:
-                self.Cast(value, to=onnx.TensorProto.FLOAT, out=output)
-        ends = [floats(output, shape) for output, (_, shape) in outputs.items()]
+                self.Cast(value, to=_type_of(kind), out=output)
+        ends = [_tensor(output, shape, kind) for output, (_, shape) in outputs.items()]
         graph = helper.make_graph(self.nodes, name, self._inputs, ends, [*self.constants.values()])
         return model_of(graph)
 
@@ -152,8 +199,12 @@ def _type_of(kind: type) -> int:
     return helper.np_dtype_to_tensor_dtype(np.dtype(kind))
 
 
+def _tensor(name: str, shape: Shape, kind: type) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, _type_of(kind), shape)
+
+
 def floats(name: str, shape: Shape) -> onnx.ValueInfoProto:
-    return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape)
+    return _tensor(name, shape, np.float32)
 
 
 def model_of(graph: onnx.GraphProto) -> onnx.ModelProto:

@@ -23,12 +23,12 @@ from sleepnet.scoring.swings import running_mean
 Window = tuple[int, int]
 
 USUAL_WINDOW: Window = (-5, 45)
-_REACH_S = 100
+REACH_S = 100
 # A low outside these seconds belongs to a neighbouring event.
-_LOW_WITHIN: Window = (-10, 50)
-_SMOOTHING_S = 5
-_LEAST_DIP = 0.5
-_PEAK_SHARE = 0.75
+LOW_WITHIN: Window = (-10, 50)
+SMOOTHING_S = 5
+LEAST_DIP = 0.5
+PEAK_SHARE = 0.75
 
 
 def hypoxic_burden(
@@ -55,7 +55,7 @@ def hypoxic_burden(
         return None
     ends, depths = _aligned(spo2, touching(events, counted))
     first, last = window or _window_of(depths)
-    offsets = np.arange(-_REACH_S, _REACH_S + 1)
+    offsets = np.arange(-REACH_S, REACH_S + 1)
     unclaimed = offsets > last - np.diff(ends, prepend=-np.inf)[:, None]
     return float(
         depths[unclaimed & (offsets >= first) & (offsets <= last)].clip(0).sum() / 60 / hours
@@ -77,9 +77,9 @@ def search_window(spo2: Floats, events: Spans) -> Window:
 def _aligned(spo2: Floats, events: Spans) -> tuple[NDArray[np.int_], Floats]:
     """The ends in order, and [events, seconds around the end] of points below the baseline."""
     ends = np.sort(np.floor(events[:, 1] + 0.5).astype(int).clip(0, len(spo2)))
-    padded = np.pad(spo2.astype(float), (_REACH_S, _REACH_S + 1), constant_values=np.nan)
-    around = padded[ends[:, None] + np.arange(2 * _REACH_S + 1)]
-    baselines = np.fmax.reduce(around[:, :_REACH_S], axis=1)
+    padded = np.pad(spo2.astype(float), (REACH_S, REACH_S + 1), constant_values=np.nan)
+    around = padded[ends[:, None] + np.arange(2 * REACH_S + 1)]
+    baselines = np.fmax.reduce(around[:, :REACH_S], axis=1)
     known = np.isfinite(baselines)
     return ends[known], np.nan_to_num(baselines[:, None] - around)[known]
 
@@ -87,15 +87,15 @@ def _aligned(spo2: Floats, events: Spans) -> tuple[NDArray[np.int_], Floats]:
 def _window_of(depths: Floats) -> Window:
     if not len(depths):
         return USUAL_WINDOW
-    depth = running_mean(depths.mean(axis=0), _SMOOTHING_S)
-    earliest, latest = (_REACH_S + offset for offset in _LOW_WITHIN)
+    depth = running_mean(depths.mean(axis=0), SMOOTHING_S)
+    earliest, latest = (REACH_S + offset for offset in LOW_WITHIN)
     low = earliest + int(depth[earliest : latest + 1].argmax())
     before, after = depth[low] - depth[low::-1], depth[low] - depth[low:]
-    if min(before.max(), after.max()) < _LEAST_DIP:
+    if min(before.max(), after.max()) < LEAST_DIP:
         return USUAL_WINDOW
-    return low - _seconds_to_peak(before) - _REACH_S, low + _seconds_to_peak(after) - _REACH_S
+    return low - _seconds_to_peak(before) - REACH_S, low + _seconds_to_peak(after) - REACH_S
 
 
 def _seconds_to_peak(rise: Floats) -> int:
     stops_rising = np.diff(rise, append=-np.inf) <= 0
-    return int((stops_rising & (rise >= _PEAK_SHARE * rise.max())).argmax())
+    return int((stops_rising & (rise >= PEAK_SHARE * rise.max())).argmax())

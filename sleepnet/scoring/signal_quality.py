@@ -34,14 +34,14 @@ _HOUR_S = 3600
 STUCK_S = 2 * _HOUR_S
 LONGEST_MEAN_HOLD_S = 900
 LEAST_CHANGE = 1e-3
-_FEWEST_CHANGES = 20
-_FLICKER = 1.001
-_MOST = 0.9
-_JUMP_STEPS, _JUMP_SHARE = 2.5, 0.2
-_INTERPOLATED_S = (600, 300, 120, 60, 30, 20)
-_BEND_S = 5
+FEWEST_CHANGES = 20
+FLICKER = 1.001
+MOST = 0.9
+JUMP_STEPS, JUMP_SHARE = 2.5, 0.2
+INTERPOLATED_S = (600, 300, 120, 60, 30, 20)
+BEND_S = 5
 # Rounding both a line and its two ends leaves 5/36 of the rounding step's square.
-_ROUNDING_ERROR = 0.16
+ROUNDING_ERROR = 0.16
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,20 +159,20 @@ def _held_s(track: Floats) -> int | None:
     """The time between readings, if each is repeated for too long."""
     changes, sizes = _changes(track)
     # Hundreds of readings within one point leave no room for desaturations, however far apart.
-    if len(changes) and np.nanmax(track) - np.nanmin(track) <= _FLICKER:
+    if len(changes) and np.nanmax(track) - np.nanmin(track) <= FLICKER:
         return None
     # A reading that arrives within a second changes that second's mean, and then the next one's.
     follows = np.diff(changes, prepend=-2) == 1
     gaps = np.diff(changes[~follows | np.roll(follows, 1)])
-    if len(gaps) < _FEWEST_CHANGES or (gaps > SLOWEST_S).mean() < _MOST:
+    if len(gaps) < FEWEST_CHANGES or (gaps > SLOWEST_S).mean() < MOST:
         return None
     short_s = int(np.sort(gaps)[len(gaps) // 10])
     for period_s in range(min(short_s + 1, LONGEST_MEAN_HOLD_S), SLOWEST_S, -1):
         readings = np.maximum(1, np.floor(gaps / period_s + 0.5))
-        if (np.abs(gaps - readings * period_s) <= max(1, period_s / 15)).mean() >= _MOST:
+        if (np.abs(gaps - readings * period_s) <= max(1, period_s / 15)).mean() >= MOST:
             return round(gaps.sum() / readings.sum())
     # A sensor that is read often passes through the values on its way.
-    jumps = (sizes > _JUMP_STEPS * sizes.min()).mean() >= _JUMP_SHARE
+    jumps = (sizes > JUMP_STEPS * sizes.min()).mean() >= JUMP_SHARE
     return round(float(np.median(gaps))) if jumps else None
 
 
@@ -182,19 +182,17 @@ def _interpolated_s(track: Floats) -> int | None:
     The lines must fit as well as rounding allows, and far better than lines between other seconds.
     """
     values = track[np.isfinite(track)]
-    if len(_changes(track)[0]) < _FEWEST_CHANGES:
+    if len(_changes(track)[0]) < FEWEST_CHANGES:
         return None
     is_rounded_to = (
         step for step in (1, 0.1) if np.abs(values - step * (values / step).round()).max() < 1e-3
     )
-    allowed = _ROUNDING_ERROR * next(is_rounded_to, 0.02) ** 2
-    bends = np.nan_to_num(
-        track[: -2 * _BEND_S] - 2 * track[_BEND_S:-_BEND_S] + track[2 * _BEND_S :]
-    )
-    for period_s in _INTERPOLATED_S:
-        if len(track) < _FEWEST_CHANGES * period_s:
+    allowed = ROUNDING_ERROR * next(is_rounded_to, 0.02) ** 2
+    bends = np.nan_to_num(track[: -2 * BEND_S] - 2 * track[BEND_S:-BEND_S] + track[2 * BEND_S :])
+    for period_s in INTERPOLATED_S:
+        if len(track) < FEWEST_CHANGES * period_s:
             continue
-        by_phase = np.bincount(np.arange(_BEND_S, len(track) - _BEND_S) % period_s, bends**2)
+        by_phase = np.bincount(np.arange(BEND_S, len(track) - BEND_S) % period_s, bends**2)
         phase = int(by_phase.round(6).argmax())
         misfit = _misfit(track, period_s, phase)
         if misfit <= allowed and 3 * misfit < _misfit(track, period_s, phase + period_s // 2):

@@ -6,14 +6,25 @@ from functools import cache
 import numpy as np
 import pytest
 
+from sleepnet.deploy.onnx_builder import Builder
+from sleepnet.deploy.score import quality_nodes
+from sleepnet.deploy.score.burden_nodes import hypoxic_burden
 from sleepnet.deploy.score.night_vectors import differences, graph_answer, python_answer
 from sleepnet.deploy.score.score_graph import score_graph
+from sleepnet.deploy.score.span_nodes import Spans, in_hundredths
+from sleepnet.runtime.graph import open_session
 from sleepnet.scoring.agreement import Agreement
+from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
 from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.scoring.viterbi import Transitions
+from tests.deploy.awkward_nights import NIGHTS
 from tests.deploy.host import c_night
 from tests.deploy.planted import inputs_of, planted_c, planted_rows, spec_with
 from tests.runtime.calibrated import estimator
+from tests.runtime.tiny_models import tiny_spec
+from tests.scoring import dips
+from tests.scoring.oximeters import COARSE, FINE
 
 ESTIMATORS = (
     estimator("pulse", spread=2.5, probability=(0.3, 0, 0.8, 1), events=(1, 0.9, 0.6, 0.2)),
@@ -35,6 +46,7 @@ SMOOTHING = Transitions(0.05, 0.2)
 BY_MINUTE = Rules(learned_from="minutes", minute_threshold=0.3, estimators=ESTIMATORS)
 SPECS = {
     "plain": spec_with(Rules(estimators=(estimator("spo2"),)), standby=("pulse",)),
+    "oximeter": tiny_spec(rules=STRETCHED, own_sensors=True, standby=("pulse",)),
     "stretched": spec_with(STRETCHED),
     "all targets": spec_with(
         replace(STRETCHED, agreements=AGREEMENTS), targets=("events", "kinds", "sleep")
@@ -59,6 +71,11 @@ def scorer(tmp_path_factory):
     return built
 
 
+def runner(model):
+    session, names = open_session(model.SerializeToString()), [o.name for o in model.graph.output]
+    return lambda **inputs: dict(zip(names, session.run(names, inputs), strict=True))
+
+
 def nights():
     """Whole, a child's, short of a sensor or two, too short, without an event, and all invalid."""
     yield planted_rows(0), np.nan
@@ -78,6 +95,8 @@ def nights():
 def test_it_gives_what_python_does(scorer, form, name):
     answers = []
     for rows, age in nights():
+        if name == "oximeter":  # whose answers are no sensor, and count only beside one
+            rows[np.isnan(rows[:, :2]).all(axis=1)] = np.nan
         answers.append(python_answer(inputs_of(rows, SPECS[name], age), SPECS[name]))
         found = scorer(form, name)(rows, age)
         assert differences(found, answers[-1]) == []
@@ -105,9 +124,59 @@ def test_a_night_that_can_be_worked_out_by_hand(scorer, form):
     rows[: 2 * 3600, 1] = 70  # on standby
     found = scorer(form, "plain")(rows)
     assert (found["stuck"], found["index"]) == (1, 16)
-    for stuck in (np.where(second < 2 * 3600, 95, rows[:, 0]), 96 + second // 1000 % 2):
-        found = scorer(form, "plain")(np.column_stack([stuck, rows[:, 1:]]).astype(np.float32))
+    for stuck in (np.where(second < 5 * 3600, 95, rows[:, 0]), 96 + second // 1000 % 2):
+        found = scorer(form, "plain" if form == "c" else "oximeter")(
+            np.float32(np.c_[stuck, rows[:, 1:]])
+        )
         assert np.isnan(found["index"]) and found["severity"] == -1
+
+
+@pytest.mark.parametrize("name", NIGHTS)
+def test_an_awkward_night_gets_its_verdict(scorer, name):
+    night = NIGHTS[name]
+    rows = np.zeros((len(night.spo2), 10), np.float32)
+    rows[:, :2], rows[:, 2] = night.rows, night.spo2 < 93
+    found = scorer("onnx", "oximeter")(rows)
+    assert [*SEVERITIES, CANNOT_SAY][int(found["severity"].item())] == night.severity
+    assert np.isnan(found["index"]) == (night.severity == CANNOT_SAY)
+    assert (found["valid_hours"], found["stuck"]) == (night.valid_hours, bool(night.set_aside))
+
+
+def test_coarse_seconds_are_those_that_python_finds():
+    op = Builder()
+    seconds, every_s = quality_nodes.find_coarse(op.input("track", ["s"], float), op.constant(1.0))
+    run = runner(op.model("test", {"seconds": (seconds, ["s"]), "every_s": (every_s, [])}))
+    tracks = [*FINE.values(), *(track for track, *_ in COARSE.values())]
+    twice = np.r_[COARSE["slow at first"][0][:7200], COARSE["interpolated"][0]]
+    for track in (*tracks, twice, np.full(1, np.nan), COARSE["interpolated"][0][:1300]):
+        expected, found = find_coarse(track), run(track=track.astype(float))
+        assert found["seconds"].any() == bool(expected)
+        if expected:
+            assert (found["seconds"] == expected.seconds).all()
+            assert found["every_s"] == (expected.every_s or 0)
+
+
+def test_the_burden_is_the_area_worked_by_hand():
+    op = Builder()
+    spo2, events = op.input("spo2", ["seconds"], float), op.input("events", [2, "events"], int)
+    counted = op.Expand(True, op.Shape(spo2))
+    burden = hypoxic_burden(spo2, Spans(events[0], events[1]), counted)
+    run = runner(op.model("test", {"burden": (burden, [])}, float))
+    # 110 invalid seconds take the first event's baseline and a third of the second's dip.
+    spo2, events = dips.night([1000, 2000], (0, 30, 4))
+    lost = ((900, 1000, np.nan), (2020, 2030, np.nan))
+    gaps = dips.changed((np.r_[spo2, spo2[:110]], events), *lost)
+    too_short = (dips.ONE[0][:-1], dips.ONE[1])
+    for (spo2, events), area in (*dips.WORKED.values(), (gaps, 4 * 20 / 60), (too_short, np.nan)):
+        found = run(spo2=spo2.astype(float), events=np.sort(events.T).astype(int))
+        assert found["burden"] == pytest.approx(area / 2, nan_ok=True)
+
+
+def test_figures_are_rounded_as_python_rounds_them():
+    op, values = Builder(), np.arange(0, 40_000, 5) / 1000
+    rounded = in_hundredths(op.input("values", ["count"], float))
+    found = runner(op.model("test", {"rounded": (rounded, ["count"])}, float))(values=values)
+    assert found["rounded"].tolist() == [round(value, 2) for value in values.tolist()]
 
 
 @pytest.mark.parametrize("name", ["smoothed", "minutes"])

@@ -1,42 +1,74 @@
-"""From a probability a second to events in ONNX, as in `sleepnet.scoring`'s rules and locating."""
+"""From a probability a second to minutes and events in ONNX, as in `sleepnet.scoring`."""
 
-import math
-from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score import span_nodes as spans
-from sleepnet.deploy.score.night_rules import NightRules
+from sleepnet.deploy.score.rule_inputs import RuleInputs
 from sleepnet.deploy.score.span_nodes import FAR, Spans, is_number, length
-from sleepnet.deploy.score.swing_nodes import desaturations, surges
-from sleepnet.scoring import locating
+from sleepnet.deploy.score.swing_nodes import Swings, find_surges
+from sleepnet.scoring import clinical, locating
 from sleepnet.scoring.locating import PLACED_EVENT_S
-from sleepnet.scoring.minutes import SUREST, logit
-from sleepnet.scoring.viterbi import Transitions
+from sleepnet.scoring.minutes import APNEA_SECONDS_A_MINUTE, SUREST
+
+
+class Minutes(NamedTuple):
+    """A probability a minute, NaN where no second was valid, and whether it is apnea."""
+
+    probability: Value
+    apnea: Value
+
+
+def score_minutes(probability: Value, rules: RuleInputs) -> Minutes:
+    op, valid, by_minute = probability.op, is_number(probability), rules["learned_from_minutes"]
+
+    def by_mean_logit() -> Value:
+        logits = spans.in_rows(valid.where(_logit(probability), 0.0), 60).sum(1)
+        return 0.5 + 0.5 * op.Tanh(0.5 * logits / spans.in_rows(valid.to(float), 60).sum(1))
+
+    def by_rank() -> Value:
+        rows = spans.in_rows(valid.to(float), 60) > 0.0
+        rows = rows.where(spans.in_rows(probability, 60), -np.inf)
+        highest, _ = op.several("TopK", rows, [APNEA_SECONDS_A_MINUTE], outs=["", ""])
+        last = (highest >= 0.0).where(highest, 2.0).min(1)
+        return (last <= 1.0).where(last, np.nan)
+
+    pooled = op.branch(by_minute, by_mean_logit, by_rank)
+    smoothing = by_minute.where(rules["smoothing"], np.nan)
+    return Minutes(pooled, _decided(pooled, rules["minute_threshold"], smoothing))
 
 
 def find_events(
-    probability: Value, tracks: Mapping[str, Value], age: Value, night: NightRules
+    probability: Value, minutes: Minutes, falls: Swings, pulse: Value, age: Value, rules: RuleInputs
 ) -> Spans:
-    op, rules = probability.op, night.spec.rules
-    shortest_s = op.constant(night.shortest_event_s())
-    for until_age, own_s in reversed(night.childrens_shortest_s.items()):
-        shortest_s = (age < float(until_age)).where(own_s, shortest_s)
-    if rules.learned_from == "minutes":
-        valid = is_number(probability)
-        logits = spans.totals_each(valid.where(_logit(probability), 0.0), 60)
-        pooled = 0.5 + 0.5 * op.Tanh(0.5 * logits / spans.totals_each(valid.to(float), 60))
-        minutes = _decided(pooled, rules.minute_threshold, rules.smoothing)
-        return _located(spans.each_second(minutes, 60, length(valid)) & valid, tracks, shortest_s)
+    """The `falls` in SpO2 and the `pulse` place the events of a model that learned from minutes."""
+    op, seconds = probability.op, length(probability)
+    for_age = op.constant(1.0)
+    for until_age, _ in reversed(clinical.BREATHS_A_MINUTE):
+        own = clinical.shortest_event_s(until_age - 1) / clinical.ADULT_SHORTEST_EVENT_S
+        for_age = (age < float(until_age)).where(own, for_age)
+    # Whole seconds decide as the rules' own durations do.
+    shortest_s = op.Ceil(rules["shortest_event_s"] * for_age).to(np.int64)
 
-    sure = lasting = _decided(probability, rules.second_threshold, rules.smoothing)
-    if rules.offset_threshold is not None:
-        lasting = sure | (probability >= float(rules.offset_threshold))
-    found = spans.join_close(spans.touching(spans.runs(lasting), sure), night.longest_gap_s)
-    found = found.kept(found.lengths >= op.Min(shortest_s, night.shortest_run_s))
+    def located() -> Spans:
+        apnea = spans.each_second(minutes.apnea, 60, seconds) & is_number(probability)
+        return _located(apnea, falls, find_surges(pulse), shortest_s)
+
+    detected = partial(_detected, probability, shortest_s, rules)
+    return Spans(*op.branches(rules["learned_from_minutes"], located, detected))
+
+
+def _detected(probability: Value, shortest_s: Value, rules: RuleInputs) -> Spans:
+    op, sure = probability.op, _decided(probability, rules["second_threshold"], rules["smoothing"])
+    lasting = sure | (probability >= rules["offset_threshold"])
+    found = spans.join_close(spans.touching(spans.runs(lasting), sure), rules["longest_gap_s"])
+    is_stretched = found.lengths.to(float) >= rules["shortest_run_s"]
+    found = found.kept(is_stretched | (found.lengths >= shortest_s))
     margins = (op.Max(shortest_s - found.lengths, 0) + 1) // 2
-    return spans.join_close(found.widened(margins).clipped(length(probability)), 0)
+    return spans.join_close(found.widened(margins).clipped(length(probability)), 0.0)
 
 
 def _logit(probability: Value) -> Value:
@@ -46,38 +78,44 @@ def _logit(probability: Value) -> Value:
     return probability.op.Log(bounded / (1.0 - bounded))
 
 
-def _decided(probability: Value, threshold: float, smoothing: Transitions | None) -> Value:
-    if smoothing is None:
-        return probability >= float(threshold)
+def _decided(probability: Value, threshold: Value, smoothing: Value) -> Value:
     op, valid = probability.op, is_number(probability)
-    enter, stay_normal = math.log(smoothing.enter), math.log1p(-smoothing.enter)
-    leave, stay_apnea = math.log(smoothing.leave), math.log1p(-smoothing.leave)
 
-    def forwards(expected: Value, evidence: Value) -> list[Value]:
-        lead = expected + evidence
+    def smoothed() -> Value:
+        evidence = valid.where(_logit(probability) - _logit(threshold), 0.0)
+        return _viterbi(evidence, smoothing) & valid
+
+    return op.branch(is_number(smoothing[0]), smoothed, lambda: probability >= threshold)
+
+
+def _viterbi(evidence: Value, chances: Value) -> Value:
+    op = evidence.op
+    enter, stay_normal = op.Log(chances[0]), op.Log(1.0 - chances[0])
+    leave, stay_apnea = op.Log(chances[1]), op.Log(1.0 - chances[1])
+    after_apnea, after_normal = enter - stay_apnea, stay_normal - leave
+
+    def forwards(expected: Value, step: Value) -> list[Value]:
+        lead = expected + step
         return [op.Max(enter, lead + stay_apnea) - op.Max(stay_normal, lead + leave), lead]
 
     def backwards(needed: Value, lead: Value) -> list[Value]:
         apnea = lead > needed
-        return [apnea.where(enter - stay_apnea, stay_normal - leave), apnea]
+        return [apnea.where(after_apnea, after_normal), apnea]
 
-    evidence = valid.where(_logit(probability) - float(logit(threshold)), 0.0)
-    (leads,) = op.scan(forwards, [enter - leave], evidence, gives=[float])
-    reverse = op.Range(length(leads) - 1, -1, -1)
-    (path,) = op.scan(backwards, [0.0], leads[reverse], gives=[bool])
-    return path[reverse] & valid
+    # The first step has the chain's stationary distribution.
+    evidence = evidence[1:].padded(evidence[:1] + (enter - leave))
+    (leads,) = op.scan(forwards, [0.0], evidence, gives=[float])
+    (path,) = op.scan(backwards, [0.0], leads.reversed(), gives=[bool])
+    return path.reversed()
 
 
-def _located(remaining: Value, tracks: Mapping[str, Value], shortest_s: Value) -> Spans:
-    op, seconds, candidates, found = remaining.op, length(remaining), [], []
-    if "spo2" in tracks:
-        starts, lows = desaturations(tracks["spo2"], locating.LEAST_DESATURATION)
-        ends = op.Min(starts, lows - PLACED_EVENT_S), lows
-        candidates.append(Spans(*(one - locating.OXIMETER_DELAY_S for one in ends)))
-    if "pulse" in tracks:
-        starts, _ = surges(tracks["pulse"], locating.LEAST_SURGE)
-        candidates.append(Spans(starts - PLACED_EVENT_S, starts))
-    for some in candidates:
+def _located(remaining: Value, falls: Swings, surges: Swings, shortest_s: Value) -> Spans:
+    op, seconds, found = remaining.op, length(remaining), []
+    starts, lows = falls.at_least(locating.LEAST_DESATURATION)
+    ends = op.Min(starts, lows - PLACED_EVENT_S), lows
+    before_falls = Spans(*(one - locating.OXIMETER_DELAY_S for one in ends))
+    starts = surges.at_least(locating.LEAST_SURGE).starts
+    for some in (before_falls, Spans(starts - PLACED_EVENT_S, starts)):
         found.append(some.kept(2.0 * spans.total_within(some, remaining) >= some.lengths.to(float)))
         remaining = remaining & ~spans.covered(found[-1].widened(locating.REACH_S), seconds)
     found.append(_evenly_spaced(remaining))

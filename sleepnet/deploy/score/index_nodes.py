@@ -1,54 +1,49 @@
 """`sleepnet.scoring.index` in ONNX."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
-from operator import add
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
-from sleepnet.deploy.score.night_rules import NightRules
-from sleepnet.scoring.index import FULL_NIGHT_H, KNOTS, SHORT_NIGHT_SPREAD, IndexEstimator
+from sleepnet.deploy.score.rule_inputs import RuleInputs
+from sleepnet.scoring.index import FULL_NIGHT_H, KNOTS, RATES, SHORT_NIGHT_SPREAD, UNTRIED_WIDENING
 
 
-@dataclass(frozen=True)
-class Hours:
-    """Those with any valid sensor, and those of each."""
+class Hours(NamedTuple):
+    """Those with any valid sensor, and those that each sensor counts as present for."""
 
     valid: Value
-    by_sensor: Mapping[str, Value]
+    by_sensor: Value
 
-    def with_all(self, sensors: Sequence[str]) -> Value:
-        return self.valid.op.Min(self.valid, *(self.by_sensor.get(s, self.valid) for s in sensors))
+    def best_suited(self, sensors: Value, merit: Value) -> tuple[Value, Value]:
+        """The place of the choice that suits the night, and the hours with all of its sensors.
 
-    def first_suited(self, choices: Sequence[tuple[Sequence[str], Any]], otherwise: Any) -> Value:
-        """Of (sensors, value), the first whose sensors are there for half of the time."""
-        chosen = otherwise if isinstance(otherwise, Value) else self.valid.op.constant(otherwise)
-        for sensors, value in reversed(choices):
-            chosen = (2.0 * self.with_all(sensors) >= self.valid).where(value, chosen)
-        return chosen
+        `sensors` is [choices, sensors]. A choice suits if those are there for half of the time and
+        its `merit` is not -inf. The one with most sensors is taken, and then by merit. If none
+        suits, the place is one past the last.
+        """
+        op = sensors.op
+        nothing = op.Expand(False, op.Shape(self.by_sensor).padded([1]))
+        sensors, merit = sensors.padded(after=nothing), merit.padded(after=[0.0])
+        hours = op.Min(sensors.where(self.by_sensor, self.valid).min(1), self.valid)
+        sizes = ((2.0 * hours >= self.valid) & (merit > -np.inf)).where(sensors.count(1), -1)
+        place = (sizes >= sizes.max()).where(merit, -np.inf).argmax()
+        return place, hours[place]
 
 
-def estimate_index(night: NightRules, rates: Mapping[str, Value], hours: Hours) -> Value:
-    """The index and its interval's ends, as [3]."""
-    op = hours.valid.op
+def estimate_index(rates: Mapping[str, Value], hours: Hours, rules: RuleInputs) -> Value:
+    """The index and its interval's ends, as [3]. The rules must have an estimator."""
+    op, spreads = hours.valid.op, rules["estimator_spread"]
+    place, seen_h = hours.best_suited(rules["estimator_sensors"], 0.0 - spreads)
+    # Past the last is the first again, with a wider interval.
+    spread = spreads.padded(after=(UNTRIED_WIDENING * spreads.max()).as_vector())[place]
+    place = (place < op.Shape(spreads)[0]).where(place, 0)
 
-    def root_of(estimator: IndexEstimator) -> Value:
-        curves = []
-        for name, slopes in estimator.slopes.items():
-            beyond = op.Sqrt(rates.get(name, rates["events"])) - np.array(KNOTS, float)
-            segments = op.Min(op.Max(beyond, 0.0), np.diff(KNOTS, append=np.inf))
-            curves.append(op.ReduceSum(segments * np.array(slopes, float), keepdims=0))
-        return reduce(add, curves, op.constant(float(estimator.intercept)))
-
-    def chosen(of: Callable[[IndexEstimator], Any], otherwise: Any) -> Value:
-        return hours.first_suited([(one.sensors, of(one)) for one in night.estimators], otherwise)
-
-    root = chosen(root_of, root_of(night.untried))
-    spread = chosen(lambda one: float(one.spread), night.untried.spread)
-    seen_h = chosen(lambda one: hours.with_all(one.sensors), hours.valid)
+    roots = op.Sqrt(op.Concat(*(rates[name].as_vector() for name in RATES), axis=0))
+    beyond = roots.as_column() - np.array(KNOTS, float)
+    segments = op.Min(op.Max(beyond, 0.0), np.diff(KNOTS, append=np.inf))
+    root = rules["estimator_intercept"][place] + (segments * rules["estimator_slopes"][place]).sum()
     shortfall = op.Max(1.0 / seen_h - 1 / FULL_NIGHT_H, 0.0)
     spread = op.Sqrt(spread * spread + SHORT_NIGHT_SPREAD**2 * shortfall)
     ends = op.Max(op.Max(root, 0.0) + spread * [0.0, -1.0, 1.0], 0.0)

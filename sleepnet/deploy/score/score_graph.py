@@ -1,111 +1,192 @@
-"""score.onnx: from a night's probabilities and readings to its events, index and interval."""
+"""The scoring graph: from a night's probabilities and readings to its events, index and interval.
 
-from functools import reduce
-from operator import or_
+There is one graph, which computes in double precision, as Python does. The phone page ships it
+with the rules as inputs, and an export's score.onnx is the same with its own rules as constants.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 import onnx
+import onnx_ir
+from onnx_ir.passes.common import RemoveUnusedNodesPass
 
 from sleepnet.deploy.onnx_builder import Builder, Shape, Value
 from sleepnet.deploy.score import span_nodes as spans
-from sleepnet.deploy.score.event_nodes import find_events
+from sleepnet.deploy.score.burden_nodes import hypoxic_burden
+from sleepnet.deploy.score.event_nodes import find_events, score_minutes
 from sleepnet.deploy.score.index_nodes import Hours, estimate_index
 from sleepnet.deploy.score.night_rules import NightRules
-from sleepnet.deploy.score.span_nodes import Spans, is_number, length, rounded
-from sleepnet.deploy.score.swing_nodes import desaturations
-from sleepnet.recording import UNSCORED, EventKind, sensor_named
+from sleepnet.deploy.score.quality_nodes import check_quality
+from sleepnet.deploy.score.rule_inputs import (
+    RuleInputs,
+    rules_as_constants,
+    rules_as_inputs,
+    scored_sensors,
+)
+from sleepnet.deploy.score.span_nodes import hours_of, in_hundredths, is_number, length, per_hour
+from sleepnet.deploy.score.swing_nodes import find_desaturations
+from sleepnet.deploy.score.target_nodes import epoch_probability, kinds_of, trust_in
+from sleepnet.recording import SENSORS, UNSCORED, EventKind
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical, signal_quality
+from sleepnet.scoring import clinical
 from sleepnet.scoring.index import TYPICAL_EVENT_S
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
-from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
+from sleepnet.targets import EVENTS, KIND_CLASSES, KINDS, SLEEP
 
 Outputs = dict[str, tuple[Value, Shape]]
+
+# NaN is invalid, and a target that the model lacks is NaN throughout.
+_NIGHT_INPUTS: dict[str, Shape] = {
+    "probability": ["seconds"],
+    KINDS: ["seconds", len(KIND_CLASSES)],
+    SLEEP: ["seconds"],
+    "readings": ["sensors", "seconds"],
+    "pulse": ["seconds"],  # the heart rate as the model can know it
+    "row_s": [],  # the time between a file's rows
+    "age": [],
+}
+_EXPORTED = {
+    EVENTS: (
+        *("events", "index", "index_interval", "severity"),
+        *("events_per_hour", "valid_hours", "stuck"),
+    ),
+    SLEEP: ("asleep", "sleep_hours", "sleep_reliable"),
+    KINDS: ("event_kinds", "kinds_index", "kinds_reliable"),
+}
 _LARGEST = float(np.finfo(np.float32).max)  # so that infinity is outside any range
 
 
+def generic_score_graph() -> onnx.ModelProto:
+    """The graph for any model, with every output. Its numbers are doubles."""
+    op = Builder()
+    night = {name: op.input(name, shape, float) for name, shape in _NIGHT_INPUTS.items()}
+    return op.model("score", _score_night(night, rules_as_inputs(op)), float)
+
+
 def score_graph(spec: Spec) -> onnx.ModelProto:
-    """It computes in double precision, as Python does, between ends of single precision."""
-    op, night = Builder(), NightRules(spec)
-    probability = op.input("probability", ["seconds"]).to(float)
-    tracks = {name: _in_range(op.input(name, ["seconds"]), name, spec) for name in night.inputs}
-    age = op.input("age", [1]).to(float)[0]
-    present = {name: is_number(tracks[name]) for name in spec.sensor_names}
-    valid = reduce(or_, present.values()) & is_number(probability)
-    probability = valid.where(probability, np.nan)
-    by_sensor = {name: _hours(seconds) for name, seconds in present.items()}
-    hours = Hours(_hours(valid), by_sensor if spec.own_sensors else {})
-
-    events = find_events(probability, tracks, age, night)
-    asleep, further = op.constant(True), Outputs()
-    if SLEEP in spec.targets:
-        asleep, further = _sleep(op.input(SLEEP, ["seconds"]).to(float), valid, hours, night)
-    counted = valid & asleep
-    is_stuck = is_blind = op.constant(False)
-    for name, is_needed in night.slow_sensors.items():
-        own = _is_stuck(tracks[name])
-        is_stuck, is_blind = is_stuck | own, is_blind | (own & is_needed)
-    count = is_blind.where(np.nan, _per_hour(events, counted))
-
-    estimate = count * [1.0, np.nan, np.nan]
-    if night.estimators:
-        mean = op.ReduceSum(counted.where(probability, 0.0), keepdims=0) / _hours(counted)
-        rates = {"events": count, "probability": mean / float(TYPICAL_EVENT_S)}
-        if night.counts_desaturations:
-            odi = _per_hour(desaturations(tracks["spo2"], 3), is_number(tracks["spo2"]) & asleep)
-            rates["odi_3"] = is_number(odi).where(rounded(odi, 2), count)
-        estimate = is_number(count).where(estimate_index(night, rates, hours), np.nan)
-    estimate = rounded(estimate, 2)
-    if KINDS in spec.targets:
-        kinds = op.input(KINDS, ["seconds", TARGETS[KINDS].width]).to(float)
-        kinds = op.Unsqueeze(valid, [1]).where(kinds, 0.0)
-        figures, central_share = _kinds(kinds, events, counted, estimate[0])
-        is_reliable = _trust(KINDS, hours, night)[0]
-        further |= figures | {"kinds_reliable": _one(is_reliable)}
-        rest = (is_reliable & (age < float(clinical.ADULT_AGE))).where(1.0 - central_share, 1.0)
-        estimate, count = rounded(estimate * rest, 2), rounded(count, 2) * rest
-    columns = (op.Unsqueeze(one, [1]) for one in (events.starts, events.lengths))
-    outputs: Outputs = {
-        "events": (op.Concat(*columns, axis=1), ["events", 2]),
-        "index": _one(estimate[0]),
-        "index_interval": (estimate[1:], [2]),
-        "severity": _one(_severity(estimate[0], age)),
-        "events_per_hour": _one(rounded(count, 2)),
-        "valid_hours": _one(rounded(hours.valid, 2)),
-        "stuck": _one(is_stuck),
+    """An export's graph, with an input for each sensor. Its inputs and outputs are float32."""
+    op = Builder()
+    rules, probability = rules_as_constants(op, spec), op.input("probability", ["seconds"])
+    absent = op.Expand(np.nan, op.Shape(probability))
+    tracks = {name: _in_range(op, name, spec) for name in NightRules(spec).inputs}
+    rows = (op.Unsqueeze(tracks.get(one.name, absent), [0]) for one in scored_sensors(spec))
+    readings = op.Concat(*rows, axis=0)
+    has_sensor = (is_number(readings) & rules["is_taken"].as_column()).any(0)
+    night = {
+        "probability": has_sensor.where(probability.to(float), np.nan),
+        KINDS: absent.as_column() * np.ones(len(KIND_CLASSES)),
+        SLEEP: absent,
+        "readings": readings,
+        "pulse": tracks.get("pulse", absent),
+        "row_s": op.constant(1.0),
+        "age": op.input("age", [1]).to(float)[0],
     }
-    return op.model("score", outputs | further)
+    learned = [target for target in _EXPORTED if target in spec.targets]
+    night |= {one: op.input(one, _NIGHT_INPUTS[one]).to(float) for one in learned[1:]}
+    outputs, exported = _score_night(night, rules), Outputs()
+    for name in (name for target in learned for name in _EXPORTED[target]):
+        value, shape = outputs[name]
+        exported[name] = (value, shape) if shape else (value.as_vector(), [1])
+    whole = onnx_ir.from_proto(op.model("score", exported))
+    return onnx_ir.to_proto(RemoveUnusedNodesPass()(whole).model)
 
 
-def _one(scalar: Value) -> tuple[Value, Shape]:
-    return scalar.op.Reshape(scalar, [1]), [1]
-
-
-def _in_range(track: Value, name: str, spec: Spec) -> Value:
-    sensor = next((one for one in spec.sensors if one.name == name), sensor_named(name))
-    values = track.to(float)
+def _in_range(op: Builder, name: str, spec: Spec) -> Value:
+    sensor = (SENSORS | {one.name: one for one in spec.sensors})[name]
+    values = op.input(name, ["seconds"]).to(float)
     lowest, highest = np.clip([sensor.lowest, sensor.highest], -_LARGEST, _LARGEST)
     return ((values >= lowest) & (values <= highest)).where(values, np.nan)
 
 
-def _hours(flags: Value) -> Value:
-    return flags.count().to(float) / 3600.0
+def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
+    """Quality, events, sleep, oxygen, index and kinds. Figures are named as in the summary."""
+    op, readings, age = night["age"].op, night["readings"], night["age"]
+    quality = check_quality(readings, night["row_s"], rules)
+    valid = is_number(night["probability"]) & ~quality.blind
+    probability = valid.where(night["probability"], np.nan)
+    is_timed = rules["is_taken"] & rules["own_sensors"]
+    by_sensor = hours_of(is_number(readings) & ~quality.set_aside)
+    hours = Hours(hours_of(valid), is_timed.where(by_sensor, np.inf))
 
+    spo2 = quality.coarse[0].where(np.nan, readings[0])
+    falls, minutes = find_desaturations(spo2), score_minutes(probability, rules)
+    may_place = rules["is_taken"][0] | ~rules["own_sensors"]
+    own_falls = falls._replace(sizes=may_place.where(falls.sizes, 0.0))
+    lacks_pulse = (quality.coarse & rules["gives_pulse"].as_column()).any(0)
+    pulse = lacks_pulse.where(np.nan, night["pulse"])
+    events = find_events(probability, minutes, own_falls, pulse, age, rules)
 
-def _per_hour(found: Spans, counted: Value) -> Value:
-    hours, count = _hours(counted), length(spans.touching(found, counted).starts)
-    return (hours >= LEAST_HOURS).where(count.to(float) / hours, np.nan)
+    sleep_trust = trust_in(rules["agreement_on_sleep"], hours, rules)
+    epochs = epoch_probability(valid.where(night[SLEEP], np.nan))
+    epochs_asleep = epochs >= rules["sleep_threshold"]
+    detected = valid & spans.each_second(epochs_asleep, EPOCH_S, length(valid))
+    is_over_sleep = sleep_trust.is_proven & (hours_of(detected) >= LEAST_HOURS)
+    not_awake = detected | ~is_over_sleep
+    counted = valid & not_awake
 
+    odi_3, odi_4 = (
+        in_hundredths(per_hour(falls.at_least(size), is_number(spo2) & not_awake))
+        for size in (3, 4)
+    )
+    count, expected_s = per_hour(events, counted), counted.where(probability, 0.0).sum()
+    rates = {
+        "probability": expected_s / hours_of(counted) / float(TYPICAL_EVENT_S),
+        "events": count,
+        "odi_3": is_number(odi_3).where(odi_3, count),
+    }
+    estimate = op.branch(
+        is_number(count) & (length(rules["estimator_spread"]) > 0),
+        lambda: estimate_index(rates, hours, rules),
+        lambda: count * [1.0, np.nan, np.nan],
+    )
+    estimate, count = in_hundredths(estimate), in_hundredths(count)
 
-def _is_stuck(track: Value) -> Value:
-    """The two tests of `find_coarse` that a device's own rate does not settle."""
-    op, values = track.op, track.kept(is_number(track))
-    steps = op.Abs(values.padded(after=[np.nan]) - values.padded([np.nan]))
-    changes, seconds = spans.places(steps > signal_quality.LEAST_CHANGE), op.Shape(values)
-    longest_s = op.ReduceMax(changes.padded(after=seconds) - changes.padded([0]), keepdims=0)
-    still_s = op.Max(signal_quality.LONGEST_MEAN_HOLD_S * length(changes), signal_quality.STUCK_S)
-    return (longest_s >= signal_quality.STUCK_S) | (seconds[0] >= still_s)
+    kinds_trust = trust_in(rules["agreement_on_kinds"], hours, rules)
+    kinds, shares = kinds_of(events, valid.as_column().where(night[KINDS], np.nan), counted)
+    total = op.Max(shares.sum(), 1).to(float)
+    # An estimate above zero with no event found has no kinds to go by.
+    each = ((shares.sum() > 0) | (estimate[0] <= 0.0)).where(estimate[0] / total, np.nan)
+    # A child's index is the obstructive one.
+    is_obstructive = kinds_trust.is_reliable & (age < float(clinical.ADULT_AGE))
+    central = is_obstructive.where(shares[KIND_CLASSES.index(EventKind.CENTRAL)], 0)
+    rest = 1.0 - central.to(float) / total
+    estimate, count = in_hundredths(estimate * rest), in_hundredths(count * rest)
+
+    columns = (one.as_column() for one in (events.starts, events.lengths))
+    figures = {
+        "index": estimate[0],
+        "severity": _severity(estimate[0], age),
+        "events_per_hour": count,
+        "valid_hours": in_hundredths(hours.valid),
+        "stuck": (quality.coarse & rules["is_taken"].as_column()).any(),
+        "odi_3": odi_3,
+        "odi_4": odi_4,
+        "hypoxic_burden": in_hundredths(hypoxic_burden(spo2, events, counted)),
+        "sleep_hours": is_over_sleep.where(in_hundredths(hours_of(detected)), np.nan),
+        "detected_sleep_hours": in_hundredths(hours_of(detected)),
+        "uncounted_wake": is_over_sleep.where(length(kinds) - shares.sum(), 0),
+        "uncounted_central": central,
+        "sleep_agreement": sleep_trust.place,
+        "sleep_reliable": sleep_trust.is_reliable,
+        "kinds_agreement": kinds_trust.place,
+        "kinds_reliable": kinds_trust.is_reliable,
+    }
+    return {name: (value, []) for name, value in figures.items()} | {
+        "index_interval": (estimate[1:], [2]),
+        "events": (op.Concat(*columns, axis=1), ["events", 2]),
+        "event_kinds": (kinds, ["events"]),
+        "kinds_index": (in_hundredths(each * shares.to(float)), [len(KIND_CLASSES)]),
+        "minute_probability": (minutes.probability, ["minutes"]),
+        "apnea": (minutes.apnea, ["minutes"]),
+        "sleep_probability": (epochs, ["epochs"]),
+        "asleep": (is_number(epochs).where(epochs_asleep.to(np.int64), UNSCORED), ["epochs"]),
+        "valid": (valid, ["seconds"]),
+        "not_awake": (not_awake, ["seconds"]),
+        "coarse": (quality.coarse, ["sensors", "seconds"]),
+        "coarse_every_s": (quality.every_s, ["sensors"]),
+    }
 
 
 def _severity(index: Value, age: Value) -> Value:
@@ -114,53 +195,3 @@ def _severity(index: Value, age: Value) -> Value:
     )
     limits = (age < float(clinical.ADULT_AGE)).where(child, adult)
     return is_number(index).where((index >= limits).count(), -1)
-
-
-def _trust(target: str, hours: Hours, night: NightRules) -> tuple[Value, Value]:
-    """Whether the target is reliable with this night's sensors, and so against scorers."""
-    choices = [
-        (one.sensors, np.array([one.is_reliable, one.is_proven], np.int64))
-        for one in night.agreements(target)
-    ]
-    chosen = hours.first_suited(choices, [0, 0]) > 0
-    return chosen[0], chosen[1]
-
-
-def _sleep(chance: Value, valid: Value, hours: Hours, night: NightRules) -> tuple[Value, Outputs]:
-    """The seconds to count over, which are all of them unless detected sleep can be trusted."""
-
-    def with_neighbours(each: Value) -> Value:
-        padded = each.padded([0.0], [0.0])
-        return padded[:-2] + 2.0 * each + padded[2:]
-
-    totals, counts = (
-        spans.totals_each(one, EPOCH_S) for one in (valid.where(chance, 0.0), valid.to(float))
-    )
-    threshold = float(night.spec.rules.sleep_threshold)
-    epochs = with_neighbours(totals) / with_neighbours(counts) >= threshold
-    detected = valid & spans.each_second(epochs, EPOCH_S, length(valid))
-    is_reliable, is_proven = _trust(SLEEP, hours, night)
-    is_used = is_proven & (_hours(detected) >= LEAST_HOURS)
-    return detected | ~is_used, {
-        "asleep": ((counts > 0.0).where(epochs.to(np.int64), UNSCORED), ["epochs"]),
-        "sleep_hours": _one(is_used.where(rounded(_hours(detected), 2), np.nan)),
-        "sleep_reliable": _one(is_reliable),
-    }
-
-
-def _kinds(kinds: Value, events: Spans, counted: Value, index: Value) -> tuple[Outputs, Value]:
-    """Their outputs, and the share of the counted events that is central."""
-    op, classes = kinds.op, np.arange(TARGETS[KINDS].width)
-    running = spans.cumulative(kinds.padded(op.constant(np.zeros((1, len(classes))))))
-    # A first row of zeros keeps the table from being empty.
-    starts, stops = (ends.padded([0]) for ends in events)
-    best = op.ArgMax(running[stops] - running[starts], axis=1)
-    is_counted = op.Unsqueeze(spans.total_within(Spans(starts, stops), counted) > 0.0, [1])
-    shares = op.ReduceSum((op.Equal(best, classes) & is_counted).to(float), [0], keepdims=0)
-    total = op.ReduceSum(shares, keepdims=0)
-    each = ((total > 0.0) | (index <= 0.0)).where(index / op.Max(total, 1.0), np.nan)
-    outputs: Outputs = {
-        "event_kinds": (op.Reshape(best, [-1])[1:], ["events"]),
-        "kinds_index": (rounded(each * shares, 2), [len(classes)]),
-    }
-    return outputs, shares[KIND_CLASSES.index(EventKind.CENTRAL)] / op.Max(total, 1.0)

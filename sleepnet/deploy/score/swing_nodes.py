@@ -2,6 +2,7 @@
 
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +12,25 @@ from sleepnet.deploy.score.span_nodes import Spans, is_number, places, rounded
 from sleepnet.scoring.swings import LONGEST_FALL_S, LONGEST_SURGE_S, REVERSAL
 
 
-def desaturations(spo2: Value, least: float) -> Spans:
-    """From the start of each fall of `least` points or more to its low."""
-    return _falls(_running_mean(spo2, 3), LONGEST_FALL_S, least)
+class Swings(NamedTuple):
+    """Each from its start to its extreme, with its size."""
+
+    spans: Spans
+    sizes: Value
+
+    def at_least(self, size: float) -> Spans:
+        return self.spans.kept(self.sizes >= least_rounding_to(size))
 
 
-def surges(pulse: Value, least: float) -> Spans:
-    return _falls(0.0 - _running_mean(pulse, 15), LONGEST_SURGE_S, least)
+def find_desaturations(spo2: Value) -> Swings:
+    return _falls(running_mean(spo2, 3), LONGEST_FALL_S)
 
 
-def _running_mean(values: Value, width: int) -> Value:
+def find_surges(pulse: Value) -> Swings:
+    return _falls(0.0 - running_mean(pulse, 15), LONGEST_SURGE_S)
+
+
+def running_mean(values: Value, width: int) -> Value:
     def around(each: Value) -> Value:
         padded = each.padded(*[[0.0] * (width // 2)] * 2)
         return reduce(add, (padded[lag : lag + 1 - width or None] for lag in range(width)))
@@ -30,7 +40,7 @@ def _running_mean(values: Value, width: int) -> Value:
     return valid.where(rounded(means, 4), np.nan)
 
 
-def _falls(track: Value, longest_s: int, least: float) -> Spans:
+def _falls(track: Value, longest_s: int) -> Swings:
     op = track.op
 
     def follow(peak: Value, low: Value, *others: Value) -> list[Value]:
@@ -53,11 +63,10 @@ def _falls(track: Value, longest_s: int, least: float) -> Spans:
     peaks, lows = peaks.kept(ends), lows.kept(ends)
 
     # A row for each fall, of its last seconds. One of zeros keeps the table from being empty.
-    peaks, lows = (op.Unsqueeze(one.padded([0]), [1]) for one in (peaks, lows))
-    seconds = op.Max(lows + np.arange(-longest_s, 1), peaks)
+    peaks, lows = peaks.padded([0]), lows.padded([0])
+    seconds = op.Max(lows.as_column() + np.arange(-longest_s, 1), peaks.as_column())
     stretches = values[seconds]
-    top = op.ReduceMax(stretches, [1])
-    size = top - values[lows]
-    starts = op.ReduceMax((stretches >= top - size / 4.0).where(seconds, 0), [1])
-    starts, lows, size = (op.Reshape(one, [-1]) for one in (starts, lows, size))
-    return Spans(starts, lows).kept(size >= least_rounding_to(least))
+    top = stretches.max(1)
+    sizes = top - values[lows]
+    starts = (stretches >= (top - sizes / 4.0).as_column()).where(seconds, 0).max(1)
+    return Swings(Spans(starts, lows), sizes)
