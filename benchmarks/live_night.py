@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks.predict import DATA, largest_difference, real_nights
 from sleepnet.cli.console import print_table
+from sleepnet.deploy.site import write_site
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.site import write_site
 from sleepnet.scoring.spans import spans_of_events
 from sleepnet.signals.sampling import sample
 from tests.phone.peripherals import bring, o2ring, play, ring_night, ring_reply

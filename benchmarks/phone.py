@@ -13,24 +13,22 @@ import numpy as np
 
 from benchmarks.predict import DATA, largest_difference, real_nights, write_oximeter_csv
 from sleepnet.cli.console import print_table
+from sleepnet.deploy.site import write_site
 from sleepnet.files import write_csv
 from sleepnet.io import discover
 from sleepnet.recording import Recording
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.site import write_site
 from sleepnet.scoring.spans import spans_of_events
 from tests.phone.phone import Phone, chromium, served
 
 _SCORE = """async (content) => {
-    const modules = ["settings", "model/graph", "model/engines", "signals/csv",
-        "scoring/vetted-night"];
+    const modules = ["settings", "model/graph", "model/engines", "signals/csv", "scoring/night"];
     const page = Object.assign({}, ...await Promise.all(modules.map((m) => import(`./${m}.js`))));
-    const fetched = async (name) => ({ name, bytes: await (await fetch(name)).bytes() });
-    const model = await page.openModel(await Promise.all(page.default.graphs.map(fetched)));
+    const model = await page.openModel(await Promise.all(page.default.graphs.map(page.fetchGraph)));
     const { tracks, seconds } = await page.readCsv(new File([atob(content)], "night.csv"));
     const run = (graph) => page.wholeNight(graph, page.rowsOf(graph, tracks, seconds));
     const [whole, live] = [await run(model.night), await run(model.live)];
-    const score = new page.VettedNight({ spec: model.spec, tracks }).score(whole);
+    const score = await page.scoreNight({ spec: model.spec, tracks, probability: whole });
     return JSON.stringify({ whole: [...whole], live: [...live], ...score });
 }"""
 

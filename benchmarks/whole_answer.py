@@ -16,9 +16,9 @@ from benchmarks.data import dataset
 from benchmarks.predict import DATA, write_oximeter_csv
 from sleepnet.cli.console import print_table
 from sleepnet.deploy.score.night_vectors import Answer, answer_of, differences
+from sleepnet.deploy.site import write_site
 from sleepnet.io import discover
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.site import write_site
 from tests.deploy.host import c_night, device_answers, written_c
 from tests.phone.phone import Phone, chromium, served
 
@@ -26,15 +26,13 @@ MODELS = ("wearable", "oximetry")
 FORMS = ("stream", "score.onnx", "C", "page")
 # By the step graph, as a live night is.
 _ON_THE_PAGE = """async (content) => {
-    const modules = ["settings", "model/graph", "model/engines", "signals/csv",
-        "scoring/vetted-night"];
+    const modules = ["settings", "model/graph", "model/engines", "signals/csv", "scoring/night"];
     const page = Object.assign({}, ...await Promise.all(modules.map((m) => import(`./${m}.js`))));
-    const fetched = async (name) => ({ name, bytes: await (await fetch(name)).bytes() });
-    const graphs = await Promise.all(page.default.graphs.map(fetched));
+    const graphs = await Promise.all(page.default.graphs.map(page.fetchGraph));
     const { spec, live } = await page.openModel(graphs);
     const { tracks, seconds } = await page.readCsv(new File([atob(content)], "night.csv"));
     const probability = await page.wholeNight(live, page.rowsOf(live, tracks, seconds));
-    const { events, summary } = new page.VettedNight({ spec, tracks }).score(probability);
+    const { events, summary } = await page.scoreNight({ spec, tracks, probability });
     return JSON.stringify({ ...summary, events });
 }"""
 

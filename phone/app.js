@@ -2,7 +2,7 @@
 
 import { SleepNetError } from "./errors.js";
 import { keepOnlyTheLatest } from "./live/devices.js";
-import { openModel } from "./model/graph.js";
+import { fetchGraph, openModel } from "./model/graph.js";
 import { bedside } from "./screens/bedside.js";
 import { showProblem } from "./screens/controls.js";
 import { model } from "./screens/model.js";
@@ -46,12 +46,6 @@ async function render() {
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === `#${name === "result" ? "nights" : name}` ? "page" : null;
   }
-}
-
-async function fetchGraph(name) {
-  const response = await fetch(name).catch(() => null);
-  if (!response?.ok) throw new SleepNetError(`${name}: not found. Copy the page's whole folder.`);
-  return { name, bytes: new Uint8Array(await response.arrayBuffer()) };
 }
 
 function keepOffline() {

@@ -17,10 +17,10 @@ import torch
 import sleepnet
 from examples import arrays_in_memory, gru, own_labeller, plain_lightning, transformer
 from sleepnet.cli import main
+from sleepnet.deploy.site import write_site
 from sleepnet.models import DetectorModule
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.engines import SlidingWindow
-from sleepnet.runtime.site import write_site
 from sleepnet.scoring.minutes import pool_minutes
 from sleepnet.signals.sampling import sample
 from tests.deploy.host import c_steps

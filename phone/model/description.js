@@ -46,6 +46,11 @@ export function describe(bytes, name) {
   return spec;
 }
 
+/** Its sensors' entries. An older description has only a part of each. */
+export function sensorsOf(spec) {
+  return spec.sensors.map((sensor) => ({ ...settings.sensors[sensor.name], ...sensor }));
+}
+
 /** The length of a row: one second of every sensor's samples, side by side. */
 export function widthOf(spec) {
   return spec.sensors.reduce((width, sensor) => width + sensor.rate_hz, 0);

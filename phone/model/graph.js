@@ -13,8 +13,14 @@ const INPUTS_AND_OUTPUTS = {
 
 export const runtimeVersion = ort.env.versions.web;
 
-export function tensor(values, shape) {
-  return new ort.Tensor("float32", values, shape);
+export function tensor(values, shape, type = "float32") {
+  return new ort.Tensor(type, values, shape);
+}
+
+export async function fetchGraph(name) {
+  const response = await fetch(name).catch(() => null);
+  if (!response?.ok) throw new SleepNetError(`${name}: not found. Copy the page's whole folder.`);
+  return { name, bytes: new Uint8Array(await response.arrayBuffer()) };
 }
 
 export function openSession(bytes) {
@@ -43,7 +49,7 @@ export async function openModel(files) {
   const graphs = [];
   for (const { bytes, name } of files) {
     const spec = describe(bytes, name);
-    // The page scores by its own code, which also serves stored nights and exports without one.
+    // The page has a scoring graph of its own, which also serves stored nights and older exports.
     if (spec.graph !== "score") graphs.push(await openGraph(bytes, name, spec));
   }
   if (!graphs.length) {

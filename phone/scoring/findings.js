@@ -1,8 +1,7 @@
 // Low oxygen and hypoventilation, as in `sleepnet.scoring.findings`.
 
 import { finite, rounded } from "../signals/arrays.js";
-import { isChild } from "./clinical.js";
-import { HIGH_CO2_MMHG, HYPOVENTILATION_PERCENT, LEAST_HOURS } from "./summary.js";
+import { HIGH_CO2_MMHG, HYPOVENTILATION_PERCENT, isChild, LEAST_HOURS } from "./clinical.js";
 
 const [LOW_SPO2, LOW_SPO2_S] = [88, 5 * 60];
 const [BORDERLINE_SPO2, BORDERLINE_PERCENT] = [90, 25];

@@ -1,71 +1,104 @@
-// Scores one night from its probability a second, as in `sleepnet.scoring.night`.
+// Scores a night with the scoring graph, and lays the answer out as `sleepnet predict` does.
 
-import { rounded } from "../signals/arrays.js";
-import { hypoxicBurden } from "./burden.js";
-import { ADULT_SHORTEST_EVENT_S, shortestEventS } from "./clinical.js";
-import { decide, detectEvents, poolMinutes } from "./decisions.js";
-import { estimateIndex } from "./estimate.js";
-import { locateEvents } from "./locating.js";
-import {
-  hoursOf,
-  LEAST_HOURS,
-  ratesOf,
-  summariseBreathing,
-  summariseCo2,
-  summariseOxygen,
-} from "./summary.js";
-import { detectSleep, kindsOf, obstructiveFigures, summariseKinds, trustIn } from "./targets.js";
+import settings from "../settings.js";
+import { mean, most, rounded, sum } from "../signals/arrays.js";
+import { ageGroup, CANNOT_SAY, SEVERITIES } from "./clinical.js";
+import { unlikeTraining } from "./familiarity.js";
+import { findFindings } from "./findings.js";
+import { orNull, runScoring } from "./graph.js";
+import { co2Levels, oxygenLevels } from "./levels.js";
+import { coarseSignals, described } from "./signal-quality.js";
 
 /**
- * `tracks` may hold `spo2`, `pulse` and `etco2`, a value a second. Events are [start, stop].
- * `hoursBySensor` has the valid hours of each sensor that the model takes. If it is given without
- * SpO2, that is summarised, but places no event. With the model's `further` outputs, the score
- * also has each event's `kinds` and the night's `sleep`.
+ * A `night` has its model's `spec`, `tracks` and a `probability` a second, and may have `further`:
+ * the probabilities of other targets. Those give each event's `kinds` and the night's `sleep`.
+ * Events are [start, stop].
  */
-export function scoreNight(probability, rules, tracks, age = null, hoursBySensor, further = {}) {
-  const byMinute = rules.learned_from === "minutes";
-  const valid = Array.from(probability, Number.isFinite);
-  const minuteProbability = poolMinutes(probability, rules.learned_from);
-  const minutes = decide(minuteProbability, rules.minute_threshold, byMinute && rules.smoothing);
-  const inApneaMinute = valid.map((isValid, second) => isValid && minutes[Math.floor(second / 60)]);
-  const shortestS = rules.shortest_event_s * (shortestEventS(age) / ADULT_SHORTEST_EVENT_S);
-  const ownSpo2 = !hoursBySensor || "spo2" in hoursBySensor ? tracks.spo2 : [];
-  const events = byMinute
-    ? locateEvents(inApneaMinute, { spo2: ownSpo2, pulse: tracks.pulse }, shortestS)
-    : detectEvents(probability, rules, shortestS);
-
-  const trust = (target) => trustIn(target, rules.agreements, hoursOf(valid), hoursBySensor);
-  const sleep = further.sleep && detectSleep(further.sleep, rules.sleep_threshold);
-  const { asleep, figures } = sleep ? sleepToCount(sleep, valid, trust("sleep")) : { asleep: null };
-  const counted = asleep ?? valid;
-  const oxygen = summariseOxygen(tracks.spo2, hypoxicBurden(tracks.spo2, events, counted), asleep);
-  const rates = ratesOf(probability, events, oxygen, asleep);
-  const calibrated = rules.estimators?.length > 0;
-  const estimate =
-    calibrated && rates && estimateIndex(rules.estimators, rates, hoursOf(valid), hoursBySensor);
-  const summary = {
-    ...summariseBreathing(events, valid, age, estimate, asleep),
-    calibrated,
-    event_bounds: byMinute ? "estimated" : "detected",
-    scored_minutes: minuteProbability.filter(Number.isFinite).length,
-    apnea_minutes: minutes.filter(Boolean).length,
-    spo2: oxygen,
-    co2: summariseCo2(tracks.etco2, age, asleep),
+export async function scoreNight(night, age = null) {
+  const { spec, tracks, further = {} } = night;
+  const answer = await runScoring(night, age);
+  const seconds = night.probability.length;
+  const steps = (values, stepS) => values.slice(0, Math.ceil(seconds / stepS));
+  const { kinds: names, epoch_s: epochS } = settings.targets;
+  const score = {
+    probability: night.probability.map((chance, second) => (answer.valid[second] ? chance : NaN)),
+    minuteProbability: steps(answer.minute_probability, 60),
+    minutes: steps(answer.apnea, 60),
+    events: answer.event_kinds.map((_, at) => {
+      const [onset, duration] = answer.events.slice(2 * at, 2 * at + 2);
+      return [onset, Math.min(onset + duration, seconds)];
+    }),
+    kinds: further.kinds && answer.event_kinds.map((kind) => names[kind]),
+    sleep: further.sleep && {
+      probability: steps(answer.sleep_probability, epochS),
+      asleep: steps(answer.asleep, epochS).map((decision) => decision === 1),
+      epochS,
+    },
   };
-  const kinds = further.kinds && kindsOf(events, further.kinds);
-  if (kinds) {
-    summary.kinds = { ...trust("kinds"), ...summariseKinds(events, kinds, counted, summary.index) };
-    Object.assign(summary, obstructiveFigures(summary, events, kinds, counted, age));
-  }
-  if (sleep) summary.sleep = figures;
-  return { minuteProbability, minutes, events, kinds, sleep, summary };
+
+  const coarse = coarseSignals(spec, answer);
+  const coarseSpo2 = coarse.find(({ sensor }) => sensor.name === "spo2");
+  const counted = (track) => track?.filter((_, second) => answer.not_awake[second]);
+  // Even coarse readings tell a low level, so those figures are then of the whole night.
+  const oxygen = oxygenLevels(coarseSpo2 ? tracks.spo2 : counted(tracks.spo2));
+  const { odi_3, odi_4, hypoxic_burden: burden } = answer;
+  const summary = {
+    ...breathingFigures(score, answer, spec.rules, age),
+    spo2: oxygen && { odi_3, odi_4, hypoxic_burden: coarseSpo2 ? null : burden, ...oxygen },
+    co2: co2Levels(counted(tracks.etco2), age),
+    ...(score.kinds && { kinds: kindFigures(score.kinds, answer, spec.rules) }),
+    ...(score.sleep && { sleep: sleepFigures(answer, spec.rules) }),
+    findings: findFindings(tracks, age, coarseSpo2?.everyS ?? 1),
+    coarse_signals: coarse.map(described),
+    unlike_training: unlikeTraining(spec.trained_on, tracks, age),
+  };
+  return { ...score, summary };
 }
 
-/** The valid seconds `asleep`, or null if that sleep is too doubtful or too short to count over. */
-function sleepToCount({ asleep, epochS }, valid, trust) {
-  const detected = valid.map((isValid, second) => isValid && asleep[Math.floor(second / epochS)]);
-  const hours = hoursOf(detected);
-  const isUsed = trust.reliable && trust.agreement.reference === "scorers" && hours >= LEAST_HOURS;
-  const figures = { ...trust, hours: rounded(hours, 2), counted_over: isUsed };
-  return { asleep: isUsed ? detected : null, figures };
+function breathingFigures({ probability, minuteProbability, minutes, events }, answer, rules, age) {
+  const lengths = events.map(([start, stop]) => stop - start);
+  const isOverSleep = answer.sleep_hours !== null;
+  return {
+    recording_hours: rounded(probability.length / 3600, 2),
+    valid_hours: answer.valid_hours,
+    sleep_hours: answer.sleep_hours,
+    unstaged_hours: isOverSleep ? 0 : null,
+    events: events.length,
+    uncounted_events: { wake: answer.uncounted_wake, central: answer.uncounted_central },
+    mean_event_s: events.length ? rounded(mean(lengths), 2) : null,
+    longest_event_s: events.length ? most(lengths) : null,
+    index_name: isOverSleep ? "AHI" : "REI",
+    index: answer.index,
+    index_interval: answer.index_interval.some(Number.isNaN) ? null : answer.index_interval,
+    events_per_hour: answer.events_per_hour,
+    severity: SEVERITIES[answer.severity] ?? CANNOT_SAY,
+    severity_rules: ageGroup(age),
+    calibrated: rules.estimators?.length > 0,
+    event_bounds: rules.learned_from === "minutes" ? "estimated" : "detected",
+    scored_minutes: minuteProbability.filter(Number.isFinite).length,
+    apnea_minutes: sum(minutes),
+  };
+}
+
+function kindFigures(kinds, answer, { agreements }) {
+  const byKind = (figure) =>
+    Object.fromEntries(settings.targets.kinds.map((kind, at) => [kind, figure(kind, at)]));
+  return {
+    ...trust(agreements?.[answer.kinds_agreement], answer.kinds_reliable),
+    events: byKind((kind) => kinds.filter((one) => one === kind).length),
+    index: byKind((_, at) => orNull(answer.kinds_index[at])),
+  };
+}
+
+function sleepFigures(answer, { agreements }) {
+  return {
+    ...trust(agreements?.[answer.sleep_agreement], answer.sleep_reliable),
+    hours: answer.detected_sleep_hours,
+    counted_over: answer.sleep_hours !== null,
+  };
+}
+
+function trust(agreement, isReliable) {
+  const { kappa, count, reference } = agreement ?? {};
+  return { agreement: agreement ? { kappa, count, reference } : null, reliable: isReliable === 1 };
 }

@@ -1,6 +1,5 @@
 // Draws a stretch of a night as lanes, one above another, on one time axis.
 
-import { runs } from "../scoring/spans.js";
 import { finite, least, most } from "../signals/arrays.js";
 import { capitalised, timeOfDay } from "./words.js";
 
@@ -38,6 +37,16 @@ export function marksOf({ events, kinds, sleep, summary }) {
   };
   const others = [...ofKinds.filter(({ spans }) => spans.length), ofSleep].filter(Boolean);
   return [{ name: "events", title: "Events", spans: events }, ...others];
+}
+
+/** Each unbroken run of true flags, as [start, stop]. */
+function runs(flags) {
+  const spans = [];
+  flags.forEach((flag, at) => {
+    if (flag && flags[at - 1]) spans.at(-1)[1]++;
+    else if (flag) spans.push([at, at + 1]);
+  });
+  return spans;
 }
 
 /** `span` and `marks` are in seconds from `start`, which is a time or, if unknown, null. */

@@ -1,6 +1,6 @@
 // The cards of a model that also tells kinds of event or sleep, with how far each can be trusted.
 
-import { LEAST_HOURS } from "../scoring/summary.js";
+import { LEAST_HOURS } from "../scoring/clinical.js";
 import { card, element, facts } from "./controls.js";
 import { capitalised, hoursInWords, rateInWords } from "./words.js";
 

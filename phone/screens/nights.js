@@ -3,11 +3,11 @@
 import { SleepNetError } from "../errors.js";
 import { suffices } from "../live/devices.js";
 import { answersFor, rowsOf } from "../model/engines.js";
-import { VettedNight } from "../scoring/vetted-night.js";
+import { scoreNight } from "../scoring/night.js";
+import { tracksForModel } from "../scoring/signal-quality.js";
 import { readCsv } from "../signals/csv.js";
 import { savedNights } from "../storage.js";
 import { card, element, fileButton } from "./controls.js";
-import { scoreOf } from "./result.js";
 import { duration, rangeInWords, rateInWords, sensorList, timeOfDay, titleOf } from "./words.js";
 
 export async function nights(app) {
@@ -44,8 +44,8 @@ async function nightOfFile(model, file) {
         `this file has ${sensorList(offered) || "no valid reading"}. Choose another file or model.`,
     );
   }
-  const fine = new VettedNight({ spec, tracks, rowS }).forModel();
-  const answers = await answersFor(model.night, rowsOf(model.night, fine, seconds));
+  const usable = await tracksForModel({ spec, tracks, rowS });
+  const answers = await answersFor(model.night, rowsOf(model.night, usable, seconds));
   return { file: file.name, start, spec, tracks, rowS, ...answers, warnings, finished: true };
 }
 
@@ -55,10 +55,10 @@ function entry(app, night) {
   const words = element("div", element("h2", titleOf(night)), element("p.quiet", when));
   const made = element("a.card.row", words, rate);
   // Scored only once it scrolls into view, so that months of nights do not hold the screen up.
-  new IntersectionObserver((changes, observer) => {
+  new IntersectionObserver(async (changes, observer) => {
     if (!changes.some((change) => change.isIntersecting)) return;
     observer.disconnect();
-    const { summary } = scoreOf(night, app.answers);
+    const { summary } = await scoreNight(night, app.answers.years);
     rate.textContent = summary.index === null ? "No rate" : `${rateInWords(summary.index)} an hour`;
     if (summary.index !== null) {
       rate.classList.add(summary.severity);

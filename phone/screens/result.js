@@ -1,10 +1,9 @@
 // One night: the index, the advice, the drawing, the figures, and the files to take away.
 
-import { SEVERITIES, SEVERITY_LIMITS } from "../scoring/clinical.js";
+import { LEAST_HOURS, SEVERITIES, SEVERITY_LIMITS } from "../scoring/clinical.js";
 import { eventsCsv, minutesCsv, samplesCsv, sleepCsv, summaryJson } from "../scoring/files.js";
+import { scoreNight } from "../scoring/night.js";
 import { screen } from "../scoring/screening.js";
-import { LEAST_HOURS } from "../scoring/summary.js";
-import { VettedNight } from "../scoring/vetted-night.js";
 import { deleteNight } from "../storage.js";
 import { chart, lanesOf, marksOf } from "./chart.js";
 import { button, card, choice, confirmed, element, facts, link, saveFile } from "./controls.js";
@@ -28,13 +27,9 @@ const ZOOMS = [
   ["10 min", 600],
 ];
 
-export function scoreOf(night, answers) {
-  return new VettedNight(night).score(night.probability, answers.years, night.further);
-}
-
-export function result(app) {
+export async function result(app) {
   const night = app.shownNight;
-  const score = scoreOf(night, app.answers);
+  const score = await scoreNight(night, app.answers.years);
   const { summary } = score;
   const screening = screen(app.answers, summary.severity, app.answers.years, summary);
   const measured = Object.keys(night.tracks)

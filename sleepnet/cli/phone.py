@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sleepnet.cli.console import warn
 from sleepnet.cli.usage import new_parser
+from sleepnet.deploy.site import write_site
 from sleepnet.runtime.server import open_server
-from sleepnet.runtime.site import write_site
 
 
 def main(argv: list[str]) -> int:

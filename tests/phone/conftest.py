@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from sleepnet.runtime.site import write_site
+from sleepnet.deploy.site import write_site
 from tests.phone.phone import Phone, chromium, served
 from tests.runtime.tiny_models import write_export
 

@@ -1,8 +1,8 @@
-"""The page's scoring is a second implementation of Python's, and must agree with it."""
+"""The page feeds its scoring graph from a model's description, and must agree with Python."""
 
 import itertools
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 from sleepnet.files import json_ready
 from sleepnet.recording import SENSORS
+from sleepnet.runtime.out_of_distribution import with_cautions
 from sleepnet.scoring.agreement import Agreement
-from sleepnet.scoring.index import estimate_index
-from sleepnet.scoring.night import score_night
+from sleepnet.scoring.readings import Readings
 from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.screening import QUESTIONS, Answers, screen
 from sleepnet.scoring.signal_quality import find_coarse
@@ -20,14 +20,17 @@ from sleepnet.scoring.spans import covered, spans_of_events
 from sleepnet.scoring.viterbi import Transitions
 from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
+from tests.deploy.awkward_nights import NIGHTS
 from tests.runtime.calibrated import estimator
 from tests.runtime.tiny_models import tiny_spec
 from tests.scoring.oximeters import COARSE, FINE
 
-_SCORE = """((array, { probability, rules, tracks, age, hours }) => JSON.stringify(it.scoreNight(
-    array(probability), rules, Object.fromEntries(tracks.map(([n, v]) => [n, array(v)])),
-    age, hours,
-)))((values) => Float32Array.from(values, (value) => value ?? NaN), JSON.parse(given))"""
+_SCORE = """(async ({ spec, tracks, probability, further, age }) => {
+    const array = (values) => Float32Array.from(values, (value) => value ?? NaN);
+    const arrays = (all) => Object.fromEntries(Object.entries(all).map(([n, v]) => [n, array(v)]));
+    const night = { spec, tracks: arrays(tracks), further: arrays(further) };
+    return JSON.stringify(await it.scoreNight({ ...night, probability: array(probability) }, age));
+})(JSON.parse(given))"""
 SMOOTHING = Transitions(0.05, 0.2)
 ESTIMATORS = (
     estimator("spo2", "pulse", probability=(0.4, 0.9, 0.6, 0.5), odi_3=(0.5, 1.1, 0.3, 0.7)),
@@ -49,8 +52,35 @@ def night():
     return probability, {name: sample(recording, name)[:, 0] for name in ("spo2", "pulse")}
 
 
+@pytest.fixture
+def on_page(phone):
+    def score(spec, probability, tracks, age=None, **further):
+        given = {"spec": json.loads(spec.to_json()), "probability": probability, "age": age}
+        given = json.dumps(json_ready(given | {"tracks": tracks, "further": further}))
+        return json.loads(phone.run("scoring/night.js", _SCORE, given))
+
+    return score
+
+
+@pytest.fixture
+def alike(on_page):
+    """Scores a night on the page and in Python, compares, and gives the summary."""
+
+    def score(spec, probability, tracks, age=None):
+        theirs = on_page(spec, probability, tracks, age)
+        readings = Readings.of_tracks({"spo2": probability * np.nan} | tracks, age=age)
+        ours = spec.scoring.score_streamed(readings, {"events": probability})
+        assert theirs["summary"] == with_cautions(ours, spec, readings).summary
+        assert theirs["events"] == spans_of_events(ours.events).tolist()
+        assert theirs["minutes"] == (ours.minutes == 1).tolist()
+        assert_allclose(np.array(theirs["minuteProbability"], float), ours.minute_probability)
+        return theirs["summary"]
+
+    return score
+
+
 @pytest.mark.parametrize(
-    ("rules", "sensors", "age", "hours"),
+    ("rules", "sensors", "age", "own"),
     [
         (Rules(second_threshold=0.8, minute_threshold=0.7, longest_gap_s=2), ["spo2"], None, None),
         (Rules(second_threshold=0.9, smoothing=SMOOTHING), [], 0.5, None),
@@ -58,65 +88,63 @@ def night():
         (Rules(learned_from="minutes", minute_threshold=0.2), ["spo2", "pulse"], 18, None),
         (replace(BY_MINUTE, smoothing=SMOOTHING), ["pulse"], 15, None),
         (Rules(learned_from="minutes", minute_threshold=0.3), [], 3, None),
-        (replace(STRETCHED, estimators=ESTIMATORS), ["spo2"], None, {"spo2": 2.2, "pulse": 1.5}),
+        (replace(STRETCHED, estimators=ESTIMATORS), ["spo2", "pulse"], None, ["spo2", "pulse"]),
         (replace(STRETCHED, smoothing=SMOOTHING, second_threshold=0.95), [], 3, None),
         (replace(STRETCHED, shortest_run_s=12, longest_gap_s=5), [], None, None),
-        (BY_MINUTE, ["spo2", "pulse"], None, {"pulse": 2.2}),
+        (replace(BY_MINUTE, estimators=ESTIMATORS[1:2]), ["spo2", "pulse"], None, ["pulse"]),
     ],
 )
-def test_minutes_events_and_summary_equal_pythons(phone, night, rules, sensors, age, hours):
-    probability, tracks = night[0], {name: night[1][name] for name in sensors}
-    given = {"probability": probability, "tracks": list(tracks.items()), "age": age}
-    given = json.dumps(json_ready(given | {"rules": rules.to_dict(), "hours": hours}))
-    theirs = json.loads(phone.run("scoring/night.js", _SCORE, given))
-    ours = score_night(probability, rules, age=age, hours_by_sensor=hours, **tracks)
-    assert ours.summary["index"] > 2
-    assert theirs["summary"] == ours.summary
-    assert theirs["events"] == spans_of_events(ours.events).tolist()
-    assert theirs["minutes"] == (ours.minutes == 1).tolist()
-    assert_allclose(np.array(theirs["minuteProbability"], float), ours.minute_probability)
+def test_minutes_events_and_summary_equal_pythons(alike, night, rules, sensors, age, own):
+    """`own` are the sensors of a model that uses no other."""
+    spec = tiny_spec(own or ("spo2", "pulse"), rules=rules, own_sensors=bool(own))
+    assert alike(spec, night[0], {name: night[1][name] for name in sensors}, age)["index"] > 2
+
+
+@pytest.mark.parametrize("name", NIGHTS)
+def test_an_awkward_night_gets_its_verdict(alike, name):
+    night = NIGHTS[name]
+    spec = tiny_spec(own_sensors=True, standby=("pulse",))
+    spo2, pulse = night.rows.T
+    summary = alike(spec, np.heaviside(93 - spo2, 0), {"spo2": spo2, "pulse": pulse})
+    assert (summary["severity"], summary["valid_hours"]) == (night.severity, night.valid_hours)
+    assert tuple(one["sensor"] for one in summary["coarse_signals"]) == night.set_aside
 
 
 @pytest.mark.parametrize(("age", "index"), [(7, 2), (40, 6)])
-def test_a_childs_index_has_no_central_apneas(phone, age, index):
+def test_a_childs_index_has_no_central_apneas(on_page, age, index):
     """In two hours, twelve events of which every third is obstructive."""
     seconds = np.arange(7200)
     kinds = np.eye(4)[(seconds // 600 % 3 > 0).astype(int)]
     agreement = Agreement(
         target="kinds", sensors=("spo2",), kappa=0.6, count=9, reference="scorers"
     )
-    given = [(seconds % 600 < 20) * 1.0, Rules(agreements=(agreement,)).to_dict(), {}, age]
-    given += [{"spo2": 2}, {"kinds": kinds.ravel()}]
-    script = "it.scoreNight(...JSON.parse(given)).summary"
-    summary = phone.run("scoring/night.js", script, json.dumps(json_ready(given)))
+    spec = tiny_spec(rules=Rules(agreements=(agreement,)))
+    summary = on_page(spec, (seconds % 600 < 20) * 1.0, {}, age, kinds=kinds.ravel())["summary"]
     assert (summary["index"], summary["severity"]) == (index, "mild")
     assert summary["uncounted_events"] == {"wake": 0, "central": 2 * (6 - index)}
 
 
-def test_an_event_lasts_to_the_offset_and_a_short_run_is_stretched_within_the_night(phone):
+def test_an_event_lasts_to_the_offset_and_a_short_run_is_stretched_within_the_night(on_page):
     probability = np.zeros(200)
     probability[:3] = probability[50] = probability[90] = probability[198:] = 1
     probability[120:123] = probability[129:132] = 1
     probability[45:50] = probability[51:60] = probability[160:180] = 0.96
-    given = [probability.tolist(), STRETCHED.to_dict(), 10]
-    events = phone.run("scoring/decisions.js", "it.detectEvents(...given)", given)
+    # The tracks of a night that was not finished outlast its probability.
+    events = on_page(tiny_spec(rules=STRETCHED), probability, {"spo2": [96] * 230})["events"]
     assert events == [[0, 7], [45, 60], [116, 136], [194, 200]]
 
 
-def test_the_estimator_is_chosen_and_its_interval_widened_as_in_python(phone):
-    rates = [
-        {"events": 0, "probability": 0.2, "odi_3": 0},
-        {"events": 9, "probability": 50},
-    ]
-    by_sensor = [{}, *({"spo2": a, "pulse": b} for a in (0, 1.9, 2, 7) for b in (0, 2, 8))]
-    cases = list(itertools.product((ESTIMATORS, ESTIMATORS[1:]), rates, (4, 8), by_sensor))
-    given = json.dumps([(list(map(asdict, some)), *night) for some, *night in cases])
-    each = "JSON.parse(given).map((one) => it.estimateIndex(...one))"
-    ours = [
-        estimate_index(some, own, hours=hours, hours_by_sensor=valid, asleep=False)
-        for some, own, hours, valid in cases
-    ]
-    assert_allclose(phone.run("scoring/estimate.js", each, given), ours, rtol=1e-12)
+@pytest.mark.parametrize("estimators", [ESTIMATORS, ESTIMATORS[1:], ESTIMATORS[:1]])
+def test_the_estimator_is_chosen_and_its_interval_widened_as_in_python(alike, night, estimators):
+    probability, tracks = np.nan_to_num(night[0])[:7200], night[1]
+    spec = tiny_spec(rules=replace(STRETCHED, estimators=estimators), own_sensors=True)
+    # A sensor is present if it has half of the seconds.
+    for lengths in ((0, 0), (3599, 3600), (3600, 3599), (7200, 3600)):
+        cut = {
+            name: np.where(np.arange(7200) < length, track[:7200], np.nan)
+            for (name, track), length in zip(tracks.items(), lengths, strict=True)
+        }
+        assert alike(spec, probability, cut)["index_interval"]
 
 
 def test_the_advice_equals_pythons_for_every_kind_of_answers(phone):
@@ -145,26 +173,22 @@ def test_the_advice_equals_pythons_for_every_kind_of_answers(phone):
     ]
 
 
-def test_coarse_signals_are_told_as_python_tells_them(phone):
-    tracks = [np.float32(track) for track in (*FINE.values(), *(one[0] for one in COARSE.values()))]
-    each = """JSON.stringify(JSON.parse(given).map((track) => {
-        const found = it.findCoarse(Float32Array.from(track, (value) => value ?? NaN));
-        return found && it.described("spo2", found);
-    }))"""
-    assert json.loads(phone.run("scoring/resolution.js", each, json.dumps(json_ready(tracks)))) == [
-        (found := find_coarse(track)) and found.described(SENSORS["spo2"]) for track in tracks
-    ]
+def test_coarse_signals_are_told_as_python_tells_them(on_page):
+    for track in map(np.float32, (*FINE.values(), *(one[0] for one in COARSE.values()))):
+        told = on_page(tiny_spec(), [], {"spo2": track})["summary"]["coarse_signals"]
+        found = find_coarse(track)
+        assert told == ([found.described(SENSORS["spo2"])] if found else [])
 
 
 def test_a_night_that_an_earlier_page_stored_is_still_judged(phone):
     spec = json.loads(tiny_spec().to_json()) | {"trained_on": {"databases": ["clinic"]}}
     summary = phone.run(
-        "screens/result.js",
-        """it.scoreOf({
+        "scoring/night.js",
+        """it.scoreNight({
             spec: given,
             tracks: { spo2: new Float32Array(7200).fill(87) },
             probability: new Float32Array(7200),
-        }, { years: 6 }).summary""",
+        }, 6).then(({ summary }) => summary)""",
         spec,
     )
     assert summary["severity"] == "cannot say"

@@ -162,6 +162,7 @@ def correct(path):
 def record_on_the_phone():
     """A whole night and one that the page was closed on. Returns what it shows, newest first."""
     from sleepnet.runtime.site import write_site
+
     from tests.phone.peripherals import OXIMETER, bring, play
     from tests.phone.phone import Phone, chromium, served
 

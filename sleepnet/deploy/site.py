@@ -1,4 +1,4 @@
-"""Write the phone page: its own files, a model, onnxruntime-web and the constants they share."""
+"""Write the phone page: its files, a model, the scoring graph, npm's libraries and constants."""
 
 import hashlib
 import json
@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from sleepnet.deploy.score.score_graph import generic_score_graph
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, packaged
 from sleepnet.migrations.exports import FORMAT_VERSION
@@ -16,11 +17,12 @@ from sleepnet.runtime import out_of_distribution
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
-from sleepnet.scoring import agreement, index, night, screening, sleep
+from sleepnet.scoring import index, night, screening, signal_quality, sleep
 from sleepnet.signals.sampling import BEAT_TOLERANCE
 from sleepnet.targets import KINDS, TARGETS
 
 _FILE_LIST = "offline-files.js"
+_SCORE_GRAPH = "scoring/score.onnx"
 _FOR_NODE_ONLY = ("package.json", "model/time-in-node.js")
 _PAGE_SENSORS = ("spo2", "pulse", "rr", "audio")
 
@@ -42,8 +44,9 @@ def write_site(model: str | Path, folder: Path) -> list[str]:
             shutil.copyfile(path, scratch / name)
         for name, graph in graphs.items():
             copy_graph(graph, scratch / name)
+        (scratch / _SCORE_GRAPH).write_bytes(generic_score_graph().SerializeToString())
         (scratch / "settings.js").write_bytes(_script("export default", _settings(list(graphs))))
-        names = [*sorted([*paths, *graphs]), "settings.js"]
+        names = [*sorted([*paths, *graphs]), _SCORE_GRAPH, "settings.js"]
 
         # The service worker fetches everything afresh when, and only when, this version changes.
         digest = hashlib.sha256(b"".join((scratch / name).read_bytes() for name in names))
@@ -74,20 +77,14 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "summary_version": night.FORMAT_VERSION,
         "graphs": graphs,
+        "score_graph": _SCORE_GRAPH,
         "sensors": {name: asdict(sensor) for name, sensor in SENSORS.items()},
         "beat_tolerance": BEAT_TOLERANCE,
-        "index": {
-            "rates": index.RATES,
-            "knots": index.KNOTS,
-            "typical_event_s": index.TYPICAL_EVENT_S,
-            "full_night_h": index.FULL_NIGHT_H,
-            "short_night_spread": index.SHORT_NIGHT_SPREAD,
-            "untried_widening": index.UNTRIED_WIDENING,
-        },
+        "slowest_s": signal_quality.SLOWEST_S,
+        "index": {"rates": index.RATES, "knots": index.KNOTS},
         "targets": {
             "widths": {name: target.width for name, target in TARGETS.items()},
             "kinds": TARGETS[KINDS].classes,
-            "reliable_kappa": agreement.RELIABLE_KAPPA,
             "epoch_s": sleep.EPOCH_S,
         },
         "hypopnea_rules": HYPOPNEA_RULES,
