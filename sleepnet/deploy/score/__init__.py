@@ -1,4 +1,5 @@
-"""`sleepnet.scoring` for an app: a night's events, index and interval, as a graph.
+"""`sleepnet.scoring` as an ONNX graph, for apps and the phone page, and its test vectors.
 
-The C for the same is in `templates/night.c.jinja`. Both take their numbers from `NightRules`.
+`score_graph` joins the modules of nodes, each named after the step that it computes. The C for a
+board is in `templates/night.c.jinja`, and takes its numbers from `NightRules`.
 """
