@@ -5,7 +5,7 @@ import { mean, most, rounded, sum } from "../signals/arrays.js";
 import { ageGroup, CANNOT_SAY, SEVERITIES } from "./clinical.js";
 import { unlikeTraining } from "./familiarity.js";
 import { findFindings } from "./findings.js";
-import { orNull, runScoring } from "./graph.js";
+import { orNull, runScoring } from "./score-graph.js";
 import { co2Levels, oxygenLevels } from "./levels.js";
 import { coarseSignals, described } from "./signal-quality.js";
 

@@ -3,7 +3,7 @@
 import { inputOf } from "../model/description.js";
 import settings from "../settings.js";
 import { rounded, sum } from "../signals/arrays.js";
-import { runScoring, scoredSensors } from "./graph.js";
+import { runScoring, scoredSensors } from "./score-graph.js";
 
 /** Each `sensor` with `seconds` in which it is read only `everyS` apart, or null if it is stuck. */
 export function coarseSignals(spec, { coarse, coarse_every_s: everyS, valid: { length } }) {

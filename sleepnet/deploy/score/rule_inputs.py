@@ -1,7 +1,7 @@
 """A model's rules as the tensors that the scoring graph takes.
 
 An export's graph holds them as constants. The phone page makes the same from a model's description,
-in `phone/scoring/graph.js`.
+in `phone/scoring/score-graph.js`.
 """
 
 from collections.abc import Mapping, Sequence
