@@ -84,6 +84,7 @@ def _on_cortex_m4(folder: Path) -> list[tuple[str, str, str]]:
         *rows,
         ("their night's events", f"{found['right_events']} of {found['events']}", "all"),
         ("its index and interval", "right" if found["right_index"] else "wrong", "right"),
+        ("awkward nights refused", f"{found['refused']} of {found['awkward']}", "all"),
     ]
 
 

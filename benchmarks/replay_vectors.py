@@ -60,20 +60,39 @@ def _replay_night(
     model: onnxruntime.InferenceSession,
     vectors: dict[str, Any],
 ) -> dict[str, Any]:
-    """The samples over and over, through the whole-night graph and then the scoring."""
-    night, sensors = vectors["night"], vectors["description"]["sensors"]
-    rows = np.tile(np.array(vectors["samples"], np.float32), (night["repeats"], 1))
-    answers = zip(model.get_outputs(), model.run(None, {"samples": rows[None]}), strict=True)
-    given = {output.name: values[0] for output, values in answers}
-    columns = np.split(rows, np.cumsum([one["rate_hz"] for one in sensors])[:-1], axis=1)
-    for sensor, own in zip(sensors, columns, strict=True):
-        lowest, highest = np.array([sensor["lowest"], sensor["highest"]], float)
-        given[sensor["name"]] = np.where((own < lowest) | (own > highest), np.nan, own).mean(axis=1)
-    given["age"], absent = np.float32([night["age"]]), np.full(len(rows), np.nan, np.float32)
-    feed = {name: given.get(name, absent) for name in _names(score.get_inputs())}
-    found = score.run(outputs := list(night["answer"]), feed)
-    differences = map(_largest_difference, found, night["answer"].values())
+    """The ordinary night and the awkward ones, through the whole-night graph and the scoring."""
+    night, samples = vectors["night"], np.array(vectors["samples"], np.float32)
+    nights = [(np.tile(samples, (night["repeats"], 1)), night["answer"])]
+    nights += [(_awkward_rows(samples, one), one["answer"]) for one in vectors["awkward_nights"]]
+    differences = []
+    for rows, answer in nights:
+        answers = zip(model.get_outputs(), model.run(None, {"samples": rows[None]}), strict=True)
+        given = {output.name: values[0] for output, values in answers}
+        given |= _readings(rows, vectors["description"]["sensors"])
+        given["age"] = np.float32([night["age"]])
+        found = score.run(list(answer), {name: given[name] for name in _names(score.get_inputs())})
+        differences += map(_largest_difference, found, answer.values())
+    outputs = list(night["answer"])
     return {"outputs": outputs, "difference": max(differences), "tolerance": night["tolerance"]}
+
+
+def _awkward_rows(samples: np.ndarray, fault: dict[str, Any]) -> np.ndarray:
+    seconds, every_s = np.arange(fault["seconds"]), fault["every_s"]
+    read_s = seconds // every_s * every_s
+    rows, following = samples[read_s % len(samples)], samples[(read_s + every_s) % len(samples)]
+    if fault["interpolated"]:
+        rows += (following - rows) * (seconds - read_s)[:, None] / every_s
+    return np.full_like(rows, np.nan) if fault["invalid"] else rows
+
+
+def _readings(rows: np.ndarray, sensors: list[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """Each sensor's mean of each second, and those that help a model of minutes to place events."""
+    widths = [one["rate_hz"] * max(len(one["channels"]), 1) for one in sensors]
+    means, absent = {}, np.full(len(rows), np.nan, np.float32)
+    for sensor, own in zip(sensors, np.split(rows, np.cumsum(widths)[:-1], axis=1), strict=True):
+        lowest, highest = np.array([sensor["lowest"], sensor["highest"]], float)
+        means[sensor["name"]] = np.where((own < lowest) | (own > highest), np.nan, own).mean(axis=1)
+    return {"spo2": absent, "pulse": 60_000 / means.get("rr", absent)} | means
 
 
 def _opened(path: Path) -> onnxruntime.InferenceSession:

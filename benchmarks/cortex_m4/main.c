@@ -71,6 +71,20 @@ static int is_near(float found, float expected) {
     return isnan(expected) ? isnan(found) : fabsf(found - expected) <= TEST_NIGHT_TOLERANCE;
 }
 
+static uint32_t refused_nights(void) {
+    uint32_t refused = 0;
+    for (int at = 0; at < TEST_AWKWARD_NIGHTS; at++) {
+        float row[SLEEPNET_WIDTH];
+        sleepnet_night_begin(&state, TEST_AGE, NULL, NULL);
+        for (int second = 0; second < test_awkward_nights[at].seconds; second++) {
+            test_awkward_row(&test_awkward_nights[at], second, row);
+            sleepnet_night_add(&state, row);
+        }
+        refused += sleepnet_night_end(&state).severity == SLEEPNET_CANNOT_SAY;
+    }
+    return refused;
+}
+
 /* Returns how many seconds the ticks are of. */
 static uint32_t run(void) {
     print("right", right_steps(&state.state));
@@ -89,6 +103,8 @@ static uint32_t run(void) {
     print("right_index", is_near(found.index, test_summary.index) &&
                              is_near(found.index_interval[0], test_summary.index_interval[0]) &&
                              is_near(found.index_interval[1], test_summary.index_interval[1]));
+    print("awkward", TEST_AWKWARD_NIGHTS);
+    print("refused", refused_nights());
     return TEST_REPEATS * TEST_SECONDS;
 }
 #else

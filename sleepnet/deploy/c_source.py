@@ -83,6 +83,12 @@ def _night_facts(spec: Spec, vectors: Mapping[str, Any] | None) -> dict[str, Any
         "night": night,
         "summary": {name: one for name, one in answer.items() if name not in _NOT_IN_SUMMARY},
         "sensor_bits": lambda names: sum(1 << at for at, one in enumerate(own) if one in names),
+        # A model that needs all its sensors, or this one, gives no answer where it is coarse.
+        "standby": [
+            one.name
+            for one in spec.sensors
+            if one.name in spec.standby and spec.tolerates_missing and not one.essential
+        ],
         "deep_fall": least_rounding_to(3),
         "least_hours": LEAST_HOURS,
         "epoch_s": EPOCH_S,

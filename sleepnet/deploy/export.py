@@ -220,9 +220,10 @@ def _for_apps(night: Graph, step: Graph, vectors: dict[str, Any], settings: Sett
     """Write beside two graphs all that follows from them: scoring, test vectors and C."""
     folder, notes = night.path.parent, list[str]()
     write_graph(folder / SCORE_FILE, score_graph(night.spec), replace(night.spec, graph="score"))
-    vectors["night"], inputs = night_vectors(night, np.array(vectors["samples"], np.float32))
+    nights, cases = night_vectors(night, np.array(vectors["samples"], np.float32))
+    vectors |= nights
     for path in (folder / SCORE_FILE, write_ort_form(folder / SCORE_FILE)):
-        check_score(path, inputs, vectors["night"]["answer"])
+        check_score(path, cases)
     write_vectors(folder, step.spec, vectors)
     if settings.target == "c":
         with _skipping("C", notes):

@@ -1,6 +1,7 @@
 """Inputs and outputs with which an app's developer can check an integration."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,9 @@ def network_vectors(night: Graph, step: Graph, int8: Graph | None) -> dict[str, 
     spec = step.spec
     filled_s = spec.past_s + (spec.step_delay_s or 0) + 60
     seconds = int(np.clip(_MOST_SAMPLES // spec.width, _FEWEST_S, filled_s))
+    # Repeated into a night, rows in step with the minute can pass for a slow device's readings.
+    while math.gcd(seconds, 60) > 1:
+        seconds += 1
     written = _shortened(with_faults(simulated_rows(spec, seconds), spec), _DIGITS)
     rows = written.astype(np.float32)
     probability, *further = night.run(samples=rows[None])

@@ -74,11 +74,11 @@ def c_steps(folder, scratch):
     return run
 
 
-def c_night(folder, scratch):
+def c_night(folder, scratch, *flags):
     """A function from a night's rows and age to the C code's answer, named as score.onnx's."""
     (scratch / "night.c").write_text(_NIGHT)
     header = (folder / "sleepnet.h").read_text()
-    flags = [f"-D{name.upper()}" for name in ("kinds", "sleep") if f"{name}_reliable" in header]
+    flags += tuple(f"-D{one.upper()}" for one in ("kinds", "sleep") if f"{one}_reliable" in header)
     program = compiled(folder, scratch / "night.c", scratch / "night", *flags)
 
     def run(rows, age=np.nan):

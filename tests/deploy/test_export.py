@@ -89,6 +89,14 @@ def test_an_app_can_reproduce_the_test_vectors(exported):
 
 def test_an_app_gets_the_vectors_night_from_the_files_alone(exported):
     assert stored(exported.out, "test_vectors")["night"]["answer"]["index"] != [None]
+    awkward = stored(exported.out, "test_vectors")["awkward_nights"]
+    assert [one["name"] for one in awkward] == [
+        "held",
+        "interpolated",
+        "stuck",
+        "short",
+        "all invalid",
+    ]
     scored = [one for one in replay(exported.out) if "index" in one["outputs"]]
     assert [one["file"] for one in scored] == ["score.onnx", "score.ort"]
     assert all(one["difference"] <= one["tolerance"] for one in scored)
@@ -114,8 +122,8 @@ def test_the_c_example_passes_without_a_heap_and_fails_on_a_wrong_vector(exporte
     assert subprocess.run([program], capture_output=True).returncode == 0
     assert b"alloc" not in subprocess.check_output(["nm", "-u", program])
     vectors = folder / "test_vectors.h"
-    right = vectors.read_text()
-    for change in (("{NAN, NAN}", "{80.0f, 60.0f}"), (".index = ", ".index = 1 + ")):
+    right, fresh = vectors.read_text(), ("{7800, 60, 0,", "{7800, 1, 0,")
+    for change in (("{NAN, NAN}", "{80.0f, 60.0f}"), (".index = ", ".index = 1 + "), fresh):
         vectors.write_text(right.replace(*change, 1))
         program = compiled(folder, folder / "example.c", tmp_path / "example")
         assert subprocess.run([program], capture_output=True).returncode == 1

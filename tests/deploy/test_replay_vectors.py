@@ -25,3 +25,5 @@ def test_each_graph_is_held_to_its_own_vectors(tmp_path):
     night, answer = vectors["night"], vectors["night"]["answer"]
     wrong = night | {"answer": answer | {"events": answer["events"][1:]}}
     assert missed(night=wrong) == ["score.onnx", "score.ort"]
+    fresh = vectors["awkward_nights"][0] | {"every_s": 1}
+    assert missed(awkward_nights=[fresh]) == ["score.onnx", "score.ort"]

@@ -40,6 +40,18 @@ static int is_night_right(void) {
     return right;
 }
 
+static int is_refused(const struct test_awkward_night *fault) {
+    float row[SLEEPNET_WIDTH];
+    sleepnet_night_begin(&night, TEST_AGE, NULL, NULL);
+    for (int second = 0; second < fault->seconds; second++) {
+        test_awkward_row(fault, second, row);
+        sleepnet_night_add(&night, row);
+    }
+    const sleepnet_summary summary = sleepnet_night_end(&night);
+    return summary.severity == SLEEPNET_CANNOT_SAY && isnan(summary.index) &&
+           summary.stuck >= fault->stuck;
+}
+
 int main(void) {
     int wrong = 0;
     sleepnet_reset(&state);
@@ -50,6 +62,9 @@ int main(void) {
     printf("%d of %d answers are right\n", TEST_SECONDS - wrong, TEST_SECONDS);
     const int is_right = is_night_right();
     printf("the night's %d events and its index are %s\n", TEST_EVENTS, is_right ? "right" : "wrong");
-    wrong += !is_right;
+    int refused = 0;
+    for (int at = 0; at < TEST_AWKWARD_NIGHTS; at++) refused += is_refused(&test_awkward_nights[at]);
+    printf("%d of %d awkward nights are refused\n", refused, TEST_AWKWARD_NIGHTS);
+    wrong += !is_right + TEST_AWKWARD_NIGHTS - refused;
     return wrong != 0;
 }

@@ -7,6 +7,7 @@
 
 #include <float.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* In sleepnet_graph.c. Each but the last makes an entry for a delay line from the lines before. */
@@ -66,20 +67,123 @@ float sleepnet_step(sleepnet_state *state, const float samples[SLEEPNET_WIDTH]) 
 
 enum { SENSORS = 2 };
 static const struct {
-    int rate_hz;
+    int width;
     float lowest, highest;
-    uint8_t is_slow, is_needed;
+    uint8_t is_slow, is_standby;
 } sensors[SENSORS] = {
-    {1, 30.0f, 100.5f, 1, 1}, /* spo2 */
-    {1, 20.0f, 250.0f, 1, 0}, /* pulse */
+    {1, 30.0f, 100.5f, 1, 0}, /* spo2 */
+    {1, 20.0f, 250.0f, 1, 1}, /* pulse */
 };
 
 static int32_t least(int32_t one, int32_t other) {
     return one < other ? one : other;
 }
 
-static int is_within(int sensor, float value) {
-    return value >= sensors[sensor].lowest && value <= sensors[sensor].highest;
+/* Signal quality: whether a slow sensor is stuck, held or interpolated. Python judges a whole night
+ * at once. Here each change of the reading is judged as it comes. */
+enum { HOUR, NIGHT };
+enum { PHASES = 24, ALL_PHASES = (1 << PHASES) - 1, PROOF = 155 /* odds of five million */ };
+static const int16_t line_periods_s[SLEEPNET_LINE_PERIODS_] = {600, 300, 120, 60, 30, 20};
+
+/* Whether nearly all of the last gaps between changes are multiples of this period. */
+static int keeps_to(const sleepnet_quality_ *quality, int period_s) {
+    int misses = 0;
+    for (int at = 0; at < SLEEPNET_GAPS_ && misses <= SLEEPNET_GAPS_ / 10; at++) {
+        const int gap_s = quality->gaps_s[at], readings = (gap_s + period_s / 2) / period_s;
+        const int error_s = abs(gap_s - (readings ? readings : 1) * period_s);
+        misses += error_s > 1 && 15 * error_s > period_s;
+    }
+    return misses <= SLEEPNET_GAPS_ / 10;
+}
+
+/* A held signal changes rarely, and then by the clock or in jumps. */
+static int is_held(const sleepnet_quality_ *quality, int span) {
+    const sleepnet_changes_ *in = &quality->spans[span];
+    const int jumps_often = 100 * in->jumps >= 20 * in->changes;
+    return in->gaps >= SLEEPNET_GAPS_ && 100 * in->long_gaps >= 90 * in->gaps &&
+           quality->varies && (quality->keeps_a_clock || jumps_often);
+}
+
+static void count_change(sleepnet_quality_ *quality, int32_t gap_s, float size) {
+    /* A reading that arrives within a second changes that second's mean, and then the next one's. */
+    const int is_echo = gap_s == 1 && quality->gap_s != 1;
+    gap_s += quality->was_echo;
+    quality->was_echo = is_echo;
+    for (int span = HOUR; span <= NIGHT; span++) {
+        sleepnet_changes_ *in = &quality->spans[span];
+        if (in->changes == UINT16_MAX) continue;
+        in->jumps += fabsf(size) > 2.5f * quality->least_size;
+        if (!in->changes++ || is_echo) continue;
+        in->gaps++;
+        in->long_gaps += gap_s > 10;
+    }
+    if (is_echo) return;
+    memmove(quality->gaps_s + 1, quality->gaps_s, sizeof quality->gaps_s - sizeof *quality->gaps_s);
+    quality->gaps_s[0] = (uint16_t)least(gap_s, UINT16_MAX);
+    for (int period_s = least(gap_s + 1, 900); period_s > 10; period_s--)
+        quality->keeps_a_clock |= keeps_to(quality, period_s);
+}
+
+/* An interpolated signal bends only at its readings, so a bend between these seconds rules out every
+ * other phase of their period. A phase that outlasts more bends than luck explains is theirs. */
+static void count_bend(sleepnet_quality_ *quality, int32_t first_s, int32_t last_s) {
+    for (int at = 0; at < SLEEPNET_LINE_PERIODS_; at++) {
+        const int32_t period_s = line_periods_s[at], first = first_s * PHASES / period_s;
+        const int32_t phases = last_s * PHASES / period_s - first + 1;
+        if (phases >= PHASES) continue;
+        sleepnet_phases_ *period = &quality->periods[at];
+        const uint32_t span = (UINT32_C(1) << phases) - 1, shift = first % PHASES;
+        period->ruled_out |= ~(span << shift | span >> (PHASES - shift));
+        if (period->ruled_out == ALL_PHASES) period->ruled_out = period->evidence = 0;
+        else if (first_s / period_s != quality->bent_s / period_s) /* once for each reading */
+            period->evidence += (unsigned)(10 * logf((float)PHASES / phases) + 0.5f);
+        quality->is_coarse |= period->evidence >= PROOF;
+    }
+    quality->bent_s = first_s;
+}
+
+/* Rounded or not, a straight line changes by the same size after the same time, give or take. */
+static void follow_slope(sleepnet_quality_ *quality, int32_t gap_s, float size) {
+    const int32_t at_s = quality->changed_s, before_s = quality->gap_s;
+    if (abs(gap_s - before_s) <= 2 && fabsf(size - quality->size) <= 1.5f * quality->least_size)
+        return;
+    /* The bend lies within the shorter gap's length of the last change, and after it at a peak. */
+    const int32_t reach_s = least(gap_s, before_s) + 1;
+    const int is_peak = size * quality->size < 0 && gap_s <= before_s + 2;
+    count_bend(quality, is_peak ? at_s : at_s - least(reach_s, at_s), at_s + least(reach_s, gap_s - 1));
+}
+
+/* Take the second `now`, before `seconds` counts it. */
+static void follow_quality(sleepnet_quality_ *quality, int32_t now, float reading) {
+    if (now % 3600 == 0) {
+        quality->is_coarse |= is_held(quality, HOUR);
+        memset(&quality->spans[HOUR], 0, sizeof *quality->spans);
+    }
+    if (isnan(reading) || !quality->seconds) quality->changes_to_skip = 2; /* a slope takes three */
+    if (isnan(reading)) return;
+    const float size = quality->seconds ? reading - quality->last : 0;
+    if (fabsf(size) > 0.001f) {
+        const int32_t gap_s = now - quality->changed_s;
+        const int is_first = !quality->spans[NIGHT].changes;
+        if (is_first || fabsf(size) < quality->least_size) quality->least_size = fabsf(size);
+        /* A flicker between two values a point apart leaves no room for a desaturation. */
+        quality->varies |= fabsf(size) > 1.001f || (!is_first && fabsf(size + quality->size) > 0.001f);
+        count_change(quality, gap_s, size);
+        if (quality->changes_to_skip) quality->changes_to_skip--;
+        else follow_slope(quality, gap_s, size);
+        quality->changed_s = now;
+        quality->gap_s = least(gap_s, 3600);
+        quality->size = size;
+        quality->still_s = 0;
+    }
+    quality->last = reading;
+    quality->is_coarse |= ++quality->still_s >= 7200;
+}
+
+static int is_coarse(const sleepnet_quality_ *quality) {
+    const int hardly_changes = quality->seconds >= 7200 &&
+                               quality->seconds / 900 >= quality->spans[NIGHT].changes;
+    return quality->is_coarse || hardly_changes || is_held(quality, HOUR) || is_held(quality, NIGHT);
 }
 
 /* A run of seconds becomes an event in stages: runs are joined, then stretched, then merged. */
@@ -168,27 +272,27 @@ static int32_t smoothed(const float raw[3]) {
 
 /* The bases in which the fall to the newest value counts: none, unless it is deep enough. */
 static uint8_t measured(const sleepnet_night *night, int32_t now) {
-    const int32_t *smooth = night->spo2.smooth, low = night->spo2.low;
+    const sleepnet_spo2_ *past = night->spo2.past;
+    const int32_t low = night->spo2.low;
     int32_t top = low, at = now;
     uint8_t bases = 0;
     for (int32_t back = least(now - night->spo2.peak_s, SLEEPNET_FALL_S_ - 1); back > 0; back--) {
-        const int32_t value = smooth[(now - back) % SLEEPNET_FALL_S_];
+        const int32_t value = past[(now - back) % SLEEPNET_FALL_S_].smooth;
         if (value > top) top = value;
     }
     if (top - low < DEEP_FALL) return 0;
     /* It starts when SpO2 last stood in the top quarter of its range. */
-    do bases |= night->spo2.bases[--at % SLEEPNET_FALL_S_];
-    while (4 * (top - smooth[at % SLEEPNET_FALL_S_]) > top - low);
+    do bases |= past[--at % SLEEPNET_FALL_S_].bases;
+    while (4 * (top - past[at % SLEEPNET_FALL_S_].smooth) > top - low);
     return bases;
 }
 
 /* `bases` has a bit for each base that this second is in. The mean runs a second behind. */
-static void follow_spo2(sleepnet_night *night, float reading, uint8_t bases) {
+static void follow_spo2(sleepnet_night *night, int32_t now, float reading, uint8_t bases) {
     float *raw = night->spo2.raw;
     raw[0] = raw[1], raw[1] = raw[2], raw[2] = reading;
-    const int32_t now = night->spo2.count++, value = smoothed(raw);
-    night->spo2.smooth[now % SLEEPNET_FALL_S_] = value;
-    night->spo2.bases[now % SLEEPNET_FALL_S_] = night->spo2.next_bases;
+    const int32_t value = smoothed(raw);
+    night->spo2.past[now % SLEEPNET_FALL_S_] = (sleepnet_spo2_){value, night->spo2.next_bases};
     night->spo2.next_bases = bases;
 
     const int32_t peak = night->spo2.peak, low = night->spo2.low;
@@ -268,13 +372,9 @@ static sleepnet_summary summarised(const sleepnet_night *night) {
     sleepnet_summary summary = {0};
     int base = 0, is_blind = 0;
     for (int at = 0; at < SENSORS; at++) {
-        const int32_t seconds = night->sensors[at].seconds;
-        const int hardly_changes = seconds / 900 >= night->sensors[at].changes;
-        const int32_t still_s = hardly_changes ? seconds : night->sensors[at].longest_still_s;
-        if (sensors[at].is_slow && still_s >= 7200) {
-            summary.stuck = 1;
-            is_blind |= sensors[at].is_needed;
-        }
+        if (!sensors[at].is_slow || !is_coarse(&night->sensors[at])) continue;
+        summary.stuck = 1;
+        is_blind |= night->sensors[at].was_used; /* its seconds cannot be taken back */
     }
     const int32_t seconds = (int32_t)night->totals.seconds[base];
     int32_t events = 0;
@@ -298,24 +398,33 @@ static sleepnet_summary summarised(const sleepnet_night *night) {
     return summary;
 }
 
-/* Count each sensor's valid seconds and changes. Returns whether any is valid. */
-static int follow_sensors(sleepnet_night *night, const float *samples) {
-    int is_any_valid = 0;
-    for (int at = 0; at < SENSORS; samples += sensors[at++].rate_hz) {
-        int is_valid = 1;
-        for (int place = 0; place < sensors[at].rate_hz; place++)
-            is_valid &= is_within(at, samples[place]);
-        if (!is_valid) continue;
+/* Give each sensor's mean of the second, or NAN if any sample is invalid. Returns whether any is valid. */
+static int follow_sensors(sleepnet_night *night, int32_t now, const float *samples,
+                          float readings[SENSORS]) {
+    int is_any_valid = 0, has_primary = 0;
+    for (int at = 0; at < SENSORS; at++) {
+        float total = 0;
+        for (int place = 0; place < sensors[at].width; place++, samples++)
+            total += *samples >= sensors[at].lowest && *samples <= sensors[at].highest ? *samples : NAN;
+        readings[at] = total / sensors[at].width;
+        has_primary |= !isnan(total) && !sensors[at].is_standby;
+    }
+    for (int at = 0; at < SENSORS; at++) {
+        if (sensors[at].is_slow) follow_quality(&night->sensors[at], now, readings[at]);
+        if (isnan(readings[at])) continue;
         is_any_valid = 1;
-        if (night->sensors[at].seconds++ && fabsf(*samples - night->sensors[at].last) > 0.001f) {
-            night->sensors[at].changes++;
-            night->sensors[at].still_s = 0;
-        }
-        night->sensors[at].last = *samples;
-        if (++night->sensors[at].still_s > night->sensors[at].longest_still_s)
-            night->sensors[at].longest_still_s++;
+        night->sensors[at].seconds++;
+        night->sensors[at].was_used |= !sensors[at].is_standby || !has_primary;
     }
     return is_any_valid;
+}
+
+/* Keep whether this second is valid, and return the same of the one that is answered now. */
+static int delayed_validity(sleepnet_night *night, int32_t now, int is_valid) {
+    const int newest = now % (SLEEPNET_DELAY_S + 1), oldest = (now + 1) % (SLEEPNET_DELAY_S + 1);
+    night->is_valid[newest / 8] &= ~(1 << newest % 8);
+    night->is_valid[newest / 8] |= is_valid << newest % 8;
+    return night->is_valid[oldest / 8] >> oldest % 8 & 1;
 }
 
 /* Count a second in each of the bases that it is in. */
@@ -334,12 +443,12 @@ static float advance(sleepnet_night *night, const float samples[SLEEPNET_WIDTH])
     const int32_t taken = night->steps++, now = taken - SLEEPNET_DELAY_S - SLEEPNET_SLEEP_LAG_S_;
     sleepnet_answer_ answer;
     float probability = sleepnet_step(&night->state, samples);
-    night->is_valid[taken % (SLEEPNET_DELAY_S + 1)] = (uint8_t)follow_sensors(night, samples);
-    if (!night->is_valid[(taken + 1) % (SLEEPNET_DELAY_S + 1)]) probability = NAN;
+    float readings[SENSORS];
+    if (!delayed_validity(night, taken, follow_sensors(night, taken, samples, readings)))
+        probability = NAN;
     answer.probability = probability;
-    float spo2 = samples[SLEEPNET_SPO2_COLUMN];
-    if (!is_within(0, spo2)) spo2 = NAN;
-    follow_spo2(night, spo2, 1);
+    float spo2 = readings[0];
+    follow_spo2(night, taken, spo2, 1);
     if (now >= 0) {
         const uint8_t bases = isnan(answer.probability) ? 0 : 1;
         follow_events(night, now, answer.probability);

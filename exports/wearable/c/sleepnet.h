@@ -39,8 +39,8 @@ float sleepnet_step(sleepnet_state *state, const float samples[SLEEPNET_WIDTH]);
 
 /* The night's events and index, as `sleepnet predict` gives them without sleep stages.
  *
- * One thing is left out: Python also sets aside readings that are repeated or interpolated. Send
- * a fresh one at least every 10 s, or NAN. */
+ * Send a fresh reading at least every 10 s, or NAN. Python sets aside readings that are held,
+ * interpolated or stuck, and grades what is left. This cannot, and so refuses the whole night. */
 
 typedef struct {
     int32_t onset_s, duration_s;
@@ -50,12 +50,12 @@ typedef void sleepnet_on_event(const sleepnet_event *event, void *context);
 
 enum { SLEEPNET_CANNOT_SAY = -1, SLEEPNET_NORMAL, SLEEPNET_MILD, SLEEPNET_MODERATE, SLEEPNET_SEVERE };
 
-/* Rates are an hour. They are NAN under 2 valid hours, or if a sensor that they need is stuck. */
+/* Rates are an hour. They are NAN under 2 valid hours, or if they rest on a `stuck` sensor. */
 typedef struct {
     float index, index_interval[2]; /* the estimate of the scorers' index, and its 80% interval */
     float events_per_hour, valid_hours;
     int severity;
-    int stuck; /* a sensor stood still for hours, which Python would have set aside */
+    int stuck; /* a sensor was held, interpolated or stuck, for some or all of the night */
 } sleepnet_summary;
 
 /* From here to sleepnet_night, all is private. */
@@ -65,7 +65,9 @@ enum {
     SLEEPNET_SLEEP_LAG_S_ = 0, /* an epoch waits for the next */
     SLEEPNET_MARGIN_S_ = 5, /* the most that an event is stretched at each end */
     SLEEPNET_HISTORY_S_ = 10 + SLEEPNET_MARGIN_S_ + 1,
-    SLEEPNET_FALL_S_ = 45 + 1
+    SLEEPNET_FALL_S_ = 45 + 1,
+    SLEEPNET_GAPS_ = 20, /* the fewest between changes that show a held signal */
+    SLEEPNET_LINE_PERIODS_ = 6
 };
 
 /* Running totals. They may wrap around, since only differences count. */
@@ -83,26 +85,47 @@ typedef struct {
 } sleepnet_answer_;
 
 typedef struct {
+    uint16_t changes, jumps, gaps, long_gaps;
+} sleepnet_changes_;
+
+typedef struct {
+    unsigned ruled_out : 24; /* a bit for each phase */
+    unsigned evidence : 8; /* the log of the odds that the others are no luck, in tenths */
+} sleepnet_phases_;
+
+typedef struct {
+    int32_t seconds, changed_s, bent_s; /* the valid ones, and when it last changed and bent */
+    float last, size, least_size; /* its last reading, its last change and its smallest */
+    unsigned gap_s : 12, still_s : 13; /* the seconds before the last change, and valid ones since */
+    unsigned changes_to_skip : 2, was_echo : 1, varies : 1, keeps_a_clock : 1;
+    unsigned is_coarse : 1, was_used : 1; /* a sensor on standby may not have been */
+    uint16_t gaps_s[SLEEPNET_GAPS_];
+    sleepnet_changes_ spans[2]; /* this hour's and the night's */
+    sleepnet_phases_ periods[SLEEPNET_LINE_PERIODS_];
+} sleepnet_quality_;
+
+typedef struct {
+    unsigned smooth : 24, bases : 8;
+} sleepnet_spo2_;
+
+typedef struct {
     sleepnet_state state;
     sleepnet_on_event *on_event;
     void *context;
-    int32_t seconds, steps, shortest_s, is_child;
-    uint8_t is_valid[SLEEPNET_DELAY_S + 1];
-    struct {
-        int32_t seconds, changes, still_s, longest_still_s;
-        float last;
-    } sensors[2];
+    int32_t seconds, steps, shortest_s;
+    uint8_t is_child, is_sure, is_valid[SLEEPNET_DELAY_S / 8 + 1];
+    sleepnet_quality_ sensors[2];
     struct {
         int32_t events[SLEEPNET_CLASSES_], spo2_s, falls;
         float probability, lost; /* a compensated sum */
     } over[SLEEPNET_BASES_];
     sleepnet_totals_ totals, history[SLEEPNET_HISTORY_S_];
     sleepnet_span_ run, joined, stretched, event;
-    int is_sure;
     struct {
         float raw[3];
-        int32_t smooth[SLEEPNET_FALL_S_], peak, low, peak_s, count;
-        uint8_t bases[SLEEPNET_FALL_S_], next_bases, deep_in;
+        sleepnet_spo2_ past[SLEEPNET_FALL_S_];
+        int32_t peak, low, peak_s;
+        uint8_t next_bases, deep_in;
     } spo2;
 } sleepnet_night;
 

@@ -505,3 +505,27 @@ static const sleepnet_summary test_summary = {
     .valid_hours = 2.16f,
     .stuck = 0.0f,
 };
+
+/* The same night with a fault, for which the severity must be SLEEPNET_CANNOT_SAY. Only one row in
+ * `every_s` is read, and is held until the next or interpolated to it. */
+#define TEST_AWKWARD_NIGHTS 5
+
+static const struct test_awkward_night {
+    int seconds, every_s, interpolated, invalid, stuck;
+} test_awkward_nights[TEST_AWKWARD_NIGHTS] = {
+    {7800, 60, 0, 0, 1}, /* held */
+    {7800, 60, 1, 0, 1}, /* interpolated */
+    {7800, 7800, 0, 0, 1}, /* stuck */
+    {600, 1, 0, 0, 0}, /* short */
+    {7800, 1, 0, 1, 0}, /* all invalid */
+};
+
+static inline void test_awkward_row(const struct test_awkward_night *fault, int second, float *row) {
+    const int since_s = second % fault->every_s;
+    const float *last = test_samples[(second - since_s) % TEST_SECONDS];
+    const float *next = test_samples[(second - since_s + fault->every_s) % TEST_SECONDS];
+    for (int at = 0; at < SLEEPNET_WIDTH; at++) {
+        row[at] = fault->invalid ? NAN : last[at];
+        if (fault->interpolated) row[at] += (next[at] - last[at]) * since_s / fault->every_s;
+    }
+}

@@ -24,12 +24,6 @@ class NightRules:
             helping = helping if self.spec.own_sensors else ["spo2", "pulse"]
         return tuple(dict.fromkeys([*own, *helping]))
 
-    @property
-    def slow_sensors(self) -> dict[str, bool]:
-        """Those that can be told to be stuck, each with whether the index needs it."""
-        own = (sensor.name for sensor in self.spec.sensors if sensor.slow)
-        return {name: name not in self.spec.standby for name in own}
-
     def shortest_event_s(self, age: float | None = None) -> int:
         return math.ceil(self.spec.rules.shortest_event_at(age))
 
