@@ -6,9 +6,9 @@ from typing import Any
 
 from benchmarks.data import dataset
 from benchmarks.kept_runs import kept_metrics, parse_options, percent
-from sleepnet.analysis.removal import sensor_worth
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
+from sleepnet.experiments.ablation import sensor_worth
 from sleepnet.training.run import open_folds
 
 OXIMETRY, BEATS, DOMINO = "hugcdn2014-oxi", "apnea-ecg", "domino"

@@ -11,7 +11,7 @@ from typing import Any
 from benchmarks.accuracy import DOMINO
 from benchmarks.data import dataset
 from benchmarks.kept_runs import kept_metrics, parse_options, spread
-from benchmarks.night_index import unstaged_tally
+from benchmarks.night_index import unstaged_counts
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
 from sleepnet.datamodules.cohort import DataSource, load_cohort
@@ -53,8 +53,8 @@ def main() -> None:
         reports = []
         for folder, _ in _runs(options, name, [f"data.path={literal(paths)}", *UNSEEN, *settings]):
             module = open_run(folder).module()
-            tallies = [unstaged_tally(module, night)[0] for night in nights]
-            reports.append(evaluate(tallies, reference="scorers", resamples=0))
+            night_counts = [unstaged_counts(module, night)[0] for night in nights]
+            reports.append(evaluate(night_counts, reference="scorers", resamples=0))
         rows.append(_row(f"simulator and Shenzhen: {name}", reports))
     print_table("Never trained on DOMINO, and not given its stages", HEADER, rows)
 

@@ -29,15 +29,15 @@ from sleepnet.datamodules.splitters import (
 )
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
-from sleepnet.evaluation.tally import paired_minutes
+from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.experiments.resolve import part_factory
 from sleepnet.features.medassist import MedAssist
 from sleepnet.recording import Recording
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.simulate import simulate_night
 
 FOLDS = 5
-BY_MINUTE = Rules(learned_from="minutes")
+BY_MINUTE = PostProcessing(learned_from="minutes")
 Nights = Sequence[LabelledNight]
 Fold = tuple[Nights, Nights, Nights]  # training, validation, test
 

@@ -19,8 +19,8 @@ from sleepnet.config import literal
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.evaluation import references
 from sleepnet.evaluation.held_out import HeldOut
+from sleepnet.evaluation.night_counts import NightCounts, scorers_index
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import Tally, scorers_index
 from sleepnet.models import DetectorModule
 from sleepnet.scoring.clinical import severity
 from sleepnet.scoring.night import NightScore
@@ -70,35 +70,35 @@ def main() -> None:
 
 
 def by_database(model: str, folder: Path) -> dict[str, dict[str, float]]:
-    tallies: dict[str, list[Tally]] = defaultdict(list)
+    night_counts: dict[str, list[NightCounts]] = defaultdict(list)
     folds, abroad = open_folds(folder), []
     if model in NEVER_TRAINS and folds[0].metrics["split"] == "kfold":
         abroad = load_cohort(
             DataSource(dataset(NEVER_TRAINS[model])), sensors=["spo2"], only_those=True
         ).nights
     for run in folds:
-        for tally in _tallies(run, [*run.nights("test"), *abroad]):
-            tallies[tally.figures["database"]].append(tally)
-    return {name: dict(_figures(own)) for name, own in sorted(tallies.items())}
+        for counts in _night_counts(run, [*run.nights("test"), *abroad]):
+            night_counts[counts.figures["database"]].append(counts)
+    return {name: dict(_figures(own)) for name, own in sorted(night_counts.items())}
 
 
-def unstaged_tally(module: DetectorModule, night: Night) -> tuple[Tally, NightScore]:
+def unstaged_counts(module: DetectorModule, night: Night) -> tuple[NightCounts, NightScore]:
     """The model is not given the night's stages, though the reference has them."""
     assert module.rules
     held_out = HeldOut(night, module.inference)
     score = held_out.score(module.rules, module.sensors)
-    return references.tally(night, score, night.scoring), score
+    return references.count_against(night, score, night.scoring), score
 
 
-def _tallies(run: Run, nights: Sequence[Night]) -> Iterator[Tally]:
+def _night_counts(run: Run, nights: Sequence[Night]) -> Iterator[NightCounts]:
     module, usual = run.module(), None
     for night in nights:
-        tally, score = unstaged_tally(module, night)
+        counts, score = unstaged_counts(module, night)
         if "spo2" in run.sensors:
-            tally.figures["baseline"] = score.summary["spo2"]["odi_3"]
+            counts.figures["baseline"] = score.summary["spo2"]["odi_3"]
         else:
-            tally.figures["baseline"] = usual = usual or _median_index(run)
-        yield tally
+            counts.figures["baseline"] = usual = usual or _median_index(run)
+        yield counts
 
 
 def _median_index(run: Run) -> float:
@@ -106,9 +106,9 @@ def _median_index(run: Run) -> float:
     return median(least for least, most in filter(None, known) if least == most)
 
 
-def _figures(tallies: Sequence[Tally]) -> Iterator[tuple[str, float]]:
-    report = evaluate(tallies, reference="scorers", resamples=0)
-    nights, repeats = report["per_night"], len(tallies) / report["nights"]
+def _figures(night_counts: Sequence[NightCounts]) -> Iterator[tuple[str, float]]:
+    report = evaluate(night_counts, reference="scorers", resamples=0)
+    nights, repeats = report["per_night"], len(night_counts) / report["nights"]
 
     def count(test: Callable[[Row], bool], among: Sequence[Row] = nights) -> float:
         return sum(map(test, among)) / repeats

@@ -20,14 +20,14 @@ import numpy as np
 import sleepnet
 from benchmarks.data import dataset
 from sleepnet.cli.console import print_table
-from sleepnet.evaluation.tally import scorers_index
+from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.recording import EventKind, Floats, Recording
 from sleepnet.runtime.detector import Detector
 from sleepnet.scoring.burden import USUAL_WINDOW, hypoxic_burden, search_window
+from sleepnet.scoring.desaturations import Excursion, find_desaturations, running_mean
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.spans import runs, spans_of_events, touching
 from sleepnet.scoring.summary import LEAST_HOURS, asleep_seconds
-from sleepnet.scoring.swings import Swing, find_desaturations, running_mean
 from sleepnet.signals.sampling import sample
 
 DATABASES = {
@@ -138,21 +138,21 @@ def _ours(spo2: Floats, depth: int) -> int:
     return sum(fall.size >= depth for fall in find_desaturations(spo2))
 
 
-def _ours_where(holds: Callable[[Floats, Swing, int], bool]) -> Rule:
+def _ours_where(holds: Callable[[Floats, Excursion, int], bool]) -> Rule:
     """Those of our falls that pass a further test."""
     return lambda spo2, depth: sum(
         holds(spo2, fall, depth) for fall in find_desaturations(spo2) if fall.size >= depth
     )
 
 
-def _stays_down(spo2: Floats, fall: Swing, depth: int) -> bool:
+def _stays_down(spo2: Floats, fall: Excursion, depth: int) -> bool:
     first = max(0, fall.extreme_s - 10)
     around = spo2[first : fall.extreme_s + 11]
     peak = np.nanmean(spo2[max(0, fall.extreme_s - 1) : fall.extreme_s + 2]) + fall.size
     return bool((np.diff(runs(np.round(peak - around, 1) >= depth)) >= 10).any())
 
 
-def _under_recent_mean(spo2: Floats, fall: Swing, depth: int) -> bool:
+def _under_recent_mean(spo2: Floats, fall: Excursion, depth: int) -> bool:
     """The mean is rounded as an oximeter's readings are."""
     baseline = np.nanmean(spo2[max(0, fall.start_s - 120) : fall.start_s + 1])
     return bool(np.round(baseline) - np.round(spo2[fall.extreme_s]) >= depth)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import dataset
-from sleepnet.analysis.labelling import score_labels
 from sleepnet.cli.console import print_table
 from sleepnet.config import compose_config
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.datamodules.splitters import KFold
+from sleepnet.evaluation.night_counts import count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import tally_night
+from sleepnet.experiments.labelling import score_labels
 from sleepnet.experiments.resolve import instantiate_part
 from sleepnet.labels import labeller as labellers
 from sleepnet.labels.expert import Expert
@@ -126,11 +126,11 @@ def _from_scorers_minutes(night: Night, sensors: Sequence[str] | None) -> NightS
 
 
 def _figures(scores: Iterator[tuple[Night, NightScore]]) -> list[str | None]:
-    tallies = (
-        tally_night(score, night.scoring, night=night.id, person=night.person, facts=night.facts)
+    night_counts = (
+        count_night(score, night.scoring, night=night.id, person=night.person, facts=night.facts)
         for night, score in scores
     )
-    report = evaluate(tallies, reference="scorers")
+    report = evaluate(night_counts, reference="scorers")
     minutes, events, index = report["minutes"], report["events"], report["index"]
     low, high = minutes["intervals"]["kappa"]
     return [

@@ -24,8 +24,8 @@ import soundfile
 from benchmarks.process import python_cost
 from sleepnet.cli.console import print_table
 from sleepnet.io import discover
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.formats import edf as edf_format
-from sleepnet.io.part import Entry
 from sleepnet.recording import Floats
 
 HOURS = 8

@@ -91,7 +91,7 @@ def main() -> None:
 
 
 def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
-    tallies = []
+    night_counts = []
     for run in open_folds(folder):
         inference = run.module().inference
         for night in (night for night in run.nights("test") if night.database == database):
@@ -99,8 +99,8 @@ def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
             means = {sensor: levels[:, 0] for sensor, levels in values.items()}
             imitated = replace(night, levels=values.__getitem__, means=means.__getitem__)
             score = inference.score(imitated, run.rules)
-            tallies.append(references.tally(night, score, night.scoring))
-    minutes = evaluate(tallies, reference="scorers")["minutes"]
+            night_counts.append(references.count_against(night, score, night.scoring))
+    minutes = evaluate(night_counts, reference="scorers")["minutes"]
     return percent(minutes["accuracy"]), f"{minutes['kappa']:.3f}"
 
 

@@ -7,9 +7,9 @@ unrelated night. Each seed has its own starting weights, batches and split by pe
 import numpy as np
 
 from benchmarks.kept_runs import kept_metrics, parse_options
-from sleepnet.analysis.removal import sensor_worth
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
+from sleepnet.experiments.ablation import sensor_worth
 from sleepnet.training.run import open_run
 
 SEEDS = range(5)

@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks import night_index
 from benchmarks.data import dataset
 from benchmarks.kept_runs import kept_metrics, parse_options, spread
-from sleepnet.analysis.target_removal import worth_by_target
 from sleepnet.cli.console import print_table
 from sleepnet.config import literal
 from sleepnet.datamodules.cohort import DataSource, load_cohort
-from sleepnet.evaluation.further_targets import count_sleep
 from sleepnet.evaluation.metrics import class_metrics
+from sleepnet.evaluation.target_counts import count_sleep
+from sleepnet.experiments.target_ablation import worth_by_target
 from sleepnet.scoring.sleep import EPOCH_S, Sleep
 from sleepnet.training.run import open_run
 

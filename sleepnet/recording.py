@@ -42,7 +42,8 @@ class Sensor:
         level_step: If not 0, an export keeps the range of its training nights' medians, rounded
             outwards to this step so that it gives away no one's value.
         level_margin: How far beyond that range a night's median is still ordinary.
-        variation: For augmentation, the log-normal spreads of its level and of its swings.
+        lower_limit: If not None, a plot marks this level, and reaches from below it to `highest`.
+        variation: For augmentation, the log-normal spreads of its level and of its changes.
         from_oximeter: Augmentation also smooths, holds and rounds it, as home oximeters do.
     """
 
@@ -63,6 +64,7 @@ class Sensor:
     end_tidal_s: int = 0
     level_step: float = 0
     level_margin: float = 0
+    lower_limit: float | None = None
     variation: tuple[float, float] = (0.1, 0.25)
     from_oximeter: bool = False
 
@@ -101,6 +103,7 @@ SENSORS = {
             essential=True,
             level_step=2,
             level_margin=5,
+            lower_limit=90,
             variation=(0.01, 0.08),
             from_oximeter=True,
         ),
@@ -299,7 +302,7 @@ HYPOPNEA_RULES = {
 
 
 @dataclass(frozen=True)
-class LabRule:
+class HypopneaCriteria:
     """Which scored hypopneas count, by a key of `HYPOPNEA_RULES`, and whether wake does."""
 
     hypopneas: str = "all"
@@ -320,7 +323,9 @@ class Scoring:
     events: tuple[Event, ...] | None = None
     minutes: Epochs | None = None  # 1 for an apnea minute, 0 for a normal one
     stages: Epochs | None = None
-    rule: LabRule = LabRule()  # by which the events were chosen from those that were marked
+    rule: HypopneaCriteria = (
+        HypopneaCriteria()
+    )  # by which the events were chosen from those that were marked
     clinical_hypopneas: str = "all"  # those of the marked ones that its lab's own index counts
 
     @property

@@ -68,6 +68,6 @@ def targets_named(names: Sequence[str] | str) -> tuple[str, ...]:
     return tuple(name for name in TARGETS if name in listed)
 
 
-def taught_by_stages(names: Sequence[str]) -> list[str]:
+def learned_from_stages(names: Sequence[str]) -> list[str]:
     """Those of these targets that a night with only sleep stages can teach."""
     return [name for name in names if TARGETS[name].from_stages]

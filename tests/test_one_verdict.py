@@ -62,7 +62,7 @@ def test_a_runs_test_its_export_and_the_stream_agree(module, tmp_path, brief_tim
     for name, (spo2, hours) in NIGHTS.items():
         data = SleepDataModule([recording(name)], labels="expert", split=Holdout(1.0))
         trainer().test(module, data, verbose=False)
-        tested = module.tallies[0]["test"].figures
+        tested = module.night_counts[0]["test"].figures
         trained = module.score(data.cohort.nights[0], data).summary
         whole, live = Detector(tmp_path).score(recording(name)), streamed(tmp_path, spo2)
         for summary in (trained, whole.summary, live.summary):

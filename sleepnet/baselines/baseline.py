@@ -17,7 +17,7 @@ from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.features.extractor import Extractor
 from sleepnet.features.pipeline import Pipeline, classify
 from sleepnet.recording import Floats
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
@@ -79,7 +79,7 @@ class Baseline(ABC):
         estimator = self.estimator(examples).fit(examples.rows, examples.labels)
         return conversion.to_graph(estimator, examples.rows)
 
-    def adjusted(self, rules: Rules) -> Rules:
+    def adjusted(self, rules: PostProcessing) -> PostProcessing:
         """Minute models keep their own boundary, as published.
 
         Their scores shift from person to person, so a threshold from a few validation people is

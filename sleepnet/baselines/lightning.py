@@ -7,7 +7,7 @@ from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.partition import Needs
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.recording import Floats
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import EVENTS
 
@@ -25,7 +25,7 @@ class BaselineModule(EvaluatedModule):
         partition = data.partition
         self.baseline.fit(
             TrainingSet(
-                train=partition.taught,
+                train=partition.examples,
                 validation=partition.validation,
                 folder=folder,
                 seed=data.seed,
@@ -37,7 +37,7 @@ class BaselineModule(EvaluatedModule):
     def probabilities(self, night: Night) -> dict[str, Floats]:
         return {EVENTS: self.baseline.probability(night)}
 
-    def adjusted(self, rules: Rules, nights: int) -> Rules:
+    def adjusted(self, rules: PostProcessing, nights: int) -> PostProcessing:
         return self.baseline.adjusted(rules)
 
     def parameter_count(self) -> int:

@@ -15,7 +15,7 @@ from sleepnet.baselines.examples import Examples, step_labels
 from sleepnet.config.arguments import Count, Positive
 from sleepnet.features.sound_rule import SoundRule
 from sleepnet.features.spectrogram import Spectrogram
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.viterbi import count_transitions
 
 _RULE_ROWS = 20_000
@@ -67,7 +67,7 @@ class SpectrogramHMM(Baseline):
         super().fit(training)
         self.transitions = count_transitions(step_labels(one, 60) for one in training.train)
 
-    def adjusted(self, rules: Rules) -> Rules:
+    def adjusted(self, rules: PostProcessing) -> PostProcessing:
         return replace(super().adjusted(rules), smoothing=self.transitions)
 
 

@@ -20,7 +20,7 @@ _BY_NIGHT: Rows = {
     ("index_range", "within"): ("share within a known range", 3, "nights"),
 }
 _BY_STEP = ("accuracy", "agreement", "sensitivity", "specificity", "kappa")
-_FURTHER: Rows = {
+_BY_TARGET: Rows = {
     ("events", "f1"): ("event F1", 3, "events"),
     (KINDS, "kappa"): ("kappa of kinds", 3, "matched events"),
     ("hypopneas", "kappa"): ("kappa of hypopnea against apnea", 3, "matched events"),
@@ -35,7 +35,7 @@ def print_figures(report: Report, level: str = "minutes") -> None:
         print(f"The reference counts apneas and {rule}.")
     by_step: Rows = {(level, name): (f"{name}, by the {level[:-1]}", 3, level) for name in _BY_STEP}
     by_night = list(_rows(report, _BY_NIGHT))
-    if rows := [*by_night, *_rows(report, by_step | _FURTHER)]:
+    if rows := [*by_night, *_rows(report, by_step | _BY_TARGET)]:
         print_table("", ("measure", "value", "95% over people", "of"), rows)
     if not by_night:
         print(
@@ -44,7 +44,7 @@ def print_figures(report: Report, level: str = "minutes") -> None:
         )
     elif (whose := report.get("index_reference", report["reference"])) != report["reference"]:
         print(f"The figures of nights are against the {whose}.")
-    _print_further_targets(report)
+    _print_targets(report)
 
 
 def _rows(report: Report, wanted: Rows) -> Iterator[tuple[str, ...]]:
@@ -63,7 +63,7 @@ def _count(figures: Report) -> int:
     return figures["marked" if "marked" in figures else "count"]
 
 
-def _print_further_targets(report: Report) -> None:
+def _print_targets(report: Report) -> None:
     if kinds := report.get(KINDS):
         names = kinds["classes"]
         table = [(name, *row) for name, row in zip(names, kinds["confusion"], strict=True)]

@@ -19,7 +19,7 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--out", type=Path, help="for sensors.json and sensors.png (default: RUN)")
     arguments = parser.parse_args(argv)
 
-    from sleepnet.analysis.removal import sensor_worth
+    from sleepnet.experiments.ablation import sensor_worth
     from sleepnet.report import style
     from sleepnet.report.sensor_plot import draw_sensors
     from sleepnet.training.run import open_folds
@@ -52,7 +52,7 @@ def main(argv: list[str]) -> int:
     figure = draw_sensors(
         weights={sensor: row["weight"] for sensor, row in rows.items() if row["weight"]},
         losses={sensor: row["loss"]["kappa"] for sensor, row in rows.items()},
-        further={
+        targets={
             target: {sensor: lost["kappa"] for sensor, lost in own["loss"].items()}
             for target, own in worth["targets"].items()
         },

@@ -15,13 +15,13 @@ from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import EVENTS, taught_by_stages
+from sleepnet.targets import EVENTS, learned_from_stages
 
 NIGHTS_A_BATCH = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cut:
+class CropConfig:
     """An example has `crop_s` seconds to score, every `stride_s`, with context on both sides.
 
     A `crop_s` of 1 gives single windows, half of them apnea.
@@ -42,13 +42,15 @@ class Batch(NamedTuple):
     levels: Tensor  # [examples, seconds, levels]
     labels: Tensor  # [examples, scored seconds], `UNSCORED` where unknown
     groups: Tensor  # the same shape; seconds that share a label's epoch share a number
-    further: dict[str, Tensor]  # the labels of each other target, in the same shape
+    target_labels: dict[str, Tensor]  # the labels of each other target, in the same shape
 
     def to(self, device: torch.device, **options: Any) -> "Batch":
         """Without this, Lightning would walk through it, which takes longer than a layer does."""
         levels, labels, groups = (one.to(device, **options) for one in self[:3])
-        further = {target: one.to(device, **options) for target, one in self.further.items()}
-        return Batch(levels, labels, groups, further)
+        target_labels = {
+            target: one.to(device, **options) for target, one in self.target_labels.items()
+        }
+        return Batch(levels, labels, groups, target_labels)
 
 
 class Batches(Dataset[Batch]):
@@ -59,7 +61,7 @@ class Batches(Dataset[Batch]):
     def __init__(
         self,
         nights: Sequence[LabelledNight],
-        cut: Cut,
+        cut: CropConfig,
         *,
         seed: Sequence[int],
         augmented: bool,
@@ -67,9 +69,9 @@ class Batches(Dataset[Batch]):
     ) -> None:
         self.nights, self.cut, self.seed, self.augmented = nights, cut, seed, augmented
         self.counts = np.array([night.counts for night in nights], float)
-        for target in taught_by_stages(cut.targets):  # stages alone count as a normal night
+        for target in learned_from_stages(cut.targets):  # stages alone count as a normal night
             for counts, night in zip(self.counts, nights, strict=True):
-                counts[0] += 0 if counts.any() else night.further(target).counts.sum()
+                counts[0] += 0 if counts.any() else night.target_labels(target).counts.sum()
         # Nights are drawn by these counts. A database's share goes as its size to `1 - balance`.
         homes = np.unique([one.night.database for one in nights], return_inverse=True)[1]
         sizes = np.bincount(homes, self.counts.sum(axis=1))
@@ -89,7 +91,7 @@ class Batches(Dataset[Batch]):
         levels = np.empty((cut.batch_size, len(cut.front_ends.levels), self.length), "f").mT
         labels = np.empty((cut.batch_size, len(self.scored)), np.int8)
         groups = np.tile(np.arange(len(self.scored)), (cut.batch_size, 1))
-        further = {target: np.empty_like(labels) for target in cut.targets[1:]}
+        target_labels = {target: np.empty_like(labels) for target in cut.targets[1:]}
         row = 0
         for labelled, starts in (self._windows if cut.crop_s == 1 else self._crops)(random):
             rows = slice(row, row + len(starts))
@@ -98,17 +100,17 @@ class Batches(Dataset[Batch]):
             row = rows.stop
             seconds = starts[:, None] + _at_tempo(self.scored, tempo)
             labels[rows] = labelled.at(seconds)
-            for target, codes in further.items():
-                codes[rows] = labelled.further(target).at(seconds)
+            for target, codes in target_labels.items():
+                codes[rows] = labelled.target_labels(target).at(seconds)
             if labelled.epoch_s > tempo * cut.stride_s:
                 epochs = (seconds - labelled.start_s) // labelled.epoch_s
                 groups[rows] = epochs - epochs[:, :1]
         if self.augmented:
             augment(levels, cut.front_ends, random, dropout=cut.sensor_dropout)
         is_blind = np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)
-        for codes in (labels, *further.values()):
+        for codes in (labels, *target_labels.values()):
             codes[is_blind] = UNSCORED
-        others = {target: torch.from_numpy(codes) for target, codes in further.items()}
+        others = {target: torch.from_numpy(codes) for target, codes in target_labels.items()}
         return Batch(
             torch.from_numpy(levels), torch.from_numpy(labels), torch.from_numpy(groups), others
         )

@@ -31,6 +31,7 @@ from sleepnet.io.cohorts.layout import Cohorts, nights_by_path
 from sleepnet.io.naming.channel_choice import channel_key
 from sleepnet.io.naming.event_choice import chosen_meanings
 from sleepnet.recording import SENSORS, Facts, Recording
+from sleepnet.scoring.pipeline import READ_BESIDE_A_MODEL
 from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
@@ -183,7 +184,7 @@ def load_cohort(
     repeated = Counter(one.source.id for one in found)
     names = [f"{one.database}-" * (repeated[one.source.id] > 1) + one.source.id for one in found]
     asked = [row for row in zip(stores, found, names, strict=True) if row[2] not in passed_over]
-    wanted = (*sensors, "spo2", "pulse", "co2") if sensors and only_those else None
+    wanted = (*sensors, *READ_BESIDE_A_MODEL) if sensors and only_those else None
     cached = [store for store, *_ in asked if isinstance(store, CachedNight)]
     if cached and not data.cache:
         _keep_private(root)

@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 
 from sleepnet.config.arguments import Count, Location, Seed, Share, Whole, accepted, check_arguments
 from sleepnet.config.targets import name_of, part_from
-from sleepnet.datamodules.batches import Batch, Batches, Cut, NextBatches
+from sleepnet.datamodules.batches import Batch, Batches, CropConfig, NextBatches
 from sleepnet.datamodules.cohort import (
     Cohort,
     DataSource,
@@ -21,16 +21,16 @@ from sleepnet.datamodules.cohort import (
     load_cohort,
     report_left_out,
 )
+from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.datamodules.labelled_night import (
     LabelledNight,
     require_both_classes,
     require_labels_for,
 )
 from sleepnet.datamodules.partition import Needs, Partition
-from sleepnet.datamodules.ruled import nights_under
 from sleepnet.datamodules.splitters import (
     Division,
-    Part,
+    HeldOutShare,
     PerPerson,
     WithinPeople,
     divisions,
@@ -43,7 +43,7 @@ from sleepnet.labels.labeller import Labeller, can_label, nights_seen_by, refere
 from sleepnet.recording import Recording, sensors_named
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import taught_by_stages
+from sleepnet.targets import learned_from_stages
 
 VALIDATION_BATCHES = 8
 
@@ -64,8 +64,7 @@ class SleepDataModule(LightningDataModule):
             scikit-learn's `split(X, y, groups)`, which gets the nights, their databases and their
             people.
         validation: The share of the people outside the test who decide early stopping, the
-            thresholds and the estimate of the night's index. None is 0.15, or nobody when one of
-            up to four people is left out.
+            thresholds and the estimate of the night's index. None is 0.15.
         fold: Which of the splitter's folds to use, counted from 0. See also `folds`.
         never_test: People to keep out of the test, such as a trained module's `people_seen`, and
             fingerprints of their nights, such as its `nights_seen`.
@@ -100,7 +99,7 @@ class SleepDataModule(LightningDataModule):
         sensors: Sequence[str] | str | None = None,
         labels: str | Labeller = "isolation_forest",
         split: Any = "holdout",
-        validation: Part | None = None,
+        validation: HeldOutShare | None = None,
         fold: Whole | None = None,
         never_test: Collection[str] = (),
         seed: Seed | None = None,
@@ -225,7 +224,7 @@ class SleepDataModule(LightningDataModule):
         self.partition: Partition = self._partitions[needs]
         if to_train:
             require_both_classes(self.partition.train, self.partition.labels)
-            require_labels_for(needs.targets[1:], self.partition.taught)
+            require_labels_for(needs.targets[1:], self.partition.examples)
             offered = {sensor for one in self.partition.train for sensor in one.night.sensors}
             absent = () if getattr(module, "is_trained", False) else set(needs.sensors) - offered
             if absent:  # it would act through weights that were never trained
@@ -237,7 +236,7 @@ class SleepDataModule(LightningDataModule):
     def train_dataloader(self) -> DataLoader[Batch]:
         """Fresh batches each epoch. Each depends on the seed, the process and its number alone."""
         rank, cut = self.trainer.global_rank if self.trainer else 0, self._cut()
-        batches = self.batches(self.partition.taught, 0, rank, augmented=cut.augment)
+        batches = self.batches(self.partition.examples, 0, rank, augmented=cut.augment)
         return self._loader(batches, NextBatches(self.batches_per_epoch, self._first_batch))
 
     def val_dataloader(self) -> DataLoader[Batch] | list[Any]:
@@ -282,11 +281,11 @@ class SleepDataModule(LightningDataModule):
         options: dict[str, Any] = {"num_workers": workers, "persistent_workers": workers > 0}
         return DataLoader(batches, None, sampler=numbers, **options)
 
-    def _cut(self) -> Cut:
+    def _cut(self) -> CropConfig:
         if cut := getattr(self._module, "cut", None):
             return cut
         sizes = {"past_s": 0, "delay_s": 0, "crop_s": 960, "stride_s": 1, "batch_size": 24}
-        return Cut(front_ends=FrontEnds(self.sensors), **sizes)  # type: ignore[arg-type]
+        return CropConfig(front_ends=FrontEnds(self.sensors), **sizes)  # type: ignore[arg-type]
 
     @property
     def _module(self) -> Any:
@@ -302,7 +301,7 @@ class SleepDataModule(LightningDataModule):
     def _partition(self, division: Division, number: int, needs: Needs) -> Partition:
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
         how |= {"by_minute": needs.decides_minutes, "by_database": self.balance > 0}
-        how |= {"learns_sleep": bool(taught_by_stages(needs.targets))}
+        how |= {"learns_sleep": bool(learned_from_stages(needs.targets))}
         return Partition(division, number, **how)
 
     def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:
@@ -310,7 +309,7 @@ class SleepDataModule(LightningDataModule):
         splitter, seen = self.splitter, self.never_test
 
         def wanted(night: Night) -> bool:
-            teaches_sleep = taught_by_stages(needs.targets) and night.scoring.stages
+            teaches_sleep = learned_from_stages(needs.targets) and night.scoring.stages
             return can_label(self.labeller, night) or bool(teaches_sleep)
 
         if needs.targets[1:] and isinstance(splitter, WithinPeople):

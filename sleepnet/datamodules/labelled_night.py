@@ -47,13 +47,13 @@ class LabelledNight(Runs):
         super().__init__(labels.per_second(night.seconds))
         self.night, self.by_scorers = night, by_scorers
         self.epoch_s, self.start_s = labels.epoch_s, labels.start_s
-        self._further: dict[str, Runs] = {}
+        self._by_target: dict[str, Runs] = {}
 
-    def further(self, target: str) -> Runs:
+    def target_labels(self, target: str) -> Runs:
         """The labels of a target other than events."""
-        if target not in self._further:
-            self._further[target] = Runs(LABEL_SOURCES[target](self))
-        return self._further[target]
+        if target not in self._by_target:
+            self._by_target[target] = Runs(LABEL_SOURCES[target](self))
+        return self._by_target[target]
 
     @property
     def labels(self) -> Epochs:
@@ -128,7 +128,7 @@ def require_both_classes(nights: Sequence[LabelledNight], labels: str) -> None:
 def require_labels_for(targets: Sequence[str], nights: Sequence[LabelledNight]) -> None:
     """A target with fewer than two classes would only learn to repeat the one."""
     for target in targets:
-        seen = {code for one in nights for code in np.flatnonzero(one.further(target).counts)}
+        seen = {code for one in nights for code in np.flatnonzero(one.target_labels(target).counts)}
         if len(seen) < 2:
             raise SleepNetError(
                 f"The {len(nights)} training nights cannot teach {target}, which takes "

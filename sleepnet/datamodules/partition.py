@@ -15,8 +15,8 @@ from sleepnet.datamodules.cohort import report_left_out
 from sleepnet.datamodules.labelled_night import LabelledNight, label_nights
 from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.references import PSEUDO, scorers_of, steps_only, tally
-from sleepnet.evaluation.tally import Tally
+from sleepnet.evaluation.night_counts import NightCounts
+from sleepnet.evaluation.references import PSEUDO, count_against, scorers_of, steps_only
 from sleepnet.labels.labeller import (
     Labeller,
     fitted,
@@ -26,14 +26,14 @@ from sleepnet.labels.labeller import (
     rule_of,
 )
 from sleepnet.recording import Epochs, Scoring
-from sleepnet.scoring.lab_rule import rule_for
+from sleepnet.scoring.hypopnea_criteria import rule_for
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import EVENTS
 
 log = logging.getLogger(__name__)
 
-USUAL_VALIDATION = 0.15
+_USUAL_VALIDATION = 0.15
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class Partition:
     """Labels a fold with a labeller that never sees its test people, and sets validators aside.
 
     `labelled` has the held-out nights' labels, and `reference` says whose all the labels are.
-    `taught` is what the network learns from: `train`, until self-training labels it anew, and if it
-    `learns_sleep` the `staged` nights, which have stages but no labels for events.
+    `examples` is what the network learns from: `train`, until self-training labels it anew, and if
+    it `learns_sleep` the `staged` nights, which have stages but no labels for events.
     `placed` are the nights whose scorers gave only a figure, so that their labels are a model's.
     `cross_fitted` pairs training nights with a model like this fold's that never saw them.
     """
@@ -125,7 +125,7 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
-            share = USUAL_VALIDATION if validation is None else validation
+            share = _USUAL_VALIDATION if validation is None else validation
             validators = people_to_validate(labelled, share, by_database=by_database)
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]
@@ -140,7 +140,7 @@ class Partition:
         self.staged = [
             LabelledNight(one, nothing) for one in staged if one.person not in validating
         ]
-        self.taught: list[LabelledNight] = [*self.train, *self.staged]
+        self.examples: list[LabelledNight] = [*self.train, *self.staged]
         self.cross_fitted: list[tuple[LabelledNight, Any]] = []
         self.needs_rules = True
 
@@ -149,7 +149,7 @@ class Partition:
         own = copy.copy(self)
         own.train = [one for one in self.train if one.night.person not in people]
         own.staged = [one for one in self.staged if one.night.person not in people]
-        own.taught = [one for one in self.taught if one.night.person not in people]
+        own.examples = [one for one in self.examples if one.night.person not in people]
         own.test, own.cross_fitted, own.needs_rules = [], [], False
         return own
 
@@ -183,14 +183,14 @@ class Partition:
             marks.setdefault(self.reference, self.labelled[night].labels)
         return marks
 
-    def tallies(self, night: Night, score: NightScore, part: str) -> dict[str, Tally]:
+    def night_counts(self, night: Night, score: NightScore, part: str) -> dict[str, NightCounts]:
         """A night's counts, under its part or, against a second reference, "pseudo_labels"."""
         found = {}
         for name, marks in self.marks(night, part).items():
             if name == self.references[part]:
-                found[part] = tally(night, score, marks)
+                found[part] = count_against(night, score, marks)
             elif part == "test":
-                found["pseudo_labels"] = tally(night, score, marks, labels_only=True)
+                found["pseudo_labels"] = count_against(night, score, marks, labels_only=True)
         return {key: steps_only(one) if self.within_people else one for key, one in found.items()}
 
     def _is_scored(self, night: Night) -> bool:

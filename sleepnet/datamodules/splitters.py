@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 Sides = tuple[list[LabelledNight], list[LabelledNight]]  # training, test
 Division = tuple[list[Night], list[Night]]  # training and validation, test
-Part = Annotated[float, Range(0, 0.9)]
+HeldOutShare = Annotated[float, Range(0, 0.9)]
 
 FEWEST_MINUTES = 10  # of each class, for a model of one person
 
@@ -140,7 +140,7 @@ class ShuffledWindows(WithinPeople):
         seed: Of the dealing.
     """
 
-    test: Part = 0.15
+    test: HeldOutShare = 0.15
     balanced: bool = True
     folds: Count = 1
     seed: Seed = 0
@@ -177,7 +177,7 @@ class PerPerson(WithinPeople):
             the order of their names. 0 trains on all of it.
     """
 
-    test: Part = 0.3
+    test: HeldOutShare = 0.3
 
     def divide(self, nights: Sequence[Night], seen: Collection[str]) -> list[Division]:
         people = sorted({night.person for night in nights})

@@ -17,7 +17,7 @@ from sleepnet.deploy.stages import lines_of, shape_of, stages_of
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical, index, signal_quality, swings
+from sleepnet.scoring import clinical, desaturations, index, signal_quality
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.targets import KIND_CLASSES
@@ -92,7 +92,12 @@ def _night_facts(spec: Spec, vectors: Mapping[str, Any] | None) -> dict[str, Any
         "deep_fall": least_rounding_to(3),
         "least_hours": LEAST_HOURS,
         "epoch_s": EPOCH_S,
-        **{"clinical": clinical, "index": index, "limits": signal_quality, "swings": swings},
+        **{
+            "clinical": clinical,
+            "index": index,
+            "limits": signal_quality,
+            "desaturations": desaturations,
+        },
     }
 
 

@@ -15,11 +15,11 @@ from sleepnet.models.checkpoints import description_of
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import sensor_named
 from sleepnet.runtime.spec import Spec, TrainedOn
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.training.run import Run
 
 
-def describe_network(night: WholeNight, rules: Rules, trained_on: TrainedOn) -> Spec:
+def describe_network(night: WholeNight, rules: PostProcessing, trained_on: TrainedOn) -> Spec:
     """The description of model.onnx, from which those of the other files follow."""
     network = night.network
     tensors = (one for one in network.state_dict().values() if isinstance(one, torch.Tensor))

@@ -8,10 +8,10 @@ import numpy as np
 from sleepnet.evaluation.index_fit import ScoredRates, fit_estimator
 from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.metrics import event_metrics
-from sleepnet.evaluation.tally import scorers_index
+from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import count_matches, spans_of_events
 from sleepnet.scoring.summary import LEAST_HOURS, not_awake_seconds, rates_of
 from sleepnet.signals.prepared_night import Night
@@ -30,7 +30,7 @@ class HeldOut:
     night: Night
     inference: Inference
 
-    def score(self, rules: Rules, sensors: tuple[str, ...]) -> NightScore:
+    def score(self, rules: PostProcessing, sensors: tuple[str, ...]) -> NightScore:
         """From some of the model's sensors, and as if the night had no stages."""
         return self.inference.with_only(sensors).score(self.night, rules, with_stages=False)
 
@@ -53,7 +53,7 @@ class Evidence:
 
 
 def gather_evidence(
-    held_out: Sequence[HeldOut], rules: Rules, sets: Sequence[tuple[str, ...]]
+    held_out: Sequence[HeldOut], rules: PostProcessing, sets: Sequence[tuple[str, ...]]
 ) -> list[Evidence]:
     """For each set of sensors that some night with a scorers' figure has."""
     scored = [
@@ -88,7 +88,7 @@ def fit_estimators(
 
 
 def _evidence(
-    sensors: tuple[str, ...], held_out: Sequence[HeldOut], rules: Rules
+    sensors: tuple[str, ...], held_out: Sequence[HeldOut], rules: PostProcessing
 ) -> Evidence | None:
     nights, shares, matches = [], list[float](), np.zeros(3)
     for one in (one for one in held_out if set(sensors) & set(one.night.sensors)):

@@ -9,7 +9,7 @@ import numpy as np
 from sleepnet.recording import Floats, sensor_named
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.pipeline import ModelOutput, ScoringPipeline
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import Flags
 from sleepnet.signals.prepared_night import Night
 
@@ -39,14 +39,16 @@ class Inference:
 
     def probabilities(self, night: Night) -> Mapping[str, Floats]:
         """Each target's, NaN also where the signals cannot show an apnea."""
-        return self._pipeline(Rules()).probabilities(night.readings, partial(self._run, night))
+        return self._pipeline(PostProcessing()).probabilities(
+            night.readings, partial(self._run, night)
+        )
 
-    def score(self, night: Night, rules: Rules, *, with_stages: bool = True) -> NightScore:
+    def score(self, night: Night, rules: PostProcessing, *, with_stages: bool = True) -> NightScore:
         """The night's minutes, events and summary."""
         readings = night.readings if with_stages else replace(night.readings, stages=None)
         return self._pipeline(rules).score(readings, partial(self._run, night))
 
-    def _pipeline(self, rules: Rules) -> ScoringPipeline:
+    def _pipeline(self, rules: PostProcessing) -> ScoringPipeline:
         sensors = tuple(map(sensor_named, self.sensors))
         return ScoringPipeline(
             sensors=sensors, rules=rules, tolerates_missing=self.tolerates_missing

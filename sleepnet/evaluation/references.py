@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sleepnet.evaluation.further_targets import CLASSES
+from sleepnet.evaluation.night_counts import NightCounts, count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import Tally, tally_night
+from sleepnet.evaluation.target_counts import CLASSES
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
@@ -38,17 +38,17 @@ def best_reference(
     return PSEUDO, {night: own for night in nights if (own := labels(night)) is not None}
 
 
-def tally(
+def count_against(
     night: Night, scored: NightScore, reference: Scoring | Epochs, *, labels_only: bool = False
-) -> Tally:
+) -> NightCounts:
     """Unless `labels_only`, the index is compared with any figure that scorers gave the night."""
     facts = None if labels_only else night.facts
-    counted = tally_night(scored, reference, night=night.id, person=night.person, facts=facts)
+    counted = count_night(scored, reference, night=night.id, person=night.person, facts=facts)
     counted.figures["database"] = night.database
     return counted
 
 
-def steps_only(whole: Tally) -> Tally:
+def steps_only(whole: NightCounts) -> NightCounts:
     """For a night that is tested only in part, which has no events or index to compare."""
     counts = {level: table for level, table in whole.counts.items() if level in _STEPS}
     return replace(whole, counts=counts, figures={"database": whole.figures["database"]})
@@ -66,19 +66,19 @@ def figures(report: Mapping[str, Any] | None, part: str, level: str) -> dict[str
 
 
 def reports(
-    tallies: Mapping[str, Sequence[Tally]], references: Mapping[str, str], *, level: str
+    night_counts: Mapping[str, Sequence[NightCounts]], references: Mapping[str, str], *, level: str
 ) -> dict[str, Any]:
     """The evaluation of each part, led by the test people's main measures at `level`."""
     parts = {
         part: evaluate(rows, reference=references[part]) if rows else None
-        for part, rows in tallies.items()
+        for part, rows in night_counts.items()
     }
     test = parts["test"] or {}
     headline = {name: value for name, value in (test.get(level) or {}).items() if name in MEASURES}
-    databases = sorted({row.figures["database"] for row in tallies["test"]})
+    databases = sorted({row.figures["database"] for row in night_counts["test"]})
     by_database = {
         database: evaluate(
-            [row for row in tallies["test"] if row.figures["database"] == database],
+            [row for row in night_counts["test"] if row.figures["database"] == database],
             reference=references["test"],
         )
         for database in databases

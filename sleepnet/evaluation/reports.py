@@ -1,4 +1,4 @@
-"""Turn nights' tallies into the report by minute, second, event and night."""
+"""Turn nights' counts into the report by minute, second, event and night."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sleepnet.evaluation import metrics
-from sleepnet.evaluation.further_targets import CLASSES
-from sleepnet.evaluation.tally import Counts, Tally
+from sleepnet.evaluation.night_counts import Counts, NightCounts
+from sleepnet.evaluation.target_counts import CLASSES
 from sleepnet.files import json_ready
 from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
 
@@ -25,16 +25,16 @@ LEVELS += (*CLASSES, "sleep_time")
 
 
 def evaluate(
-    tallies: Iterable[Tally], *, reference: str, resamples: int = 1000, seed: int = 0
+    night_counts: Iterable[NightCounts], *, reference: str, resamples: int = 1000, seed: int = 0
 ) -> dict[str, Any]:
-    """The JSON-able report. Pass the tallies of several folds together to pool them.
+    """The JSON-able report. Pass the counts of several folds together to pool them.
 
     `reference` is "scorers", "simulator" or "pseudo-labels"; against the last, "accuracy" is named
     "agreement". A level that no night's reference allows is None, as is an undefined measure.
     `index_reference` is "scorers" where they gave figures for nights that they did not mark.
     `rule` says which of their events count.
     """
-    nights = list(tallies)
+    nights = list(night_counts)
     if is_told := any(night.figures.get("index_by_scorers") for night in nights):
         nights = list(map(_without_labellers_index, nights))
     people: dict[str, dict[str, Counts]] = {night.person: {} for night in nights}
@@ -42,7 +42,7 @@ def evaluate(
         for level, counts in night.counts.items():
             people[night.person][level] = _added(people[night.person].get(level, {}), counts)
 
-    count = len({night.night for night in nights})  # folds of minutes tally a night once each
+    count = len({night.night for night in nights})  # folds of minutes count a night once each
     report: dict[str, Any] = {"reference": reference, "nights": count, "people": len(people)}
     report["index_reference"] = "scorers" if is_told else reference
     for level in LEVELS:
@@ -63,7 +63,7 @@ def evaluate(
     return json_ready(report)
 
 
-def _without_labellers_index(night: Tally) -> Tally:
+def _without_labellers_index(night: NightCounts) -> NightCounts:
     if night.figures.get("index_by_scorers"):
         return night
     counts = {level: table for level, table in night.counts.items() if level not in _INDEX_LEVELS}
@@ -147,7 +147,7 @@ def _intervals(
     }
 
 
-def _severity(nights: Sequence[Tally]) -> dict[str, Any] | None:
+def _severity(nights: Sequence[NightCounts]) -> dict[str, Any] | None:
     """Rows are the reference's class and columns the model's."""
     judged = [night.figures for night in nights if "reference_severity" in night.figures]
     if not judged:

@@ -14,10 +14,10 @@ from itertools import product
 import numpy as np
 
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics, event_metrics
-from sleepnet.evaluation.tally import paired_minutes
+from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.recording import Epochs, Floats
 from sleepnet.scoring.minutes import Labels, is_by_minute, logit, sigmoid
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import count_matches, running_total, runs, touching
 from sleepnet.scoring.viterbi import count_transitions
 
@@ -43,7 +43,7 @@ def fit_rules(
     smoothing: bool = False,
     learned_from: str | None = None,
     keep_count: bool = False,
-) -> Rules:
+) -> PostProcessing:
     """Fit on a probability a second and the labels of each night, taken one night at a time.
 
     The minute threshold maximises kappa; the thresholds and bounds of events maximise event F1.
@@ -59,11 +59,13 @@ def fit_rules(
     for probability, target in zip(probabilities, targets, strict=True):
         by_kind = minutes.setdefault(is_by_minute(target), {"events": [], "minutes": []})
         for kind, pairs in by_kind.items():
-            pairs.append(paired_minutes(target, probability, Rules(learned_from=kind))[::-1])
+            pairs.append(
+                paired_minutes(target, probability, PostProcessing(learned_from=kind))[::-1]
+            )
         if not is_by_minute(target) and len(seconds) < _MOST_EVENT_NIGHTS:
             seconds.append((probability, target.per_second(len(probability))))
 
-    rules = Rules(learned_from=learned_from or ("events" if seconds else "minutes"))
+    rules = PostProcessing(learned_from=learned_from or ("events" if seconds else "minutes"))
     # Those who score minutes say what an apnea minute is; others' follow from their events.
     pairs = minutes[max(minutes)][rules.learned_from]
     if smoothing:
@@ -75,7 +77,7 @@ def fit_rules(
     return replace(rules, second_threshold=rules.minute_threshold)
 
 
-def _fit_minutes(rules: Rules, nights: Pairs) -> Rules:
+def _fit_minutes(rules: PostProcessing, nights: Pairs) -> PostProcessing:
     confusions = np.zeros((len(_MINUTE_THRESHOLDS), 2, 2))
     for row, threshold in enumerate(_MINUTE_THRESHOLDS):
         candidate = replace(rules, minute_threshold=threshold)
@@ -87,7 +89,7 @@ def _fit_minutes(rules: Rules, nights: Pairs) -> Rules:
     return replace(rules, minute_threshold=_middle_of_best(_MINUTE_THRESHOLDS, kappas))
 
 
-def _fit_events(rules: Rules, nights: Pairs, keep_count: bool) -> Rules:
+def _fit_events(rules: PostProcessing, nights: Pairs, keep_count: bool) -> PostProcessing:
     """First the onset's threshold and the gap; then, near that threshold, the events' bounds."""
     gaps = [replace(rules, longest_gap_s=gap_s) for gap_s in _GAPS_S]
     rules = _best_of(gaps, _SECOND_THRESHOLDS, [0.0], nights, keep_count)
@@ -97,12 +99,12 @@ def _fit_events(rules: Rules, nights: Pairs, keep_count: bool) -> Rules:
 
 
 def _best_of(
-    shapes: Sequence[Rules],
+    shapes: Sequence[PostProcessing],
     onsets: Sequence[float],
     drops: Sequence[float],
     nights: Pairs,
     keep_count: bool,
-) -> Rules:
+) -> PostProcessing:
     """Of these shapes of events, each with every pair of thresholds. Earlier ones win a tie."""
     counts = np.zeros((len(drops), len(shapes), len(onsets), 2, 3))
     for probability, labels in nights:
@@ -127,7 +129,7 @@ def _best_of(
     return _with_thresholds(shapes[place], _middle_of_best(onsets, scores[row, place]), drops[row])
 
 
-def _with_thresholds(rules: Rules, onset: float, drop: float) -> Rules:
+def _with_thresholds(rules: PostProcessing, onset: float, drop: float) -> PostProcessing:
     offset = round(float(sigmoid(logit(onset) - drop)), 4) if drop else None
     return replace(rules, second_threshold=onset, offset_threshold=offset)
 

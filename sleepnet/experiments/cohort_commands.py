@@ -11,13 +11,13 @@ from sleepnet.experiments.resolve import instantiate_part, resolve_class
 
 
 def run_labelling(config: Config) -> dict[str, dict[str, Any]]:
-    from sleepnet.analysis.labelling import Labelling
+    from sleepnet.experiments.labelling import Labelling
 
     return Labelling(**_arguments(Labelling, config), record=config["labels"]).write()
 
 
 def run_exploring(config: Config) -> list[Path]:
-    from sleepnet.analysis.explore import Exploration
+    from sleepnet.experiments.explore import Exploration
 
     return Exploration(**_arguments(Exploration, config)).draw()
 

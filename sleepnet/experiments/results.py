@@ -141,7 +141,8 @@ def _result(group: dict[Path, list[run.Run]], root: Path) -> Result:
         return Result(names[0], folds, metrics["validation"], metrics["test"])
     reports = [
         evaluate(
-            [tally for fold in folds for tally in fold.tallies(part)], reference=report["reference"]
+            [counts for fold in folds for counts in fold.night_counts(part)],
+            reference=report["reference"],
         )
         if (report := folds[0].metrics[part])
         else None

@@ -22,7 +22,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from sleepnet.config import Config
 from sleepnet.config.composition import Request, as_sweep, literal, with_names
-from sleepnet.datamodules.partition import USUAL_VALIDATION
 from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import OBJECTIVES, launchers
 from sleepnet.experiments.failures import failures, forget_failures
@@ -94,8 +93,6 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             fixed.append(f"+{ROW}={','.join(rows)}")
         if is_search:
             fixed.append(f"{_DIRECTION}=[{','.join(_wanted_directions(settings))}]")
-            if settings.split.validation is None:  # which could leave nobody to go by
-                fixed.append(f"split.validation={USUAL_VALIDATION}")
             import_module("optuna")  # which sets its logger's level
         # Jobs report their own results and failures.
         with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):

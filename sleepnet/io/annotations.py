@@ -7,8 +7,8 @@ from pathlib import Path
 
 from sleepnet.files import atomic
 from sleepnet.io.clock import UNDATED
+from sleepnet.io.file_contents import Mark
 from sleepnet.io.naming.event_names import meaning_of
-from sleepnet.io.part import Mark
 from sleepnet.recording import Event, EventKind
 
 # These two say that the whole night was scored, even if no event is left in it.

@@ -19,8 +19,8 @@ from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.words import printable, squeezed
-from sleepnet.io.part import Entry
 from sleepnet.io.subjects import Subject, digest
 from sleepnet.io.text.decoding import read_utf8
 from sleepnet.recording import ADULT_AGE, Facts

@@ -6,7 +6,7 @@ from sleepnet.config.arguments import Seed
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.isolation_forest import SharedForests
 from sleepnet.labels.labeller import places_events
-from sleepnet.recording import Epochs, LabRule
+from sleepnet.recording import Epochs, HypopneaCriteria
 from sleepnet.scoring.minutes import labels_of
 from sleepnet.signals.prepared_night import Night
 
@@ -34,7 +34,7 @@ class Expert:
         wake: bool = True,
         seed: Seed = 0,
     ) -> None:
-        self.by_night, self.seed, self.rule = by_night, seed, LabRule(str(hypopneas), wake)
+        self.by_night, self.seed, self.rule = by_night, seed, HypopneaCriteria(str(hypopneas), wake)
         self.fit(())
 
     def fit(self, nights: Sequence[Night]) -> None:

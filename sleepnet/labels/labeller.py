@@ -2,13 +2,15 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
-from sleepnet.recording import UNSCORED, Epochs, Floats, LabRule
+from sleepnet.recording import SENSORS, UNSCORED, Epochs, Floats, HypopneaCriteria
+from sleepnet.scoring.signal_quality import SignalQuality
 from sleepnet.signals.prepared_night import Night
 
 
@@ -46,9 +48,9 @@ def is_by_scorers(labeller: Labeller, night: Night) -> bool:
     return reference_of(labeller) == "scorers" and not places_events(labeller, night)
 
 
-def rule_of(labeller: Labeller) -> LabRule:
+def rule_of(labeller: Labeller) -> HypopneaCriteria:
     rule = getattr(labeller, "rule", None)
-    return rule if isinstance(rule, LabRule) else LabRule("dataset")
+    return rule if isinstance(rule, HypopneaCriteria) else HypopneaCriteria("dataset")
 
 
 def nights_seen_by(labeller: Labeller) -> frozenset[str]:
@@ -71,6 +73,24 @@ def fitted(labeller: Labeller, nights: Sequence[Night]) -> Labeller:
 
 
 def checked_labels(labeller: Labeller, night: Night) -> Epochs:
+    """A night's labels. Like a model, a pseudo-labeller runs without any coarse readings."""
+    if is_by_scorers(labeller, night):
+        return _labels_by(labeller, night)
+    sensors = [SENSORS[name] for name in night.sensors]
+    quality = SignalQuality(night.readings, sensors, tolerates_missing=True)
+    if not quality.set_aside:
+        return _labels_by(labeller, night)
+    usable = np.any([night.readings.valid(one, quality.set_aside) for one in night.sensors], axis=0)
+    if not (usable & ~quality.blind).any():
+        reason = quality.described()[0]["text"]
+        raise SleepNetError(f"{night.id}: {reason} Export the night at the device's own rate.")
+    labels = _labels_by(labeller, night.without(quality.set_aside))
+    middles = labels.start_s + (np.arange(len(labels.values)) + 0.5) * labels.epoch_s
+    is_blind = quality.blind[middles.astype(int).clip(0, night.seconds - 1)]
+    return replace(labels, values=np.where(is_blind, np.int8(UNSCORED), labels.values))
+
+
+def _labels_by(labeller: Labeller, night: Night) -> Epochs:
     labels = labeller.label(night)
     values = np.asarray(labels.values) if isinstance(labels, Epochs) else None
     if values is None or values.ndim != 1 or not np.isin(values, (UNSCORED, 0, 1)).all():

@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from sleepnet.evaluation.metrics import ratio
 from sleepnet.recording import Floats
+from sleepnet.scoring.desaturations import running_mean
 from sleepnet.scoring.minutes import minute_means
-from sleepnet.scoring.swings import running_mean
 
 # Events repeat every 30 to 90 s, so both shoulders of a dip lie within about this reach.
 _REACH_S = 40

@@ -62,7 +62,6 @@ _CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
     (1, "model", "front_ends", _FIRST_FRONT_ENDS, None),
     (1, "model", "fusion_noise", 0.2, None),
     (1, "model", "weight_cost", 0.006, None),
-    (1, "split", "validation", 0.15, None),
     (2, "labels", "hypopneas", "all", "dataset"),
 ]
 
@@ -124,7 +123,7 @@ def _read_config(folder: Path) -> tuple[dict[str, Any], int]:
         if "optimizer" not in config:
             _from_version_1(config)
         if version < 3:
-            _from_version_2(config)
+            _from_version_2(config, folder)
         model = upgrade_model(config["model"])
     except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError):
         raise SleepNetError(
@@ -167,6 +166,9 @@ def _from_version_1(config: dict[str, Any]) -> None:
     }
 
 
-def _from_version_2(config: dict[str, Any]) -> None:
+def _from_version_2(config: dict[str, Any], folder: Path) -> None:
+    if config["split"].get("validation") is None:  # it set nobody aside among up to four people
+        splits = [read_json(one.parent, "split") for one in folder.glob("**/split.json")]
+        config["split"]["validation"] = 0.15 if all(one["validation"] for one in splits) else 0
     if "training" not in config["model"]:
         config["trainer"]["max_steps"] = None  # a baseline accepted it, and took no steps

@@ -16,7 +16,7 @@ _MODULES = {
     "Feedforward": "published",
     "MultichannelCNN": "published",
     "MultichannelTCN": "tcn",
-    "WarmupCosine": "recipe",
+    "WarmupCosine": "training_config",
 }
 __all__ = [*_MODULES]
 __getattr__ = lazy_names(__name__, _MODULES)

@@ -13,7 +13,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models.network import Network, evaluating
 from sleepnet.models.training_config import TrainingConfig
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.tracks import Tracks
+from sleepnet.signals.normalisation import NormalisedFeatures
 
 Reach = Annotated[int, Range(0, 3600)]
 
@@ -67,7 +67,7 @@ class CustomNetwork(Network):
                 f"functools.partial({type(module).__name__}, ...)."
             )
         self.front_ends = FrontEnds(sensors, averaged=averaged)
-        self.tracks = Tracks(self.front_ends.levels, baseline_s=baseline_s)
+        self.tracks = NormalisedFeatures(self.front_ends.levels, baseline_s=baseline_s)
         self.past_s, self.delay_s, self.hop_s = self.tracks.past_s + past_s, delay_s, hop_s
         self.window_s, self.scored = past_s + hop_s + delay_s, slice(past_s, past_s + hop_s)
         self.block_s = 64 * hop_s

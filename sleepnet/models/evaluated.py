@@ -14,18 +14,18 @@ from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.partition import Needs, Partition
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
-from sleepnet.evaluation.further_fit import with_further_rules
 from sleepnet.evaluation.held_out import Evidence, HeldOut, fit_estimators, gather_evidence
 from sleepnet.evaluation.index_fit import FOLDS
 from sleepnet.evaluation.inference import Inference
+from sleepnet.evaluation.night_counts import NightCounts
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import Tally
+from sleepnet.evaluation.target_fit import with_target_rules
 from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.recording import Floats
 from sleepnet.runtime.out_of_distribution import with_nights
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import EVENTS, KINDS, SLEEP
 
@@ -35,7 +35,7 @@ _TEST_OTHERS = "Give the SleepDataModule never_test=module.people_seen | module.
 
 
 class EvaluatedModule(LightningModule):
-    """Any model that gives a probability a second. `tallies` holds the last test's counts."""
+    """Any model that gives a probability a second. `night_counts` holds the last test's."""
 
     def __init__(self, needs: Needs, *, smoothing: bool) -> None:
         super().__init__()
@@ -45,8 +45,8 @@ class EvaluatedModule(LightningModule):
         self.people_seen: frozenset[str] = frozenset()
         self.nights_seen: frozenset[str] = frozenset()  # their fingerprints
         self._untested: frozenset[str] = frozenset()
-        self.tallies: list[dict[str, Tally]] = []
-        self._rules: tuple[Rules | None, object] = None, None
+        self.night_counts: list[dict[str, NightCounts]] = []
+        self._rules: tuple[PostProcessing | None, object] = None, None
         self._evidence: list[Evidence] = []
 
     def probabilities(self, night: Night) -> Mapping[str, Floats]:
@@ -66,7 +66,7 @@ class EvaluatedModule(LightningModule):
         """Those for which the night's index is calibrated, the whole set first."""
         return [tuple(self.sensors)]
 
-    def adjusted(self, rules: Rules, nights: int) -> Rules:
+    def adjusted(self, rules: PostProcessing, nights: int) -> PostProcessing:
         """The rules to use, given those that were fitted on so many nights."""
         raise NotImplementedError
 
@@ -82,12 +82,12 @@ class EvaluatedModule(LightningModule):
         return None
 
     @property
-    def rules(self) -> Rules | None:
+    def rules(self) -> PostProcessing | None:
         """The thresholds for decisions; None until they are fitted to these weights."""
         rules, fitted_to = self._rules
         return rules if rules and fitted_to == self.fingerprint() else None
 
-    def fit_thresholds(self, data: SleepDataModule) -> Rules:
+    def fit_thresholds(self, data: SleepDataModule) -> PostProcessing:
         """The rules, fitted now on held-out people if these weights have none yet.
 
         They hold the thresholds, the bounds of events and the estimators of the night's index.
@@ -96,48 +96,52 @@ class EvaluatedModule(LightningModule):
             return rules
         partition = data.partition_for(self)
         if not partition.needs_rules:
-            return Rules()
+            return PostProcessing()
         if not (partition.validation or partition.train):
             raise SleepNetError(
                 "The module has no thresholds yet, and the data nobody to fit them on. Call "
                 "module.fit_thresholds(data) with the data that it was trained on."
             )
-        judges = [*partition.cross_fitted, *((one, self) for one in partition.validation)]
-        rules = self._thresholds(partition, judges)
+        calibration = [*partition.cross_fitted, *((one, self) for one in partition.validation)]
+        rules = self._thresholds(partition, calibration)
         # People who taught an earlier model are not new to one that was fine-tuned from it.
         held_out = [
             HeldOut(one.night, module.inference)
-            for one, module in judges
+            for one, module in calibration
             if one.night.person not in data.never_test
         ]
         if self.needs.targets[1:]:
             nights = partition.nights("train")
-            taught = [HeldOut(night, self.inference) for night in nights]
-            rules = with_further_rules(rules, held_out, self.sensor_sets(), taught=taught)
+            train = [HeldOut(night, self.inference) for night in nights]
+            rules = with_target_rules(rules, held_out, self.sensor_sets(), train=train)
         self._evidence = gather_evidence(held_out, rules, self.sensor_sets())
         rules = replace(rules, estimators=fit_estimators(self._evidence))
         self.learns_from(partition)
         self._rules = rules, self.fingerprint()
         return rules
 
-    def _thresholds(self, partition: Partition, held_out: list[tuple[LabelledNight, Any]]) -> Rules:
+    def _thresholds(
+        self, partition: Partition, held_out: list[tuple[LabelledNight, Any]]
+    ) -> PostProcessing:
         """Training nights stand in for any kind of label that the held-out ones lack."""
-        taught = [(one, self) for one in partition.train]
+        train = [(one, self) for one in partition.train]
         marked = [(one, by) for one, by in held_out if one.night not in partition.placed]
-        judges = marked or held_out or taught
-        if not self.needs.decides_minutes and all(one.epoch_s > 1 for one, _ in judges):
-            judges = judges + [(one, by) for one, by in taught if one.epoch_s == 1]
-        rules = Rules(learned_from="minutes" if judges[0][0].epoch_s > 1 else "events")
+        calibration = marked or held_out or train
+        if not self.needs.decides_minutes and all(one.epoch_s > 1 for one, _ in calibration):
+            calibration = calibration + [(one, by) for one, by in train if one.epoch_s == 1]
+        rules = PostProcessing(
+            learned_from="minutes" if calibration[0][0].epoch_s > 1 else "events"
+        )
         if partition.fits_thresholds:
             rules = fit_rules(
-                (module.inference.probabilities(one.night)[EVENTS] for one, module in judges),
-                (one.labels for one, _ in judges),
+                (module.inference.probabilities(one.night)[EVENTS] for one, module in calibration),
+                (one.labels for one, _ in calibration),
                 smoothing=self.smoothing,
                 learned_from="minutes" if self.needs.decides_minutes else None,
                 # Where nobody calibrates the index for new people, it is the count.
                 keep_count=not (held_out or partition.within_people),
             )
-        return self.adjusted(rules, len(judges))
+        return self.adjusted(rules, len(calibration))
 
     def learns_from(self, partition: Partition) -> None:
         """Add a fold's training and validation people to the record of what taught the model."""
@@ -169,7 +173,10 @@ class EvaluatedModule(LightningModule):
 
     def restore(self, record: Mapping[str, Any], fingerprint: object) -> None:
         """Take back a `record` of the weights that have this fingerprint."""
-        self._rules = Rules.from_dict(record["rules"]) if record.get("rules") else None, fingerprint
+        self._rules = (
+            PostProcessing.from_dict(record["rules"]) if record.get("rules") else None,
+            fingerprint,
+        )
         self.trained_on = TrainedOn.from_dict(record.get("trained_on", {}))
         self.people_seen = frozenset(record.get("people_seen", ()))
         self.nights_seen = frozenset(record.get("nights_seen", ()))
@@ -196,7 +203,7 @@ class EvaluatedModule(LightningModule):
                 yield night, self.inference.score(night, own)
 
     def on_test_start(self) -> None:
-        self.tallies, partition = [], self.data.partition
+        self.night_counts, partition = [], self.data.partition
         tested = {night.person for night in partition.test}
         seen = self.data.people_among(self.people_seen | self.nights_seen) & tested
         self._untested = frozenset() if partition.within_people else seen
@@ -212,19 +219,19 @@ class EvaluatedModule(LightningModule):
         night = self.data.partition.test[batch]
         score = self.score(night, self.data)
         if night.person not in self._untested:
-            self.tallies.append(self.data.partition.tallies(night, score, "test"))
+            self.night_counts.append(self.data.partition.night_counts(night, score, "test"))
         return score
 
     def on_test_epoch_end(self) -> None:
         if self.trainer.world_size > 1:
             shares: list[Any] = [None] * self.trainer.world_size
-            distributed.all_gather_object(shares, self.tallies)
-            self.tallies = [one for share in shares for one in share]
+            distributed.all_gather_object(shares, self.night_counts)
+            self.night_counts = [one for share in shares for one in share]
         # Lightning repeats nights, to give each process as many.
-        by_id = {next(iter(one.values())).night: one for one in self.tallies if one}
+        by_id = {next(iter(one.values())).night: one for one in self.night_counts if one}
         partition = self.data.partition
-        self.tallies = [by_id[night.id] for night in partition.test if night.id in by_id]
-        if rows := of_part(self.tallies, "test"):
+        self.night_counts = [by_id[night.id] for night in partition.test if night.id in by_id]
+        if rows := of_part(self.night_counts, "test"):
             report = evaluate(rows, reference=partition.references["test"], resamples=0)
             self.log_dict(references.figures(report, "test", partition.level), sync_dist=True)
 
@@ -238,5 +245,5 @@ class EvaluatedModule(LightningModule):
         return result | ({SLEEP: score.sleep.probability} if score.sleep else {})
 
 
-def of_part(tallies: Iterable[Mapping[str, Tally]], part: str) -> list[Tally]:
-    return [one[part] for one in tallies if part in one]
+def of_part(night_counts: Iterable[Mapping[str, NightCounts]], part: str) -> list[NightCounts]:
+    return [one[part] for one in night_counts if part in one]

@@ -15,7 +15,7 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 from torchmetrics.classification import BinaryAUROC
 
 from sleepnet.config.arguments import accepted, check_arguments, takes_anything
-from sleepnet.datamodules.batches import Batch, Cut
+from sleepnet.datamodules.batches import Batch, CropConfig
 from sleepnet.datamodules.labelled_night import LabelledNight
 from sleepnet.datamodules.partition import Needs
 from sleepnet.errors import SleepNetError
@@ -28,7 +28,7 @@ from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.models.training_config import TrainingConfig, WarmupCosine
 from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import logit, sigmoid
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import EVENTS, TARGETS, targets_named
 
@@ -176,12 +176,13 @@ class DetectorModule(EvaluatedModule):
         return outputs[0] if self.network.targets[1:] else outputs
 
     @property
-    def cut(self) -> Cut:
+    def cut(self) -> CropConfig:
         """The batches that it learns from. Lightning's Tuner changes their size in `hparams`."""
         reach = {key: getattr(self.network, key) for key in ("front_ends", "delay_s", "targets")}
         reach["past_s"] = self.network.context_s
-        return Cut(
-            **accepted(Cut, asdict(self.recipe) | accepted(TrainingConfig, self.hparams)), **reach
+        return CropConfig(
+            **accepted(CropConfig, asdict(self.recipe) | accepted(TrainingConfig, self.hparams)),
+            **reach,
         )
 
     def probabilities(self, night: Night) -> dict[str, Floats]:
@@ -196,7 +197,7 @@ class DetectorModule(EvaluatedModule):
     def sensor_weights(self) -> dict[str, float] | None:
         return self.network.sensor_weights()
 
-    def adjusted(self, rules: Rules, nights: int) -> Rules:
+    def adjusted(self, rules: PostProcessing, nights: int) -> PostProcessing:
         """Crops keep the classes' true shares, so 0.5 is a good prior for a minute's threshold."""
         if rules.learned_from != "minutes" or self.recipe.crop_s == 1:
             return rules
@@ -236,13 +237,13 @@ class DetectorModule(EvaluatedModule):
 
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
-        self._is_mixed = len({one.epoch_s > 1 for one in partition.taught}) > 1
-        self._sleep_gradient = _sleep_gradient(partition.taught)
+        self._is_mixed = len({one.epoch_s > 1 for one in partition.examples}) > 1
+        self._sleep_gradient = _sleep_gradient(partition.examples)
         fits = [] if self.is_trained else [member.fit_scalers for member in self.network.members]
         if (trends := self.network.trends) and not trends.is_fitted:  # fine-tuning can add them
             fits.append(trends.fit)
         if fits:
-            sample = self.data.batches(partition.taught, 2)
+            sample = self.data.batches(partition.examples, 2)
             levels = torch.cat([sample[number].levels for number in range(SCALER_BATCHES)])
             for fit in fits:
                 fit(levels.to(next(self.parameters())))
@@ -254,7 +255,7 @@ class DetectorModule(EvaluatedModule):
             # A resumed run then draws the same noise as one that was never stopped.
             torch.manual_seed(hash((self.data.seed, step, self.global_rank)))
         logits = self._logits(batch)
-        loss = self._loss(*self._pooled(logits[EVENTS], batch)) + _further_loss(logits, batch)
+        loss = self._loss(*self._pooled(logits[EVENTS], batch)) + _auxiliary_loss(logits, batch)
         if (step + 1) % LOG_EVERY == 0 or self.total_steps < LOG_EVERY:
             self.log("loss/train", loss, prog_bar=True)
             # Each call of `self.log` walks through all that was logged before, which is slow.
@@ -269,7 +270,7 @@ class DetectorModule(EvaluatedModule):
         every = self._logits(batch)
         logits, labels = self._pooled(every[EVENTS], batch)
         self.ranking.update(logits.sigmoid(), labels.long())
-        size, loss = max(len(labels), 1), self._loss(logits, labels) + _further_loss(every, batch)
+        size, loss = max(len(labels), 1), self._loss(logits, labels) + _auxiliary_loss(every, batch)
         self.log("loss/validation", loss, prog_bar=True, batch_size=size, sync_dist=True)
         self.log("roc_auc/validation", self.ranking, batch_size=size)
 
@@ -355,10 +356,10 @@ def _sleep_gradient(nights: Sequence[LabelledNight]) -> float:
     return min(len(people) / ENOUGH_STAGED, 1) ** 2
 
 
-def _further_loss(logits: Mapping[str, Tensor], batch: Batch) -> Tensor | float:
+def _auxiliary_loss(logits: Mapping[str, Tensor], batch: Batch) -> Tensor | float:
     """The weighted cross-entropy of each target but events, over the seconds that it labels."""
     total: Tensor | float = 0.0
-    for target, labels in batch.further.items():
+    for target, labels in batch.target_labels.items():
         own, known = logits[target][labels >= 0], labels[labels >= 0]
         if not len(known):
             loss = own.sum()  # zero, but under DDP every parameter must have a gradient

@@ -19,7 +19,7 @@ from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.models.training_config import TrainingConfig
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.tracks import Standardised
+from sleepnet.signals.normalisation import Standardised
 
 WINDOW_S = 11
 

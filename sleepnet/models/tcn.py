@@ -15,7 +15,7 @@ from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
 from sleepnet.recording import SENSORS
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.tracks import EXAMPLES_AT_ONCE, Tracks
+from sleepnet.signals.normalisation import EXAMPLES_AT_ONCE, NormalisedFeatures
 
 KERNEL = 3
 FUSION_NOISE, WEIGHT_COST = 0.2, 0.006
@@ -98,7 +98,9 @@ class MultichannelTCN(Network):
         self.front_ends = FrontEnds(sensors, averaged=averaged)
         self.standby = tuple(sensor for sensor in sensors if sensor in (standby or ()))
         waiting = [sensors[owner] in self.standby for owner in self.front_ends.owners]
-        self.tracks = Tracks(self.front_ends.levels, baseline_s=baseline_s, standby=waiting)
+        self.tracks = NormalisedFeatures(
+            self.front_ends.levels, baseline_s=baseline_s, standby=waiting
+        )
         self.past_s = self.tracks.past_s + reach_s - delay_s
         # A hop's seconds lie on a line to the first second of the next.
         self.delay_s, self.hop_s = delay_s + (hop_s > 1), hop_s

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from sleepnet.signals.front_ends import FrontEnds
-from sleepnet.signals.tracks import Tracks, running_sum
+from sleepnet.signals.normalisation import NormalisedFeatures, running_sum
 
 BASELINE_S = 1800
 MINUTES = 5  # that are weighed, around the second being scored
@@ -28,7 +28,7 @@ class Trends(nn.Module):
     def __init__(self, front_ends: FrontEnds, *, delay_s: int, standby: Sequence[str]) -> None:
         super().__init__()
         waiting = [front_ends.sensors[owner] in standby for owner in front_ends.owners]
-        self.tracks = Tracks(front_ends.levels, baseline_s=BASELINE_S, standby=waiting)
+        self.tracks = NormalisedFeatures(front_ends.levels, baseline_s=BASELINE_S, standby=waiting)
         self.delay_s = min(delay_s, SPAN_S // 2)
         self.past_s = self.tracks.past_s + SPAN_S - 1 - self.delay_s
         self.levels = len(front_ends.levels)

@@ -8,7 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sleepnet.recording import SENSORS, UNSCORED, Epochs, Event, EventKind, Floats, Signal, Stage
+from sleepnet.recording import (
+    SENSORS,
+    UNSCORED,
+    Epochs,
+    Event,
+    EventKind,
+    Floats,
+    Sensor,
+    Signal,
+    Stage,
+)
 from sleepnet.report import style
 from sleepnet.scoring.spans import Spans, runs, spans_of_events
 
@@ -67,23 +77,24 @@ def draw_signal(axes: Axes, signal: Signal, span: Span, columns: int) -> None:
         axes.plot(middles, low, color=style.BLUE, linewidth=0.9)
     else:
         axes.fill_between(middles, low, high, color=style.BLUE, linewidth=0.5)
-    bottom, top = _range(signal, low[valid], high[valid])
+    sensor = SENSORS.get(signal.sensor or "")
+    bottom, top = _range(sensor, low[valid], high[valid])
     margin = 0.06 * (top - bottom) or 0.05 * abs(top) or 1
     axes.set_ylim(bottom - margin, top + margin)
     if signal.unit == "a.u.":
         axes.set_yticks([])
     else:
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    if signal.sensor == "spo2":
-        axes.axhline(90, color=style.GREY, linewidth=0.6, linestyle=":")
+    if sensor and sensor.lower_limit is not None:
+        axes.axhline(sensor.lower_limit, color=style.GREY, linewidth=0.6, linestyle=":")
 
 
-def _range(signal: Signal, low: Floats, high: Floats) -> tuple[float, float]:
+def _range(sensor: Sensor | None, low: Floats, high: Floats) -> tuple[float, float]:
     """All of a bounded sensor's values; in a waveform, a burst of movement may run off the lane."""
     bottom, top = float(low.min()), float(high.max())
-    if signal.sensor == "spo2":
-        return min(bottom, 88), max(top, 100)
-    if signal.sensor in SENSORS and math.isfinite(SENSORS[signal.sensor].highest):
+    if sensor and sensor.lower_limit is not None:
+        return min(bottom, sensor.lower_limit - 2), max(top, math.floor(sensor.highest))
+    if sensor and math.isfinite(sensor.highest):
         return bottom, top
     usual_bottom, usual_top = float(np.percentile(low, 1)), float(np.percentile(high, 99))
     slack = (usual_top - usual_bottom) / 2 or math.inf

@@ -22,6 +22,7 @@ from sleepnet.report.night_tables import (
 from sleepnet.report.target_words import target_tables
 from sleepnet.scoring import clinical
 from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.pipeline import SUMMARISED
 from sleepnet.scoring.spans import spans_of_events, total_within
 from sleepnet.signals.sampling import sample, sensors_measured
 from sleepnet.targets import KINDS, SLEEP
@@ -47,7 +48,7 @@ def write_night_page(
     `extra` is what summary.json holds beyond the score: questionnaires and a method's own findings.
     `rule` is the lab's rule that the model learned, in words.
     """
-    shown = {*sensors, *({"spo2", "co2"} & set(sensors_measured(recording)))}
+    shown = {*sensors, *(set(SUMMARISED) & set(sensors_measured(recording)))}
     by_minute = score.rules.learned_from == "minutes"
     found = {"apnea minutes": Epochs(score.minutes, 60)} if by_minute else {}
     summary, extra = score.summary, extra or {}

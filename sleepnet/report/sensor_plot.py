@@ -17,15 +17,15 @@ def draw_sensors(
     losses: Repeats,
     *,
     measure: str = "kappa",
-    further: Mapping[str, Repeats] | None = None,
+    targets: Mapping[str, Repeats] | None = None,
 ) -> Figure:
     """Each sensor has a value a fold or seed: a bar is their mean, and dots show their spread.
 
     `losses` is the fall in `measure` when the sensor is removed. Either mapping may be empty.
-    `further` has the same by target.
+    `targets` has the same by target.
     """
     panels = {"Learned weight": weights, f"Fall in {measure} without the sensor": losses}
-    panels |= {f"Fall in {measure} of {target}": lost for target, lost in (further or {}).items()}
+    panels |= {f"Fall in {measure} of {target}": lost for target, lost in (targets or {}).items()}
     panels = {title: values for title, values in panels.items() if values}
     ranking = losses or weights
     sensors = sorted({**weights, **losses}, key=lambda name: -np.mean(ranking.get(name, 0)))

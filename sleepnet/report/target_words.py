@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sleepnet.recording import LabRule
+from sleepnet.recording import HypopneaCriteria
 from sleepnet.report.night_tables import Table, counted_over, duration, is_over_detected_sleep, rate
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.summary import LEAST_HOURS
@@ -36,7 +36,7 @@ def target_tables(summary: Mapping[str, Any]) -> dict[str, TargetTable]:
 
 def rule_in_words(trained_on: TrainedOn) -> str:
     """The lab's rule that a model learned. One that learned from no scorer may have none."""
-    has_rule = trained_on.reference == "scorers" or trained_on.rule != LabRule()
+    has_rule = trained_on.reference == "scorers" or trained_on.rule != HypopneaCriteria()
     return f"This model learned to count apneas, and {trained_on.rule}." * has_rule
 
 

@@ -9,16 +9,16 @@ from typing import Any
 
 from sleepnet import io
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.night_counts import NightCounts, count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import Tally, tally_night
 from sleepnet.fingerprint import Fingerprints, fingerprint
 from sleepnet.io.assembly.copies import Identity, without_copies
 from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
-from sleepnet.recording import Facts, LabRule, Recording, Scoring
+from sleepnet.recording import Facts, HypopneaCriteria, Recording, Scoring
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.training_nights import UNLISTED, training_nights
-from sleepnet.scoring.lab_rule import shortfalls, under_rule, without_other_counts
+from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
 from sleepnet.signals.sampling import sample
 
 log = logging.getLogger(__name__)
@@ -49,18 +49,21 @@ def evaluate_model(
     detector.spec = replace(detector.spec, own_sensors=True)
     trained_on = detector.spec.trained_on
     learned = "dataset" if trained_on.hypopneas == "all" else trained_on.hypopneas
-    rule = LabRule(hypopneas or learned, trained_on.wake if wake is None else wake)
+    rule = HypopneaCriteria(hypopneas or learned, trained_on.wake if wake is None else wake)
     sources = find_nights(paths, cohort, manifest)
     coded = persons_of([Sleeper(one, one.id, _home(one, paths)) for one in sources])
-    tallies, left_out, references, doubts = [], {}, set(), list[str]()
+    night_counts, left_out, references, doubts = [], {}, set(), list[str]()
     scorings, identities = [], []
     for source in sources:
         try:
             recording = source.read(channels=channels, event_names=event_names)
             facts = Facts(coded.get(source)).updated(recording.facts)
             scoring = under_rule(recording.scoring, rule, sample(recording, "spo2")[:, 0])
-            ruled, facts = replace(recording, scoring=scoring), without_other_counts(facts, scoring)
-            tallies.append(_tally(detector, ruled, facts, with_stages))
+            filtered, facts = (
+                replace(recording, scoring=scoring),
+                without_other_counts(facts, scoring),
+            )
+            night_counts.append(_count(detector, filtered, facts, with_stages))
         except SleepNetError as error:
             left_out[source.id] = str(error)
             continue
@@ -74,17 +77,21 @@ def evaluate_model(
             )
         references.add("simulator" if recording.simulated else "scorers")
 
-    if not tallies:
+    if not night_counts:
         others = f" (None of the {len(sources)} nights can be used.)" if len(sources) > 1 else ""
         raise SleepNetError(next(iter(left_out.values())) + others)
     if len(references) > 1:
         raise SleepNetError("Some nights are simulated and some real. Evaluate them separately.")
     persons, copies = without_copies(identities)
     left_out |= copies
-    tallies = [replace(one, person=persons[one.night]) for one in tallies if one.night in persons]
-    taught = Fingerprints(listed := training_nights(detector.graph))
+    night_counts = [
+        replace(one, person=persons[one.night]) for one in night_counts if one.night in persons
+    ]
+    training = Fingerprints(listed := training_nights(detector.graph))
     seen = {
-        persons[one.id] for one in identities if one.id in persons and taught.like(one.fingerprint)
+        persons[one.id]
+        for one in identities
+        if one.id in persons and training.like(one.fingerprint)
     }
     warnings = [f"{night} is left out. {reason}" for night, reason in left_out.items()] + doubts
     warnings += shortfalls(rule, scorings) + [f"{model}: {UNLISTED}"] * (not listed)
@@ -101,8 +108,10 @@ def evaluate_model(
         },
         "warnings": warnings,
         "left_out": left_out,
-        **report(one for one in tallies if one.person not in seen),
-        "seen_in_training": report(one for one in tallies if one.person in seen) if seen else None,
+        **report(one for one in night_counts if one.person not in seen),
+        "seen_in_training": report(one for one in night_counts if one.person in seen)
+        if seen
+        else None,
     }
 
 
@@ -125,7 +134,9 @@ def _home(source: io.Source, paths: Sequence[Path]) -> Path:
     return next((path for path in paths if path.absolute() in folders), folders[0])
 
 
-def _tally(detector: Detector, recording: Recording, facts: Facts, with_stages: bool) -> Tally:
+def _count(
+    detector: Detector, recording: Recording, facts: Facts, with_stages: bool
+) -> NightCounts:
     if not (recording.scoring.has_apnea_labels or facts.scores_the_night):
         raise SleepNetError(
             f"{recording.id}: no apneas are scored. Add its scoring file, or its AHI in a "
@@ -135,4 +146,4 @@ def _tally(detector: Detector, recording: Recording, facts: Facts, with_stages: 
         recording if with_stages else replace(recording, scoring=Scoring()), age=facts.age
     )
     person = facts.person or recording.id
-    return tally_night(score, recording.scoring, night=recording.id, person=person, facts=facts)
+    return count_night(score, recording.scoring, night=recording.id, person=person, facts=facts)

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.migrations.exports import FORMAT_VERSION, upgrade_description
-from sleepnet.recording import SENSORS, LabRule, Sensor
+from sleepnet.recording import SENSORS, HypopneaCriteria, Sensor
 from sleepnet.scoring.pipeline import ScoringPipeline
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.targets import EVENTS, TARGETS, Target
 
 METADATA_KEY = "sleepnet"
@@ -58,8 +58,8 @@ class TrainedOn:
         object.__setattr__(self, "given_names", tuple(sorted(given)))
 
     @property
-    def rule(self) -> LabRule:
-        return LabRule(self.hypopneas, self.wake)
+    def rule(self) -> HypopneaCriteria:
+        return HypopneaCriteria(self.hypopneas, self.wake)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "TrainedOn":
@@ -100,7 +100,7 @@ class Spec:
     target_table: tuple[Target, ...] = ()
     raw_beats: bool = False
     own_sensors: bool = False
-    rules: Rules = field(default_factory=Rules)
+    rules: PostProcessing = field(default_factory=PostProcessing)
     tolerates_missing: bool = False
     standby: tuple[str, ...] = ()  # sensors that it uses only where no other is valid
     sensor_weights: dict[str, float] | None = None
@@ -166,7 +166,7 @@ class Spec:
             known["standby"] = tuple(stored.get("standby", ()))
             known["targets"] = tuple(stored["targets"])
             known["target_table"] = tuple(_entry(Target, one) for one in stored["target_table"])
-            known["rules"] = Rules.from_dict(stored["rules"])
+            known["rules"] = PostProcessing.from_dict(stored["rules"])
             known["trained_on"] = TrainedOn.from_dict(stored["trained_on"])
             return cls(**known)
         except (AttributeError, KeyError, TypeError, ValueError) as error:

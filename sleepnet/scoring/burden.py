@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sleepnet.recording import Floats
+from sleepnet.scoring.desaturations import running_mean
 from sleepnet.scoring.spans import Flags, Spans, touching
 from sleepnet.scoring.summary import LEAST_HOURS
-from sleepnet.scoring.swings import running_mean
 
 # Times are seconds from an event's end, and a pair of them includes both.
 Window = tuple[int, int]

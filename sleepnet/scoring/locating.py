@@ -16,8 +16,8 @@ In `predict`, a model of format 1 uses any SpO2 or pulse that the night has.
 import numpy as np
 
 from sleepnet.recording import Floats
+from sleepnet.scoring.desaturations import find_desaturations, find_surges
 from sleepnet.scoring.spans import Flags, Spans, as_spans, at_least, covered, runs, total_within
-from sleepnet.scoring.swings import find_desaturations, find_surges
 
 # From an event's end to the lowest SpO2: blood must reach the finger, and the oximeter averages.
 OXIMETER_DELAY_S = 15

@@ -16,7 +16,7 @@ from sleepnet.scoring.index import estimate_index
 from sleepnet.scoring.kinds import by_kinds, with_kinds
 from sleepnet.scoring.locating import locate_events
 from sleepnet.scoring.minutes import Labels, pool_minutes
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.scoring.spans import events_of_spans, spans_of_events
 from sleepnet.targets import KINDS, SLEEP
@@ -43,7 +43,7 @@ class NightScore:
     minutes: Labels
     events: tuple[Event, ...]
     summary: dict[str, Any]
-    rules: Rules
+    rules: PostProcessing
     rates: dict[str, float] | None = None
     sleep: Sleep | None = None
 
@@ -54,7 +54,7 @@ class NightScore:
 
 def score_night(
     probability: Floats,
-    rules: Rules,
+    rules: PostProcessing,
     *,
     spo2: Floats | None = None,
     co2: Floats | None = None,
@@ -63,14 +63,14 @@ def score_night(
     age: float | None = None,
     events: tuple[Event, ...] | None = None,
     hours_by_sensor: Mapping[str, float] | None = None,
-    further: Mapping[str, Floats] | None = None,
+    targets: Mapping[str, Floats] | None = None,
 ) -> NightScore:
     """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
 
     Sleep stages change the summary only: minutes and events are the detector's alone. Given
     `events` are taken as they are, in place of those that the rules would find.
     `hours_by_sensor` has the valid hours of each sensor that the model takes. If it is given
-    without SpO2, that is summarised, but places no event. `further` has the model's other outputs.
+    without SpO2, that is summarised, but places no event. `targets` has the model's other outputs.
     """
     valid = np.isfinite(probability)
     minute_probability = pool_minutes(probability, rules.learned_from)
@@ -86,16 +86,16 @@ def score_night(
             own_spo2 = spo2 if hours_by_sensor is None or "spo2" in hours_by_sensor else None
             spans = locate_events(seconds, spo2=own_spo2, pulse=pulse, shortest_s=shortest_s)
         events = events_of_spans(spans)
-    further, by_sensor = further or {}, hours_by_sensor or {}
+    targets, by_sensor = targets or {}, hours_by_sensor or {}
     agreements = {
         target: agreement_for(rules.agreements, target, valid.sum() / 3600, by_sensor)
-        for target in further
+        for target in targets
     }
     added = {target: described(agreement) for target, agreement in agreements.items()}
     asleep = scored_asleep = summary.not_awake_seconds(stages, len(valid))
     sleep = None
-    if SLEEP in further:
-        sleep = Sleep(epoch_probability(further[SLEEP]), rules.sleep_threshold)
+    if SLEEP in targets:
+        sleep = Sleep(epoch_probability(targets[SLEEP]), rules.sleep_threshold)
         detected = valid & sleep.asleep_seconds(len(valid))
         hours = detected.sum() / 3600
         is_proven = (agreement := agreements[SLEEP]) and agreement.is_proven
@@ -127,8 +127,8 @@ def score_night(
         "co2": summary.summarise_co2(co2, asleep, age),
     }
     figures |= added
-    if KINDS in further:
-        events = with_kinds(events, further[KINDS])
+    if KINDS in targets:
+        events = with_kinds(events, targets[KINDS])
         figures = by_kinds(figures, events, counted)
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
     return NightScore(

@@ -2,23 +2,26 @@
 
 signal quality → the model's probabilities → events → oxygen → index → summary
 
-`Detector`, `Stream`, a Trainer's test, calibration and an export's test vectors all go through
-`ScoringPipeline`. score.onnx and the C are held to it.
+`Detector`, `Stream`, a Trainer's test, calibration, `label` and an export's test vectors all go
+through `ScoringPipeline`. score.onnx and the C are held to it.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sleepnet.recording import Floats, Sensor
+from sleepnet.recording import Event, Floats, Sensor
 from sleepnet.scoring.findings import find_findings
 from sleepnet.scoring.night import NightScore, score_night
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.readings import Readings
-from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.signal_quality import SignalQuality
 from sleepnet.scoring.spans import Flags
 from sleepnet.scoring.summary import not_awake_seconds, summarise_oxygen
 from sleepnet.targets import EVENTS
+
+SUMMARISED = ("spo2", "co2")  # a night's summary has their figures, whatever the model takes
+READ_BESIDE_A_MODEL = (*SUMMARISED, "pulse")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class ScoringPipeline:
     """
 
     sensors: tuple[Sensor, ...]
-    rules: Rules
+    rules: PostProcessing
     tolerates_missing: bool
     own_sensors: bool = True
 
@@ -59,8 +62,10 @@ class ScoringPipeline:
         quality = self._quality(readings)
         return quality.masked(run(quality.set_aside).probabilities)
 
-    def score(self, readings: Readings, run: RunModel) -> NightScore:
-        """The night's minutes, events and summary."""
+    def score(
+        self, readings: Readings, run: RunModel, *, events: tuple[Event, ...] | None = None
+    ) -> NightScore:
+        """The night's minutes, events and summary. Given `events` replace those it would find."""
         quality = self._quality(readings)
         output = run(quality.set_aside)
         probabilities = dict(quality.masked(output.probabilities))
@@ -74,8 +79,9 @@ class ScoringPipeline:
             co2=readings.track("co2"),
             stages=readings.stages,
             age=readings.age,
+            events=events,
             hours_by_sensor=hours if self.own_sensors else None,
-            further=probabilities,
+            targets=probabilities,
         )
         return replace(score, summary=score.summary | _cautions(readings, quality, score.summary))
 
@@ -100,7 +106,8 @@ class ScoringPipeline:
 
 def warnings_of(summary: Mapping[str, Any]) -> list[str]:
     """The text of each caution in a summary."""
-    return [one["text"] for one in (*summary["coarse_signals"], *summary["unlike_training"])]
+    cautions = (*summary["coarse_signals"], *summary.get("unlike_training", ()))
+    return [one["text"] for one in cautions]
 
 
 def _cautions(

@@ -6,9 +6,9 @@ import numpy as np
 
 from sleepnet.recording import Epochs, Floats, Stage
 from sleepnet.scoring import clinical
+from sleepnet.scoring.desaturations import find_desaturations
 from sleepnet.scoring.index import TYPICAL_EVENT_S
 from sleepnet.scoring.spans import Flags, Spans, as_spans, touching
-from sleepnet.scoring.swings import find_desaturations
 
 LEAST_HOURS = 2.0
 HIGH_CO2_MMHG = 50

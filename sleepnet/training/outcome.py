@@ -19,11 +19,11 @@ def record(folder: Path, config: Config, module: EvaluatedModule, data: SleepDat
     """`module` has been tested. metrics.json comes last, since it marks the run as finished."""
     partition, weights = data.partition, module.sensor_weights()
     validated = {
-        night: partition.tallies(night, score, "validation")
+        night: partition.night_counts(night, score, "validation")
         for night, score in module.validation_scores(data)
     }
-    counted = module.tallies + [validated[night] for night in partition.nights("validation")]
-    tallies = {part: of_part(counted, part) for part in PARTS}
+    counted = module.night_counts + [validated[night] for night in partition.nights("validation")]
+    night_counts = {part: of_part(counted, part) for part in PARTS}
     people = {night.person for part in ("train", "test") for night in partition.nights(part)}
     metrics = {
         "model": config["model"]["name"],
@@ -36,11 +36,13 @@ def record(folder: Path, config: Config, module: EvaluatedModule, data: SleepDat
         "simulated": any(night.simulated for night in data.cohort.nights),
         "parameters": module.parameter_count(),
         **({"sensor_weights": weights} if weights else {}),
-        **reports(tallies, partition.references, level=partition.level),
+        **reports(night_counts, partition.references, level=partition.level),
         "left_out": partition.left_out,
     }
     run.write(folder, "run", module.record())
-    run.write(folder, "tallies", {part: [row.to_dict() for row in tallies[part]] for part in PARTS})
+    run.write(
+        folder, "tallies", {part: [row.to_dict() for row in night_counts[part]] for part in PARTS}
+    )
     tensorboard.log_results(module.trainer.loggers, config, metrics, parts=["validation"])
     run.write(folder, "metrics", metrics)
 
@@ -49,14 +51,14 @@ def pool(folder: Path, config: Config, homes: Sequence[Path], loggers: Sequence[
     """Folds test different minutes, but may share a validation night, which then counts once."""
     folds = list(map(run.open_run, homes))
     first = folds[0].metrics
-    references, tallies = {}, {}
+    references, night_counts = {}, {}
     for part in PARTS:
         references[part], alike = run.with_best_reference(folds, part)
-        rows = [row for fold in reversed(alike) for row in fold.tallies(part)]
+        rows = [row for fold in reversed(alike) for row in fold.night_counts(part)]
         if part == "validation":
             rows = list({row.night: row for row in rows}.values())
-        tallies[part] = sorted(rows, key=lambda row: row.night)
-    metrics = first | reports(tallies, references, level=first["level"])
+        night_counts[part] = sorted(rows, key=lambda row: row.night)
+    metrics = first | reports(night_counts, references, level=first["level"])
     metrics.pop("person", None)
     if "sensor_weights" in first:
         metrics["sensor_weights"] = {

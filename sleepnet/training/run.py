@@ -18,18 +18,18 @@ from sleepnet.config import Config, literal
 from sleepnet.config.arguments import accepted
 from sleepnet.config.differences import differences
 from sleepnet.datamodules.cohort import DataSource, load_cohort
+from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.datamodules.labelled_night import LabelledNight
-from sleepnet.datamodules.ruled import nights_under
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.night_counts import NightCounts
 from sleepnet.evaluation.references import PSEUDO
-from sleepnet.evaluation.tally import Tally
 from sleepnet.migrations.runs import FORMAT_VERSION, read_config, read_json, write_config
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
 from sleepnet.outputs import Output
 from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
 
 if TYPE_CHECKING:  # Lightning takes seconds to import, and most readers of a run need none of it
@@ -198,7 +198,7 @@ class Run:
     config: Config
     metrics: dict[str, Any]
     sensors: tuple[str, ...]
-    rules: Rules
+    rules: PostProcessing
     trained_on: TrainedOn
     people_seen: frozenset[str]  # by this run, or by one that it was fine-tuned from
 
@@ -208,8 +208,8 @@ class Run:
         if stored := read(self.folder, "run").get("nights_seen"):
             return frozenset(stored)
         with suppress(SleepNetError):
-            taught = (*self.nights("train"), *self.nights("validation"))
-            return frozenset(night.fingerprint for night in taught)
+            seen = (*self.nights("train"), *self.nights("validation"))
+            return frozenset(night.fingerprint for night in seen)
         return frozenset()
 
     @property
@@ -246,9 +246,9 @@ class Run:
             )
         return labels
 
-    def tallies(self, part: str = "test") -> list[Tally]:
+    def night_counts(self, part: str = "test") -> list[NightCounts]:
         """For "test", "validation" or "pseudo_labels", the test nights against the labeller."""
-        return [Tally.from_dict(row) for row in read(self.folder, "tallies")[part]]
+        return [NightCounts.from_dict(row) for row in read(self.folder, "tallies")[part]]
 
     def _listed(self, *parts: str) -> set[str]:
         split = read(self.folder, "split")
@@ -285,7 +285,7 @@ def open_folds(folder: Path) -> list[Run]:
                 read_config(folder),
                 metrics,
                 tuple(stored["sensors"]),
-                Rules.from_dict(stored["rules"]),
+                PostProcessing.from_dict(stored["rules"]),
                 TrainedOn.from_dict(stored["trained_on"]),
                 frozenset(stored["people_seen"]),
             )

@@ -77,7 +77,7 @@ def _train_auxiliary(
     for done in range(experiment.self_training):
         teacher = _fit(experiment, data, folder / f"round-{done}", test=False)
         nights = partition.nights("train")
-        partition.taught = [decided_by(one, teacher.score(one, data)) for one in nights]
+        partition.examples = [decided_by(one, teacher.score(one, data)) for one in nights]
     for done, inner in enumerate(data.calibration_folds(like, experiment.calibration_folds)):
         model = _fit(experiment, inner, folder / f"calibration-{done}", test=False)
         partition.cross_fitted += [

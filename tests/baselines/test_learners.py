@@ -12,7 +12,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.features.medassist import MedAssist
 from sleepnet.features.windows import Windows
 from sleepnet.scoring.minutes import pool_minutes
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from tests.baselines.cohorts import cohort, fitted
 from tests.parts import baseline
 
@@ -85,7 +85,7 @@ def test_a_bias_finds_more_apnea_minutes_and_no_fitted_threshold_undoes_it(tmp_p
         labels, chances = judged(learner, nights[6:])
         found.append(np.mean(chances[labels == 1] >= 0.5))
     assert found[1] > found[0]
-    assert learner.adjusted(Rules(minute_threshold=0.8)).minute_threshold == 0.5
+    assert learner.adjusted(PostProcessing(minute_threshold=0.8)).minute_threshold == 0.5
 
 
 def test_medassist_trained_with_an_ecg_falls_back_on_beat_times_and_says_so(tmp_path):
@@ -122,7 +122,7 @@ def test_the_hmm_decodes_as_hmmlearn_does(tmp_path):
     expected = model.predict(analysis.transform(rows_of(night, learner.extractor)))
     minutes = pool_minutes(learner.probability(night), "minutes")
     assert (
-        learner.adjusted(Rules(minute_threshold=0.9)).decide_minutes(minutes).tolist()
+        learner.adjusted(PostProcessing(minute_threshold=0.9)).decide_minutes(minutes).tolist()
         == expected.tolist()
     )
     assert (expected != (minutes >= 0.5)).any()

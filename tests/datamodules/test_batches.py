@@ -5,14 +5,14 @@ import pytest
 import torch
 
 from sleepnet.datamodules.augment import augment
-from sleepnet.datamodules.batches import Batches, Cut
+from sleepnet.datamodules.batches import Batches, CropConfig
 from sleepnet.signals.front_ends import FrontEnds
 from tests.datamodules.nights import bare_night, labelled
 
 
 def batches(night, *, crop_s, stride_s=1, augmented=False):
     sizes = {"past_s": 7, "delay_s": 3, "crop_s": crop_s, "stride_s": stride_s, "batch_size": 100}
-    cut = Cut(front_ends=FrontEnds(["spo2"]), **sizes)
+    cut = CropConfig(front_ends=FrontEnds(["spo2"]), **sizes)
     return Batches([night], cut, seed=(0,), augmented=augmented)
 
 
@@ -57,7 +57,7 @@ def test_a_small_database_is_drawn_more_often_than_its_share(balance, share):
     small = labelled(bare_night("s", database="small", values=np.full(600, 90)), [0] * 600)
     nights = [small, *(labelled(bare_night(str(number)), [0] * 600) for number in range(9))]
     sizes = {"past_s": 0, "delay_s": 0, "crop_s": 2, "stride_s": 1, "batch_size": 2000}
-    cut = Cut(front_ends=FrontEnds(["spo2"]), **sizes)
+    cut = CropConfig(front_ends=FrontEnds(["spo2"]), **sizes)
     levels = Batches(nights, cut, seed=(0,), augmented=False, balance=balance)[0].levels
     assert (levels == 90).float().mean() == pytest.approx(share, abs=0.03)
 
@@ -68,7 +68,7 @@ def test_beats_are_played_faster_and_slower_with_their_labels(monkeypatch):
     levels = np.float32([seconds, seconds]).T
     night = replace(bare_night("n", values=seconds), levels=lambda sensor: levels)
     sizes = {"past_s": 7, "delay_s": 3, "crop_s": 240, "stride_s": 12, "batch_size": 100}
-    cut, minutes = Cut(front_ends=FrontEnds(["rr"]), **sizes), np.arange(100) % 2
+    cut, minutes = CropConfig(front_ends=FrontEnds(["rr"]), **sizes), np.arange(100) % 2
     batch = Batches([labelled(night, minutes, 60)], cut, seed=(0,), augmented=True)[0]
     scored, known = batch.levels[:, 7:-3:12, 0], batch.labels >= 0
     assert torch.equal(scored[known] // 60 % 2, batch.labels[known].float())

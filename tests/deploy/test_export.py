@@ -21,7 +21,7 @@ from sleepnet.io import discover
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.web import WasmTimes
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.training.run import Run, open_run
 from tests.deploy.host import compiled
 
@@ -108,7 +108,7 @@ def test_a_scoring_graph_that_differs_from_python_stops_the_export(
     exported, monkeypatch, tmp_path, capsys
 ):
     def of_other_rules(spec, build=export.score_graph):
-        return build(replace(spec, rules=Rules(second_threshold=0)))
+        return build(replace(spec, rules=PostProcessing(second_threshold=0)))
 
     monkeypatch.setattr(export, "score_graph", of_other_rules)
     assert main(["export", f"run={exported.out}", f"out={tmp_path}"]) == 1

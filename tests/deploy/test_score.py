@@ -15,7 +15,7 @@ from sleepnet.deploy.score.span_nodes import Spans, in_hundredths
 from sleepnet.runtime.graph import open_session
 from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.scoring.viterbi import Transitions
 from tests.deploy.awkward_nights import NIGHTS
@@ -35,7 +35,7 @@ AGREEMENTS = tuple(
     for target in ("kinds", "sleep")
     for sensors, kappa in ((("pulse",), 0.2), (("spo2", "pulse"), 0.6))
 )
-STRETCHED = Rules(
+STRETCHED = PostProcessing(
     second_threshold=0.6,
     offset_threshold=0.45,
     shortest_run_s=2,
@@ -43,15 +43,15 @@ STRETCHED = Rules(
     estimators=ESTIMATORS,
 )
 SMOOTHING = Transitions(0.05, 0.2)
-BY_MINUTE = Rules(learned_from="minutes", minute_threshold=0.3, estimators=ESTIMATORS)
+BY_MINUTE = PostProcessing(learned_from="minutes", minute_threshold=0.3, estimators=ESTIMATORS)
 SPECS = {
-    "plain": spec_with(Rules(estimators=(estimator("spo2"),)), standby=("pulse",)),
+    "plain": spec_with(PostProcessing(estimators=(estimator("spo2"),)), standby=("pulse",)),
     "oximeter": tiny_spec(rules=STRETCHED, own_sensors=True, standby=("pulse",)),
     "stretched": spec_with(STRETCHED),
     "all targets": spec_with(
         replace(STRETCHED, agreements=AGREEMENTS), targets=("events", "kinds", "sleep")
     ),
-    "smoothed": spec_with(Rules(smoothing=SMOOTHING)),
+    "smoothed": spec_with(PostProcessing(smoothing=SMOOTHING)),
     "minutes": spec_with(BY_MINUTE),
     "smoothed minutes": spec_with(replace(BY_MINUTE, smoothing=SMOOTHING, estimators=())),
 }

@@ -6,12 +6,12 @@ import pytest
 from sleepnet.evaluation.held_out import HeldOut, fit_estimators, gather_evidence, sensor_sets
 from sleepnet.evaluation.index_fit import ScoredRates, fit_estimator
 from sleepnet.evaluation.inference import Inference
+from sleepnet.evaluation.night_counts import count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import tally_night
 from sleepnet.recording import Epochs, Event, Facts, Scoring, Stage
 from sleepnet.scoring.index import IndexEstimator, estimate_index
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from tests.datamodules.nights import bare_night
 
 
@@ -89,7 +89,7 @@ def test_only_nights_with_a_figure_calibrate_and_reliable_events_are_counted():
 
     def estimators(**changes):
         held_out = [HeldOut(replace(night, **changes), giving(probability))]
-        return fit_estimators(gather_evidence(held_out, Rules(), [("spo2",), ("pulse",)]))
+        return fit_estimators(gather_evidence(held_out, PostProcessing(), [("spo2",), ("pulse",)]))
 
     assert estimators() == estimators(scoring=Scoring(minutes=Epochs(np.int8([1] * 120), 60))) == ()
     [by_class] = estimators(facts=Facts(severity="severe"))
@@ -99,15 +99,17 @@ def test_only_nights_with_a_figure_calibrate_and_reliable_events_are_counted():
 
 
 AS_COUNTED = IndexEstimator(sensors=("rr",), intercept=0, slopes={"events": (1,) * 4}, spread=1)
-SCORE = score_night(night_with(100, 21_600)[2], Rules(estimators=(AS_COUNTED,)))  # 36, 25 to 49
+SCORE = score_night(
+    night_with(100, 21_600)[2], PostProcessing(estimators=(AS_COUNTED,))
+)  # 36, 25 to 49
 
 
 def report_of(*pairs, reference="scorers"):
-    tallies = [
-        tally_night(SCORE, marks, night=str(number), person=str(number), facts=facts)
+    night_counts = [
+        count_night(SCORE, marks, night=str(number), person=str(number), facts=facts)
         for number, (marks, facts) in enumerate(pairs)
     ]
-    return evaluate(tallies, reference=reference)
+    return evaluate(night_counts, reference=reference)
 
 
 def test_nights_with_only_a_figure_are_measured_by_it():
@@ -142,8 +144,10 @@ def test_beside_pseudo_labels_the_index_is_measured_against_the_scorers_alone():
 
 def test_minutes_are_compared_where_the_scorers_minutes_begin():
     marks = Epochs(np.int8([0, 1, 0, 1, 1, 0]), 60, start_s=-30)
-    score = score_night(np.repeat([0.1, 0.9, 0.1, 0.9, 0.1], [30, 60, 60, 120, 60]), Rules())
-    counts = tally_night(score, Scoring(minutes=marks), night="n", person="p").counts
+    score = score_night(
+        np.repeat([0.1, 0.9, 0.1, 0.9, 0.1], [30, 60, 60, 120, 60]), PostProcessing()
+    )
+    counts = count_night(score, Scoring(minutes=marks), night="n", person="p").counts
     assert counts["minutes"]["confusion"].tolist() == [[3, 0], [0, 3]]
 
 
@@ -152,7 +156,9 @@ def test_a_model_places_events_with_its_own_sensors_alone():
     night, probability = bare_night("n", values=spo2), np.repeat([0.1, 0.9, 0.1], 60)
 
     def events(sensor):
-        return giving(probability, sensor).score(night, Rules(learned_from="minutes")).events
+        return (
+            giving(probability, sensor).score(night, PostProcessing(learned_from="minutes")).events
+        )
 
     assert events("audio") == (Event(80, 20),)  # the middle of the minute
     assert [event.end_s for event in events("spo2")] == [pytest.approx(125 - 15, abs=1)]

@@ -70,7 +70,7 @@ def test_the_second_process_has_a_part_in_the_weights(two_processes, tmp_path):
 
 
 def test_a_sweep_outlasts_a_killed_process_and_hears_of_a_refusal(tmp_path):
-    jobs = ["++callbacks.mine._target_=tests.building.own.Dying", "data.simulated.nights=6,1"]
+    jobs = ["++callbacks.mine._target_=tests.config.own.Dying", "data.simulated.nights=6,1"]
     assert main(["train", "-m", *SMALL, *DDP, *jobs, f"out={tmp_path}"]) == 1
     causes = failures(tmp_path)
     assert "A process of this run has ended" in causes["data.simulated.nights=6"]

@@ -8,7 +8,7 @@ import pytest
 
 from sleepnet.cli import main
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.tally import scorers_index
+from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.recording import Facts
 from sleepnet.scoring.minutes import labels_of
 from tests.io.builders import START, nsrr, oximetry_edf, read, spans, warned, write

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sleepnet.analysis.labelling import score_labels
+from sleepnet.experiments.labelling import score_labels
 from sleepnet.labels import SharedForests
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import Cases

@@ -9,6 +9,7 @@ import pytest
 from sleepnet.cli import main
 from tests.labels.nights import planted_spo2
 from tests.runtime.tiny_models import write_csv
+from tests.scoring.oximeters import APNEAS, COARSE, SECONDS, held
 
 ONSETS = range(605, 1500, 60)
 
@@ -83,3 +84,22 @@ def test_the_manifest_calibrates_and_a_night_without_a_count_is_left_out(nights,
     assert len(onsets(tmp_path / "out")) == 6
     assert "night 2 is left out" in capsys.readouterr().err
     assert not (tmp_path / "out" / "night 2").exists()
+
+
+@pytest.mark.parametrize("labeller", ["isolation_forest", "desaturation_rule"])
+def test_a_night_of_held_readings_is_not_labelled_normal(labeller, tmp_path, capsys):
+    write_csv(tmp_path / "in/night.csv", held(APNEAS, SECONDS[::60])[:, None], ("spo2",))
+    assert label(tmp_path / "in", tmp_path / "out", f"labels={labeller}") != 0
+    assert "changes only every 60 s" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("labeller", ["isolation_forest", "desaturation_rule"])
+def test_a_held_hour_gets_no_labels_though_the_pulse_is_valid(labeller, tmp_path):
+    spo2, pulse = COARSE["slow at first"][0], np.random.default_rng(0).integers(55, 65, 9000)
+    write_csv(tmp_path / "in/night.csv", np.float32([spo2, pulse]).T, ("spo2", "pulse"))
+    assert label(tmp_path / "in", tmp_path / "out", f"labels={labeller}") == 0
+    is_labelled = [row["apnea"] != "" for row in rows(tmp_path / "out/night/minutes.csv")]
+    assert is_labelled == [False] * 60 + [True] * 90
+    [warning] = json.loads((tmp_path / "out/night/summary.json").read_text())["warnings"]
+    assert "changes only every 30 s" in warning

@@ -7,7 +7,7 @@ from sleepnet.config.targets import presets
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.labeller import fitted, reference_of
 from sleepnet.recording import UNSCORED, Epochs, Event, Facts, Scoring
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import runs
 from tests.labels.nights import night_of, planted_spo2, simulated
 from tests.parts import labeller as build
@@ -83,7 +83,7 @@ def test_a_count_that_the_signals_cannot_give_is_warned_of(name, caplog):
 
 @pytest.mark.parametrize(("learned_from", "epoch_s"), [("events", 1), ("minutes", 60)])
 def test_a_model_labels_at_the_resolution_that_it_learned(tmp_path, learned_from, epoch_s):
-    write_export(tmp_path, tiny_spec(("spo2",), rules=Rules(learned_from=learned_from)))
+    write_export(tmp_path, tiny_spec(("spo2",), rules=PostProcessing(learned_from=learned_from)))
     spo2 = np.repeat([98, 80, 98, np.nan], 180)
     night = night_of({"spo2": spo2}, recording=recording_of(spo2=spo2))
     labels = build("model", model=tmp_path).label(night)

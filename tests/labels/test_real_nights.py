@@ -1,9 +1,9 @@
 """The labellers against people's scoring, on a few nights. benchmarks/ has the full figures."""
 
-from sleepnet.analysis.labelling import score_labels
 from sleepnet.datamodules.cohort import DataSource, load_cohort
+from sleepnet.evaluation.night_counts import count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import tally_night
+from sleepnet.experiments.labelling import score_labels
 from sleepnet.labels.labeller import fitted
 from tests import parts
 
@@ -11,8 +11,8 @@ from tests import parts
 def report_on(paths, name):
     nights = load_cohort(DataSource(paths)).nights
     labeller = fitted(parts.labeller(name), nights)
-    tallies = [
-        tally_night(
+    night_counts = [
+        count_night(
             score_labels(night, labeller),
             night.scoring,
             night=night.id,
@@ -21,7 +21,7 @@ def report_on(paths, name):
         )
         for night in nights
     ]
-    return evaluate(tallies, reference="scorers", resamples=0)
+    return evaluate(night_counts, reference="scorers", resamples=0)
 
 
 def test_the_forest_agrees_with_scorers_on_oximetry(real_data):

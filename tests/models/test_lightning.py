@@ -230,7 +230,7 @@ def test_a_trained_module_is_tested_on_everyone_elsewhere_and_warned_of_its_teac
 ):
     module, _, _, _ = fitted
     trainer().test(module, data_module(recordings(range(20, 23)), split=Holdout(1)), verbose=False)
-    assert len(module.tallies) == 3 and "taught this module" not in caplog.text
+    assert len(module.night_counts) == 3 and "taught this module" not in caplog.text
     trainer().test(module, data_module(split=Holdout(1)), verbose=False)
     assert "4 of the test people taught this module" in caplog.text
 
@@ -244,7 +244,7 @@ def test_folds_are_datamodules_that_test_everyone_once():
         own, module = trainer(max_steps=1), small()
         own.fit(module, fold)
         own.test(module, fold, verbose=False)
-        tested += [one["test"].night for one in module.tallies]
+        tested += [one["test"].night for one in module.night_counts]
     assert sorted(tested) == [f"s{seed}" for seed in range(7)]
 
 
@@ -341,7 +341,7 @@ def test_two_processes_agree_and_count_each_test_night_once(strategy, tmp_path, 
     assert others == [first] * (strategy == "ddp")
     loaded, alone = DetectorModule.load_from_checkpoint(tmp_path / "ddp.ckpt"), small()
     assert trainer().test(loaded, data_module(), verbose=False) == [pytest.approx(first[0])]
-    assert len(loaded.tallies) == 3  # which two processes cannot share evenly
+    assert len(loaded.night_counts) == 3  # which two processes cannot share evenly
     trainer(max_epochs=2).fit(alone, data_module())
     assert alone.fingerprint() != loaded.fingerprint() == first[1]
 

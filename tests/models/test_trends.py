@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from sleepnet.evaluation.further_fit import with_further_rules
 from sleepnet.evaluation.held_out import HeldOut
 from sleepnet.evaluation.inference import Inference
+from sleepnet.evaluation.target_fit import with_target_rules
 from sleepnet.models import DetectorModule
 from sleepnet.recording import Epochs, Scoring
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from tests.datamodules.nights import bare_night
 from tests.parts import network
 
@@ -73,14 +73,14 @@ def staged(name, *, wake, asleep):
 )
 def test_training_nights_temper_the_sleep_of_few_held_out_people(people, thresholds, kappa):
     held_out = [staged(f"new{number}", wake=0.33, asleep=0.43) for number in range(people)]
-    taught = [staged(f"old{number}", wake=0.69, asleep=0.79) for number in range(3)]
-    rules = with_further_rules(Rules(), held_out, [("spo2",)], taught=taught)
+    train = [staged(f"old{number}", wake=0.69, asleep=0.79) for number in range(3)]
+    rules = with_target_rules(PostProcessing(), held_out, [("spo2",)], train=train)
     assert thresholds[0] <= rules.sleep_threshold < thresholds[1]
     assert rules.agreements[0].kappa == pytest.approx(kappa, abs=0.03)
 
 
 def test_one_lucky_person_does_not_make_sleep_reliable():
-    taught = [staged(f"old{number}", wake=0.9, asleep=0.9) for number in range(3)]
+    train = [staged(f"old{number}", wake=0.9, asleep=0.9) for number in range(3)]
     lucky = [staged("new", wake=0.1, asleep=0.9)]
-    [agreement] = with_further_rules(Rules(), lucky, [("spo2",)], taught=taught).agreements
+    [agreement] = with_target_rules(PostProcessing(), lucky, [("spo2",)], train=train).agreements
     assert agreement.kappa == pytest.approx(0.25, abs=0.01)  # one night in four is told apart

@@ -16,10 +16,10 @@ from sleepnet.io import discover
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.prediction import predict_night
 from sleepnet.runtime.spec import TrainedOn
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.screening import QUESTIONS
 from sleepnet.signals.sampling import sample
-from tests.phone.three_targets import agreed, spec_with, varied_rows, write_further_export
+from tests.phone.three_targets import agreed, spec_with, varied_rows, write_three_target_export
 from tests.runtime.calibrated import CALIBRATED, estimator
 from tests.runtime.tiny_models import oximeter_rows, tiny_spec, write_csv, write_export, write_model
 from tests.scoring.oximeters import APNEAS
@@ -170,7 +170,7 @@ def test_findings_and_cautions_are_shown_as_python_gives_them(
 
 def test_heartbeats_are_scored_by_a_lone_step_graph(phone, tmp_path):
     spec = tiny_spec(
-        ("rr",), graph="step", rules=Rules(learned_from="minutes", minute_threshold=0.1)
+        ("rr",), graph="step", rules=PostProcessing(learned_from="minutes", minute_threshold=0.1)
     )
     write_model(tmp_path / "model" / "model.onnx", spec)
     (tmp_path / "beats.csv").write_bytes(beats_file(900))
@@ -179,7 +179,7 @@ def test_heartbeats_are_scored_by_a_lone_step_graph(phone, tmp_path):
 
 def test_a_model_of_beats_gets_them_as_they_came_and_is_calibrated_alike(phone, tmp_path):
     estimators = (estimator("rr", probability=(1, 1, 0.5, 0.2), events=(0, 0.2, 0.4, 1)),)
-    rules = Rules(learned_from="minutes", minute_threshold=0.1, estimators=estimators)
+    rules = PostProcessing(learned_from="minutes", minute_threshold=0.1, estimators=estimators)
     spec = tiny_spec(("rr",), rules=rules, raw_beats=True, own_sensors=True)
     (tmp_path / "beats.csv").write_bytes(beats_file(7800))
     model = write_export(tmp_path / "model", spec)
@@ -191,7 +191,7 @@ def test_only_a_models_own_sensors_place_its_events_and_choose_its_estimator(
     phone, tmp_path, sensors
 ):
     estimators = (estimator(*sensors), estimator(sensors[0], intercept=2, spread=2))
-    rules = Rules(learned_from="minutes", minute_threshold=0.05, estimators=estimators)
+    rules = PostProcessing(learned_from="minutes", minute_threshold=0.05, estimators=estimators)
     model = write_export(tmp_path / "model", tiny_spec(sensors, rules=rules, own_sensors=True))
     rows = oximeter_rows(7400)
     rows[:900, 0] = 93  # so that only the pulse could place these events
@@ -223,7 +223,9 @@ def test_a_quiet_night_gets_an_all_clear_from_a_calibrated_model(phone, tmp_path
 
 
 def test_a_real_rings_night_is_scored_alike(phone, real_data, tmp_path):
-    model = write_export(tmp_path / "model", tiny_spec(rules=Rules(learned_from="minutes")))
+    model = write_export(
+        tmp_path / "model", tiny_spec(rules=PostProcessing(learned_from="minutes"))
+    )
     (night,) = (real_data / "formats" / "oximeter").glob("O2Ring*.csv")
     assert_scored_alike(phone, model, night, tmp_path / "out")
 
@@ -255,7 +257,7 @@ def targets_alike(phone, tmp_path):
     """Scores rows on the page and in Python with a model of further targets, and compares."""
 
     def score(spec, rows, sensors=("spo2", "pulse")):
-        model = write_further_export(tmp_path / "model", spec)
+        model = write_three_target_export(tmp_path / "model", spec)
         night = write_csv(tmp_path / "night.csv", rows, sensors)
         predict_night(Detector(model), discover(night)[0].read(), out := tmp_path / "out")
         phone.use_model(model)
@@ -314,7 +316,7 @@ def test_no_sleep_is_detected_where_the_signal_is_coarse(phone, targets_alike):
 
 
 def test_estimated_events_have_kinds_without_sleep(phone, targets_alike):
-    rules = Rules(learned_from="minutes", minute_threshold=0.1)
+    rules = PostProcessing(learned_from="minutes", minute_threshold=0.1)
     summary = targets_alike(spec_with(targets=("events", "kinds"), rules=rules), varied_rows(2000))
     assert summary["events"] > 2 and set(summary["kinds"]["index"].values()) == {None}
     assert "sleep.csv" not in phone.page.inner_text("main")
@@ -327,7 +329,7 @@ def test_an_exports_scoring_graph_may_be_chosen_with_the_others_but_not_alone(ph
 
 
 def test_a_description_of_targets_that_does_not_hold_is_refused(phone, tmp_path):
-    spec = tiny_spec(rules=Rules(agreements=AGREEMENTS))
+    spec = tiny_spec(rules=PostProcessing(agreements=AGREEMENTS))
     changes = {
         ('["events"]', '["events", "sleep"]'): "does not fit its description",
         ('["events"]', '["events", "dreams"]'): "description is damaged",

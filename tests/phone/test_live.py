@@ -31,7 +31,7 @@ from tests.phone.peripherals import (
     ring_s_reply,
     ticks,
 )
-from tests.phone.three_targets import spec_with, varied_rows, write_further_export
+from tests.phone.three_targets import spec_with, varied_rows, write_three_target_export
 from tests.runtime.tiny_models import (
     DELAY_S,
     expected_probability,
@@ -109,7 +109,7 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
 
 
 def test_kinds_and_sleep_are_taken_live_and_kept_with_the_night(phone, record, tmp_path):
-    rows, model = varied_rows(500), write_further_export(tmp_path, spec_with())
+    rows, model = varied_rows(500), write_three_target_export(tmp_path, spec_with())
     words = np.nan_to_num(rows, nan=0x07FF).astype(int).tolist()
     packets = [(second, struct.pack("<BHH", 0, *row)) for second, row in enumerate(words)]
     record(model, OXIMETER, packets, 500)

@@ -12,8 +12,8 @@ from sleepnet.files import json_ready
 from sleepnet.recording import SENSORS
 from sleepnet.runtime.out_of_distribution import with_cautions
 from sleepnet.scoring.agreement import Agreement
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.readings import Readings
-from sleepnet.scoring.rules import Rules
 from sleepnet.scoring.screening import QUESTIONS, Answers, screen
 from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.scoring.spans import covered, spans_of_events
@@ -37,8 +37,8 @@ ESTIMATORS = (
     estimator("pulse", spread=2.5, probability=(0.3, 0, 0.8, 1), events=(1, 0.9, 0.6, 0.2)),
     estimator("spo2", intercept=-2.5, spread=1.5),
 )
-BY_MINUTE = Rules(learned_from="minutes", minute_threshold=0.2, estimators=ESTIMATORS)
-STRETCHED = Rules(second_threshold=0.98, offset_threshold=0.95, shortest_run_s=2)
+BY_MINUTE = PostProcessing(learned_from="minutes", minute_threshold=0.2, estimators=ESTIMATORS)
+STRETCHED = PostProcessing(second_threshold=0.98, offset_threshold=0.95, shortest_run_s=2)
 
 
 @pytest.fixture(scope="module")
@@ -82,12 +82,17 @@ def alike(on_page):
 @pytest.mark.parametrize(
     ("rules", "sensors", "age", "own"),
     [
-        (Rules(second_threshold=0.8, minute_threshold=0.7, longest_gap_s=2), ["spo2"], None, None),
-        (Rules(second_threshold=0.9, smoothing=SMOOTHING), [], 0.5, None),
-        (Rules(second_threshold=0.85), [], 7, None),
-        (Rules(learned_from="minutes", minute_threshold=0.2), ["spo2", "pulse"], 18, None),
+        (
+            PostProcessing(second_threshold=0.8, minute_threshold=0.7, longest_gap_s=2),
+            ["spo2"],
+            None,
+            None,
+        ),
+        (PostProcessing(second_threshold=0.9, smoothing=SMOOTHING), [], 0.5, None),
+        (PostProcessing(second_threshold=0.85), [], 7, None),
+        (PostProcessing(learned_from="minutes", minute_threshold=0.2), ["spo2", "pulse"], 18, None),
         (replace(BY_MINUTE, smoothing=SMOOTHING), ["pulse"], 15, None),
-        (Rules(learned_from="minutes", minute_threshold=0.3), [], 3, None),
+        (PostProcessing(learned_from="minutes", minute_threshold=0.3), [], 3, None),
         (replace(STRETCHED, estimators=ESTIMATORS), ["spo2", "pulse"], None, ["spo2", "pulse"]),
         (replace(STRETCHED, smoothing=SMOOTHING, second_threshold=0.95), [], 3, None),
         (replace(STRETCHED, shortest_run_s=12, longest_gap_s=5), [], None, None),
@@ -118,7 +123,7 @@ def test_a_childs_index_has_no_central_apneas(on_page, age, index):
     agreement = Agreement(
         target="kinds", sensors=("spo2",), kappa=0.6, count=9, reference="scorers"
     )
-    spec = tiny_spec(rules=Rules(agreements=(agreement,)))
+    spec = tiny_spec(rules=PostProcessing(agreements=(agreement,)))
     summary = on_page(spec, (seconds % 600 < 20) * 1.0, {}, age, kinds=kinds.ravel())["summary"]
     assert (summary["index"], summary["severity"]) == (index, "mild")
     assert summary["uncounted_events"] == {"wake": 0, "central": 2 * (6 - index)}
@@ -197,7 +202,7 @@ def test_a_night_that_an_earlier_page_stored_is_still_judged(phone):
 
 
 def test_nights_are_listed_with_their_interval_and_the_first_releases_keep_their_count(phone):
-    new = json.loads(tiny_spec(rules=Rules(estimators=(estimator("spo2"),))).to_json())
+    new = json.loads(tiny_spec(rules=PostProcessing(estimators=(estimator("spo2"),))).to_json())
     rules = {"learned_from": "events", "second_threshold": 0.5, "minute_threshold": 0.5}
     rules |= {"shortest_event_s": 10, "longest_gap_s": 0, "smoothing": None}
     old = {key: new[key] for key in ("sensors", "trained_on", "tolerates_missing")}

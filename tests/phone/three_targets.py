@@ -21,7 +21,7 @@ def spec_with(*agreements, targets=TARGETS, rules=CALIBRATED, **changes):
     return tiny_spec(targets=targets, rules=rules, own_sensors=True, **changes)
 
 
-def write_further_export(folder, spec):
+def write_three_target_export(folder, spec):
     for name, own in {"model": spec, "step": replace(spec, graph="step")}.items():
         write_model(folder / f"{name}.onnx", own, model=_model(own))
     return folder

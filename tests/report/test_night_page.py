@@ -7,7 +7,7 @@ from sleepnet.recording import Event, Recording, Scoring, Signal
 from sleepnet.report.night_page import choose_close_ups, write_night_page
 from sleepnet.report.night_tables import night_tables
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.screening import Answers, screen
 from tests.report.browser import fits_the_screen, opened, shown_picture_widths
 from tests.runtime.calibrated import CALIBRATED
@@ -23,7 +23,7 @@ def planted_night(name="night", hours=2):
     probability[500:550], probability[1000:1020], spo2[1530:1560] = 0.9, 0.55, 81
     signal = Signal("Jane's SpO2", "spo2", 1, "%", spo2)
     recording = Recording(name, len(spo2), (signal,), scoring=Scoring(events=(Event(250, 20),)))
-    return recording, score_night(probability, Rules(), spo2=spo2)
+    return recording, score_night(probability, PostProcessing(), spo2=spo2)
 
 
 def test_close_ups_show_the_longest_the_deepest_and_the_least_certain_event():
@@ -53,7 +53,7 @@ def test_tables_put_the_summary_into_words():
 @pytest.mark.parametrize("learned_from", ["events", "minutes"])
 def test_a_night_without_valid_signal_is_not_called_normal(tmp_path, learned_from):
     recording = Recording("empty \udc80", 90)
-    score = score_night(np.full(90, np.nan), Rules(learned_from=learned_from))
+    score = score_night(np.full(90, np.nan), PostProcessing(learned_from=learned_from))
     write_night_page(tmp_path / "report.html", recording, score, sensors=["spo2"])
     body = (tmp_path / "report.html").read_text().partition("<body>")[2]
     assert "Cannot say" in body

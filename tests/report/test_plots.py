@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.night_counts import count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import tally_night
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Scoring, Signal
 from sleepnet.report import lanes, style
 from sleepnet.report.agreement_plots import draw_confusion, draw_evaluation, write_evaluation_plots
@@ -16,7 +16,7 @@ from sleepnet.report.index_plot import draw_index
 from sleepnet.report.night_plot import clock, draw_night, trace
 from sleepnet.report.sensor_plot import draw_sensors
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 
 
 def painted(figure, colour):
@@ -125,14 +125,14 @@ def test_confusion_has_the_reference_in_rows():
 
 def report_of(*nights):
     """Each night lasts two hours, and is given as its numbers of found and marked events."""
-    tallies = []
+    night_counts = []
     for number, (found, marked) in enumerate(nights):
         seconds = np.arange(7200)
         probability = ((seconds % 100 < 20) & (seconds < 100 * found)).astype(float)
         scoring = Scoring(events=tuple(Event(100 * event, 20) for event in range(marked)))
-        score = score_night(probability, Rules())
-        tallies.append(tally_night(score, scoring, night=str(number), person=str(number)))
-    return evaluate(tallies, reference="scorers", resamples=0)
+        score = score_night(probability, PostProcessing())
+        night_counts.append(count_night(score, scoring, night=str(number), person=str(number)))
+    return evaluate(night_counts, reference="scorers", resamples=0)
 
 
 def test_bland_altman_plots_each_nights_difference_against_its_mean():

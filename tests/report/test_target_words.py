@@ -9,8 +9,8 @@ from sleepnet.report.night_tables import counted_over
 from sleepnet.report.target_words import target_tables
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
-from tests.phone.three_targets import agreed, spec_with, varied_rows, write_further_export
+from sleepnet.scoring.post_processing import PostProcessing
+from tests.phone.three_targets import agreed, spec_with, varied_rows, write_three_target_export
 from tests.runtime.tiny_models import write_csv
 
 STAGES = Epochs(np.full(480, Stage.N2, np.int8), 30)
@@ -19,12 +19,12 @@ STAGES = Epochs(np.full(480, Stage.N2, np.int8), 30)
 def summary_of(*agreements, asleep_h=3, stages=None):
     """Four hours with a central event every ten minutes."""
     seconds = np.arange(4 * 3600)
-    further = {
+    targets = {
         "kinds": np.tile([0.1, 0.6, 0.1, 0.2], (len(seconds), 1)),
         "sleep": np.float32(seconds < 3600 * asleep_h),
     }
-    probability, rules = np.float32(seconds % 600 // 20 == 5), Rules(agreements=agreements)
-    return score_night(probability, rules, stages=stages, further=further).summary
+    probability, rules = np.float32(seconds % 600 // 20 == 5), PostProcessing(agreements=agreements)
+    return score_night(probability, rules, stages=stages, targets=targets).summary
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_predict_prints_and_draws_kinds_sleep_and_the_rule(tmp_path, capsys, mon
     monkeypatch.setattr("sleepnet.report.night_page.choose_close_ups", lambda *_: {})
     agreements = agreed("kinds", 0.2, reference="<b>"), agreed("sleep", 0.7)
     spec = spec_with(*agreements, trained_on=TrainedOn(hypopneas="4", wake=False))
-    model = write_further_export(tmp_path / "model", spec)
+    model = write_three_target_export(tmp_path / "model", spec)
     night = write_csv(tmp_path / "night.csv", varied_rows(9000))
     assert main(["predict", f"{night}", f"--model={model}", f"--out={tmp_path}", "--report"]) == 0
     printed, page = capsys.readouterr().out, (tmp_path / "night" / "report.html").read_text()

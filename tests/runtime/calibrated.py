@@ -1,7 +1,7 @@
 """Estimators of the index that can be worked out by hand."""
 
 from sleepnet.scoring.index import IndexEstimator
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 
 
 def estimator(*sensors, intercept=1.0, spread=1.0, **slopes):
@@ -11,4 +11,4 @@ def estimator(*sensors, intercept=1.0, spread=1.0, **slopes):
 
 
 # On two hours its half width is √(⅔ + 2² × (½ − ⅙)) = √2; on four it is 1.
-CALIBRATED = Rules(estimators=(estimator("spo2", spread=(2 / 3) ** 0.5),))
+CALIBRATED = PostProcessing(estimators=(estimator("spo2", spread=(2 / 3) ** 0.5),))

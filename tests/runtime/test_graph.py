@@ -9,7 +9,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.runtime import graph as graph_module
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.spec import Spec, TrainedOn
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from tests.runtime.tiny_models import TAPS, tiny_model, tiny_spec, write_export, write_model
 
 
@@ -20,7 +20,7 @@ def described(**changes):
 def test_a_description_survives_strict_json():
     spec = tiny_spec(
         ("spo2", "audio"),
-        rules=Rules(learned_from="minutes", minute_threshold=0.3),
+        rules=PostProcessing(learned_from="minutes", minute_threshold=0.3),
         trained_on=TrainedOn(databases=("a", "b"), labels="expert", reference="scorers"),
     )
     assert "Infinity" not in spec.to_json()

@@ -185,7 +185,7 @@ def test_a_trainer_leaves_people_who_taught_the_module_out_of_its_test(home, ren
     module = DetectorModule.load_from_checkpoint(home / "run/checkpoints/final.ckpt")
     data = SleepDataModule(folder, labels="expert", split=Holdout(test=1))
     Trainer(logger=False, enable_progress_bar=False).test(module, data, verbose=False)
-    assert {one["test"].night for one in module.tallies} == tested
+    assert {one["test"].night for one in module.night_counts} == tested
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ import sleepnet
 from sleepnet.cli import main
 from sleepnet.datamodules import SleepDataModule
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.tally import scorers_index
+from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.recording import Epochs, Event, EventKind, Facts, Scoring, Stage
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from tests.io.builders import channel, edf, nsrr, oximetry_edf, read, write
 from tests.safety.nights import edf_night
 
@@ -97,8 +97,8 @@ def found(onsets, seconds, *, central=(), kappa=0.6, **options):
         probability[onset : onset + 20] = 1
         kinds[onset : onset + 20] = np.eye(4)[int(onset in central)]
     measured = {"sensors": ("airflow",), "kappa": kappa, "count": 99, "reference": "scorers"}
-    rules = Rules(agreements=(Agreement(target="kinds", **measured),))
-    return score_night(probability, rules, further={"kinds": kinds}, **options).summary
+    rules = PostProcessing(agreements=(Agreement(target="kinds", **measured),))
+    return score_night(probability, rules, targets={"kinds": kinds}, **options).summary
 
 
 @pytest.mark.parametrize(
@@ -145,9 +145,9 @@ def test_events_in_detected_wake_are_counted_in_the_summary():
     probability = np.zeros(3 * HOUR)
     probability[np.arange(3 * HOUR) % 600 < 20] = 1
     measured = {"sensors": ("airflow",), "kappa": 0.6, "count": 99, "reference": "scorers"}
-    rules = Rules(agreements=(Agreement(target="sleep", **measured),))
+    rules = PostProcessing(agreements=(Agreement(target="sleep", **measured),))
     sleep = np.repeat([0.0, 1, 1], HOUR)
-    summary = score_night(probability, rules, further={"sleep": sleep}).summary
+    summary = score_night(probability, rules, targets={"sleep": sleep}).summary
     assert (summary["events"], summary["uncounted_events"]["wake"], summary["index"]) == (18, 6, 6)
 
 

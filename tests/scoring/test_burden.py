@@ -5,7 +5,7 @@ from sleepnet.recording import Epochs, Scoring, Stage
 from sleepnet.report.night_tables import night_tables
 from sleepnet.scoring.burden import USUAL_WINDOW, hypoxic_burden, search_window
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import as_spans, covered
 from sleepnet.scoring.summary import summarise_oxygen
 from tests.scoring.dips import ONE, SECONDS, WORKED, changed, night
@@ -16,7 +16,7 @@ ALL = np.ones(SECONDS, bool)
 def scored(spo2, events, *, blind=slice(0), **options):
     probability = covered(events, len(spo2)).astype(float)
     probability[blind] = np.nan
-    return score_night(probability, Rules(), spo2=spo2, **options).summary
+    return score_night(probability, PostProcessing(), spo2=spo2, **options).summary
 
 
 @pytest.mark.parametrize("name", WORKED)

@@ -8,7 +8,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.recording import Epochs, Stage
 from sleepnet.scoring.index import IndexEstimator, estimate_index
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 
 BOTH = IndexEstimator(
     sensors=("spo2", "pulse"),
@@ -59,20 +59,20 @@ def events_every_100_s(hours=6):
 
 def test_the_summary_has_the_estimate_its_class_and_the_plain_count():
     halved = replace(PULSE, slopes={"events": (0.5,) * 4}, spread=1)
-    summary = score_night(events_every_100_s(), Rules(estimators=(halved,))).summary
+    summary = score_night(events_every_100_s(), PostProcessing(estimators=(halved,))).summary
     assert (summary["index"], summary["index_interval"]) == (9, [4, 16])
     assert (summary["severity"], summary["events_per_hour"]) == ("mild", 36)
     assert summary["calibrated"]
 
 
 def test_without_an_estimator_the_index_is_the_count():
-    summary = score_night(events_every_100_s(), Rules()).summary
+    summary = score_night(events_every_100_s(), PostProcessing()).summary
     assert (summary["index"], summary["events_per_hour"], summary["severity"]) == (36, 36, "severe")
     assert (summary["index_interval"], summary["calibrated"]) == (None, False)
 
 
 def test_a_night_that_is_too_short_has_no_estimate():
-    summary = score_night(events_every_100_s(1), Rules(estimators=(PULSE,))).summary
+    summary = score_night(events_every_100_s(1), PostProcessing(estimators=(PULSE,))).summary
     assert (summary["index"], summary["index_interval"]) == (None, None)
     assert summary["severity"] == "cannot say"
 
@@ -81,12 +81,14 @@ def test_the_rates_are_of_sleep_where_it_is_known():
     probability = np.append(np.full(3600, 0.9), events_every_100_s(5))
     stages = Epochs(np.int8([Stage.WAKE] + [Stage.N2] * 5), 3600)
     expected = {"events": 36, "probability": (0.2 * 0.9 + 0.8 * 0.1) * 3600 / 25}
-    assert score_night(probability, Rules(), stages=stages).rates == pytest.approx(expected)
+    assert score_night(probability, PostProcessing(), stages=stages).rates == pytest.approx(
+        expected
+    )
 
 
 def test_estimators_survive_json():
-    rules = Rules(estimators=(BOTH, PULSE))
-    assert Rules.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
+    rules = PostProcessing(estimators=(BOTH, PULSE))
+    assert PostProcessing.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,7 @@ def test_estimators_survive_json():
     ],
 )
 def test_a_damaged_estimator_is_refused(damage):
-    stored = Rules(estimators=(BOTH,)).to_dict()
+    stored = PostProcessing(estimators=(BOTH,)).to_dict()
     stored["estimators"][0] |= damage
     with pytest.raises(SleepNetError, match="damaged"):
-        Rules.from_dict(stored)
+        PostProcessing.from_dict(stored)

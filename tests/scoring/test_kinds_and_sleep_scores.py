@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from sklearn.metrics import cohen_kappa_score
 
-from sleepnet.evaluation.further_fit import _kappa
+from sleepnet.evaluation.night_counts import count_night
 from sleepnet.evaluation.reports import evaluate
-from sleepnet.evaluation.tally import tally_night
+from sleepnet.evaluation.target_fit import _kappa
 from sleepnet.recording import Epochs, Event, EventKind, Scoring, Stage
 from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.night import score_night, write_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 
 ONSETS = (600, 1800, 4000, 5000, 6000, 7000, 8000, 9000)
 FOUND = ["hypopnea"] * 2 + ["obstructive"] * 3 + ["central", "mixed", "hypopnea"]
@@ -27,9 +27,9 @@ def planted(kappa=None, stages=None, hours_by_sensor=None, reference="scorers"):
     measured = {"sensors": ("airflow",), "kappa": kappa, "count": 99, "reference": reference}
     return score_night(
         probability,
-        Rules(agreements=(Agreement(target="sleep", **measured),) if kappa else ()),
+        PostProcessing(agreements=(Agreement(target="sleep", **measured),) if kappa else ()),
         stages=stages,
-        further={"kinds": kinds, "sleep": np.repeat([0.0, 1, 1], 3600)},
+        targets={"kinds": kinds, "sleep": np.repeat([0.0, 1, 1], 3600)},
         hours_by_sensor=hours_by_sensor or {"airflow": 3},
     )
 
@@ -75,7 +75,7 @@ def test_kinds_and_sleep_are_measured_as_another_library_does():
     marked += ["mixed", "apnea"]
     events = tuple(Event(at, 20, EventKind(kind)) for at, kind in zip(ONSETS, marked, strict=True))
     scoring = Scoring(events=events, stages=stages_with_wake(100))
-    report = evaluate([tally_night(planted(), scoring, night="a", person="a")], reference="scorers")
+    report = evaluate([count_night(planted(), scoring, night="a", person="a")], reference="scorers")
     assert report["kinds"]["confusion"] == [[2, 0, 0, 1], [1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
     assert report["kinds"]["kappa"] == pytest.approx(cohen_kappa_score(marked[:7], FOUND[:7]))
     assert report["hypopneas"]["confusion"] == [[5, 2], [0, 1]]
@@ -94,5 +94,5 @@ def test_the_files_of_a_night(tmp_path):
     assert [row[-1] for row in rows("events.csv")] == ["kind", *FOUND]
     assert rows("sleep.csv")[0] == ["start_s", "probability", "asleep"]
     assert rows("sleep.csv")[120:122] == [["3570", "0.25", "0"], ["3600", "0.75", "1"]]
-    write_night(tmp_path, score_night(np.zeros(600), Rules()))
+    write_night(tmp_path, score_night(np.zeros(600), PostProcessing()))
     assert rows("events.csv") == [["onset_s", "duration_s"]]

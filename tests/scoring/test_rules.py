@@ -8,13 +8,15 @@ from sleepnet.evaluation.thresholds import fit_rules
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Scoring, Stage
 from sleepnet.scoring.minutes import labels_of, minute_labels, pool_minutes
 from sleepnet.scoring.night import score_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.viterbi import Transitions
 
 
 def test_rules_survive_json():
-    rules = Rules(learned_from="minutes", minute_threshold=0.3, smoothing=Transitions(0.1, 0.2))
-    assert Rules.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
+    rules = PostProcessing(
+        learned_from="minutes", minute_threshold=0.3, smoothing=Transitions(0.1, 0.2)
+    )
+    assert PostProcessing.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
 
 
 @pytest.mark.parametrize(
@@ -29,7 +31,7 @@ def test_rules_survive_json():
 )
 def test_damaged_rules_are_refused(damage):
     with pytest.raises(SleepNetError, match="damaged"):
-        Rules.from_dict(Rules().to_dict() | damage)
+        PostProcessing.from_dict(PostProcessing().to_dict() | damage)
 
 
 def test_a_minute_model_is_pooled_by_its_mean_logit_over_valid_seconds():
@@ -90,13 +92,13 @@ def test_smoothing_corrects_noisy_minutes_within_long_runs():
 
 def test_an_event_needs_the_onset_threshold_and_lasts_down_to_the_offset():
     probability = np.repeat([0.1, 0.4, 0.7, 0.4, 0.1, 0.4, 0.1], [10, 6, 2, 7, 10, 20, 5])
-    rules = Rules(second_threshold=0.6, offset_threshold=0.3)
+    rules = PostProcessing(second_threshold=0.6, offset_threshold=0.3)
     assert score_night(probability, rules).events == (Event(10, 15),)
 
 
 def test_a_short_run_is_stretched_to_the_shortest_event_and_a_shorter_one_dropped():
     probability = np.repeat([0.1, 0.9, 0.1, 0.9, 0.1, 0.9, 0.1], [20, 4, 20, 2, 20, 12, 20])
-    assert score_night(probability, Rules(shortest_run_s=3)).events == (
+    assert score_night(probability, PostProcessing(shortest_run_s=3)).events == (
         Event(17, 10),
         Event(66, 12),
     )

@@ -4,7 +4,7 @@ import torch
 
 from sleepnet.recording import SENSORS
 from sleepnet.signals.front_ends import FrontEnds, front_end
-from sleepnet.signals.tracks import Tracks
+from sleepnet.signals.normalisation import NormalisedFeatures
 
 
 def rows(values, sensor):
@@ -57,7 +57,7 @@ def test_front_ends_side_by_side_equal_each_alone():
 
 
 def test_tracks_match_a_hand_calculation():
-    tracks = Tracks(FrontEnds(["spo2"]).levels, baseline_s=3)
+    tracks = NormalisedFeatures(FrontEnds(["spo2"]).levels, baseline_s=3)
     tracks.mean.fill_(90)
     tracks.gain.fill_(0.5)
     found = tracks(torch.tensor([96.0, 96, 93, 0, 95]).reshape(1, 5, 1))[0]
@@ -66,7 +66,7 @@ def test_tracks_match_a_hand_calculation():
 
 def test_tracks_ignore_the_gain_of_a_breathing_sensor():
     parts = FrontEnds(["airflow"])
-    tracks = Tracks(parts.levels, baseline_s=10)
+    tracks = NormalisedFeatures(parts.levels, baseline_s=10)
     samples = torch.randn(1, 60, 8)
     tracks.fit(parts(samples))
     torch.testing.assert_close(
@@ -103,7 +103,7 @@ def test_a_long_gap_between_beats_stays_invalid():
 
 
 def test_intervals_depart_by_their_own_spread_and_keep_no_size():
-    tracks = Tracks(FrontEnds(["rr"]).levels, baseline_s=2)
+    tracks = NormalisedFeatures(FrontEnds(["rr"]).levels, baseline_s=2)
     levels = torch.tensor([[[800.0, 0.2], [860, 0.2], [1060, 0.2]]])
     tracks.fit(levels)
     tracks.departure_gain.fill_(1)
@@ -113,7 +113,9 @@ def test_intervals_depart_by_their_own_spread_and_keep_no_size():
 
 
 def test_a_sensor_on_standby_counts_only_where_the_other_is_invalid():
-    tracks = Tracks(FrontEnds(["spo2", "pulse"]).levels, baseline_s=1, standby=[False, True])
+    tracks = NormalisedFeatures(
+        FrontEnds(["spo2", "pulse"]).levels, baseline_s=1, standby=[False, True]
+    )
     tracks.mean.copy_(torch.tensor([95.0, 60]))
     found = tracks(torch.tensor([[[96.0, 62], [torch.nan, 63]]]))[0]
     assert found[:, 2:].tolist() == [[1, 0, 1, 0], [0, 3, 0, 1]]
@@ -123,7 +125,7 @@ def test_scalers_are_those_of_the_whole_sample_though_it_is_taken_in_pieces():
     random = np.random.default_rng(0)
     spo2 = np.linspace(85, 97, 50)[:, None] + random.uniform(-2, 2, (50, 30))
     spo2[:20, 5:] = np.nan
-    tracks = Tracks(FrontEnds(["spo2"]).levels, baseline_s=1)
+    tracks = NormalisedFeatures(FrontEnds(["spo2"]).levels, baseline_s=1)
     tracks.fit(torch.tensor(spo2[..., None], dtype=torch.float32))
     assert tracks.mean.item() == pytest.approx(np.nanmean(spo2))
     assert tracks.gain.item() == pytest.approx(1 / np.nanstd(spo2), rel=1e-5)

@@ -109,10 +109,10 @@ def test_a_night_with_stages_alone_teaches_sleep_and_nothing_else():
     nights[0] = replace(nights[0], scoring=Scoring(stages=nights[0].scoring.stages), facts=Facts())
     module = DetectorModule(network("multichannel_tcn", ["spo2"]), targets=["events", "sleep"])
     data = SleepDataModule(nights, labels="expert", split=Holdout(test=0), validation=0)
-    taught = {one.night.id: one for one in data.partition_for(module).taught}
-    staged = taught[nights[0].id]
-    assert len(taught) == 3 and staged.counts.sum() == 0
-    assert staged.further("sleep").counts.sum() == 3600
+    examples = {one.night.id: one for one in data.partition_for(module).examples}
+    staged = examples[nights[0].id]
+    assert len(examples) == 3 and staged.counts.sum() == 0
+    assert staged.target_labels("sleep").counts.sum() == 3600
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score import span_nodes as spans
+from sleepnet.deploy.score.desaturation_nodes import running_mean
 from sleepnet.deploy.score.span_nodes import FAR, Spans, differences, is_number
-from sleepnet.deploy.score.swing_nodes import running_mean
 from sleepnet.scoring import burden
 from sleepnet.scoring.burden import REACH_S
 from sleepnet.scoring.summary import LEAST_HOURS

@@ -7,9 +7,9 @@ import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score import span_nodes as spans
+from sleepnet.deploy.score.desaturation_nodes import Swings, find_surges
 from sleepnet.deploy.score.rule_inputs import RuleInputs
 from sleepnet.deploy.score.span_nodes import FAR, Spans, is_number, length
-from sleepnet.deploy.score.swing_nodes import Swings, find_surges
 from sleepnet.scoring import clinical, locating
 from sleepnet.scoring.locating import PLACED_EVENT_S
 from sleepnet.scoring.minutes import APNEA_SECONDS_A_MINUTE, SUREST

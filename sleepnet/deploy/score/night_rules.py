@@ -60,6 +60,6 @@ class NightRules:
 
 
 def least_rounding_to(size: float) -> float:
-    """The smallest swing that is this large once rounded to a tenth."""
+    """The smallest change that is this large once rounded to a tenth."""
     least = round(size - 0.05, 2)
     return least if round(least, 1) >= size else math.nextafter(least, math.inf)

@@ -18,7 +18,7 @@ from sleepnet.targets import KINDS, SLEEP
 
 RuleInputs = Mapping[str, Value]
 
-# These are named as in `Rules`, with NaN for None.
+# These are named as in `PostProcessing`, with NaN for None.
 _NUMBERS = (
     *("second_threshold", "offset_threshold", "minute_threshold", "sleep_threshold"),
     *("shortest_event_s", "shortest_run_s", "longest_gap_s"),

@@ -14,6 +14,7 @@ from onnx_ir.passes.common import RemoveUnusedNodesPass
 from sleepnet.deploy.onnx_builder import Builder, Shape, Value
 from sleepnet.deploy.score import span_nodes as spans
 from sleepnet.deploy.score.burden_nodes import hypoxic_burden
+from sleepnet.deploy.score.desaturation_nodes import find_desaturations
 from sleepnet.deploy.score.event_nodes import find_events, score_minutes
 from sleepnet.deploy.score.index_nodes import Hours, estimate_index
 from sleepnet.deploy.score.night_rules import NightRules
@@ -25,7 +26,6 @@ from sleepnet.deploy.score.rule_inputs import (
     scored_sensors,
 )
 from sleepnet.deploy.score.span_nodes import hours_of, in_hundredths, is_number, length, per_hour
-from sleepnet.deploy.score.swing_nodes import find_desaturations
 from sleepnet.deploy.score.target_nodes import epoch_probability, kinds_of, trust_in
 from sleepnet.recording import SENSORS, UNSCORED, EventKind
 from sleepnet.runtime.spec import Spec

@@ -13,7 +13,7 @@ from sleepnet.deploy.steps.delay_lines import Line, columns
 from sleepnet.deploy.steps.pipelined import drives_at_rest, filters_of
 from sleepnet.deploy.steps.trend_step import TrendStep
 from sleepnet.models.tcn import Layer, MultichannelTCN
-from sleepnet.signals.tracks import Tracks
+from sleepnet.signals.normalisation import NormalisedFeatures
 
 Lines = Sequence[Tensor]  # each [length, width], from the oldest entry to the newest
 Entry = Callable[[Tensor, Lines], Tensor]
@@ -102,7 +102,9 @@ class HoppingStep(nn.Module):
         self.stages.append(Stage(line, tuple(due), entry))
         return len(self.stages) - 1
 
-    def _after_baseline(self, tracks: Tracks, from_sums: Callable[..., Tensor]) -> Entry:
+    def _after_baseline(
+        self, tracks: NormalisedFeatures, from_sums: Callable[..., Tensor]
+    ) -> Entry:
         """Add a stage that keeps the baseline's summands, and return the next stage's entry."""
         example = torch.zeros(1, len(self.front_ends.levels))
         widths = [summand.shape[1] for summand in tracks.summands(example)]

@@ -16,8 +16,8 @@ from sleepnet.io.assembly.pairing import attach_unread, pair, shared_name
 from sleepnet.io.assembly.source import Source
 from sleepnet.io.assembly.survey import entries_of, walk, without_companions
 from sleepnet.io.containers import is_container
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.words import printable, words
-from sleepnet.io.part import Entry
 
 log = logging.getLogger(__name__)
 

@@ -25,8 +25,8 @@ from pathlib import Path
 
 from sleepnet.io import bids
 from sleepnet.io.clock import STAMP, is_dated
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.channel_names import sensors_among
-from sleepnet.io.part import Entry
 
 _LONGEST_PAUSE_S = 3 * 3600
 _SHORT_PAUSE_S = 300  # in which no device moves to another sleeper

@@ -12,18 +12,18 @@ from sleepnet.io.assembly.marks import Sheet, events_of, stages_of
 from sleepnet.io.assembly.pairing import is_named_after
 from sleepnet.io.assembly.same_sleeper import require_one_sleeper
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between, within_a_day
+from sleepnet.io.file_contents import UNTIL_THE_END, Entry, FileContents
 from sleepnet.io.naming.event_choice import Meaning, name_key
 from sleepnet.io.naming.event_names import meaning_of
-from sleepnet.io.part import UNTIL_THE_END, Entry, Part
 from sleepnet.io.samples import spliced
 from sleepnet.recording import Beats, Facts, Recording, Scoring, Signal
 
 _SAME_START_S = 60
-_Placed = tuple[Entry, Part, float]  # with the seconds from the night's start to the part's
+_Placed = tuple[Entry, FileContents, float]  # with the seconds from the night's start to the part's
 
 
 def join(
-    night: str, parts: Sequence[tuple[Entry, Part]], chosen: Mapping[str, Meaning]
+    night: str, parts: Sequence[tuple[Entry, FileContents]], chosen: Mapping[str, Meaning]
 ) -> Recording:
     """One recording, whose channels have no sensors yet. Earlier parts outrank later ones.
 
@@ -72,7 +72,7 @@ def join(
 
 
 def _place(
-    parts: Sequence[tuple[Entry, Part]], warnings: list[str]
+    parts: Sequence[tuple[Entry, FileContents]], warnings: list[str]
 ) -> tuple[datetime | None, list[_Placed]]:
     starts = sorted((part.start for _, part in parts if part.start), key=is_dated, reverse=True)
     if not starts:
@@ -89,7 +89,7 @@ def _place(
     ]
 
 
-def _length_s(entry: Entry, part: Part) -> float:
+def _length_s(entry: Entry, part: FileContents) -> float:
     ends = [part.duration_s, *(signal.end_s for signal in part.signals)]
     if part.beats is not None:
         ends += part.beats.time_s[-1:].tolist()
@@ -103,7 +103,7 @@ def _length_s(entry: Entry, part: Part) -> float:
 
 
 def _scoring_offset_s(
-    entry: Entry, part: Part, start: datetime | None, duration_s: float, warnings: list[str]
+    entry: Entry, part: FileContents, start: datetime | None, duration_s: float, warnings: list[str]
 ) -> float | None:
     """Where a scoring file starts in the night, or None if it cannot be placed."""
     name = entry.path.name
@@ -126,7 +126,7 @@ def _scoring_offset_s(
 
 
 def _unclocked_offset_s(
-    scoring: Entry, part: Part, placed: list[_Placed], warnings: list[str]
+    scoring: Entry, part: FileContents, placed: list[_Placed], warnings: list[str]
 ) -> float | None:
     """It counts from its own file of signals, which may not be the first, or by its numbers."""
     namesakes = [each for each in placed if is_named_after(scoring, each[0])]
@@ -143,7 +143,9 @@ def _unclocked_offset_s(
     return None
 
 
-def _sheet(entry: Entry, part: Part, offset_s: float, chosen: Mapping[str, Meaning]) -> Sheet:
+def _sheet(
+    entry: Entry, part: FileContents, offset_s: float, chosen: Mapping[str, Meaning]
+) -> Sheet:
     marks = [mark._replace(onset_s=mark.onset_s + offset_s) for mark in part.marks]
     meanings = {
         name: chosen.get(name_key(name), meaning_of(part.meanings.get(name, name)))

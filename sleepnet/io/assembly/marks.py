@@ -18,10 +18,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from sleepnet.io.file_contents import Mark
 from sleepnet.io.naming.event_choice import Meaning
 from sleepnet.io.naming.event_names import is_unscored_epoch
 from sleepnet.io.naming.words import quoted
-from sleepnet.io.part import Mark
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Stage
 
 SHORTEST_EVENT_S = 10.0

@@ -17,8 +17,8 @@ from pathlib import Path
 from sleepnet.io import bids
 from sleepnet.io.assembly.grouping import Group, overlap_s, span_of
 from sleepnet.io.clock import STAMP, seconds_between
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.words import words
-from sleepnet.io.part import Entry
 
 _ROLE = re.compile(
     r"nsrr|profusion|respevt|stages?|staging|hypnogram|events?|evenements|ereignisse|eventos"

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from sleepnet.errors import SleepNetError
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.channel_names import sensors_among
-from sleepnet.io.part import Entry
 from sleepnet.recording import SENSORS, Floats, Signal
 
 _LEAST_SHARED_S = 3600

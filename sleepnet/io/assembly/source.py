@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from sleepnet.io.assembly.joining import join
 from sleepnet.io.assembly.survey import read_part
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.channel_choice import NO_CHANNEL, assign_sensors
 from sleepnet.io.naming.event_choice import chosen_meanings, name_key, unmatched_names
-from sleepnet.io.part import Entry
 from sleepnet.io.subjects import Subject
 from sleepnet.recording import Facts, Recording
 

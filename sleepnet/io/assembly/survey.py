@@ -10,7 +10,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, formats
 from sleepnet.io.assembly.unread import NO_SENSOR, is_description, might_hold_data, unread_entry
 from sleepnet.io.containers import ARCHIVES, Unpacked, is_container
-from sleepnet.io.part import Entry, Packed, Part
+from sleepnet.io.file_contents import Entry, FileContents, Packed
 from sleepnet.io.samples import LazySamples
 from sleepnet.outputs import outputs_in
 from sleepnet.recording import Floats, Samples
@@ -111,7 +111,7 @@ def _moved(entry: Entry, old: Path, new: Path) -> Entry:
     )
 
 
-def read_part(entry: Entry) -> Part:
+def read_part(entry: Entry) -> FileContents:
     if entry.unread and not (entry.channels and entry.format):  # --channel rescues any table
         raise SleepNetError(f"{entry.path}: {entry.unread}")
     if entry.packed is None:

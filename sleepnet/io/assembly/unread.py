@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from sleepnet.io.clock import STAMP
+from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import Entry
 from sleepnet.io.text.decoding import read_ends
 
 KINDS = (

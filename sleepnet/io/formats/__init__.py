@@ -1,7 +1,7 @@
 """The registry of formats. A new format is a module here and a line in `FORMATS`.
 
 The module has two functions. `glance(path)` returns an `Entry` if the file is its own and None if
-not, and reads little. `read(entry)` returns the `Part`, or raises `SleepNetError`.
+not, and reads little. `read(entry)` returns the `FileContents`, or raises `SleepNetError`.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,8 +12,8 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import Entry, Part
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc")
 # Module to file suffixes. A file goes to the first module that claims it.
@@ -53,7 +53,7 @@ def glance(path: Path) -> Entry | None:
     return None
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     try:
         if entry.path.stat().st_size == 0:
             raise SleepNetError(f"{entry.path}: the file is empty. Copy or export it again.")
@@ -67,7 +67,7 @@ def read(entry: Entry) -> Part:
     return part
 
 
-def with_extent(entry: Entry, read: Callable[[Entry], Part]) -> Entry:
+def with_extent(entry: Entry, read: Callable[[Entry], FileContents]) -> Entry:
     """Read a scoring file to add its start and duration to its entry."""
     try:
         part = read(entry)

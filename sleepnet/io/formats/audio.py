@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sleepnet.io import limits
 from sleepnet.io.clock import stamp_in
+from sleepnet.io.file_contents import SIMULATION_MARK, Entry, FileContents
 from sleepnet.io.formats import refusing_damage
-from sleepnet.io.part import SIMULATION_MARK, Entry, Part
 from sleepnet.io.samples import LazySamples
 from sleepnet.recording import Floats, Signal
 
@@ -21,14 +21,14 @@ def glance(path: Path) -> Entry:
     )
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     part = _open(entry.path)
     part.start = entry.start
     part.signals[0].samples[-1:]  # a FLAC that is cut short shows only when its end is sought
     return part
 
 
-def _open(path: Path) -> Part:
+def _open(path: Path) -> FileContents:
     import soundfile
 
     with (
@@ -40,7 +40,7 @@ def _open(path: Path) -> Part:
         limits.check_count(path, file.channels, limits.MOST_CHANNELS, "channels")
         limits.check_duration(path, file.frames / file.samplerate)
         samples = LazySamples(file.frames, partial(_load, path))
-        part = Part(
+        part = FileContents(
             [Signal("audio", None, file.samplerate, "full scale", samples)],
             simulated=SIMULATION_MARK in file.comment,
         )

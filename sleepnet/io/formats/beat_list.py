@@ -14,9 +14,9 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import stamp_in
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.words import words
-from sleepnet.io.part import Entry, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
 from sleepnet.recording import SENSORS, Beats, Floats
 
@@ -46,7 +46,7 @@ def glance(path: Path) -> Entry | None:
     return entry
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     values = []
     for number, line in enumerate(read_utf8(entry.path, limit=_MOST_BYTES).split(b"\n"), 1):
         if _holds_data(text := line.decode().strip()):
@@ -59,7 +59,7 @@ def read(entry: Entry) -> Part:
     rr_ms = rr_ms[rr_ms > 0]
     time_s = np.cumsum(rr_ms) / 1000
     limits.check_duration(entry.path, time_s[-1])
-    return Part(
+    return FileContents(
         beats=Beats(time_s, rr_ms),
         start=entry.start,
         duration_s=float(time_s[-1]),

@@ -7,9 +7,9 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, containers, limits
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import Entry, Part
 from sleepnet.io.text.decoding import first_lines, read_utf8
 from sleepnet.io.text.numbers import tolerant_numbers
 from sleepnet.io.text.table import Header, read_columns
@@ -27,8 +27,8 @@ def glance(path: Path) -> Entry | None:
     )
 
 
-def read(entry: Entry) -> Part:
-    path, told, part = entry.path, bids.description(entry.path), Part()
+def read(entry: Entry) -> FileContents:
+    path, told, part = entry.path, bids.description(entry.path), FileContents()
     try:
         rate_hz, start_s = float(told["SamplingFrequency"]), float(told.get("StartTime", 0))
         names = [printable(name) for name in told["Columns"]]

@@ -21,7 +21,7 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import stamp_in
-from sleepnet.io.part import Entry, Part
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.samples import LazySamples, spread
 from sleepnet.recording import Floats, Samples, Signal
 
@@ -53,14 +53,14 @@ def glance(path: Path) -> Entry:
     )
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     sound = _DecodedSound(entry.path)
     samples: Samples = LazySamples(sound.length, sound.load)
     if len(sound.runs) > 1:
         firsts, places = np.array(sound.runs).T
         samples = spread(samples, firsts=firsts, places=places)
     signal = Signal("audio", None, sound.rate_hz, "full scale", samples)
-    return Part([signal], start=entry.start, warnings=sound.warnings)
+    return FileContents([signal], start=entry.start, warnings=sound.warnings)
 
 
 @contextmanager

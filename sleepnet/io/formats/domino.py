@@ -15,10 +15,10 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.clock import DAY_S, is_dated, seconds_between
+from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats.domino_signal import Layout, column_of, read_signal
 from sleepnet.io.naming.channel_names import sensor_of, sensors_among
 from sleepnet.io.naming.words import printable, squeezed
-from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_lines
 from sleepnet.io.text.times import Times, read_moment, read_times
 
@@ -61,7 +61,7 @@ def glance(path: Path) -> Entry | None:
     return None  # body position, trends and other results of DOMINO's analysis
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     head = _head(first_lines(read_ends(entry.path), 40))
     if entry.is_scoring:
         return _scoring(entry, head)
@@ -105,7 +105,7 @@ def _layout(path: Path, head: _Head) -> Layout:
     )
 
 
-def _scoring(entry: Entry, head: _Head) -> Part:
+def _scoring(entry: Entry, head: _Head) -> FileContents:
     path, is_profile = entry.path, _is_profile(head)
     rows, lines = [], []
     for number, line in enumerate(read_lines(path)[head.lines :], head.lines + 1):
@@ -120,7 +120,7 @@ def _scoring(entry: Entry, head: _Head) -> Part:
                 "Correct that line, or export the file again."
             )
     is_flow = "flow" in f"{head.get('signalid')} {path.stem}".lower()
-    part = Part(start=entry.start, scores_breathing=is_flow and not is_profile)
+    part = FileContents(start=entry.start, scores_breathing=is_flow and not is_profile)
     part.meanings = {"A": "Artefact"}
     if not rows:
         return part

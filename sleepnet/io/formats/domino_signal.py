@@ -11,8 +11,8 @@ import polars as pl
 
 from sleepnet.io import limits
 from sleepnet.io.clock import DAY_S, is_dated
+from sleepnet.io.file_contents import FileContents
 from sleepnet.io.naming.channel_names import sensor_of
-from sleepnet.io.part import Part
 from sleepnet.io.samples import LazySamples
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
 from sleepnet.io.text.numbers import tolerant_numbers
@@ -41,7 +41,7 @@ def column_of(path: Path, texts: list[str], lines: list[int]) -> Column:
     return Column(path, "time", "", pl.Series(texts, dtype=pl.String), np.array(lines))
 
 
-def read_signal(layout: Layout) -> Part:
+def read_signal(layout: Layout) -> FileContents:
     """A file that no sensor is named for, such as an EEG, is parsed only if it is asked for."""
     if sensor_of(layout.label) or not layout.rate_hz:
         return _parse(layout)
@@ -54,13 +54,13 @@ def read_signal(layout: Layout) -> Part:
         return _parse(layout)
     parsed = cache(lambda: _parse(layout).signals[0].samples)
     samples = LazySamples(length, lambda first, stop: parsed()[first:stop])
-    return Part(
+    return FileContents(
         [Signal(layout.label, None, layout.rate_hz, layout.unit, samples)], start=times.start
     )
 
 
-def _parse(layout: Layout) -> Part:
-    data, part = read_utf8(layout.path), Part()
+def _parse(layout: Layout) -> FileContents:
+    data, part = read_utf8(layout.path), FileContents()
     lines = layout.header_lines + (layout.length or 0)
     if not data.endswith(b"\n") and data.count(b"\n") + 1 < lines:
         data = data[: data.rfind(b"\n") + 1]  # cut short, perhaps in the middle of a number

@@ -25,10 +25,10 @@ from sleepnet.io import limits
 from sleepnet.io.annotations import CLOSING, OPENING, UNCORRECTED, is_uncorrected
 from sleepnet.io.assembly.grouping import without_part_number
 from sleepnet.io.assembly.marks import ending_at_onset
+from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header, read_patient_field
 from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.samples import LazySamples, spread
 from sleepnet.io.subjects import age_of, subject_of
 from sleepnet.io.text.decoding import decode
@@ -61,9 +61,9 @@ def glance(path: Path) -> Entry:
     )
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     header = read_header(entry.path)
-    part = Part(start=header.start, simulated=header.is_simulated, warnings=header.warnings)
+    part = FileContents(start=header.start, simulated=header.is_simulated, warnings=header.warnings)
     onsets = _record_onsets(header) if header.signals else np.zeros(1)
     first_s = float(onsets[0])
     if part.start:
@@ -86,7 +86,7 @@ def read(entry: Entry) -> Part:
     return part
 
 
-def _add_signals(part: Part, header: EdfHeader, onsets: Floats) -> None:
+def _add_signals(part: FileContents, header: EdfHeader, onsets: Floats) -> None:
     """Add the signals, with each unbroken run of records at its onset and NaN in the gaps."""
     gaps_s = np.diff(onsets) - header.record_s
     slack_s = min(1e-3, header.record_s / 2)

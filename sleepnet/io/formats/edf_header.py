@@ -17,8 +17,8 @@ from typing import NamedTuple
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
+from sleepnet.io.file_contents import SIMULATION_MARK
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import SIMULATION_MARK
 from sleepnet.io.text.dates import read_dates
 from sleepnet.io.text.decoding import decode
 

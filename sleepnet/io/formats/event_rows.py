@@ -21,9 +21,9 @@ from pathlib import Path
 import numpy as np
 
 from sleepnet.io import bids
+from sleepnet.io.file_contents import UNNAMED, FileContents, Mark
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import printable, quoted, words
-from sleepnet.io.part import UNNAMED, Mark, Part
 from sleepnet.io.text.table import Column, column_named, is_named
 from sleepnet.io.text.times import Times
 from sleepnet.recording import Event, EventKind, Floats, Stage
@@ -66,7 +66,7 @@ class Spans:
         return [Mark(onset_s, length_s, name) for onset_s, length_s, name in rows if name]
 
 
-def name_spans(spans: Spans, columns: list[Column]) -> Part:
+def name_spans(spans: Spans, columns: list[Column]) -> FileContents:
     """Name each span from the other columns, which may name events, flag them, or hold stages."""
     by_hand_first = sorted(columns, key=lambda column: bool(re.search(_BY_MACHINE, column.name)))
     staged = column_named(by_hand_first, STAGE)
@@ -75,7 +75,7 @@ def name_spans(spans: Spans, columns: list[Column]) -> Part:
     if said == _STAGES and named and not staged and not _count(named, EventKind):
         staged, named = named, None
 
-    part, rows = Part(), len(spans.lengths_s)
+    part, rows = FileContents(), len(spans.lengths_s)
     names: _Names = [None] * rows
     if named:
         names, part.meanings = _cells(named), bids.levels(spans.path, named.name)
@@ -180,7 +180,7 @@ def _said_to_be(spans: Spans) -> str | None:
     return None
 
 
-def _stage_names(path: Path, column: Column, part: Part) -> _Names:
+def _stage_names(path: Path, column: Column, part: FileContents) -> _Names:
     """Codes become `stage 4`. Only the presence of a 5 tells whether that is N3 or REM."""
     cells = [cell and re.sub(r"(?<=\d)\.0$", "", cell) for cell in _cells(column)]
     codes = {cell for cell in cells if cell and re.fullmatch(r"-?\d+", cell)}

@@ -9,11 +9,11 @@ import polars as pl
 from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, limits
 from sleepnet.io.clock import DAY_S, seconds_between
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.formats import with_extent
 from sleepnet.io.formats.event_rows import NAME, STAGE, Spans, name_spans
 from sleepnet.io.manifest import is_manifest_header
 from sleepnet.io.naming.channel_names import sensors_among
-from sleepnet.io.part import Entry, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
 from sleepnet.io.text.numbers import numbers, strict_numbers
 from sleepnet.io.text.table import (
@@ -83,7 +83,7 @@ def _holds_samples(path: Path, data: bytes, header: Header) -> bool:
     return is_dense and any(np.isfinite(numbers(column)[0]).any() for column in others)
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     data = read_utf8(entry.path, limit=limits.LARGEST_SCORING_BYTES)
     header = find_header(data, _is_header)
     if header is None:
@@ -92,14 +92,14 @@ def read(entry: Entry) -> Part:
     return read_events(entry, read_columns(entry.path, data, header), title=title)
 
 
-def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> Part:
+def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> FileContents:
     """Read marks from a table's columns. `title`, the text above them, may say what they mark."""
     if column := column_named(columns, "modellabell?ed"):
         warning = (
             f"{entry.path.name}: its events are a model's, so they are not used. Once a scorer has "
             f"corrected them, delete its column '{column.name}'."
         )
-        return Part(warnings=[warning])
+        return FileContents(warnings=[warning])
     refuse_several_people(columns)
     columns, warnings = _rows_that_count(columns)
     onset = column_named(columns, _ONSET) or column_named(columns, TIME)

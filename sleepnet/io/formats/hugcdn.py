@@ -17,8 +17,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.formats import refusing_damage
-from sleepnet.io.part import Entry, Part
 from sleepnet.recording import UNSCORED, Beats, Epochs, Facts, Floats, Signal
 
 _VARIABLES = {"SAT": "SAT", "RR": "RR_notch_abs_pr_ada", "LABELS": "salida_man_1m"}
@@ -46,11 +46,11 @@ def _variable_in(path: Path) -> bool:
         return any(name in _VARIABLES.values() for name, _, _ in whosmat(path))
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     content = {
         name: value for path in (entry.path, *entry.companions) for name, value in _load(path)
     }
-    part = Part(duration_s=60.0 * len(next(iter(content.values()))))
+    part = FileContents(duration_s=60.0 * len(next(iter(content.values()))))
     with refusing_damage(entry.path, "HuGCDN2014-OXI"):
         if "SAT" in content:
             part.signals.append(Signal("SAT", None, _RATE_HZ, "%", _saturation(content["SAT"])))

@@ -11,10 +11,10 @@ import polars as pl
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import UNNAMED, UNTIL_THE_END, Entry, FileContents, Mark
 from sleepnet.io.formats import with_extent
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import UNNAMED, UNTIL_THE_END, Entry, Mark, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_lines
 from sleepnet.io.text.table import Column
 from sleepnet.io.text.times import read_times
@@ -48,12 +48,12 @@ def _is_full_header(line: str) -> bool:
     return bool((header := _HEADER.match(line)) and header[1])
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     path = entry.path
     lines = [(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip(' \t,;"')]
     if path.suffix.lower() == ".eannot":
         labels = enumerate(printable(line) for _, line in lines)
-        return Part(marks=[Mark(at * _EPOCH_S, _EPOCH_S, label) for at, label in labels])
+        return FileContents(marks=[Mark(at * _EPOCH_S, _EPOCH_S, label) for at, label in labels])
     first = next((n for n, line in lines if _HEADER.match(line)), 0)
     rows = [
         _row(path, number, line)
@@ -67,7 +67,7 @@ def read(entry: Entry) -> Part:
         raise _fault(path, rows[wrong[0]].line, "ends before it starts")
     limits.check_duration(path, np.abs([*onsets, *stops[np.isfinite(stops)]]).max(initial=0))
     marks = [*map(Mark, onsets.tolist(), lengths.tolist(), (row.name for row in rows))]
-    return Part(start=start, marks=marks, needs_clock=True)
+    return FileContents(start=start, marks=marks, needs_clock=True)
 
 
 def _row(path: Path, number: int, line: str) -> _Row:

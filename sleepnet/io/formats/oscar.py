@@ -8,10 +8,10 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io.assembly.marks import ending_at_onset
 from sleepnet.io.clock import DAY_S
+from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats import with_extent
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import quoted, squeezed
-from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.text.decoding import read_ends, read_utf8
 from sleepnet.io.text.numbers import strict_numbers
 from sleepnet.io.text.table import find_header, read_columns
@@ -33,7 +33,7 @@ def glance(path: Path) -> Entry | None:
     return with_extent(Entry("oscar", path, path.stem, path.parent, is_scoring=True), read)
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     data = read_utf8(entry.path)
     if (header := find_header(data, _is_header)) is None:
         raise SleepNetError(f"{entry.path}: not OSCAR's export of details. Export it again.")
@@ -48,7 +48,7 @@ def read(entry: Entry) -> Part:
     if len(wrong := np.flatnonzero((lengths_s < 0) | (lengths_s > DAY_S))):
         raise lengths.error(wrong[0], "gives an impossible length")
     marks = map(Mark, times.seconds.tolist(), lengths_s.tolist(), names.cells)
-    part = Part(start=times.start, marks=[*map(ending_at_onset, marks)], needs_clock=True)
+    part = FileContents(start=times.start, marks=[*map(ending_at_onset, marks)], needs_clock=True)
     part.scores_breathing = bool(counts)
     if others := [name for name in counts if name not in marked]:
         part.warnings.append(

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.formats import with_extent
 from sleepnet.io.formats.event_table import read_events
-from sleepnet.io.part import Entry, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
 from sleepnet.io.text.table import Header, read_columns
 
@@ -35,7 +35,7 @@ def _header(data: bytes) -> Header | None:
     return None
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     data = read_utf8(entry.path, limit=limits.LARGEST_SCORING_BYTES)
     if (header := _header(data)) is None:
         raise SleepNetError(f"{entry.path}: not Profusion's list of events. Export it again.")

@@ -8,9 +8,9 @@ from xml.etree.ElementTree import ParseError
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.file_contents import UNNAMED, UNTIL_THE_END, Entry, FileContents, Mark
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import printable, squeezed, words
-from sleepnet.io.part import UNNAMED, UNTIL_THE_END, Entry, Mark, Part
 from sleepnet.io.text.decoding import read_ends, read_utf8
 from sleepnet.recording import EventKind
 
@@ -68,16 +68,16 @@ class _Collector:
             self.open[-1][1].setdefault(tag, fields[""])
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     records = _records(entry.path)
     marks = list(_events(entry.path, records))
     is_scored = any(isinstance(meaning_of(mark.name), EventKind) for mark in marks)
-    part = Part(marks=[*marks, *_stages(entry.path, records)], scores_breathing=is_scored)
+    part = FileContents(marks=[*marks, *_stages(entry.path, records)], scores_breathing=is_scored)
     _explain_unsure(entry.path, part)
     return part
 
 
-def _explain_unsure(path: Path, part: Part) -> None:
+def _explain_unsure(path: Path, part: FileContents) -> None:
     names = [mark.name for mark in part.marks if squeezed(mark.name.split("|")[0]) == "unsure"]
     file_name = "-".join(words(path.name))
     prefix = next((prefix for prefix in _UNSURE if file_name.startswith(prefix)), None)

@@ -20,13 +20,13 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.assembly.grouping import without_part_number
+from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.manifest import lists_people
 from sleepnet.io.naming.channel_choice import TIME_CHANNEL
 from sleepnet.io.naming.channel_names import sensor_of, sensors_among
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.units import milliseconds_per_unit
 from sleepnet.io.naming.words import quoted, squeezed, words
-from sleepnet.io.part import Entry, Part
 from sleepnet.io.text.beat_rows import beats_of
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
 from sleepnet.io.text.numbers import numbers, tolerant_numbers
@@ -104,8 +104,8 @@ def _is_not_a_recording(path: Path, data: bytes) -> bool:
     return is_words or lists_people(data)
 
 
-def read(entry: Entry) -> Part:
-    data, part = with_tabs_for_spaces(read_utf8(entry.path)), Part()
+def read(entry: Entry) -> FileContents:
+    data, part = with_tabs_for_spaces(read_utf8(entry.path)), FileContents()
     if (header := _header(data)) is None:
         raise _no_time_column(entry.path)
     columns = read_columns(entry.path, data, header)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sleepnet.errors import SleepNetError
+from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats import with_extent
-from sleepnet.io.part import Entry, Mark, Part
 from sleepnet.io.text.decoding import first_lines, read_ends, read_lines
 from sleepnet.io.text.times import from_wall_clock
 
@@ -26,21 +26,23 @@ def glance(path: Path) -> Entry | None:
     return with_extent(Entry("ucddb", path, path.stem, path.parent, is_scoring=True), read)
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     lines = [line.strip() for line in read_lines(entry.path)]
     is_stages = entry.path.stem.lower().endswith("_stage")
     return _stages(entry.path, lines) if is_stages else _events(entry.path, lines)
 
 
-def _stages(path: Path, lines: list[str]) -> Part:
+def _stages(path: Path, lines: list[str]) -> FileContents:
     for number, line in enumerate(lines, 1):
         if line and not line.isdigit():
             raise SleepNetError(f"{path}, line {number}: not a stage code. Correct that line.")
     codes = enumerate(line for line in lines if line)
-    return Part(marks=[Mark(30.0 * at, 30.0, _STAGES.get(code, "unscored")) for at, code in codes])
+    return FileContents(
+        marks=[Mark(30.0 * at, 30.0, _STAGES.get(code, "unscored")) for at, code in codes]
+    )
 
 
-def _events(path: Path, lines: list[str]) -> Part:
+def _events(path: Path, lines: list[str]) -> FileContents:
     rows = []
     for number, line in enumerate(lines, 1):
         if row := _ROW.match(line[:200]):
@@ -55,4 +57,4 @@ def _events(path: Path, lines: list[str]) -> Part:
         Mark(onset_s, float(row[5] or 0), row[4])
         for onset_s, row in zip(times.seconds.tolist(), rows, strict=True)
     ]
-    return Part(start=times.start, marks=marks, scores_breathing=True, needs_clock=True)
+    return FileContents(start=times.start, marks=marks, scores_breathing=True, needs_clock=True)

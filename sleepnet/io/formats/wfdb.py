@@ -27,6 +27,7 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.clock import UNDATED
+from sleepnet.io.file_contents import UNTIL_THE_END, Entry, FileContents
 from sleepnet.io.formats import refusing_damage
 from sleepnet.io.formats.apnea_ecg import RATE_HZ, TABLE, facts_of, night_of
 from sleepnet.io.formats.wfdb_annotations import (
@@ -39,7 +40,6 @@ from sleepnet.io.formats.wfdb_annotations import (
 from sleepnet.io.formats.wfdb_notes import add_notes
 from sleepnet.io.formats.wfdb_signals import SAMPLE_FORMATS, SignalFile
 from sleepnet.io.naming.words import printable
-from sleepnet.io.part import UNTIL_THE_END, Entry, Part
 from sleepnet.io.samples import LazySamples
 from sleepnet.io.text.decoding import decode
 from sleepnet.recording import UNSCORED, Beats, Epochs, Facts, Floats, Signal
@@ -133,9 +133,9 @@ def _holds_notes(path: Path) -> bool:
     return False
 
 
-def read(entry: Entry) -> Part:
+def read(entry: Entry) -> FileContents:
     files = (entry.path, *entry.companions)
-    part = Part()
+    part = FileContents()
     night = night_of(entry.name)
     rate_hz = RATE_HZ if night else None
     seen: set[str] = set()
@@ -200,7 +200,9 @@ def _facts(record: str, comments: list[str]) -> Facts:
     )
 
 
-def _add_signals(part: Part, path: Path, header: Any, name: str, stored: Path | None) -> None:
+def _add_signals(
+    part: FileContents, path: Path, header: Any, name: str, stored: Path | None
+) -> None:
     channels = [index for index, file in enumerate(header.file_name) if file == name]
     labels = [printable(header.sig_name[index] or f"signal {index}") for index in channels]
     if stored is None:
@@ -227,7 +229,7 @@ def _add_signals(part: Part, path: Path, header: Any, name: str, stored: Path | 
         part.signals.append(Signal(label, None, header.fs * each, unit, samples))
 
 
-def _add_annotations(part: Part, annotations: Annotations, rate_hz: float | None) -> None:
+def _add_annotations(part: FileContents, annotations: Annotations, rate_hz: float | None) -> None:
     path = annotations.path
     if annotations.has_notes or _suffix(path) in _NOTE_SUFFIXES:
         add_notes(part, annotations, rate_hz)

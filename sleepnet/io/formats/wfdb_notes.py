@@ -16,10 +16,10 @@ from collections.abc import Iterator
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.assembly.marks import SHORTEST_EVENT_S
+from sleepnet.io.file_contents import UNTIL_THE_END, FileContents, Mark
 from sleepnet.io.formats.wfdb_annotations import Annotations
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import quoted
-from sleepnet.io.part import UNTIL_THE_END, Mark, Part
 from sleepnet.recording import Event, EventKind, Stage
 
 _EPOCH_S = 30
@@ -43,7 +43,7 @@ _NOT_APNEAS = ("resp_hypoventilation", "resp_partialobstructive", "resp_cheynest
 _Note = tuple[float, str]
 
 
-def add_notes(part: Part, annotations: Annotations, record_rate_hz: float | None) -> None:
+def add_notes(part: FileContents, annotations: Annotations, record_rate_hz: float | None) -> None:
     """Add an annotator's marks, unless it would score the night's breathing a second time."""
     path = annotations.path
     if not annotations.is_whole:  # the rest of the night would pass for clear

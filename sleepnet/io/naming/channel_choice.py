@@ -11,11 +11,10 @@ from sleepnet.io.naming.channel_names import sensor_of
 from sleepnet.io.naming.units import as_sensor
 from sleepnet.io.naming.words import quoted, squeezed
 from sleepnet.io.samples import excerpts, valid_share
-from sleepnet.recording import Signal, sensor_named
+from sleepnet.recording import SENSORS, Signal, sensor_named
 
 NO_CHANNEL = "none"
 TIME_CHANNEL = "time"  # in place of a sensor, for a table's column of times
-_SLOW = ("spo2", "pulse")
 _FASTEST_SLOW_HZ = 512
 
 
@@ -64,9 +63,10 @@ def assign_sensors(
 
 def _check_rate(night: object, signal: Signal, signals: Sequence[Signal]) -> None:
     """No oximeter is that fast, though a recorder may store every channel at its EEG's rate."""
-    if signal.sensor in _SLOW and signal.rate_hz > _FASTEST_SLOW_HZ:
+    slow = [sensor.name for sensor in SENSORS.values() if sensor.from_oximeter]
+    if signal.sensor in slow and signal.rate_hz > _FASTEST_SLOW_HZ:
         alike = (one for one in signals if one.rate_hz == signal.rate_hz)
-        if not any(one.sensor not in (None, *_SLOW) or one.unit[-1:] == "V" for one in alike):
+        if not any(one.sensor not in (None, *slow) or one.unit[-1:] == "V" for one in alike):
             raise SleepNetError(
                 f"{night}: '{signal.label}' comes out at {signal.rate_hz:,.0f} Hz, so its times "
                 "are wrong. Check them and their unit, or name a table's time column with "

@@ -93,7 +93,7 @@ def _refuse_12_hour_jumps(column: Column, rows: np.ndarray, seconds: Floats) -> 
 def _without_clock_changes(
     path: Path, seconds: Floats, start: datetime, warnings: list[str]
 ) -> Floats:
-    """Undo a jump of an hour that after on a whole hour of the night, as summer time does."""
+    """Undo a jump of an hour that ends on a whole hour of the night, as summer time does."""
     steps = np.diff(seconds)
     jumps = np.flatnonzero(np.abs(np.abs(steps) - _HOUR_S) <= 60)
     steady = seconds.copy()

@@ -155,8 +155,8 @@ def _are_digits_of_a_clock(values: Floats) -> bool:
 def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -> Times:
     """Parse clock times. polars parses a known layout only, and dateutil one cell at a time."""
     # Some programs write a moment at midnight as its date alone.
-    is_midnight = texts.shift(-1).str.starts_with(texts + " 00:").fill_null(False)
-    texts = (texts + " 00:00:00").zip_with(is_midnight, texts)
+    is_midnight = pl.lit(texts.shift(-1)).str.starts_with(pl.lit(texts + " 00:")).fill_null(False)
+    texts = (texts + " 00:00:00").zip_with(pl.select(is_midnight).to_series(), texts)
     fields = texts.str.extract_groups(_CLOCK).struct.unnest()
 
     def number(name: str) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sleepnet.recording import Floats
 
-# Oximeters report whole numbers and flicker by 1, which must not cut one swing in two.
+# Oximeters report whole numbers and flicker by 1, which must not cut one dip in two.
 REVERSAL = 1.5
 # A slower change is a drift of the baseline.
 LONGEST_FALL_S = 45
@@ -14,7 +14,7 @@ LONGEST_SURGE_S = 30
 
 
 @dataclass(frozen=True)
-class Swing:
+class Excursion:
     """A change of `size` that begins at `start_s` and is complete at `extreme_s`."""
 
     start_s: int
@@ -22,12 +22,12 @@ class Swing:
     size: float
 
 
-def find_desaturations(spo2: Floats) -> list[Swing]:
+def find_desaturations(spo2: Floats) -> list[Excursion]:
     """Each fall from a peak to the next low, in percentage points, from a value a second."""
     return _falls(running_mean(spo2, 3), LONGEST_FALL_S)
 
 
-def find_surges(pulse: Floats) -> list[Swing]:
+def find_surges(pulse: Floats) -> list[Excursion]:
     """Each rise from a low to the next peak, in beats a minute, smoothed over single breaths."""
     return _falls(-running_mean(pulse, 15), LONGEST_SURGE_S)
 
@@ -45,7 +45,7 @@ def running_mean(values: Floats, width: int) -> Floats:
     return (totals / np.where(valid, counts, np.nan)).round(4)
 
 
-def _falls(track: Floats, longest_s: int) -> list[Swing]:
+def _falls(track: Floats, longest_s: int) -> list[Excursion]:
     """A fall counts once it is deep enough, and ends at a rise as large or at invalid signal."""
     # Only the seconds at which the track changes course can begin or end a fall.
     course = np.sign(np.diff(track, prepend=np.nan, append=np.nan))
@@ -67,9 +67,9 @@ def _falls(track: Floats, longest_s: int) -> list[Swing]:
     return [fall for fall in falls if fall.size >= REVERSAL]
 
 
-def _measure(track: Floats, earliest: int, low: int) -> Swing:
+def _measure(track: Floats, earliest: int, low: int) -> Excursion:
     """The fall starts when the track last stood in the top quarter of its range."""
     stretch = track[earliest : low + 1].tolist()  # so few numbers are quicker in a list
     size = (top := max(stretch)) - stretch[-1]
     start = low - next(back for back, value in enumerate(stretch[::-1]) if value >= top - size / 4)
-    return Swing(start, low, round(size, 1))
+    return Excursion(start, low, round(size, 1))

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.evaluation.further_targets import Levels, count_pairs, count_sleep
 from sleepnet.evaluation.metrics import class_metrics, ratio
 from sleepnet.evaluation.references import scorers_of
+from sleepnet.evaluation.target_counts import Levels, count_pairs, count_sleep
 from sleepnet.labels.signs import BELTS
 from sleepnet.models.network import Network
 from sleepnet.recording import EventKind, Floats
 from sleepnet.scoring.kinds import with_kinds
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP
@@ -57,7 +57,7 @@ def worth_by_target(runs: Sequence[Run]) -> dict[str, Any]:
 
 
 def _tables(
-    network: Network, nights: Sequence[Night], rules: Rules, removed: Collection[str]
+    network: Network, nights: Sequence[Night], rules: PostProcessing, removed: Collection[str]
 ) -> dict[str, Any]:
     """Kinds are named for the scorers' own events, so that every removal is judged on the same.
 

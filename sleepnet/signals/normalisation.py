@@ -42,7 +42,7 @@ class Standardised(nn.Module):
         return (torch.where(self.valid(levels), levels, self.mean) - self.mean) * self.gain
 
 
-class Tracks(Standardised):
+class NormalisedFeatures(Standardised):
     """[batch, seconds, levels] to [batch, seconds - past_s, 3 * levels], all 0 where invalid.
 
     The three blocks are each level's departure from its running mean, the level itself, and

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sleepnet.recording import Event, EventKind, Facts, Floats, LabRule, Scoring, Stage
+from sleepnet.recording import Event, EventKind, Facts, Floats, HypopneaCriteria, Scoring, Stage
 from sleepnet.scoring.spans import spans_of_events, total_within
 
 _LEAST_DROP = {"3_or_arousal": 3, "4": 4}
@@ -23,19 +23,19 @@ _PEAK_AFTER_END_S, _LOW_AFTER_END_S, _LOW_AFTER_NEXT_ONSET_S = 10, 45, 20
 _AROUSAL_AFTER_END_S = 5
 
 
-def rule_for(scoring: Scoring, rule: LabRule) -> LabRule:
+def rule_for(scoring: Scoring, rule: HypopneaCriteria) -> HypopneaCriteria:
     """With the rule of the night's own lab in place of "dataset"."""
     is_open = rule.hypopneas == "dataset"
     return replace(rule, hypopneas=scoring.clinical_hypopneas) if is_open else rule
 
 
-def under_rule(scoring: Scoring, rule: LabRule, spo2: Floats) -> Scoring:
+def under_rule(scoring: Scoring, rule: HypopneaCriteria, spo2: Floats) -> Scoring:
     """Without the events that the rule does not count. `spo2` has a value a second.
 
     A hypopnea that cannot be judged, since SpO2 is invalid there, becomes a doubtful mark.
     """
     rule = rule_for(scoring, rule)
-    if scoring.events is None or rule == LabRule():
+    if scoring.events is None or rule == HypopneaCriteria():
         return scoring
     events = sorted(scoring.events, key=lambda event: event.onset_s)
     if rule.hypopneas != "all":
@@ -52,20 +52,20 @@ def under_rule(scoring: Scoring, rule: LabRule, spo2: Floats) -> Scoring:
 
 def without_other_counts(facts: Facts, scoring: Scoring) -> Facts:
     """A manifest's figures were counted by some other rule than the one that chose the events."""
-    is_ruled = scoring.rule.hypopneas != "all"
-    return replace(facts, events=None, ahi=None, severity=None) if is_ruled else facts
+    is_filtered = scoring.rule.hypopneas != "all"
+    return replace(facts, events=None, ahi=None, severity=None) if is_filtered else facts
 
 
-def shortfalls(asked: LabRule, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
+def shortfalls(asked: HypopneaCriteria, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
     """Where the rule could not be applied, from each night's scoring before and after."""
     by_rule = defaultdict(list)
     for before, after in nights:
         by_rule[rule_for(before, asked)].append((before, after))
-    by_rule.pop(LabRule(), None)
+    by_rule.pop(HypopneaCriteria(), None)
     return [text for rule, own in by_rule.items() for text in _shortfalls(rule, own)]
 
 
-def _shortfalls(rule: LabRule, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
+def _shortfalls(rule: HypopneaCriteria, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
     marked = [before for before, _ in nights if before.events is not None]
     counts = {
         "night(s) have no scored events, and are taken as they are": len(nights) - len(marked),

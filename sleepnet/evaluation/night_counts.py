@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.further_targets import count_targets
 from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
+from sleepnet.evaluation.target_counts import count_targets
 from sleepnet.files import json_ready
 from sleepnet.recording import UNSCORED, Epochs, EventKind, Facts, Floats, Scoring
 from sleepnet.scoring import clinical
@@ -22,7 +22,7 @@ from sleepnet.scoring.minutes import (
     pool_minutes,
 )
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import (
     Flags,
     Spans,
@@ -42,7 +42,7 @@ _RANK_EDGES = np.linspace(-10, 10, 255)
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class NightCounts:
     """`counts` has a table for each comparison that the reference allows; `figures` is its row."""
 
     night: str
@@ -54,7 +54,7 @@ class Tally:
         return json_ready(asdict(self))
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Tally":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "NightCounts":
         counts = {
             level: {name: np.array(values) for name, values in table.items()}
             for level, table in stored["counts"].items()
@@ -69,14 +69,14 @@ def scoring_of(labels: Epochs, *, stages: Epochs | None = None) -> Scoring:
     return Scoring(events=events_of_spans(runs(labels.values == 1) + labels.start_s), stages=stages)
 
 
-def tally_night(
+def count_night(
     score: NightScore,
     reference: Scoring | Epochs,
     *,
     night: str,
     person: str,
     facts: Facts | None = None,
-) -> Tally:
+) -> NightCounts:
     """Compare with what scorers marked, or with a labeller's labels.
 
     `facts` gives the scorers' figure for the whole night, which may be all that they gave.
@@ -89,13 +89,13 @@ def tally_night(
     # The scorers' figure for the night outranks a count of a labeller's events.
     is_told = facts.scores_the_night and not isinstance(reference, Scoring)
     bounds = scorers_index(Scoring() if is_told else scoring, facts, seconds)
-    counts, figures = _tally_index(score.summary, bounds)
+    counts, figures = _count_index(score.summary, bounds)
     figures |= {"index_by_scorers": True} if is_told else {}
     if isinstance(reference, Scoring):
         figures |= {"rule": str(reference.rule)} if reference.events is not None else {}
         counts |= count_targets(score, reference)
     if labels is None:
-        return Tally(night, person, counts, figures)
+        return NightCounts(night, person, counts, figures)
 
     minutes, chances = paired_minutes(scoring.minutes or labels, score.probability, score.rules)
     counts["minutes"] = _count_steps(minutes, chances, score.rules.decide_minutes(chances))
@@ -115,7 +115,7 @@ def tally_night(
         figures["apnea_minutes_per_hour"] = float(estimate)
         figures["reference_apnea_minutes_per_hour"] = float(truth)
         counts["apnea_minutes_per_hour"] = {"sums": paired_sums(estimate, truth)}
-    return Tally(night, person, counts, figures)
+    return NightCounts(night, person, counts, figures)
 
 
 def scorers_index(
@@ -153,7 +153,7 @@ def _scored_sleep(scoring: Scoring, seconds: int) -> Flags | None:
     return asleep
 
 
-def _tally_index(
+def _count_index(
     summary: Mapping[str, Any], bounds: tuple[float, float] | None
 ) -> tuple[dict[str, Counts], dict[str, Any]]:
     index, interval, counts = summary["index"], summary["index_interval"], {}
@@ -181,7 +181,9 @@ def _tally_index(
     return counts, figures
 
 
-def paired_minutes(labels: Epochs, probability: Floats, rules: Rules) -> tuple[Labels, Floats]:
+def paired_minutes(
+    labels: Epochs, probability: Floats, rules: PostProcessing
+) -> tuple[Labels, Floats]:
     """Each minute's label and probability. Minutes are the labels' own, wherever they begin."""
     lead_s = lead_of(labels)
     return (

@@ -10,26 +10,25 @@ import numpy as np
 from sleepnet import io
 from sleepnet.config.arguments import Location, Seed
 from sleepnet.datamodules.cohort import DataSource, load_cohort, report_left_out
-from sleepnet.datamodules.ruled import nights_under
+from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
 from sleepnet.files import sha256
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, fitted, is_by_scorers, rule_of
-from sleepnet.recording import Epochs, Recording
+from sleepnet.recording import Epochs, Recording, sensor_named
 from sleepnet.runtime.night_output import night_output
 from sleepnet.scoring.agreement import described
 from sleepnet.scoring.kinds import by_kinds
 from sleepnet.scoring.minutes import as_probability, is_by_minute, lead_of, minute_labels
-from sleepnet.scoring.night import NightScore, score_night, write_night
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.pipeline import ModelOutput, ScoringPipeline, warnings_of
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.summary import not_awake_seconds
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import KIND_CLASSES, KINDS
+from sleepnet.targets import EVENTS, KIND_CLASSES, KINDS
 
 PICTURE = "night.png"
-_DRAWN_AS_THEY_ARE = ("spo2", "pulse", "co2")
-_DRAWN_AS_AMPLITUDES = ("airflow", "thorax", "abdomen", "rip_sum", "snore", "audio")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,17 +63,15 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
         labels = Epochs(minute_labels(labels, night.seconds), 60)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
     has_scorers_events = is_by_scorers(labeller, night) and not is_by_minute(labels)
-    readings = night.readings
-    score = score_night(
-        as_probability(labels, night.seconds),
-        Rules(learned_from="minutes") if is_by_minute(labels) else Rules(shortest_event_s=0),
-        spo2=readings.track("spo2"),
-        pulse=readings.track("pulse"),
-        co2=readings.track("co2"),
-        stages=readings.stages,
-        age=readings.age,
-        events=night.scoring.respiratory_events if has_scorers_events else None,
+    by_minute, by_second = (
+        PostProcessing(learned_from="minutes"),
+        PostProcessing(shortest_event_s=0),
     )
+    rules = by_minute if is_by_minute(labels) else by_second
+    pipeline = ScoringPipeline(sensors=(), rules=rules, tolerates_missing=True, own_sensors=False)
+    output = ModelOutput({EVENTS: as_probability(labels, night.seconds)}, {})
+    marked = night.scoring.respiratory_events if has_scorers_events else None
+    score = pipeline.score(night.readings, lambda _: output, events=marked)
     if is_by_minute(labels):
         return score
     events = score.events if has_scorers_events else named_kinds(night, score.events)
@@ -106,7 +103,7 @@ def _write(night: Night, labeller: Labeller, folder: Path, asked: Labelling) -> 
             "reference": references.scorers_of([night]) if is_scorers else references.PSEUDO,
             "rule": str(night.scoring.rule) if is_scorers else None,
             "annotations_sha256": sha256(annotations),
-            "warnings": list(recording.warnings),
+            "warnings": [*recording.warnings, *warnings_of(score.summary)],
         }
         write_night(scratch, score, extra=context, labeller=None if is_scorers else name)
     return context | score.summary
@@ -117,11 +114,11 @@ def _draw(night: Night, recording: Recording, score: NightScore, folder: Path, n
     from sleepnet.report.night_plot import draw_night, trace
 
     traces = [
-        trace(sensor, night.levels(sensor)[:, 0])
-        if sensor in _DRAWN_AS_THEY_ARE
-        else trace(f"{sensor} amplitude", night.levels(sensor)[:, 0] ** 2)
-        for sensor in night.sensors
-        if sensor in _DRAWN_AS_THEY_ARE + _DRAWN_AS_AMPLITUDES
+        trace(sensor.name, night.readings.track(sensor.name))
+        if sensor.slow or sensor.end_tidal_s
+        else trace(f"{sensor.name} amplitude", night.levels(sensor.name)[:, 0] ** 2)
+        for sensor in map(sensor_named, night.sensors)
+        if not sensor.has_beats
     ]
     figure = draw_night(
         traces,

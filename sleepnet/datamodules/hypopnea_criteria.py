@@ -4,24 +4,29 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sleepnet.recording import LabRule
-from sleepnet.scoring.lab_rule import rule_for, shortfalls, under_rule, without_other_counts
+from sleepnet.recording import HypopneaCriteria
+from sleepnet.scoring.hypopnea_criteria import (
+    rule_for,
+    shortfalls,
+    under_rule,
+    without_other_counts,
+)
 from sleepnet.signals.prepared_night import Night
 
 log = logging.getLogger(__name__)
 
 
-def nights_under(rule: LabRule, nights: Sequence[Night]) -> list[Night]:
-    if all(rule_for(night.scoring, rule) == LabRule() for night in nights):
+def nights_under(rule: HypopneaCriteria, nights: Sequence[Night]) -> list[Night]:
+    if all(rule_for(night.scoring, rule) == HypopneaCriteria() for night in nights):
         return list(nights)
-    ruled = []
+    filtered = []
     for night in nights:
         scoring = under_rule(night.scoring, rule, night.means("spo2"))
-        ruled.append(
+        filtered.append(
             replace(night, scoring=scoring, facts=without_other_counts(night.facts, scoring))
         )
     for warning in shortfalls(
-        rule, [(a.scoring, b.scoring) for a, b in zip(nights, ruled, strict=True)]
+        rule, [(a.scoring, b.scoring) for a, b in zip(nights, filtered, strict=True)]
     ):
         log.warning(warning)
-    return ruled
+    return filtered

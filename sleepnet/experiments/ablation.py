@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.analysis.target_removal import worth_by_target
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.evaluation.references import PSEUDO, best_reference
-from sleepnet.evaluation.tally import paired_minutes
+from sleepnet.experiments.target_ablation import worth_by_target
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.minutes import labels_of, lead_of, pool_minutes
 from sleepnet.training.run import Run, with_best_reference
@@ -23,7 +23,7 @@ A_POINT = 0.01
 SETS_KEPT = 10
 
 
-class Bench:
+class Ablation:
     """One run's network on the minutes of its test or its validation people."""
 
     def __init__(self, run: Run, part: str) -> None:
@@ -66,15 +66,15 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             f"{runs[0].folder}: its test people have only a figure for the night, and sensors are "
             "measured by the minute. Test on people with scored events or minutes."
         )
-    further = worth_by_target(runs)
+    targets = worth_by_target(runs)
     reference, runs = with_best_reference(_with_minutes(runs, "test"), "test")
-    test = [Bench(run, "test") for run in runs]
+    test = [Ablation(run, "test") for run in runs]
     _, validated = with_best_reference(_with_minutes(runs, "validation"), "validation")
-    choosing = [Bench(run, "validation") for run in validated] or test
+    choosing = [Ablation(run, "validation") for run in validated] or test
     weights = [run.metrics["sensor_weights"] for run in runs if "sensor_weights" in run.metrics]
     names = {"accuracy": "agreement" if reference == PSEUDO else "accuracy", "kappa": "kappa"}
 
-    def measures(benches: Sequence[Bench], kept: Sensors) -> dict[str, float]:
+    def measures(benches: Sequence[Ablation], kept: Sensors) -> dict[str, float]:
         found = decision_metrics(np.sum([bench.confusion(kept) for bench in benches], axis=0))
         return {shown: float(found[name]) for name, shown in names.items()}
 
@@ -110,7 +110,7 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             "chosen_on": "test" if choosing is test else "validation",
             **measures(test, smallest),
         },
-        "targets": further,
+        "targets": targets,
     }
 
 

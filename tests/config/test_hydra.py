@@ -21,10 +21,10 @@ from sleepnet.errors import SleepNetError
 from sleepnet.experiments.instantiate import experiment_from
 from sleepnet.experiments.resolve import resolve_config
 from sleepnet.models import DetectorModule
-from tests.building import own
+from tests.config import own
 from tests.experiments.quick import IN_PROCESS, QUICK, metrics_of
 
-OWN = "tests.building.own"
+OWN = "tests.config.own"
 NET = f"model=custom model.module._target_={OWN}.Net"
 pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
 

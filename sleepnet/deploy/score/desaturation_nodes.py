@@ -1,4 +1,4 @@
-"""`sleepnet.scoring.swings` in ONNX."""
+"""`sleepnet.scoring.desaturations` in ONNX."""
 
 from functools import reduce
 from operator import add
@@ -9,7 +9,7 @@ import numpy as np
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score.night_rules import least_rounding_to
 from sleepnet.deploy.score.span_nodes import Spans, is_number, places, rounded
-from sleepnet.scoring.swings import LONGEST_FALL_S, LONGEST_SURGE_S, REVERSAL
+from sleepnet.scoring.desaturations import LONGEST_FALL_S, LONGEST_SURGE_S, REVERSAL
 
 
 class Swings(NamedTuple):

@@ -56,7 +56,7 @@ class Mark(NamedTuple):
 
 
 @dataclass(eq=False)
-class Part:
+class FileContents:
     """One file's share of a night, on its own clock, with channels as the file names them."""
 
     signals: list[Signal] = field(default_factory=list)

@@ -18,7 +18,7 @@ from sleepnet.scoring.viterbi import Transitions, viterbi
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class PostProcessing:
     """What turns a probability a second into minutes, events and the night's index.
 
     Attributes:
@@ -63,7 +63,7 @@ class Rules:
         return json_ready(asdict(self))
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Rules":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "PostProcessing":
         try:
             smoothing = stored.get("smoothing")
             parts = {

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
-from sleepnet.recording import Epochs, Event, EventKind, Facts, LabRule, Scoring, Stage
-from sleepnet.scoring.lab_rule import shortfalls, under_rule, without_other_counts
+from sleepnet.recording import Epochs, Event, EventKind, Facts, HypopneaCriteria, Scoring, Stage
+from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
 
 HYPOPNEA = Event(100, 20, EventKind.HYPOPNEA)
 
@@ -18,7 +18,7 @@ def spo2_with(*dips):
 
 
 def kept(rule, spo2, *events):
-    return under_rule(Scoring(events=events), LabRule(rule), spo2).respiratory_events
+    return under_rule(Scoring(events=events), HypopneaCriteria(rule), spo2).respiratory_events
 
 
 @pytest.mark.parametrize(
@@ -60,9 +60,9 @@ def test_the_next_events_desaturation_is_not_borrowed():
 
 def test_a_hypopnea_without_spo2_is_neither_event_nor_normal():
     before = Scoring(events=(HYPOPNEA,))
-    after = under_rule(before, LabRule("4"), spo2_with((110, 170, np.nan)))
+    after = under_rule(before, HypopneaCriteria("4"), spo2_with((110, 170, np.nan)))
     assert not after.respiratory_events and after.doubtful_events[0].onset_s == 100
-    assert shortfalls(LabRule("4"), [(before, after)]) == [
+    assert shortfalls(HypopneaCriteria("4"), [(before, after)]) == [
         "Counting hypopneas with a 4% desaturation: 1 hypopnea(s) have no valid SpO2, so their "
         "time is unscored."
     ]
@@ -71,13 +71,17 @@ def test_a_hypopnea_without_spo2_is_neither_event_nor_normal():
 def test_without_wake_an_event_must_touch_sleep():
     stages = Epochs(np.int8([Stage.WAKE, Stage.WAKE, Stage.N2]), 30)
     events = tuple(Event(onset, 15, EventKind.OBSTRUCTIVE) for onset in (10, 50, 70))
-    ruled = under_rule(Scoring(events=events, stages=stages), LabRule(wake=False), spo2_with())
-    assert ruled.events == events[1:]
+    filtered = under_rule(
+        Scoring(events=events, stages=stages), HypopneaCriteria(wake=False), spo2_with()
+    )
+    assert filtered.events == events[1:]
 
 
 def test_a_rule_says_where_it_could_not_be_applied():
     bare = Scoring(events=(HYPOPNEA,))
-    said = shortfalls(LabRule("3_or_arousal", wake=False), [(bare, bare), (Scoring(), Scoring())])
+    said = shortfalls(
+        HypopneaCriteria("3_or_arousal", wake=False), [(bare, bare), (Scoring(), Scoring())]
+    )
     assert [one.partition("1 night(s) have no ")[2].split(",")[0] for one in said] == [
         "scored events",
         "stages",
@@ -86,11 +90,11 @@ def test_a_rule_says_where_it_could_not_be_applied():
 
 
 def test_a_manifests_ahi_by_another_rule_is_set_aside():
-    ruled = under_rule(Scoring(events=(HYPOPNEA,)), LabRule("4"), spo2_with())
-    assert without_other_counts(Facts(age=50, ahi=30), ruled) == Facts(age=50)
+    filtered = under_rule(Scoring(events=(HYPOPNEA,)), HypopneaCriteria("4"), spo2_with())
+    assert without_other_counts(Facts(age=50, ahi=30), filtered) == Facts(age=50)
     assert without_other_counts(Facts(ahi=30), Scoring(events=())).ahi == 30
 
 
 def test_an_unknown_rule_is_refused():
     with pytest.raises(SleepNetError, match="3_or_arousal"):
-        LabRule("3")
+        HypopneaCriteria("3")

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sleepnet.evaluation.further_targets import count_sleep, count_targets
 from sleepnet.evaluation.held_out import HeldOut
 from sleepnet.evaluation.metrics import class_metrics
 from sleepnet.evaluation.references import scorers_of
+from sleepnet.evaluation.target_counts import count_sleep, count_targets
 from sleepnet.scoring.agreement import Agreement
-from sleepnet.scoring.rules import Rules
+from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.targets import KINDS, SLEEP, TARGETS
 
@@ -20,21 +20,21 @@ _FEWEST = 20  # events or epochs, below which kappa is chance
 _THRESHOLDS = np.arange(0.3, 0.91, 0.05).round(2)
 
 
-def with_further_rules(
-    rules: Rules,
+def with_target_rules(
+    rules: PostProcessing,
     held_out: Sequence[HeldOut],
     sets: Sequence[tuple[str, ...]],
     *,
-    taught: Sequence[HeldOut] = (),
-) -> Rules:
+    train: Sequence[HeldOut] = (),
+) -> PostProcessing:
     """`sets` of sensors begin with all of them.
 
     What suits one or two people's sleep is mostly chance. So beside few held-out people, the
-    `taught` nights help to set the threshold, and sleep's agreement is no higher than with them.
+    `train` nights help to set the threshold, and sleep's agreement is no higher than with them.
     """
     staged = [one for one in held_out if one.night.scoring.stages is not None]
     is_few = len({one.night.person for one in staged}) < _FEWEST_PEOPLE
-    helpers = [one for one in taught if is_few and one.night.scoring.stages is not None]
+    helpers = [one for one in train if is_few and one.night.scoring.stages is not None]
     held_out, pooled = _some(held_out), [*_some(staged), *_some(helpers)]
     threshold, kappa = _best_for_sleep(pooled)
     rules = replace(rules, sleep_threshold=threshold)
@@ -65,7 +65,7 @@ def _best_for_sleep(nights: Sequence[HeldOut]) -> tuple[float, float]:
 
 
 def _agreements(
-    held_out: Sequence[HeldOut], rules: Rules, sensors: tuple[str, ...]
+    held_out: Sequence[HeldOut], rules: PostProcessing, sensors: tuple[str, ...]
 ) -> list[Agreement]:
     tables: dict[str, np.ndarray] = {}
     nights = [one for one in held_out if set(sensors) <= set(one.night.sensors)]
