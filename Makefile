@@ -7,8 +7,9 @@ DATA_oximetry := [$(SLEEPNET_DATA)/hugcdn2014-oxi,$(SLEEPNET_DATA)/shenzhen]
 DATA_wearable := $(DATA_oximetry)
 DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(SLEEPNET_DATA)/ucddb-beats,$(SLEEPNET_DATA)/hugcdn2014-oxi]
 EXPORT_wearable := target=c
+QUICK := $(addprefix tests/,datamodules evaluation features io labels runtime scoring signals)
 
-.PHONY: install demo test docs pictures versions ready-made $(READY_MADE)
+.PHONY: install demo test quick docs pictures versions ready-made $(READY_MADE)
 
 install: $(INSTALLED)
 
@@ -27,6 +28,10 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+quick: install
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n 2 --dist loadfile $(QUICK)
 
 docs: install
 	rm -rf site

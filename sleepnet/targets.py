@@ -17,9 +17,9 @@ class Target:
     Attributes:
         name: As in `targets=[...]`, and of its output in a graph.
         classes: It has a logit a second for each. Without any, it is a yes or no.
-        needs: What nights must have to teach it, in words.
+        needs: What training nights must have, in words.
         loss_weight: Beside that of events.
-        from_stages: Nights teach it that have sleep stages, even without labels for events.
+        from_stages: Sleep stages are its labels, so it also learns from nights without events.
         has_trends: It also follows the levels' slow trends. One target of a model may.
     """
 
@@ -69,5 +69,5 @@ def targets_named(names: Sequence[str] | str) -> tuple[str, ...]:
 
 
 def learned_from_stages(names: Sequence[str]) -> list[str]:
-    """Those of these targets that a night with only sleep stages can teach."""
+    """Those of these targets that learn from a night with only sleep stages."""
     return [name for name in names if TARGETS[name].from_stages]

@@ -101,6 +101,7 @@ def test_links_lead_somewhere_in_the_repository(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = Path(page.parent, target) if target else page
         assert path.exists(), target
+        assert not path.resolve().is_relative_to(ROOT / "sleepnet"), f"explain {target} in place"
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else []
         slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
         assert not anchor or anchor in slugs, f"{target}#{anchor}"

@@ -1,5 +1,5 @@
 # @package _global_
-# One network taught by each pseudo-labeller.
+# One network trained on each pseudo-labeller's labels.
 hydra:
   sweeper:
     params:

@@ -1,7 +1,7 @@
 """A Sphinx extension for what the site takes from the code, so that nothing is written twice.
 
-The pages stay plain Markdown. A link to a module or an example, which opens its source in the
-repository, leads here to its docstring or listing.
+The pages stay plain Markdown. A link to an example, which opens its source in the repository,
+leads here to its listing.
 """
 
 import io
@@ -18,7 +18,7 @@ from sleepnet.cli import main
 from sleepnet.cli.usage import COMMANDS
 
 ROOT = Path(__file__).parents[2]
-_SOURCE_LINK = re.compile(r"\]\((?:\.\./)*((?:sleepnet|examples)/[\w/]+?)(?:/__init__)?\.py\)")
+_EXAMPLE_LINK = re.compile(r"\]\((?:\.\./)*(examples/\w+)\.py\)")
 
 
 def _label(path: str) -> str:
@@ -52,7 +52,7 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
         "docs/site/settings": _listings("conf/**/*.yaml", "yaml"),
         "docs/site/examples": _listings("examples/*.py", "python"),
     }
-    text = _SOURCE_LINK.sub(lambda link: f"](#{_label(link[1])})", source[0])
+    text = _EXAMPLE_LINK.sub(lambda link: f"](#{_label(link[1])})", source[0])
     text = re.sub(r"^\.\. docstring:: (\S+) (.*)", _docstring, text, flags=re.M)
     source[0] = "\n\n".join([text, *additions.get(page, ()), ""])
 
@@ -60,10 +60,7 @@ def _complete(app: Sphinx, page: str, source: list[str]) -> None:
 def _docstring(line: re.Match[str]) -> str:
     """`.. docstring:: MODULE TITLE` is a section that holds a module's docstring."""
     module, title = f"sleepnet.{line[1]}", line[2]
-    label = _label(module.replace(".", "/"))
-    return (
-        f".. _{label}:\n\n{title}\n{'-' * len(title)}\n\n.. automodule:: {module}\n   :no-index:\n"
-    )
+    return f"{title}\n{'-' * len(title)}\n\n.. automodule:: {module}\n   :no-index:\n"
 
 
 def _write_index(app: Sphinx, error: Exception | None) -> None:

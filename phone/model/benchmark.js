@@ -1,7 +1,7 @@
 // Times the model on this very phone.
 
 import { quantile } from "../signals/arrays.js";
-import { inputOf } from "./description.js";
+import { columnsOf, inputOf } from "./description.js";
 import { Engine, rowsOf, wholeNight } from "./engines.js";
 import { openSession, runtimeVersion } from "./graph.js";
 
@@ -66,10 +66,11 @@ async function machine() {
 }
 
 function usualRows(graph, seconds) {
-  const samples = graph.spec.sensors.map(({ name, rate_hz: rate }) => [
-    inputOf(graph.spec, name),
-    Float32Array.from({ length: seconds * rate }, (_, at) => (USUAL[name] ?? 0) + Math.sin(at)),
-  ]);
+  const samples = graph.spec.sensors.map((sensor) => {
+    const [length, usual] = [seconds * columnsOf(sensor), USUAL[sensor.name] ?? 0];
+    const values = Float32Array.from({ length }, (_, at) => usual + Math.sin(at));
+    return [inputOf(graph.spec, sensor.name), values];
+  });
   return rowsOf(graph, Object.fromEntries(samples), seconds);
 }
 

@@ -53,7 +53,12 @@ export function sensorsOf(spec) {
 
 /** The length of a row: one second of every sensor's samples, side by side. */
 export function widthOf(spec) {
-  return spec.sensors.reduce((width, sensor) => width + sensor.rate_hz, 0);
+  return spec.sensors.reduce((width, sensor) => width + columnsOf(sensor), 0);
+}
+
+/** A sensor's part of a row: a second of each of its channels. */
+export function columnsOf(sensor) {
+  return sensor.rate_hz * (sensor.channels?.length || 1);
 }
 
 /** The targets beside events, each of which has an output of its name. */

@@ -3,7 +3,7 @@
 import { SleepNetError } from "../errors.js";
 import settings from "../settings.js";
 import { invalid, isWithin, joined } from "../signals/arrays.js";
-import { furtherTargets, inputOf } from "./description.js";
+import { columnsOf, furtherTargets, inputOf } from "./description.js";
 import { tensor } from "./graph.js";
 
 const BLOCK_S = 3600;
@@ -74,12 +74,12 @@ export async function wholeNight(graph, rows) {
 export function rowsOf(graph, samples, seconds) {
   const rows = invalid(seconds * graph.width);
   let column = 0;
-  for (const { name, rate_hz: rate } of graph.spec.sensors) {
-    const own = samples[inputOf(graph.spec, name)];
+  for (const sensor of graph.spec.sensors) {
+    const [own, width] = [samples[inputOf(graph.spec, sensor.name)], columnsOf(sensor)];
     for (let second = 0; own && second < seconds; second++) {
-      rows.set(own.slice(second * rate, (second + 1) * rate), second * graph.width + column);
+      rows.set(own.slice(second * width, (second + 1) * width), second * graph.width + column);
     }
-    column += rate;
+    column += width;
   }
   return rows;
 }
@@ -114,7 +114,7 @@ function slidingWindow({ session, width, spec }, widths) {
 function hasValidSensor(row, spec) {
   let column = 0;
   return spec.sensors.some((sensor) =>
-    row.subarray(column, (column += sensor.rate_hz)).every((value) => isWithin(sensor, value)),
+    row.subarray(column, (column += columnsOf(sensor))).every((value) => isWithin(sensor, value)),
   );
 }
 

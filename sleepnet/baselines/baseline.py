@@ -31,7 +31,7 @@ class TrainingSet:
     validation: Sequence[LabelledNight]  # may be empty
     folder: Path
     seed: int
-    for_new_people: bool = True  # False if the model is meant for those who taught it
+    for_new_people: bool = True  # False if the model is meant for its training people
 
 
 class Baseline(ABC):

@@ -40,9 +40,9 @@ def main(argv: list[str]) -> int:
     if report["nights"]:
         _print(report["model"]["name"], report)
     else:
-        print("Every night is of a person who taught the model, so there are no test figures.")
+        print("Every night is of someone in the training set, so there are no test figures.")
     if seen := report["seen_in_training"]:
-        print(f"Left out of the test: {seen['nights']} night(s) of people who taught the model.")
+        print(f"Left out of the test: {seen['nights']} night(s) of people in the training set.")
     if seen and not report["nights"]:
         _print("These figures say nothing of new people. The model", seen)
     if output:

@@ -143,7 +143,7 @@ class SleepDataModule(LightningDataModule):
 
     @cached_property
     def never_test(self) -> frozenset[str]:
-        """With the people who taught a model that gives the labels."""
+        """With the training people of a model that gives the labels."""
         return self.people_among(self._never_test | nights_seen_by(self.labeller))
 
     def people_among(self, seen: Collection[str]) -> frozenset[str]:
@@ -309,8 +309,8 @@ class SleepDataModule(LightningDataModule):
         splitter, seen = self.splitter, self.never_test
 
         def wanted(night: Night) -> bool:
-            teaches_sleep = learned_from_stages(needs.targets) and night.scoring.stages
-            return can_label(self.labeller, night) or bool(teaches_sleep)
+            has_sleep_labels = learned_from_stages(needs.targets) and night.scoring.stages
+            return can_label(self.labeller, night) or bool(has_sleep_labels)
 
         if needs.targets[1:] and isinstance(splitter, WithinPeople):
             raise SleepNetError(
@@ -345,7 +345,7 @@ class SleepDataModule(LightningDataModule):
         needed = 0 if share == 1 else 1 if self.validation == 0 else 2
         if fewest(found, 0) < needed or (not fewest(found, 1) and share != 0):
             people = {night.person for night in nights}
-            known = f", of whom {len(people & seen)} taught the model to start from or label by"
+            known = f", of whom {len(people & seen)} trained the model to start from or label by"
             raise SleepNetError(
                 f"Too few people for split={name_of('split', splitter)}: {len(people)}"
                 f"{known if people & seen else ''}. Add nights of other people, use fewer folds, "
@@ -362,7 +362,7 @@ class SleepDataModule(LightningDataModule):
             try:
                 if person in self.never_test and self.splitter.test:
                     raise SleepNetError(
-                        "taught the model to start from, so cannot be tested. Add split.test=0."
+                        "trained the model to start from, so cannot be tested. Add split.test=0."
                     )
                 self._partition(division, 0, needs)
             except SleepNetError as error:

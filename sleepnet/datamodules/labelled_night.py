@@ -131,7 +131,7 @@ def require_labels_for(targets: Sequence[str], nights: Sequence[LabelledNight]) 
         seen = {code for one in nights for code in np.flatnonzero(one.target_labels(target).counts)}
         if len(seen) < 2:
             raise SleepNetError(
-                f"The {len(nights)} training nights cannot teach {target}, which takes "
+                f"The {len(nights)} training nights lack labels for {target}, which takes "
                 f"{TARGETS[target].needs}. Add such nights, or remove it from targets."
             )
 

@@ -37,7 +37,7 @@ class Splitter(Checked):
             yield tuple(np.flatnonzero([night in side for night in nights]) for side in sides)
 
     def divide(self, nights: Sequence[Night], seen: Collection[str]) -> list[Division]:
-        """Each fold's nights. People in `seen` taught an earlier model, and are never tested."""
+        """Each fold's nights. People in `seen` trained an earlier model, and are never tested."""
         raise NotImplementedError
 
 

@@ -51,7 +51,7 @@ def fit_rules(
     settle, because they are of one class, stays at 0.5.
 
     F1 hardly changes over thresholds whose counts differ by half. So where the count will be the
-    index and these nights taught the model, `keep_count` also charges for a wrong count.
+    index and these are training nights, `keep_count` also charges for a wrong count.
     """
     # By whether the labels are minutes, and then by the kind of pooling.
     minutes: dict[bool, dict[str, list[tuple[Floats, Labels]]]] = {}

@@ -63,11 +63,8 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
         labels = Epochs(minute_labels(labels, night.seconds), 60)
     # Labels a second would merge scorers' events that touch, round them, and lose their kinds.
     has_scorers_events = is_by_scorers(labeller, night) and not is_by_minute(labels)
-    by_minute, by_second = (
-        PostProcessing(learned_from="minutes"),
-        PostProcessing(shortest_event_s=0),
-    )
-    rules = by_minute if is_by_minute(labels) else by_second
+    by_minute = PostProcessing(learned_from="minutes")
+    rules = by_minute if is_by_minute(labels) else PostProcessing(shortest_event_s=0)
     pipeline = ScoringPipeline(sensors=(), rules=rules, tolerates_missing=True, own_sensors=False)
     output = ModelOutput({EVENTS: as_probability(labels, night.seconds)}, {})
     marked = night.scoring.respiratory_events if has_scorers_events else None

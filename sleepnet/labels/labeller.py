@@ -54,7 +54,7 @@ def rule_of(labeller: Labeller) -> HypopneaCriteria:
 
 
 def nights_seen_by(labeller: Labeller) -> frozenset[str]:
-    """The fingerprints of the nights that taught it, if it is a trained model."""
+    """The fingerprints of its training nights, if it is a trained model."""
     return frozenset(getattr(labeller, "nights_seen", ()))
 
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 class ExportedModel:
     """The decisions of `model`: an exported file, its folder or a ready-made model's name.
 
-    People who taught that model are never tested, since its labels carry what it learned of them.
+    That model's training people are never tested, since its labels carry what it learned of them.
     """
 
     def __init__(self, *, model: Location) -> None:

@@ -104,7 +104,7 @@ class EvaluatedModule(LightningModule):
             )
         calibration = [*partition.cross_fitted, *((one, self) for one in partition.validation)]
         rules = self._thresholds(partition, calibration)
-        # People who taught an earlier model are not new to one that was fine-tuned from it.
+        # An earlier model's training people are not new to one that was fine-tuned from it.
         held_out = [
             HeldOut(one.night, module.inference)
             for one, module in calibration
@@ -144,7 +144,7 @@ class EvaluatedModule(LightningModule):
         return self.adjusted(rules, len(calibration))
 
     def learns_from(self, partition: Partition) -> None:
-        """Add a fold's training and validation people to the record of what taught the model."""
+        """Add a fold's training and validation people to the record of what the model has seen."""
         nights, earlier = (
             [*partition.nights("train"), *partition.nights("validation")],
             self.trained_on,
@@ -208,11 +208,11 @@ class EvaluatedModule(LightningModule):
         seen = self.data.people_among(self.people_seen | self.nights_seen) & tested
         self._untested = frozenset() if partition.within_people else seen
         if self._untested and seen == tested:
-            raise SleepNetError(f"All the test people taught this module. {_TEST_OTHERS}")
+            raise SleepNetError(f"This module was trained on all the test people. {_TEST_OTHERS}")
         if self._untested:
             log.warning(
-                f"{len(seen)} of the test people taught this module, and are left out of its "
-                f"figures. {_TEST_OTHERS}"
+                f"This module was trained on {len(seen)} of the test people, who are left out of "
+                f"its figures. {_TEST_OTHERS}"
             )
 
     def test_step(self, batch: int) -> Any:

@@ -82,7 +82,7 @@ class DetectorModule(EvaluatedModule):
             `sensor_dropout`, the chance that augmentation removes a sensor.
 
     Attributes:
-        people_seen: Everyone who taught it or set its thresholds.
+        people_seen: Everyone whom it was trained or calibrated on.
 
     Example:
         >>> module = DetectorModule(MultichannelTCN(data.sensors), learning_rate=0.003)

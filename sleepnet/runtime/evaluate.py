@@ -23,7 +23,7 @@ from sleepnet.signals.sampling import sample
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # in which the figures lost the people who taught the model
+FORMAT_VERSION = 2  # in which the figures lost the training people
 
 
 def evaluate_model(
@@ -40,7 +40,7 @@ def evaluate_model(
 ) -> dict[str, Any]:
     """The report of `evaluation.reports`, with the model and the nights that were left out.
 
-    People who taught the model are left out, and have a report of their own in `seen_in_training`.
+    The training people are left out, and have a report of their own in `seen_in_training`.
     The model gets its own sensors alone, and the sleep stages only `with_stages`. The scorers'
     events are counted by the rule that it learned or, if that is all of them, by their cohort's,
     unless `hypopneas` or `wake` is given.

@@ -1,4 +1,4 @@
-"""The fingerprints of the nights that taught an export. They lie beside its graphs, not in them."""
+"""The fingerprints of an export's training nights. They lie beside its graphs, not in them."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +9,7 @@ from sleepnet.runtime.graph import Graph
 FORMAT_VERSION = 1
 NIGHTS_FILE = "training_nights.json"
 UNLISTED = (
-    f"Without its {NIGHTS_FILE}, the nights that taught the model cannot be kept out of a test. "
+    f"Without its {NIGHTS_FILE}, the model's training nights cannot be kept out of a test. "
     "Keep that file beside the model, or export its run again."
 )
 

@@ -10,7 +10,7 @@ model takes that sensor:
    s before it.
 3. The middle 20 s of each minute.
 
-In `predict`, a model of format 1 uses any SpO2 or pulse that the night has.
+A model whose description has `own_sensors` false uses any SpO2 or pulse that the night has.
 """
 
 import numpy as np

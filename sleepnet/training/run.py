@@ -218,7 +218,7 @@ class Run:
 
     @property
     def within_people(self) -> bool:
-        """Whether it was tested on people who taught it."""
+        """Whether it was tested on its training people."""
         return self.metrics["within_people"]
 
     def network(self) -> Network:

@@ -108,7 +108,7 @@ def test_stages_can_be_kept_from_the_model(told, tmp_path, capsys, monkeypatch):
 
 def test_a_model_that_does_not_list_its_nights_is_warned_of(clinic, tmp_path, capsys):
     assert evaluate(clinic / "a.csv", tmp_path) == 0
-    assert "nights that taught the model cannot be kept out" in capsys.readouterr().err
+    assert "training nights cannot be kept out" in capsys.readouterr().err
 
 
 def test_nights_without_scoring_are_refused(clinic, tmp_path, capsys):

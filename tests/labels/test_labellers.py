@@ -93,7 +93,7 @@ def test_a_model_labels_at_the_resolution_that_it_learned(tmp_path, learned_from
 
 def test_a_model_that_does_not_list_its_nights_is_warned_of(tmp_path, caplog):
     build("model", model=write_export(tmp_path, tiny_spec()))
-    assert "nights that taught the model cannot be kept out" in caplog.text
+    assert "training nights cannot be kept out" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -230,9 +230,9 @@ def test_a_trained_module_is_tested_on_everyone_elsewhere_and_warned_of_its_teac
 ):
     module, _, _, _ = fitted
     trainer().test(module, data_module(recordings(range(20, 23)), split=Holdout(1)), verbose=False)
-    assert len(module.night_counts) == 3 and "taught this module" not in caplog.text
+    assert len(module.night_counts) == 3 and "was trained on" not in caplog.text
     trainer().test(module, data_module(split=Holdout(1)), verbose=False)
-    assert "4 of the test people taught this module" in caplog.text
+    assert "trained on 4 of the test people" in caplog.text
 
 
 def test_folds_are_datamodules_that_test_everyone_once():
