@@ -41,6 +41,11 @@ def _described(schema: Any, wanted: str) -> CoreSchema:
     return core_schema.custom_error_schema(schema, "setting", custom_error_message=wanted)
 
 
+def described_as(wanted: str) -> GetPydanticSchema:
+    """For `Annotated`: what a message asks for, in place of a list of the type's members."""
+    return GetPydanticSchema(lambda kind, handler: _described(handler(kind), wanted))
+
+
 @dataclass(frozen=True)
 class Range:
     """The values that a number may take, for `Annotated`. An `open` range lacks its ends."""

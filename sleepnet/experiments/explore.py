@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sleepnet.baselines.examples import draw_examples
 from sleepnet.baselines.projections import project
-from sleepnet.config.arguments import Location, Range, Seed
+from sleepnet.config.arguments import Location, Range, Seed, described_as
 from sleepnet.config.targets import name_of
 from sleepnet.datamodules.cohort import Cohort, DataSource, load_cohort, report_left_out
 from sleepnet.datamodules.labelled_night import (
@@ -29,6 +29,8 @@ from sleepnet.report import explore_plots, style
 
 log = logging.getLogger(__name__)
 
+_SensorSets = Sequence[Sequence[str]] | Sequence[str] | None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Exploration:
@@ -36,9 +38,7 @@ class Exploration:
 
     data: DataSource
     labels: Any
-    sensor_sets: (
-        Annotated[Sequence[Sequence[str]] | Sequence[str], "lists such as [[spo2],[pulse]]"] | None
-    )
+    sensor_sets: Annotated[_SensorSets, described_as("lists such as [[spo2],[pulse]]")]
     contaminations: Sequence[Annotated[float, Range(0.0001, 0.5)]]
     night: str | int | None
     windows: Annotated[int, Range(20, 20_000)]
