@@ -25,7 +25,7 @@ SEEDS = range(3)
 SENSORS = ["spo2", "airflow", "rip_sum"]
 ONE_NIGHT_OUT = {
     "defaults": [],
-    "nobody-validates": ["split.validation=0"],
+    "one-validates": ["split.validation=0.3"],
     "spo2-alone": ["sensors=[spo2]"],
     "fine-tuned": ["fine_tune={start}", "trainer.max_steps=400"],
 }

@@ -26,6 +26,7 @@ Division = tuple[list[Night], list[Night]]  # training and validation, test
 HeldOutShare = Annotated[float, Range(0, 0.9)]
 
 FEWEST_MINUTES = 10  # of each class, for a model of one person
+FEWEST_TO_TRAIN = 3  # people; from two, a network learns to tell them apart
 
 
 class Splitter(Checked):
@@ -222,7 +223,17 @@ def divisions(splitter: Any, nights: Sequence[Night], seen: Collection[str]) -> 
 def people_to_validate(
     nights: Sequence[LabelledNight], share: float, *, by_database: bool = False
 ) -> set[str]:
-    """People spread evenly from healthy to severe, so that thresholds are fitted on all kinds."""
+    """People spread evenly from healthy to severe, so that thresholds are fitted on all kinds.
+
+    There is at least one, unless the share rounds to nobody and too few would be left to train on.
+    """
+    people = len({one.night.person for one in nights})
+    if share and people <= FEWEST_TO_TRAIN and not round(share * people):
+        log.warning(
+            "Too few people to spare one for validation, so the night's index is a plain count. "
+            "To spare one anyway, add split.validation=0.3."
+        )
+        return set()
     chosen = set()
     for ranked in _ranked_people(nights, by_database=by_database):
         count = min(max(1, round(share * len(ranked))), len(ranked) - 1) if share else 0

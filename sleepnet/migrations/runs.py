@@ -54,6 +54,8 @@ _CLASSES = {
     },
 }
 _FIRST_FRONT_ENDS = {"rr": "mean"}  # the intervals were mended before the graph
+# Any share once set someone aside to validate. This one still does, among two to five people.
+_ONE_OF_A_FEW = 0.26
 # The last version with a default, its group and key, that default, and today's.
 _CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
     (1, "data", "balance", 0, 0.75),
@@ -63,6 +65,7 @@ _CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
     (1, "model", "fusion_noise", 0.2, None),
     (1, "model", "weight_cost", 0.006, None),
     (2, "labels", "hypopneas", "all", "dataset"),
+    (2, "split", "validation", _ONE_OF_A_FEW, 0.15),
 ]
 
 
@@ -167,8 +170,12 @@ def _from_version_1(config: dict[str, Any]) -> None:
 
 
 def _from_version_2(config: dict[str, Any], folder: Path) -> None:
-    if config["split"].get("validation") is None:  # it set nobody aside among up to four people
-        splits = [read_json(one.parent, "split") for one in folder.glob("**/split.json")]
-        config["split"]["validation"] = 0.15 if all(one["validation"] for one in splits) else 0
+    if (share := config["split"].get("validation", 0)) is None:
+        share = config["split"]["validation"] = 0.15
+    for path in folder.glob("**/split.json"):
+        split = read_json(path.parent, "split")
+        people = len(split["train"].keys() | split["validation"].keys())
+        if split["validation"] and people <= 3 and not round(share * people):
+            config["split"]["validation"] = _ONE_OF_A_FEW
     if "training" not in config["model"]:
         config["trainer"]["max_steps"] = None  # a baseline accepted it, and took no steps

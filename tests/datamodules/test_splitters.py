@@ -72,19 +72,23 @@ def test_validation_people_range_from_healthy_to_severe():
 @pytest.mark.parametrize(
     ("split", "people", "share", "validators"),
     [
-        ("leave_one_out", 4, None, 1),
-        ("leave_one_out", 4, 0, 0),
+        ("leave_one_out", 4, None, 0),
+        ("leave_one_out", 4, 0.3, 1),
         ("leave_one_out", 5, None, 1),
-        ("holdout", 4, None, 1),
+        ("holdout", 4, None, 0),
+        ("holdout", 5, 0.01, 1),
     ],
 )
-def test_every_split_sets_someone_aside_to_validate(split, people, share, validators, tmp_path):
+def test_someone_validates_if_three_are_left_to_train(
+    split, people, share, validators, tmp_path, caplog
+):
     for number in range(people):
         write_oximeter_night(tmp_path / f"night{number}.csv", seed=number)
     data = SleepDataModule(tmp_path, labels="desaturation_rule", split=split, validation=share)
     partition = next(data.folds()).partition
     assert len(partition.validation) == validators
     assert len(partition.train) == people - 1 - validators
+    assert ("Too few people to spare" in caplog.text) == (not validators)
 
 
 def test_shuffled_windows_are_balanced_and_dealt_to_one_side_each():

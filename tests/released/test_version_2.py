@@ -20,7 +20,6 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import write_text
 from sleepnet.io import discover
 from sleepnet.migrations.moved_targets import MOVED_TARGETS
-from sleepnet.migrations.runs import read_config
 from sleepnet.models import DetectorModule
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.training.run import open_run
@@ -155,14 +154,17 @@ def test_a_run_of_folds_that_lost_its_last_one_goes_on_from_the_first(steps):
     assert confusion == before["test"]["minutes"]["confusion"]
 
 
-@pytest.mark.parametrize(("validators", "share"), [({}, 0), ({"ann": ["night"]}, 0.15)])
-def test_a_run_that_left_one_out_keeps_the_validation_that_it_had(validators, share):
-    config = yaml.safe_load(Path("folds/config.yaml").read_text())
-    config["split"] = {"name": "leave_one_out", "fold": None, "validation": None, "seed": 0}
-    write_text(Path("folds/config.yaml"), yaml.safe_dump(config))
-    for path in Path("folds").glob("fold-*/split.json"):
-        write_text(path, json.dumps(read_json(path) | {"validation": validators}))
-    assert read_config(Path("folds"))["split"]["validation"] == share
+@pytest.mark.parametrize(("share", "validators"), [(None, 0), (0.15, 1)])
+def test_a_run_of_three_people_goes_on_with_the_validation_that_it_had(share, validators):
+    """Only leaving one out had no share by default, and then spared nobody."""
+    asked = ["train", *COMMANDS["finished"], "data.simulated.nights=4", "out=few"]
+    assert main([*asked, f"split.validation={0.3 * validators}"]) == 0
+    config = yaml.safe_load(Path("finished/config.yaml").read_text())
+    config["split"]["validation"], config["data"]["simulated"]["nights"] = share, 4
+    write_text(Path("few/config.yaml"), yaml.safe_dump(config))
+    Path("few/metrics.json").unlink()
+    assert main(asked) == 0
+    assert len(read_json("few/split.json")["validation"]) == validators
 
 
 def test_a_sweep_skips_its_finished_runs_and_grows(capsys):
