@@ -3,10 +3,10 @@
 import settings from "../settings.js";
 import { mean, most, rounded, sum } from "../signals/arrays.js";
 import { ageGroup, CANNOT_SAY, SEVERITIES } from "./clinical.js";
-import { unlikeTraining } from "./familiarity.js";
 import { findFindings } from "./findings.js";
-import { orNull, runScoring } from "./score-graph.js";
 import { co2Levels, oxygenLevels } from "./levels.js";
+import { unlikeTraining } from "./out-of-distribution.js";
+import { orNull, runScoring } from "./score-graph.js";
 import { coarseSignals, described } from "./signal-quality.js";
 
 /**

@@ -3,8 +3,6 @@
 A measure that is undefined, such as sensitivity without any apnea, is NaN.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -72,21 +70,6 @@ def ranking_metrics(histogram: ArrayLike) -> Measures:
     return {
         "roc_auc": ratio(ordered_pairs, apnea.sum(axis=-1) * normal.sum(axis=-1)),
         "pr_auc": ratio((apnea * precision).sum(axis=-1), apnea.sum(axis=-1)),
-    }
-
-
-def classification_metrics(
-    truth: ArrayLike, probability: ArrayLike, *, threshold: float = 0.5
-) -> dict[str, Any]:
-    """Every measure for a set of cases, such as windows, each with a label and a probability."""
-    scores, rank = np.unique(np.asarray(probability), return_inverse=True)
-    confusion = confusion_of(truth, np.asarray(probability) >= threshold)
-    histogram = counts_by_class(truth, rank, len(scores))
-    measures = decision_metrics(confusion) | ranking_metrics(histogram)
-    return {
-        "count": int(confusion.sum()),
-        **{name: float(value) for name, value in measures.items()},
-        "confusion": confusion.tolist(),
     }
 
 

@@ -10,7 +10,7 @@ from sleepnet.deploy.c_source import write_c
 from sleepnet.deploy.folder import SCORE_FILE, STEP_FILE, VECTORS_FILE
 from sleepnet.deploy.inputs import rows_of
 from sleepnet.deploy.score.night_vectors import answer_of, graph_answer, tracks_of
-from sleepnet.runtime.graph import Graph
+from sleepnet.runtime.graph import Graph, open_session
 
 _FILTER = """
 #include <stdio.h>
@@ -107,6 +107,8 @@ def device_answers(detector, night, in_c):
     inputs |= tracks_of(rows, spec) | {"age": np.float32([np.nan])}
     return {
         "stream": answer_of(detector.score(night, stream=True)),
-        "score.onnx": graph_answer(detector.graph.path.with_name(SCORE_FILE), inputs),
+        "score.onnx": graph_answer(
+            open_session(detector.graph.path.with_name(SCORE_FILE).read_bytes()), inputs
+        ),
         "C": in_c(rows),
     }

@@ -66,7 +66,8 @@ def scorer(tmp_path_factory):
         if form == "c":
             return c_night(planted_c(spec, folder), folder)
         (path := folder / "score.onnx").write_bytes(score_graph(spec).SerializeToString())
-        return lambda rows, age=np.nan: graph_answer(path, inputs_of(rows, spec, age))
+        session = open_session(path.read_bytes())
+        return lambda rows, age=np.nan: graph_answer(session, inputs_of(rows, spec, age))
 
     return built
 

@@ -6,6 +6,13 @@ from sleepnet.evaluation import metrics
 from sleepnet.scoring.spans import as_spans, count_matches
 
 
+def measured(truth, probability, threshold=0.5):
+    scores, rank = np.unique(probability, return_inverse=True)
+    confusion = metrics.confusion_of(truth, np.asarray(probability) >= threshold)
+    ranking = metrics.ranking_metrics(metrics.counts_by_class(truth, rank, len(scores)))
+    return metrics.decision_metrics(confusion) | ranking | {"confusion": confusion.tolist()}
+
+
 @pytest.mark.parametrize("decimals", [1, 8], ids=["tied scores", "distinct scores"])
 def test_classification_metrics_equal_scikit_learns(decimals):
     random = np.random.default_rng(0)
@@ -13,12 +20,11 @@ def test_classification_metrics_equal_scikit_learns(decimals):
     probability = (0.3 * truth + 0.7 * random.random(2000)).round(decimals)
     decided = probability >= 0.6
 
-    found = metrics.classification_metrics(truth, probability, threshold=0.6)
+    found = measured(truth, probability, threshold=0.6)
 
     assert found.pop("confusion") == sk.confusion_matrix(truth, decided).tolist()
     assert found == pytest.approx(
         {
-            "count": 2000,
             "accuracy": sk.accuracy_score(truth, decided),
             "sensitivity": sk.recall_score(truth, decided),
             "specificity": sk.recall_score(~truth, ~decided),
@@ -33,7 +39,7 @@ def test_classification_metrics_equal_scikit_learns(decimals):
 
 @pytest.mark.filterwarnings("error")
 def test_measures_that_need_apnea_are_undefined_without_it():
-    found = metrics.classification_metrics([0, 0, 0], [0.1, 0.2, 0.3])
+    found = measured([0, 0, 0], [0.1, 0.2, 0.3])
     assert (found["accuracy"], found["specificity"]) == (1, 1)
     assert np.isnan([found[name] for name in ("sensitivity", "kappa", "roc_auc", "pr_auc")]).all()
 

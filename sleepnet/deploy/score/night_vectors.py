@@ -147,11 +147,7 @@ def answer_of(score: NightScore) -> Answer:
     return {name: np.array(values, float) for name, values in answer.items()}
 
 
-def graph_answer(path: Path, inputs: Inputs) -> Answer:
-    return _answer_by(open_session(path.read_bytes()), inputs)
-
-
-def _answer_by(session: InferenceSession, inputs: Inputs) -> Answer:
+def graph_answer(session: InferenceSession, inputs: Inputs) -> Answer:
     names = [output.name for output in session.get_outputs()]
     taken = {one.name: inputs[one.name] for one in session.get_inputs()}
     return dict(zip(names, session.run(names, taken), strict=True))
@@ -171,7 +167,7 @@ def check_score(path: Path, cases: list[tuple[Inputs, Answer]]) -> None:
     """Raise an error unless the graph gives each night's answer."""
     session = open_session(path.read_bytes())
     for inputs, expected in cases:
-        if wrong := differences(_answer_by(session, inputs), expected):
+        if wrong := differences(graph_answer(session, inputs), expected):
             raise SleepNetError(
                 f"{path.name} differs from Python's scoring in {wrong[0]}, so nothing was "
                 "exported. Check that onnxruntime has the version in constraints.txt."

@@ -1,4 +1,4 @@
-// Whether a night is like those that a model learned from, as in `sleepnet.runtime.familiarity`.
+// Whether a night is like a model's training nights, as in `sleepnet.runtime.out_of_distribution`.
 
 import settings from "../settings.js";
 import { finite, quantile, rounded } from "../signals/arrays.js";
