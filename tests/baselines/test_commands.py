@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from sleepnet.cli import main
 from sleepnet.simulate import simulate_night
 
-SMALL = ["data.simulated.nights=4", "data.simulated.hours=0.5"]
+SMALL = ["data.simulated.nights=5", "data.simulated.hours=0.5"]
 
 
 def probabilities(folder):

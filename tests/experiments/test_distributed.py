@@ -22,8 +22,9 @@ def two_processes(tmp_path_factory):
     """A run of two folds under DDP."""
     out = tmp_path_factory.mktemp("ddp") / "run"
     settings = [setting for setting in SMALL if not setting.startswith("split.")]
-    assert main(["train", *settings, *DDP, "split=kfold", "split.folds=2", f"out={out}"]) == 0
-    return out, [*settings, "split=kfold", "split.folds=2", "split.fold=0"]
+    settings += ["split=kfold", "split.folds=2", "split.validation=0.3"]
+    assert main(["train", *settings, *DDP, f"out={out}"]) == 0
+    return out, [*settings, "split.fold=0"]
 
 
 def weights(folder):

@@ -27,7 +27,7 @@ from tests.timing import timed_once
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "brief_timing")
 BRIEF = [*TINY, "labels=expert", "trainer.max_steps=4"]
-SIMULATED = [*BRIEF, "data.simulated.nights=4", "data.simulated.hours=0.3", "sensors=[spo2]"]
+SIMULATED = [*BRIEF, "data.simulated.nights=5", "data.simulated.hours=0.3", "sensors=[spo2]"]
 # Each has a name that SleepNet uses, or that it once took for its own.
 USERS_FILES = (
     *("nights.csv", "evaluation.json", "index.png", "report.html", "runs.csv", "sensors.json"),
