@@ -172,7 +172,8 @@ def _from_version_1(config: dict[str, Any]) -> None:
 def _from_version_2(config: dict[str, Any], folder: Path) -> None:
     if (share := config["split"].get("validation", 0)) is None:
         share = config["split"]["validation"] = 0.15
-    for path in folder.glob("**/split.json"):
+    is_finished = (folder / "metrics.json").exists()  # and so never split again
+    for path in () if is_finished else folder.glob("**/split.json"):
         split = read_json(path.parent, "split")
         people = len(split["train"].keys() | split["validation"].keys())
         if split["validation"] and people <= 3 and not round(share * people):

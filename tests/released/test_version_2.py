@@ -167,6 +167,14 @@ def test_a_run_of_three_people_goes_on_with_the_validation_that_it_had(share, va
     assert len(read_json("few/split.json")["validation"]) == validators
 
 
+def test_a_finished_run_of_three_people_keeps_the_share_that_it_stored():
+    split = read_json("finished/split.json")
+    split["train"] = dict(list(split["train"].items())[:2])
+    assert len(split["validation"]) == 1
+    write_text(Path("finished/split.json"), json.dumps(split))
+    assert open_run(Path("finished")).config["split"]["validation"] == 0.15
+
+
 def test_a_sweep_skips_its_finished_runs_and_grows(capsys):
     assert main(["train", *COMMANDS["sweep"], "seed=0,1,2", "out=sweep"]) == 0
     assert capsys.readouterr().out.count("already finished") == 2
