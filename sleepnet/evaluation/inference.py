@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from sleepnet.recording import Floats, sensor_named
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.pipeline import ModelOutput, ScoringPipeline
@@ -32,8 +30,7 @@ class Inference:
         """The same model, run without its other sensors."""
 
         def model(night: Night) -> Mapping[str, Floats]:
-            absent = set(self.sensors) - set(sensors)
-            return self.model(night.without(dict.fromkeys(absent, np.ones(night.seconds, bool))))
+            return self.model(night.without_sensors(set(self.sensors) - set(sensors)))
 
         return replace(self, model=model, sensors=sensors)
 

@@ -136,7 +136,7 @@ class Network(nn.Module):
 
     def probabilities(self, night: Night, *, without: Collection[str] = ()) -> dict[str, Floats]:
         """The same for each target: [seconds], or [seconds, classes]."""
-        night = night.without(dict.fromkeys(without, np.ones(night.seconds, bool)))
+        night = night.without_sensors(without)
         levels = self.front_ends.cached(night)
         valid = np.any([night.readings.valid(one, {}) for one in self.front_ends.sensors], axis=0)
         like, context = self._like, self.context_s + self.delay_s

@@ -22,6 +22,7 @@ class Readings:
         row_s: By sensor, the seconds between the rows of its file. Absent is 1.
         stages: The scorers' sleep stages.
         age: In years.
+        coarse: What `SignalQuality` has found so far, by sensor, so that each is judged once.
     """
 
     seconds: int
@@ -30,6 +31,7 @@ class Readings:
     row_s: Mapping[str, float] = field(default_factory=dict)
     stages: Epochs | None = None
     age: float | None = None
+    coarse: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_tracks(cls, tracks: Mapping[str, Floats], **facts: Any) -> "Readings":

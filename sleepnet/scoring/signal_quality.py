@@ -86,10 +86,11 @@ class SignalQuality:
         self._readings = readings
         self._judged = {one.name: one for one in SENSORS.values() if one.essential}
         self._judged |= {one.name: one for one in sensors if one.slow}
-        self.coarse = {
-            name: found
-            for name in self._judged
-            if (found := find_coarse(readings.track(name), row_s=readings.row_s.get(name, 1)))
+        for name in self._judged.keys() - readings.coarse.keys():
+            row_s = readings.row_s.get(name, 1)
+            readings.coarse[name] = find_coarse(readings.track(name), row_s=row_s)
+        self.coarse: dict[str, Coarse] = {
+            name: found for name in self._judged if (found := readings.coarse[name])
         }
         lost = {
             one.name: self.coarse[one.name].seconds for one in sensors if one.name in self.coarse

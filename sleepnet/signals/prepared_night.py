@@ -1,7 +1,8 @@
 """A night as labellers and models see it: a few numbers a second from each sensor."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Night:
     dataset_name: str | None = None
     row_s: Mapping[str, float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def readings(self) -> Readings:
         """The night as scoring takes it."""
         return Readings(
@@ -64,6 +65,10 @@ class Night:
     def _track(self, sensor: str) -> Floats:
         values = self.levels(sensor)[:, 0] if SENSORS[sensor].end_tidal_s else self.means(sensor)
         return values.mean(axis=1) if values.ndim > 1 else values
+
+    def without_sensors(self, sensors: Iterable[str]) -> "Night":
+        """The night with these sensors invalid throughout."""
+        return self.without(dict.fromkeys(sensors, np.ones(self.seconds, bool)))
 
     def without(self, set_aside: Mapping[str, Flags]) -> "Night":
         """The night with the given seconds of each sensor, [seconds], made invalid."""
