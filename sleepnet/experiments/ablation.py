@@ -74,13 +74,15 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
     weights = [run.metrics["sensor_weights"] for run in runs if "sensor_weights" in run.metrics]
     names = {"accuracy": "agreement" if reference == PSEUDO else "accuracy", "kappa": "kappa"}
 
-    def measures(benches: Sequence[Ablation], kept: Sensors) -> dict[str, float]:
-        found = decision_metrics(np.sum([bench.confusion(kept) for bench in benches], axis=0))
+    def measures(ablations: Sequence[Ablation], kept: Sensors) -> dict[str, float]:
+        found = decision_metrics(
+            np.sum([ablation.confusion(kept) for ablation in ablations], axis=0)
+        )
         return {shown: float(found[name]) for name, shown in names.items()}
 
     def row(sensor: str) -> dict[str, Any]:
         rest = _without(sensors, sensor)
-        pairs = [(measures([bench], sensors), measures([bench], rest)) for bench in test]
+        pairs = [(measures([ablation], sensors), measures([ablation], rest)) for ablation in test]
         return {
             "weight": [weight[sensor] for weight in weights],
             "loss": {

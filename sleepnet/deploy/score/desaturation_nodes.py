@@ -12,7 +12,7 @@ from sleepnet.deploy.score.span_nodes import Spans, is_number, places, rounded
 from sleepnet.scoring.desaturations import LONGEST_FALL_S, LONGEST_SURGE_S, REVERSAL
 
 
-class Swings(NamedTuple):
+class Excursions(NamedTuple):
     """Each from its start to its extreme, with its size."""
 
     spans: Spans
@@ -22,11 +22,11 @@ class Swings(NamedTuple):
         return self.spans.kept(self.sizes >= least_rounding_to(size))
 
 
-def find_desaturations(spo2: Value) -> Swings:
+def find_desaturations(spo2: Value) -> Excursions:
     return _falls(running_mean(spo2, 3), LONGEST_FALL_S)
 
 
-def find_surges(pulse: Value) -> Swings:
+def find_surges(pulse: Value) -> Excursions:
     return _falls(0.0 - running_mean(pulse, 15), LONGEST_SURGE_S)
 
 
@@ -40,7 +40,7 @@ def running_mean(values: Value, width: int) -> Value:
     return valid.where(rounded(means, 4), np.nan)
 
 
-def _falls(track: Value, longest_s: int) -> Swings:
+def _falls(track: Value, longest_s: int) -> Excursions:
     op = track.op
 
     def follow(peak: Value, low: Value, *others: Value) -> list[Value]:
@@ -69,4 +69,4 @@ def _falls(track: Value, longest_s: int) -> Swings:
     top = stretches.max(1)
     sizes = top - values[lows]
     starts = (stretches >= (top - sizes / 4.0).as_column()).where(seconds, 0).max(1)
-    return Swings(Spans(starts, lows), sizes)
+    return Excursions(Spans(starts, lows), sizes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score import span_nodes as spans
-from sleepnet.deploy.score.desaturation_nodes import Swings, find_surges
+from sleepnet.deploy.score.desaturation_nodes import Excursions, find_surges
 from sleepnet.deploy.score.rule_inputs import RuleInputs
 from sleepnet.deploy.score.span_nodes import FAR, Spans, is_number, length
 from sleepnet.scoring import clinical, locating
@@ -42,7 +42,12 @@ def score_minutes(probability: Value, rules: RuleInputs) -> Minutes:
 
 
 def find_events(
-    probability: Value, minutes: Minutes, falls: Swings, pulse: Value, age: Value, rules: RuleInputs
+    probability: Value,
+    minutes: Minutes,
+    falls: Excursions,
+    pulse: Value,
+    age: Value,
+    rules: RuleInputs,
 ) -> Spans:
     """The `falls` in SpO2 and the `pulse` place the events of a model that learned from minutes."""
     op, seconds = probability.op, length(probability)
@@ -109,7 +114,7 @@ def _viterbi(evidence: Value, chances: Value) -> Value:
     return path.reversed()
 
 
-def _located(remaining: Value, falls: Swings, surges: Swings, shortest_s: Value) -> Spans:
+def _located(remaining: Value, falls: Excursions, surges: Excursions, shortest_s: Value) -> Spans:
     op, seconds, found = remaining.op, length(remaining), []
     starts, lows = falls.at_least(locating.LEAST_DESATURATION)
     ends = op.Min(starts, lows - PLACED_EVENT_S), lows

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Collection
 from datetime import date, timedelta
+from io import BytesIO
 from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook
@@ -20,12 +21,12 @@ def to_csv(path: Path, folder: Path, wanted: Collection[Path] | None) -> None:
     """Write a CSV file for each sheet that is not empty."""
     limits.check_count(path, path.stat().st_size, limits.LARGEST_WORKBOOK_BYTES, "bytes")
     if not (data := path.read_bytes()).startswith(_XLS_SIGNATURE):
-        if path.suffix.lower() == ".xls" and not zipfile.is_zipfile(path):
+        if path.suffix.lower() == ".xls" and not zipfile.is_zipfile(BytesIO(data)):
             (folder / f"{path.stem}.csv").write_bytes(data)  # programs give text this suffix too
             return
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(BytesIO(data)) as archive:
             checked_members(path, archive, limits.LARGEST_WORKBOOK_BYTES)
-    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+    with CalamineWorkbook.from_filelike(BytesIO(data)) as book:
         every = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
         sheets = [sheet for sheet in every if sheet.end]
     for number, sheet in enumerate(sheets, 1):
