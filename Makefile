@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 READY_MADE := oximetry heartbeat wearable
-DATA_oximetry := [$(SLEEPNET_DATA)/hugcdn2014-oxi,$(SLEEPNET_DATA)/shenzhen]
+DATA_oximetry := [$(SLEEPNET_DATA)/hugcdn2014-oxi,$(SLEEPNET_DATA)/shenzhen,$(SLEEPNET_DATA)/apnea-ecg-breathing]
 DATA_wearable := $(DATA_oximetry)
 DATA_heartbeat := [$(SLEEPNET_DATA)/apnea-ecg,$(SLEEPNET_DATA)/ucddb-beats,$(SLEEPNET_DATA)/hugcdn2014-oxi]
 EXPORT_wearable := target=c

@@ -17,6 +17,7 @@ data:
   num_workers: 0  # processes that make batches; 0: the training process does
   batches_per_epoch: 100
   balance: 0.75  # 0: pool the databases as one; 1: draw from each equally often
+  place_events: null  # learn minutes as events placed within them; null: if other nights have events
 sensors: null  # such as [spo2,pulse]; null: what most of the nights have
 targets: [events]  # with any of kinds and sleep, the network has an output for each
 seed: 0

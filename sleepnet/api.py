@@ -173,8 +173,8 @@ def detect(
         age: In years, in place of the recording's own. Children's events and classes differ.
 
     Returns:
-        The probability of each second, the minutes, the events and the summary. A signal that is
-        too coarse, and a night unlike the training data, are also logged as warnings.
+        The probability of each second, the minutes, the events and the summary. Doubts about the
+        signals, and a night unlike the training data, are also logged as warnings.
 
     Example:
         >>> sleepnet.detect(night, model="oximetry").summary["severity"]

@@ -44,7 +44,8 @@ class Sensor:
         level_margin: How far beyond that range a night's median is still ordinary.
         lower_limit: If not None, a plot marks this level, and reaches from below it to `highest`.
         variation: For augmentation, the log-normal spreads of its level and of its changes.
-        from_oximeter: Augmentation also smooths, holds and rounds it, as home oximeters do.
+        from_oximeter: Augmentation also averages, holds and rounds it and adds noise, as home
+            oximeters do. Whole numbers that a file has moved onto a digital grid are restored.
     """
 
     name: str

@@ -18,14 +18,16 @@ from sleepnet.runtime.stream import Stream
 from sleepnet.signals.sampling import sample
 from sleepnet.simulate import simulate_night
 from tests.deploy.host import c_night, device_answers
+from tests.runtime.tiny_models import recording_of
 
+OPEN_DATA = {"hugcdn2014-oxi", "apnea-ecg", "apnea-ecg-breathing", "shenzhen", "ucddb-beats"}
 NAMES = ("oximetry", "heartbeat", "wearable")
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_learned_only_from_data_that_may_be_shipped(name):
     trained_on = Detector(name).spec.trained_on
-    assert set(trained_on.databases) <= {"hugcdn2014-oxi", "apnea-ecg", "shenzhen", "ucddb-beats"}
+    assert set(trained_on.databases) <= OPEN_DATA
     assert (trained_on.reference, trained_on.simulated) == ("scorers", False)
 
 
@@ -87,14 +89,26 @@ def test_oximetry_does_not_miss_the_pulse(tmp_path):
     assert json.loads((tmp_path / night.id / "summary.json").read_text())["warnings"] == []
 
 
-def test_oximetry_is_far_less_sure_from_the_pulse_alone():
-    night = simulate_night(1, hours=2.5, sensors=["spo2", "pulse"], age=50, ahi=30)
-    without = replace(night, signals=(night.signal("pulse"),))
-    with_spo2, by_pulse = (
-        np.ptp(sleepnet.detect(one, model="oximetry").summary["index_interval"])
-        for one in (night, without)
-    )
-    assert by_pulse > 1.3 * with_spo2
+def test_oximetry_grades_no_night_from_a_watchs_heart_rate(real_data):
+    [night] = sleepnet.read(real_data / "apple-watch" / "w1066528.csv")
+    summary = sleepnet.detect(night, model="oximetry").summary
+    assert (summary["severity"], summary["index"]) == ("cannot say", None)
+    assert summary["signal_quality"][0]["text"].startswith("SpO2 covers 0 min of")
+
+
+@pytest.mark.parametrize("name", ["oximetry", "wearable"])
+@pytest.mark.parametrize("depth", [4, 7, 12])
+def test_one_dip_is_one_event_and_the_index_and_minutes_follow_the_events(name, depth):
+    random = np.random.default_rng(depth)
+    lows = np.arange(100, 9000, 120) + random.integers(-10, 10, 75)
+    times = np.column_stack([lows - random.integers(15, 40, 75), lows, lows + 12]).ravel()
+    spo2 = np.interp(np.arange(9100), times, np.resize([96, 96 - depth, 96], len(times)))
+    flicker = np.cumsum(random.random(len(spo2)) < 0.05) % 2
+    score = sleepnet.detect(recording_of(spo2=spo2.round() - flicker), model=name)
+    assert len(score.events) == pytest.approx(75, abs=6)
+    assert score.summary["index"] == pytest.approx(score.summary["events_per_hour"], rel=0.2)
+    middles = [int(one.onset_s + one.end_s) // 120 for one in score.events]
+    assert score.minutes[middles].all() and score.minutes.sum() <= 2 * len(middles)
 
 
 def test_an_app_may_stream_intervals_as_they_were_measured():

@@ -6,6 +6,7 @@ defaults:
 sensors: [rr]
 data:
   balance: 1
+  place_events: true
 split:
   validation: 0
 calibration_folds: 2
@@ -16,7 +17,7 @@ model:
   delay_s: 300
   baseline_s: 400
   training:
-    steps: 2400
+    steps: 1600
     batch_size: 16
     crop_s: 1440
     learning_rate: 0.004

@@ -6,9 +6,10 @@ defaults:
 sensors: [spo2, pulse]
 data:
   balance: 0.65
+  place_events: true
 split:
   validation: 0
-calibration_folds: 3
+calibration_folds: 2
 model:
   channels: 12
   dilations: [4, 12, 12, 36]
@@ -19,4 +20,5 @@ model:
   fusion_noise: 0
   weight_cost: 0
   training:
+    steps: 2000  # fewer do not learn to see through averaging
     sensor_dropout: 0.05

@@ -107,6 +107,7 @@ function areSoundRules(rules) {
     [rules.second_threshold, rules.minute_threshold, rules.offset_threshold ?? 0].every(chance) &&
     (rules.offset_threshold ?? 0) <= rules.second_threshold &&
     [rules.shortest_event_s, rules.longest_gap_s, rules.shortest_run_s ?? 0].every(amount) &&
+    whole(rules.longest_event_s ?? 0) &&
     (!rules.smoothing || [rules.smoothing.enter, rules.smoothing.leave].every(chance)) &&
     (rules.sleep_threshold === undefined || chance(rules.sleep_threshold)) &&
     (rules.agreements === undefined || listOf(rules.agreements, isSoundAgreement)) &&
@@ -129,6 +130,7 @@ function isSoundAgreement(agreement) {
 function isSoundEstimator(estimator) {
   const { sensors, intercept, slopes, spread, sleep_share: share = 1 } = estimator ?? {};
   const { rates, knots } = settings.index;
+  const isWeight = ([rate, weight]) => rates.includes(rate) && amount(weight);
   const isCurve = ([rate, own]) =>
     rates.includes(rate) && listOf(own, amount) && own.length === knots.length;
   return (
@@ -137,7 +139,8 @@ function isSoundEstimator(estimator) {
     Number.isFinite(intercept) &&
     slopes?.constructor === Object &&
     Object.entries(slopes).every(isCurve) &&
-    amount(spread) &&
+    Object.entries(estimator.weights ?? {}).every(isWeight) &&
+    [spread, estimator.offset ?? 0].every(amount) &&
     chance(share) &&
     share > 0
   );

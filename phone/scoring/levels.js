@@ -6,7 +6,7 @@ import { HIGH_CO2_MMHG, HYPOVENTILATION_PERCENT, isChild, LEAST_HOURS } from "./
 export function oxygenLevels(spo2 = []) {
   const values = finite(spo2);
   if (!values.length) return null;
-  const below90 = values.filter((value) => value < 90).length;
+  const below90 = values.filter((value) => rounded(10 * value) < 900).length;
   return {
     mean: rounded(mean(values), 2),
     lowest: rounded(least(values), 2),

@@ -7,7 +7,7 @@ import { findFindings } from "./findings.js";
 import { co2Levels, oxygenLevels } from "./levels.js";
 import { unlikeTraining } from "./out-of-distribution.js";
 import { orNull, runScoring } from "./score-graph.js";
-import { coarseSignals, described } from "./signal-quality.js";
+import { qualityFigures } from "./signal-quality.js";
 
 /**
  * A `night` has its model's `spec`, `tracks` and a `probability` a second, and may have `further`:
@@ -36,20 +36,20 @@ export async function scoreNight(night, age = null) {
     },
   };
 
-  const coarse = coarseSignals(spec, answer);
-  const coarseSpo2 = coarse.find(({ sensor }) => sensor.name === "spo2");
+  const quality = qualityFigures(spec, answer);
+  const coarseSpo2 = quality.coarse_signals.find(({ sensor }) => sensor === "spo2");
   const counted = (track) => track?.filter((_, second) => answer.not_awake[second]);
   // Even coarse readings tell a low level, so those figures are then of the whole night.
   const oxygen = oxygenLevels(coarseSpo2 ? tracks.spo2 : counted(tracks.spo2));
-  const { odi_3, odi_4, hypoxic_burden: burden } = answer;
+  const { odi_3, odi_4, hypoxic_burden } = answer;
   const summary = {
     ...breathingFigures(score, answer, spec.rules, age),
-    spo2: oxygen && { odi_3, odi_4, hypoxic_burden: coarseSpo2 ? null : burden, ...oxygen },
+    spo2: oxygen && { odi_3, odi_4, hypoxic_burden, ...oxygen },
     co2: co2Levels(counted(tracks.etco2), age),
     ...(score.kinds && { kinds: kindFigures(score.kinds, answer, spec.rules) }),
     ...(score.sleep && { sleep: sleepFigures(answer, spec.rules) }),
-    findings: findFindings(tracks, age, coarseSpo2?.everyS ?? 1),
-    coarse_signals: coarse.map(described),
+    findings: findFindings(tracks, age, coarseSpo2?.every_s ?? 1),
+    ...quality,
     unlike_training: unlikeTraining(spec.trained_on, tracks, age),
   };
   return { ...score, summary };
@@ -58,6 +58,8 @@ export async function scoreNight(night, age = null) {
 function breathingFigures({ probability, minuteProbability, minutes, events }, answer, rules, age) {
   const lengths = events.map(([start, stop]) => stop - start);
   const isOverSleep = answer.sleep_hours !== null;
+  const estimator = rules.estimators?.[answer.estimator];
+  const weights = estimator ? (estimator.weights ?? {}) : { events: 1 };
   return {
     recording_hours: rounded(probability.length / 3600, 2),
     valid_hours: answer.valid_hours,
@@ -70,6 +72,8 @@ function breathingFigures({ probability, minuteProbability, minutes, events }, a
     index_name: isOverSleep ? "AHI" : "REI",
     index: answer.index,
     index_interval: answer.index_interval.some(Number.isNaN) ? null : answer.index_interval,
+    index_weights: answer.index !== null && Object.keys(weights).length ? weights : null,
+    interval_nights: estimator ? (estimator.nights ?? 0) : null,
     events_per_hour: answer.events_per_hour,
     severity: SEVERITIES[answer.severity] ?? CANNOT_SAY,
     severity_rules: ageGroup(age),

@@ -21,7 +21,8 @@ export function scoredSensors(spec) {
  * between a file's rows. An unfinished night's tracks outlast its probability, and all are filled
  * up with invalid seconds to the longest.
  */
-export async function runScoring({ spec, tracks, probability = [], further = {}, rowS = 1 }, age) {
+export async function runScoring(night, age) {
+  const { spec, tracks, probability = [], further = {}, rowS = 1, start = null } = night;
   const sensors = scoredSensors(spec);
   const seconds = Math.max(1, ...[probability, ...Object.values(tracks)].map((all) => all.length));
   const filled = (values = [], width = 1) =>
@@ -32,6 +33,8 @@ export async function runScoring({ spec, tracks, probability = [], further = {},
     sleep: filled(further.sleep),
     readings: sensors.map(({ name }) => filled(tracks[name === "audio" ? "loudness" : name])),
     pulse: filled(heartRate(spec, tracks)),
+    raw_rr: filled(tracks.raw_rr ?? tracks.rr),
+    clock_s: start === null ? null : sinceMidnightS(new Date(start)),
     row_s: rowS,
     age,
     ...ruleInputs(spec, sensors),
@@ -50,6 +53,10 @@ export function orNull(value) {
   return Number.isNaN(value) ? null : value;
 }
 
+function sinceMidnightS(time) {
+  return 3600 * time.getHours() + 60 * time.getMinutes() + time.getSeconds();
+}
+
 /** Rules that an earlier release stored lack some keys. */
 function ruleInputs(spec, sensors) {
   const { estimators = [], agreements = [], smoothing, ...rules } = spec.rules;
@@ -61,13 +68,17 @@ function ruleInputs(spec, sensors) {
     ...rules,
     smoothing: [smoothing?.enter, smoothing?.leave],
     learned_from_minutes: rules.learned_from === "minutes",
+    minutes_from_events: Boolean(rules.minutes_from_events),
     tolerates_missing: Boolean(spec.tolerates_missing),
     own_sensors: Boolean(spec.own_sensors),
     is_taken: among(spec.sensors.map(({ name }) => name)),
     is_slow: sensors.map(({ slow }) => slow),
     is_essential: sensors.map(({ essential }) => essential),
+    is_rr: among(["rr"]),
     gives_pulse: among([usesPulse(spec) ? "pulse" : "rr"]),
     estimator_sensors: estimators.map((one) => among(one.sensors)),
+    estimator_weights: estimators.map(({ weights }) => rates.map((rate) => weights?.[rate] ?? 0)),
+    estimator_offset: estimators.map(({ offset = 0 }) => offset),
     estimator_intercept: estimators.map(({ intercept }) => intercept),
     estimator_slopes: estimators.map(slopesOf),
     estimator_spread: estimators.map(({ spread }) => spread),

@@ -4,7 +4,8 @@ import settings from "../settings.js";
 import { ageGroup, CANNOT_SAY, isChild, SEVERITIES, SEVERITY_LIMITS } from "./clinical.js";
 
 /** In `answers`, a question or `epworth` that is absent or null is unanswered. */
-export function screen(answers, severity = null, age = null, summary = null) {
+export function screen(given, severity = null, age = null, summary = null) {
+  const answers = { ...given, age: isOlder(age) ?? given.age };
   const night = { severity, ...summary };
   const keys = Object.keys(settings.questions);
   const yes = keys.filter((key) => answers[key]);
@@ -39,6 +40,11 @@ export function screen(answers, severity = null, age = null, summary = null) {
   };
 }
 
+/** What an age in years answers to the question of age, or null if it leaves that open. */
+export function isOlder(age) {
+  return age === null || Math.floor(age) === settings.older_age ? null : age > settings.older_age;
+}
+
 function riskOf(yes) {
   const among = (keys) => keys.filter((key) => yes.includes(key)).length;
   const isAggravated = among(settings.stop) >= 2 && among(settings.aggravating) > 0;
@@ -49,13 +55,17 @@ function riskOf(yes) {
 function nightLacks(night, age) {
   if (!("valid_hours" in night)) return { night: true };
   const hasIndex = SEVERITIES.includes(night.severity);
+  const isDoubted = (night.signal_quality ?? []).some(
+    ({ name }) => name !== "coarse" && name !== "stuck",
+  );
   const interval = night.index_interval ?? null;
   const isShort = night.valid_hours < settings.all_clear_hours;
   const [, moderate] = SEVERITY_LIMITS[ageGroup(age)];
   return {
     signal: isShort && night.coarse_signals?.length > 0,
     hours: isShort,
-    sleep: !hasIndex && !isShort,
+    quality: isDoubted,
+    sleep: !hasIndex && !isShort && !isDoubted,
     interval: hasIndex && interval === null,
     certainty: interval !== null && interval[1] >= moderate,
     familiarity: night.unlike_training?.length > 0,

@@ -1,42 +1,52 @@
-// The readings that the scoring graph finds too coarse to show an apnea.
+// The scoring graph's doubts about a night, in the words of `sleepnet.scoring.doubts`.
 
 import { inputOf } from "../model/description.js";
 import settings from "../settings.js";
 import { rounded, sum } from "../signals/arrays.js";
 import { runScoring, scoredSensors } from "./score-graph.js";
 
-/** Each `sensor` with `seconds` in which it is read only `everyS` apart, or null if it is stuck. */
-export function coarseSignals(spec, { coarse, coarse_every_s: everyS, valid: { length } }) {
-  return scoredSensors(spec)
-    .map((sensor, row) => ({
-      sensor,
-      seconds: coarse.slice(row * length, (row + 1) * length),
-      everyS: everyS[row] || null,
-    }))
-    .filter(({ seconds }) => seconds.includes(1));
+/** The summary's `signal_quality` and `coarse_signals`. */
+export function qualityFigures(spec, { doubts, coarse_every_s: everyS, valid }) {
+  const subjects = [...scoredSensors(spec), null]; // the last is the night itself
+  const figures = { signal_quality: [], coarse_signals: [] };
+  Object.entries(settings.reasons).forEach(([name, { withholds, text: form }], row) => {
+    subjects.forEach((subject, column) => {
+      const part = doubts[row * subjects.length + column];
+      if (Number.isNaN(part)) return;
+      const seconds = { part, whole: sum(valid), every: everyS[column] };
+      const text = form.replace(/\{(\w+)\}/g, (_, key) =>
+        key === "sensor" ? titleOf(subject) : inWords(seconds[key]),
+      );
+      const sensor = subject?.name ?? null;
+      figures.signal_quality.push({ name, sensor, withholds, text });
+      if (name !== "coarse" && name !== "stuck") return;
+      const hours = rounded(part / 3600, 2);
+      figures.coarse_signals.push({ sensor, every_s: seconds.every || null, hours, text });
+    });
+  });
+  return figures;
 }
 
-/** A night's tracks without their coarse samples, if the model can do with the others. */
+/** A night's tracks without the samples that the model is to run without. */
 export async function tracksForModel(night) {
   const { spec, tracks } = night;
   if (!spec.tolerates_missing) return tracks;
-  // As in Python, what is left of coarse beat intervals goes on mended.
-  const usable = coarseSignals(spec, await runScoring(night)).map(({ sensor, seconds }) => [
-    inputOf(spec, sensor.name),
-    tracks[sensor.name].map((value, second) => (seconds[second] ? NaN : value)),
-  ]);
-  return { ...tracks, ...Object.fromEntries(usable) };
+  const { set_aside: setAside, valid } = await runScoring(night);
+  const usable = { ...tracks };
+  scoredSensors(spec).forEach(({ name }, row) => {
+    const [input, first] = [inputOf(spec, name), row * valid.length];
+    if (!setAside.slice(first, first + valid.length).includes(1)) return;
+    usable[input] = tracks[input].map((value, second) => (setAside[first + second] ? NaN : value));
+  });
+  return usable;
 }
 
-/** An entry of the summary's `coarse_signals`. */
-export function described({ sensor: { name, title }, seconds, everyS }) {
-  const lostS = sum(seconds);
-  const subject = title === title.toLowerCase() ? `The ${title}` : title;
-  const rate = everyS < 120 ? `${everyS} s` : `${rounded(everyS / 60)} min`;
-  const fault = everyS
-    ? `changes only every ${rate}`
-    : `does not change for ${Math.floor(lostS / 60)} min, as if the sensor were stuck`;
-  const need = `which takes a fresh one at least every ${settings.slowest_s} s`;
-  const text = `${subject} ${fault}. Those readings cannot show an apnea, ${need}.`;
-  return { sensor: name, every_s: everyS, hours: rounded(lostS / 3600, 2), text };
+function titleOf({ title }) {
+  return title === title.toLowerCase() ? `The ${title}` : title;
+}
+
+function inWords(seconds) {
+  if (seconds > 0 && seconds < 120) return `${seconds} s`;
+  if (seconds < 7200) return `${Math.floor((seconds + 30) / 60)} min`;
+  return `${Math.floor((seconds + 180) / 360) / 10} h`;
 }

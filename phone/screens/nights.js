@@ -3,6 +3,7 @@
 import { SleepNetError } from "../errors.js";
 import { suffices } from "../live/devices.js";
 import { answersFor, rowsOf } from "../model/engines.js";
+import { CANNOT_SAY } from "../scoring/clinical.js";
 import { scoreNight } from "../scoring/night.js";
 import { tracksForModel } from "../scoring/signal-quality.js";
 import { readCsv } from "../signals/csv.js";
@@ -59,8 +60,9 @@ function entry(app, night) {
     if (!changes.some((change) => change.isIntersecting)) return;
     observer.disconnect();
     const { summary } = await scoreNight(night, app.answers.years);
-    rate.textContent = summary.index === null ? "No rate" : `${rateInWords(summary.index)} an hour`;
-    if (summary.index !== null) {
+    rate.textContent = summary.index === null ? "No rate" : "Cannot say";
+    if (summary.severity !== CANNOT_SAY) {
+      rate.textContent = `${rateInWords(summary.index)} an hour`;
       rate.classList.add(summary.severity);
       words.append(...certaintyOf(summary).map((text) => element("p.fine", text)));
     }

@@ -1,6 +1,6 @@
 // The eight facts of STOP-BANG, the Epworth total and an age. Any of them may stay unanswered.
 
-import { screen } from "../scoring/screening.js";
+import { isOlder, screen } from "../scoring/screening.js";
 import settings from "../settings.js";
 import { saveAnswers } from "../storage.js";
 import { card, choice, element, link } from "./controls.js";
@@ -13,11 +13,17 @@ const REPLIES = [
 const OLDEST = 120;
 
 export function questions(app) {
-  const standing = element("p", stopBangInWords(screen(app.answers).stop_bang));
+  const standing = element("p");
+
+  function update() {
+    const { years = null } = app.answers;
+    standing.textContent = stopBangInWords(screen(app.answers, null, years).stop_bang);
+    cards.age.hidden = isOlder(years) !== null; // so that the two cannot disagree
+  }
 
   function answer(key, value) {
     app.answers[key] = value;
-    standing.textContent = stopBangInWords(screen(app.answers).stop_bang);
+    update();
     return saveAnswers(app.answers);
   }
 
@@ -37,6 +43,10 @@ export function questions(app) {
       element("p", question),
       choice(question, REPLIES, app.answers[key] ?? null, (value) => answer(key, value)),
     );
+  const cards = Object.fromEntries(
+    Object.entries(settings.questions).map((entry) => [entry[0], yesOrNo(entry)]),
+  );
+  update();
 
   return [
     element("h1", "Questions"),
@@ -44,7 +54,7 @@ export function questions(app) {
       "p.quiet",
       "Your answers are shown beside each night. Skip any that you are unsure of.",
     ),
-    ...Object.entries(settings.questions).map(yesOrNo),
+    ...Object.values(cards),
     number(
       "epworth",
       "Epworth sleepiness total",

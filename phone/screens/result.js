@@ -1,6 +1,6 @@
 // One night: the index, the advice, the drawing, the figures, and the files to take away.
 
-import { LEAST_HOURS, SEVERITIES, SEVERITY_LIMITS } from "../scoring/clinical.js";
+import { CANNOT_SAY, LEAST_HOURS, SEVERITIES, SEVERITY_LIMITS } from "../scoring/clinical.js";
 import { eventsCsv, minutesCsv, samplesCsv, sleepCsv, summaryJson } from "../scoring/files.js";
 import { scoreNight } from "../scoring/night.js";
 import { screen } from "../scoring/screening.js";
@@ -37,7 +37,7 @@ export async function result(app) {
     .map((name) => (name === "loudness" ? "audio" : name));
   const notices = new Set([
     ...textsOf(summary.unlike_training),
-    ...(summary.index === null ? [] : textsOf(summary.coarse_signals)),
+    ...(summary.severity === CANNOT_SAY ? [] : textsOf(summary.signal_quality)),
     ...cautions(night.spec, measured),
     ...(night.warnings ?? []),
     !night.finished && "The page was closed before this night was finished.",
@@ -77,11 +77,16 @@ function whenOf({ file, start, probability: { length } }) {
 }
 
 function headline(summary, rule) {
-  if (summary.index === null) {
-    const cause = `A rate an hour needs ${LEAST_HOURS} hours of valid signal.`;
-    const coarse = textsOf(summary.coarse_signals);
-    const causes = [...coarse, cause].map((text) => element("p.quiet", text));
-    return card(coarse.length ? "Cannot say" : "Too little signal to say", ...causes);
+  if (summary.severity === CANNOT_SAY) {
+    const doubts = textsOf(summary.signal_quality);
+    const isShort = summary.valid_hours < LEAST_HOURS || !doubts.length;
+    const causes = [
+      ...doubts,
+      isShort && `A rate an hour needs ${LEAST_HOURS} hours of valid signal.`,
+      summary.index !== null && `The model found ${rateInWords(summary.events_per_hour)} events an hour.`,
+    ];
+    const lines = causes.map((text) => text && element("p.quiet", text));
+    return card(doubts.length ? "Cannot say" : "Too little signal to say", ...lines);
   }
   const limits = SEVERITY_LIMITS[summary.severity_rules];
   const [low, high] = summary.index_interval ?? [];
@@ -105,7 +110,8 @@ function headline(summary, rule) {
 }
 
 /** The small print, and then the lines under the index. */
-function certaintyInWords({ index_interval: interval, events_per_hour: count, sleep }) {
+function certaintyInWords(summary) {
+  const { index_interval: interval, interval_nights: nights, events_per_hour: count, sleep } = summary;
   const over = sleep?.counted_over ? ["Counted over detected sleep."] : [];
   if (!interval) {
     return [
@@ -117,9 +123,9 @@ function certaintyInWords({ index_interval: interval, events_per_hour: count, sl
   }
   return [
     "This estimates what a sleep lab would score. The likely range is meant to hold the lab's " +
-      "figure on 8 nights in 10.",
+      `figure on 8 nights in 10, going by ${nights} nights of people new to the model.`,
     `Likely ${rangeInWords(interval)}.`,
-    `The plain count is ${rateInWords(count)}.`,
+    ...(count === summary.index ? [] : [`The plain count is ${rateInWords(count)}.`]),
     ...over,
   ];
 }

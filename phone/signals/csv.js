@@ -3,7 +3,7 @@
 
 import { SleepNetError } from "../errors.js";
 import settings from "../settings.js";
-import { finite, quantile } from "./arrays.js";
+import { finite, quantile, rounded } from "./arrays.js";
 import { endTidal, inMmHg } from "./end-tidal.js";
 import { evenSteps } from "./grid.js";
 import { secondMeans, tracksOfBeats } from "./staircase.js";
@@ -53,7 +53,7 @@ export async function readCsv(file) {
   const seconds = Math.ceil(steps.at(-1).stop - 1e-6);
   const tracks = sensors.map((name) => {
     const read = name === "spo2" ? inPercent(column(name), warnings) : column(name);
-    const values = read.map((value) => plausible(value, settings.sensors[name]));
+    const values = offTheGrid(read.map((value) => plausible(value, settings.sensors[name])));
     const held = steps.map((step) => ({ ...step, value: values[step.row] }));
     return [name, secondMeans(held, 0, seconds)];
   });
@@ -73,6 +73,21 @@ function inPercent(values, warnings) {
   if (!(high >= 0.5 && high <= 2.6)) return values;
   warnings.push("SpO2 is written as a fraction: read as that.");
   return values.map((value) => 100 * value);
+}
+
+/** Whole numbers that were moved onto a digital grid, as in `sleepnet.signals.sampling`. */
+function offTheGrid(values) {
+  const { same, mostly, fewest } = settings.grid;
+  const known = finite(values);
+  const numbers = known.map((value) => rounded(value));
+  const alike = [...new Set(numbers)].flatMap((number) => {
+    const own = known.filter((_, at) => numbers[at] === number);
+    const usual = quantile(own, 0.5);
+    return own.filter((value) => Math.abs(value - usual) < same);
+  });
+  const isMoved = known.filter(Number.isInteger).length < mostly * known.length;
+  const wasWhole = isMoved && alike.length >= Math.max(mostly * known.length, fewest);
+  return wasWhole ? values.map((value) => rounded(value)) : values;
 }
 
 function decode(bytes) {

@@ -1,6 +1,8 @@
 """`sleepnet evaluate`: measure an exported model against scorers."""
 
 import argparse
+from collections import Counter
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ _COLUMNS = (
     *("night", "person", "index", "reference_index", "severity", "reference_severity"),
     *("apnea_minutes_per_hour", "reference_apnea_minutes_per_hour"),
     *("index_low", "index_high", "events_per_hour", "reference_least", "reference_most"),
+    "signal_quality",
 )
 
 
@@ -61,7 +64,13 @@ def _print(name: str, report: dict[str, Any]) -> None:
     if any(night["index_low"] is None for night in indexed):
         print(UNCALIBRATED)
     if without := report["nights"] - len(indexed):
-        print(f"{without} night(s) have no index, which needs {LEAST_HOURS:g} valid hours.")
+        print(
+            f"{without} night(s) have no index, which needs {LEAST_HOURS:g} hours of usable signal."
+        )
+    reasons = (night.get("signal_quality", "").split() for night in report["per_night"])
+    if doubts := Counter(chain.from_iterable(reasons)):
+        listed = ", ".join(f"{name} in {count}" for name, count in doubts.items())
+        print(f"Doubts about the signals, by night: {listed}. `sleepnet predict` explains each.")
     if (minutes := report["minutes"]) and minutes["unscored"]:
         print(
             f"The model could not score {minutes['unscored']} scored minutes "

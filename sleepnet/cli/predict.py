@@ -21,13 +21,16 @@ from sleepnet.report.night_tables import (
     UNCALIBRATED,
     Table,
     further_tables,
+    index_in_words,
     uncounted_events,
-    why_no_index,
+    why_no_class,
 )
 from sleepnet.report.target_words import rule_in_words, target_tables
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.prediction import Prediction, predict_night
+from sleepnet.scoring.clinical import CANNOT_SAY
 from sleepnet.scoring.screening import read_answers
+from sleepnet.signals.nights import nights_in
 
 log = logging.getLogger(__name__)
 
@@ -51,30 +54,33 @@ def main(argv: list[str]) -> int:
     for source in sources:
         try:
             recording = source.read(channels=options.channels, event_names=options.event_names)
-            prediction = predict_night(
-                detector,
-                recording,
-                options.out / source.id,
-                stream=options.stream,
-                age=options.age,
-                answers=answers,
-                draw=partial(_draw, detector, recording, report=options.report),
-            )
+            for start_s, night in nights_in(recording, detector.spec.sensors):
+                prediction = predict_night(
+                    detector,
+                    night,
+                    options.out / night.id,
+                    stream=options.stream,
+                    age=options.age,
+                    answers=answers,
+                    start_s=start_s,
+                    draw=partial(_draw, detector, night, report=options.report),
+                )
+                for warning in prediction.context["warnings"]:
+                    warn(f"{night.id}: {warning}")
+                summaries.append(prediction.context | prediction.score.summary)
         except SleepNetError as error:
             if len(sources) == 1:
                 raise
             warn(f"left out {source.id}: {error}")
             failures[source] = error
-            continue
-        for warning in prediction.context["warnings"]:
-            warn(f"{source.id}: {warning}")
-        summaries.append(prediction.context | prediction.score.summary)
     if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
     print_nights(f"Scored by {detector.spec.model}", summaries)
     if not detector.spec.rules.estimators:
         print(UNCALIBRATED)
+    for words in dict.fromkeys(index_in_words(one) for one in summaries if one["index_interval"]):
+        print(words)
     if rule := rule_in_words(detector.spec.trained_on):
         print(rule)
     for summary in summaries:
@@ -109,8 +115,8 @@ def _in_a_line(title: str, rows: Table) -> str:
 
 def _print_further(summary: dict[str, Any]) -> None:
     lines = [finding["text"] for finding in summary["findings"]]
-    if summary["index"] is None:
-        lines += [f"Cannot say. {why_no_index(summary)}"]
+    if summary["severity"] == CANNOT_SAY:
+        lines += [f"Cannot say. {why_no_class(summary)}"]
     if uncounted := uncounted_events(summary):
         lines += [_in_a_line(f"{summary['events']:,} events", uncounted)]
     for title, target in target_tables(summary).items():

@@ -62,6 +62,7 @@ def print_results(metrics: dict[str, Any]) -> None:
 
 
 def _say_if_uncalibrated(out: Path) -> None:
+    from sleepnet.evaluation.index_fit import FEWEST_NIGHTS
     from sleepnet.scoring.summary import LEAST_HOURS
     from sleepnet.training.run import open_folds
 
@@ -69,9 +70,9 @@ def _say_if_uncalibrated(out: Path) -> None:
     if count := sum(not fold.rules.estimators for fold in folds):
         where = f" in {count} of {len(folds)} folds" if count < len(folds) else ""
         print(
-            f"The count of events an hour is uncalibrated{where}. To calibrate it, give "
-            f"validation people whose nights last {LEAST_HOURS:g} hours and have scored events, or "
-            "an AHI or a class in the manifest; calibration_folds=3 lets training people serve too."
+            f"The count of events an hour is uncalibrated{where}. That takes {FEWEST_NIGHTS} "
+            f"validation nights that last {LEAST_HOURS:g} hours and have scored events, or an AHI "
+            "in the manifest; calibration_folds=3 lets training people serve too."
         )
 
 

@@ -8,6 +8,8 @@ from sleepnet.signals.front_ends import FrontEnds
 
 SENSOR_INTERRUPTED = 0.15
 LONGEST_INTERRUPTION_S = 180
+LONGEST_AVERAGE_S = 16
+LOUDEST_NOISE = 1.2  # a standard deviation, in points or beats a minute
 
 
 def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout: float) -> None:
@@ -45,10 +47,13 @@ def _power(values: Floats, exponents: Floats) -> Floats:
 
 def _as_home_oximeter(values: Floats, random: Generator) -> None:
     """Examples come in no order, so the first ones are a random choice."""
-    third, seconds = len(values) // 3, values.shape[1]
-    width = int(random.integers(2, 11))
-    delayed = (values[:third, lag : seconds - width + 1 + lag] for lag in range(width))
-    values[:third, width - 1 :] = sum(delayed) / width
+    third, half, seconds = len(values) // 3, len(values) // 2, values.shape[1]
+    width = int(random.integers(2, LONGEST_AVERAGE_S + 1))
+    delayed = (values[:half, lag : seconds - width + 1 + lag] for lag in range(width))
+    values[:half, width - 1 :] = sum(delayed) / width
+    noisy = values[::6]
+    spreads = random.uniform(0, LOUDEST_NOISE, (len(noisy), 1))
+    noisy += spreads * random.standard_normal(noisy.shape, np.float32)
     hold = int(random.choice([2, 4, 4]))
     held = slice(third // 2, third + third // 2)
     values[held] = values[held, ::hold].repeat(hold, axis=1)[:, :seconds]

@@ -11,6 +11,7 @@ import json
 import zlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ from sleepnet.recording import (
 )
 from sleepnet.signals.front_ends import Mean, front_end
 from sleepnet.signals.prepared_night import Night
-from sleepnet.signals.readings import row_intervals
+from sleepnet.signals.readings import raw_beats, row_intervals
 from sleepnet.signals.sampling import sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
 
@@ -42,6 +43,18 @@ ARRAYS_IN_MEMORY = 256
 
 # The sensors to compute while a night's files are open; None is all. Others wait until first used.
 Wanted = Collection[str] | None
+
+
+@dataclass(frozen=True)
+class _Track:
+    """An array with `width` values a second: the name of its file, and how to compute it."""
+
+    name: str
+    width: int
+    of: Callable[[Recording], Floats] = field(compare=False)
+
+
+_RAW_BEATS = _Track("rr.raw", 1, raw_beats)
 
 
 @dataclass(frozen=True)
@@ -107,33 +120,29 @@ class CachedNight:
                 return
             recording = self.recording()
             description = _describe(recording)
-            for sensor, averaged in self._missing(description, wanted):
-                self._store(recording, sensor, averaged)
+            for track in self._missing(description, wanted):
+                self._store(recording, track)
             self._write(self.folder / "night", json.dumps(description).encode())
 
     @lru_cache(ARRAYS_IN_MEMORY)  # noqa: B019 (one bound for all nights is the point)
-    def levels(self, sensor: str, averaged: bool) -> Floats:
-        stored = _read(self._path(sensor, averaged))
+    def array(self, track: _Track) -> Floats:
+        stored = _read(self.folder / track.name)
         if stored is None:
-            stored = self._store(self.recording(), sensor, averaged)
+            stored = self._store(self.recording(), track)
         array = np.load(io.BytesIO(stored), allow_pickle=False)
         array.flags.writeable = False
         return array
 
-    def _path(self, sensor: str, averaged: bool) -> Path:
-        return self.folder / _shape(sensor, averaged)[0]
+    def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[_Track]:
+        sensors = [one for one in description["offered"] if wanted is None or one in wanted]
+        tracks = {_track(sensor, averaged) for sensor in sensors for averaged in (False, True)}
+        tracks |= {_RAW_BEATS} if "rr" in sensors else set()
+        return [track for track in tracks if not (self.folder / track.name).exists()]
 
-    def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[tuple[str, bool]]:
-        offered = description["offered"]
-        sensors = offered if wanted is None else wanted
-        forms = {(sensor, averaged) for sensor in sensors for averaged in (False, True)}
-        by_path = {self._path(*form): form for form in forms if form[0] in offered}
-        return [form for path, form in by_path.items() if not path.exists()]
-
-    def _store(self, recording: Recording, sensor: str, averaged: bool) -> bytes:
+    def _store(self, recording: Recording, track: _Track) -> bytes:
         content = io.BytesIO()
-        np.save(content, front_end(sensor, averaged=averaged).whole_night(recording))
-        self._write(self._path(sensor, averaged), content.getvalue())
+        np.save(content, track.of(recording))
+        self._write(self.folder / track.name, content.getvalue())
         return content.getvalue()
 
     @property
@@ -166,10 +175,10 @@ class HeldNight:
     def description(self) -> dict[str, Any]:
         return _describe(self.held)
 
-    def levels(self, sensor: str, averaged: bool) -> Floats:
-        if (name := _shape(sensor, averaged)[0]) not in self.arrays:
-            self.arrays[name] = front_end(sensor, averaged=averaged).whole_night(self.held)
-        return self.arrays[name]
+    def array(self, track: _Track) -> Floats:
+        if track.name not in self.arrays:
+            self.arrays[track.name] = track.of(self.held)
+        return self.arrays[track.name]
 
 
 def prepared_night(
@@ -187,6 +196,8 @@ def prepared_night(
         levels=partial(levels, False),
         means=partial(_means, levels),
         recording=store.recording,
+        raw_beats=partial(store.array, _RAW_BEATS),
+        start=stored["start"] and datetime.fromisoformat(stored["start"]),
         **identity,
     )
 
@@ -194,9 +205,10 @@ def prepared_night(
 def _levels(
     store: CachedNight | HeldNight, offered: list[str], seconds: int, averaged: bool, sensor: str
 ) -> Floats:
+    track = _track(sensor, averaged)
     if sensor in offered:
-        return store.levels(sensor, averaged)
-    return np.broadcast_to(np.float32("nan"), (seconds, _shape(sensor, averaged)[1]))
+        return store.array(track)
+    return np.broadcast_to(np.float32("nan"), (seconds, track.width))
 
 
 def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
@@ -205,11 +217,11 @@ def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
 
 
 @cache
-def _shape(sensor: str, averaged: bool) -> tuple[str, int]:
-    """The file name and the width of a front end's output."""
+def _track(sensor: str, averaged: bool) -> _Track:
+    """A front end's output."""
     part = front_end(sensor, averaged=averaged)
     is_mean = any(isinstance(one, Mean) for one in part.modules())
-    return f"{sensor}.{'mean' if is_mean else 'levels'}", len(part.levels)
+    return _Track(f"{sensor}.{'mean' if is_mean else 'levels'}", len(part.levels), part.whole_night)
 
 
 @cache

@@ -86,6 +86,8 @@ class SleepDataModule(LightningDataModule):
         batches_per_epoch: How many batches lie between validations.
         balance: How far small databases are favoured. 0 pools all nights as one database. Above
             that, each has validation people of its own, and at 1 all are drawn equally often.
+        place_events: Whether labels by the minute are learned as events, placed within those
+            minutes by SpO2 or the heart rate. None does so if other nights have events.
 
     Example:
         >>> data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
@@ -115,6 +117,7 @@ class SleepDataModule(LightningDataModule):
         num_workers: Whole = 0,
         batches_per_epoch: Count = 100,
         balance: Share = 0.75,
+        place_events: bool | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "__class__")}
         check_arguments(SleepDataModule, given)
@@ -125,7 +128,7 @@ class SleepDataModule(LightningDataModule):
         self.splitter = part_from(split, "split", "split")
         self.validation, self.fold, self._never_test = validation, fold, frozenset(never_test)
         self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
-        self.balance = balance
+        self.balance, self.place_events = balance, place_events
         self.fold_count = 1  # of those being run, on the copies that `folds` gives
         self.asked_sensors = None if sensors is None else sensors_named(sensors)
         self._partitions: dict[Needs, Partition] = {}
@@ -302,6 +305,7 @@ class SleepDataModule(LightningDataModule):
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
         how |= {"by_minute": needs.decides_minutes, "by_database": self.balance > 0}
         how |= {"learns_sleep": bool(learned_from_stages(needs.targets))}
+        how |= {"place_events": self.place_events}
         return Partition(division, number, **how)
 
     def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:

@@ -9,14 +9,18 @@ from sleepnet.errors import SleepNetError
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, is_by_scorers
 from sleepnet.recording import UNSCORED, Epochs
-from sleepnet.scoring.minutes import lead_of, minute_labels
+from sleepnet.scoring.clinical import shortest_event_s
+from sleepnet.scoring.locating import before_desaturations, locate_events
+from sleepnet.scoring.minutes import event_labels, is_by_minute, lead_of, minute_labels
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.sleep import scored_sleep
-from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_events
+from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_events, touching
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
 
 Seconds = NDArray[np.integer]
+
+_NEAR_S = np.array([-300, 300])
 
 
 class Runs:
@@ -67,6 +71,23 @@ class LabelledNight(Runs):
         """The labels by the minute, in step with any minutes that the night's scorers marked."""
         lead_s = lead_of(self.night.scoring.minutes)
         return Epochs(minute_labels(self.labels, self.night.seconds, lead_s), 60, -lead_s)
+
+
+def with_placed_events(labelled: LabelledNight) -> LabelledNight:
+    """Minutes as events, placed by the night's SpO2 or heart rate, even if the model lacks those.
+
+    Those who score minutes pass over mild events. So a desaturation of 3 points counts as well, if
+    it comes within five minutes of an apnea minute.
+    """
+    night, labels = labelled.night, labelled.labels
+    if not is_by_minute(labels):
+        return labelled
+    codes, spo2 = labels.per_second(night.seconds), night.readings.track("spo2")
+    shortest_s, pulse = shortest_event_s(night.facts.age), night.readings.track("pulse")
+    placed = locate_events(codes == 1, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+    near = covered(runs(codes == 1) + _NEAR_S, night.seconds) & (codes == 0)
+    events = np.r_[placed, touching(before_desaturations(spo2, 3), near)]
+    return LabelledNight(night, event_labels(events, codes >= 0), by_scorers=labelled.by_scorers)
 
 
 def _kinds(labelled: LabelledNight) -> Seconds:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sleepnet.config.targets import name_of
 from sleepnet.datamodules.cohort import report_left_out
-from sleepnet.datamodules.labelled_night import LabelledNight, label_nights
+from sleepnet.datamodules.labelled_night import LabelledNight, label_nights, with_placed_events
 from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.night_counts import NightCounts
@@ -83,6 +83,7 @@ class Partition:
     `examples` is what the network learns from: `train`, until self-training labels it anew, and if
     it `learns_sleep` the `staged` nights, which have stages but no labels for events.
     `placed` are the nights whose scorers gave only a figure, so that their labels are a model's.
+    If it `places_events`, any minutes in `train` and `validation` have become events.
     `cross_fitted` pairs training nights with a model like this fold's that never saw them.
     """
 
@@ -97,6 +98,7 @@ class Partition:
         by_minute: bool,
         by_database: bool = False,
         learns_sleep: bool = False,
+        place_events: bool | None = None,
     ) -> None:
         others, self.test = division
         self.labels, self.within_people = (
@@ -118,6 +120,16 @@ class Partition:
         self.rule = rules.pop() if len(rules) == 1 else rule_of(labeller)
         self.seen_by_labeller = nights_seen_by(labeller)
         self.validation: list[LabelledNight] = []
+        self.labelled: dict[Night, LabelledNight] = {}
+        steps = {one.epoch_s > 1 for one in labelled}
+        may_place = True in steps and not (by_minute or self.within_people)
+        self.places_events = may_place and (
+            False in steps if place_events is None else place_events
+        )
+        if place_events and (by_minute or self.within_people):
+            raise SleepNetError(
+                "data.place_events needs a network and a split by person. Remove it."
+            )
         if self.within_people:
             if by_minute:
                 # Dealing out seconds would put one and the same row of features on both sides.
@@ -127,6 +139,8 @@ class Partition:
         else:
             share = _USUAL_VALIDATION if validation is None else validation
             validators = people_to_validate(labelled, share, by_database=by_database)
+            self.labelled = {one.night: one for one in labelled if one.night.person in validators}
+            labelled = list(map(with_placed_events, labelled)) if self.places_events else labelled
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]
             tested, failures = label_nights(self.test, labeller)
@@ -134,7 +148,7 @@ class Partition:
             untestable = {name: why for name, why in failures.items() if name not in scored}
             report_left_out(untestable, remaining=len(self.test) - len(untestable))
             self.left_out |= untestable
-        self.labelled = {one.night: one for one in (*self.validation, *tested)}
+        self.labelled |= {one.night: one for one in tested}
         validating = {one.night.person for one in self.validation}
         nothing = Epochs(np.empty(0, np.int8), self.train[0].epoch_s if self.train else 1)
         self.staged = [

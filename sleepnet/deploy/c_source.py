@@ -17,7 +17,8 @@ from sleepnet.deploy.stages import lines_of, shape_of, stages_of
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec
-from sleepnet.scoring import clinical, desaturations, index, signal_quality
+from sleepnet.scoring import clinical, desaturations, doubts, index, rhythm, signal_quality
+from sleepnet.scoring.post_processing import PAUSE_S
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.targets import KIND_CLASSES
@@ -92,12 +93,9 @@ def _night_facts(spec: Spec, vectors: Mapping[str, Any] | None) -> dict[str, Any
         "deep_fall": least_rounding_to(3),
         "least_hours": LEAST_HOURS,
         "epoch_s": EPOCH_S,
-        **{
-            "clinical": clinical,
-            "index": index,
-            "limits": signal_quality,
-            "desaturations": desaturations,
-        },
+        "pause_s": PAUSE_S,
+        **{"clinical": clinical, "index": index, "desaturations": desaturations},
+        **{"limits": signal_quality, "rhythm": rhythm, "doubts": doubts},
     }
 
 

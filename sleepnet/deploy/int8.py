@@ -152,5 +152,6 @@ def _minutes(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
     truth = np.full(len(chances[0]), UNSCORED)
     if labels is not None:
         truth = minute_labels(labels, night.seconds, lead_s)[stretch.start_s // 60 :][: len(truth)]
-    table = np.array([truth, *chances, *map(spec.rules.decide_minutes, chances)], float)
+    decisions = (spec.rules.decide_minutes(own, lead_s) for own in seconds)
+    table = np.array([truth, *chances, *decisions], float)
     return table[:, np.isfinite(chances[0])]

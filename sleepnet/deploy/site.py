@@ -17,8 +17,8 @@ from sleepnet.runtime import out_of_distribution
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
-from sleepnet.scoring import index, night, screening, signal_quality, sleep
-from sleepnet.signals.sampling import BEAT_TOLERANCE
+from sleepnet.scoring import doubts, index, night, screening, sleep
+from sleepnet.signals.sampling import BEAT_TOLERANCE, GRID
 from sleepnet.targets import KINDS, TARGETS
 
 _FILE_LIST = "offline-files.js"
@@ -80,7 +80,8 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
         "score_graph": _SCORE_GRAPH,
         "sensors": {name: asdict(sensor) for name, sensor in SENSORS.items()},
         "beat_tolerance": BEAT_TOLERANCE,
-        "slowest_s": signal_quality.SLOWEST_S,
+        "grid": GRID,
+        "reasons": {name: reason._asdict() for name, reason in doubts.REASONS.items()},
         "index": {"rates": index.RATES, "knots": index.KNOTS},
         "targets": {
             "widths": {name: target.width for name, target in TARGETS.items()},
@@ -92,6 +93,7 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
         "advice": screening.ADVICE,
         "lacking": screening.LACKING,
         "all_clear_hours": screening.ALL_CLEAR_HOURS,
+        "older_age": screening.OLDER_AGE,
         "stop": screening.STOP,
         "aggravating": screening.AGGRAVATING,
         "intermediate_risk_score": screening.INTERMEDIATE_RISK_SCORE,

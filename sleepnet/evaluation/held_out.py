@@ -5,22 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sleepnet.evaluation.index_fit import ScoredRates, fit_estimator
+from sleepnet.evaluation.index_fit import FEWEST_NIGHTS, ScoredRates, fit_estimator
 from sleepnet.evaluation.inference import Inference
-from sleepnet.evaluation.metrics import event_metrics
 from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.post_processing import PostProcessing
-from sleepnet.scoring.spans import count_matches, spans_of_events
+from sleepnet.scoring.spans import spans_of_events
 from sleepnet.scoring.summary import LEAST_HOURS, not_awake_seconds, rates_of
 from sleepnet.signals.prepared_night import Night
 
-# From this event F1 on, the count of events is the best guide to the index.
-RELIABLE_F1 = 0.75
-# The scale of the errors in the index's root, from such a count and otherwise.
-_RELIABLE_SCALE, _USUAL_SCALE = 0.25, 0.8
-_MOST_NIGHTS = 200  # a dozen numbers need no more
+_MOST_NIGHTS = 200  # three numbers need no more
 
 
 @dataclass(frozen=True)
@@ -43,12 +38,10 @@ def sensor_sets(sensors: tuple[str, ...]) -> list[tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a model found with some of its sensors, and the `names` of the rates to go by."""
+    """What a model found with some of its sensors."""
 
     sensors: tuple[str, ...]
     nights: list[ScoredRates]
-    names: list[str]
-    usual_scale: float
     sleep_share: float
 
 
@@ -62,6 +55,8 @@ def gather_evidence(
         if one.night.scoring.events is not None or one.night.facts.scores_the_night
         if one.night.seconds >= 3600 * LEAST_HOURS
     ]
+    if len(scored) < FEWEST_NIGHTS:
+        return []
     scored = scored[:: 1 + len(scored) // _MOST_NIGHTS]
     return [one for sensors in sets if (one := _evidence(sensors, scored, rules))]
 
@@ -70,16 +65,15 @@ def fit_estimators(
     evidence: Sequence[Evidence], *, without: Collection[str] = ()
 ) -> tuple[IndexEstimator, ...]:
     """One for each set of sensors, from all the people but those in `without`."""
-    found = [
+    fitted = (
         fit_estimator(
             [night for night in one.nights if night.person not in without],
-            one.names,
             sensors=one.sensors,
-            usual_scale=one.usual_scale,
             sleep_share=one.sleep_share,
         )
         for one in evidence
-    ]
+    )
+    found = list(filter(None, fitted))
     # On a few nights chance can make fewer sensors look surer.
     return tuple(
         replace(one, spread=max(more.spread for more in found if {*one.sensors} <= {*more.sensors}))
@@ -90,7 +84,7 @@ def fit_estimators(
 def _evidence(
     sensors: tuple[str, ...], held_out: Sequence[HeldOut], rules: PostProcessing
 ) -> Evidence | None:
-    nights, shares, matches = [], list[float](), np.zeros(3)
+    nights, shares = [], list[float]()
     for one in (one for one in held_out if set(sensors) & set(one.night.sensors)):
         night, score = one.night, one.score(rules, sensors)
         # A model of kinds estimates all events, and then takes a child's central share off.
@@ -99,19 +93,11 @@ def _evidence(
             continue
         least, most = bounds
         nights.append(ScoredRates(person=night.person, rates=score.rates, least=least, most=most))
-        if night.scoring.events is not None:
-            matches += _matches(score, night)
         shares += filter(None, [_sleep_share(score, night, most)])
     if not nights:
         return None
     share = float(np.clip(np.median(shares), 0.5, 1)) if shares else 1.0
-    if event_metrics(matches)["f1"] >= RELIABLE_F1:
-        return Evidence(sensors, nights, ["events"], _RELIABLE_SCALE, share)
-    # The mean probability keeps mild events but lifts healthy people, which a hard count offsets.
-    # A model of minutes is sure throughout each, so its mean is not on the scale of events.
-    soft = "probability" if rules.learned_from == "events" else "events"
-    names = [*dict.fromkeys([soft, "odi_3" if "spo2" in sensors else "events"])]
-    return Evidence(sensors, nights, names, _USUAL_SCALE, share)
+    return Evidence(sensors, nights, share)
 
 
 def _sleep_share(score: NightScore, night: Night, index: float) -> float | None:
@@ -125,8 +111,3 @@ def _sleep_share(score: NightScore, night: Night, index: float) -> float | None:
         )
     marked = len(night.scoring.respiratory_events)
     return 3600 * marked / night.seconds / index if marked and index else None
-
-
-def _matches(score: NightScore, night: Night) -> tuple[int, int, int]:
-    found, marked = map(spans_of_events, (score.events, night.scoring.respiratory_events))
-    return count_matches(found, marked), len(found), len(marked)

@@ -1,41 +1,29 @@
 """Fit the estimator of a night's index to people whom the network did not train on.
 
-Scorers give an exact index or only a range, so this is censored regression. Its errors are
-logistic, which one odd night pulls less than normal ones. A prior holds the estimate near the
-rates' mean wherever the nights are too few to say otherwise.
+The index stays at the plain count of events, unless weights on that and `odi_3` do better for
+eight people or more, each left out in turn, by twice the standard error of their gain.
 
-The inputs are rates an hour. If the model's events match the scorers' with an F1 of 0.75, their
-count is the only one. Otherwise they are the mean probability and a hard count: `odi_3` if the
-model takes SpO2, else its events. The root of the index is a constant plus a rising curve of each
-input's root, with bends at 4, 16 and 36 an hour.
-
-The interval is symmetric in the root. Its half-width is the 80th percentile of the errors on nights
-that the regression did not see, blended with the fitted distribution's own and widened where those
-are few.
-
-A network that tolerates missing sensors has an estimator for all of them, for all but each one, and
-for each alone. Stages are withheld in the fit, so the estimate allows for a usual share of wake;
-for a night with stages, that allowance is taken out.
+An error is the distance from the scorers' index, or from the range in which they put it, in the
+root of the index plus 5. On that scale errors are about as large at any severity. The interval
+reaches as far as 80% of the errors on the nights with an exact index, of which it needs four.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, log_expit
+from numpy.typing import ArrayLike
 
 from sleepnet.recording import Floats
-from sleepnet.scoring.index import COVERAGE, KNOTS, IndexEstimator, segments
+from sleepnet.scoring.index import COVERAGE, MOST_AN_HOUR, IndexEstimator
 
-# Standard deviations. A curve bends most where the classes meet, and least where it extrapolates.
-_SLOPE_PRIORS, _INTERCEPT_PRIOR = (0.4, 0.4, 0.2, 0.12), 0.7
-_SCALE_PRIOR_NIGHTS = 6
-# Below about this many exact nights, a quantile of their errors is mostly chance.
-_QUANTILE_PRIOR_NIGHTS = 8
-_WIDEST_SPREAD = 8.0  # already spans every class; classes alone can drive it without end
-FOLDS = 5
+OFFSET = 5.0  # without it, 0 against 2 an hour would count for as much as 30 against 47
+FEWEST_NIGHTS = 4  # of fewer errors, even the largest does not cover four in five
+FEWEST_PEOPLE = 8
+# The events keep half of their weight at least, so that the index never parts from them.
+_WEIGHTS = {"events": np.arange(10, 41) / 20, "odi_3": np.arange(21) / 20}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,87 +36,42 @@ class ScoredRates:
     most: float
 
 
-def fit_estimator(
-    nights: Sequence[ScoredRates],
-    names: Sequence[str],
-    *,
-    sensors: Sequence[str],
-    usual_scale: float,
-    sleep_share: float = 1.0,
-) -> IndexEstimator:
-    """From the rates of these `names`, which every night must have.
+def index_errors(index: ArrayLike, least: ArrayLike, most: ArrayLike) -> Floats:
+    """How far each index lies outside the scorers' range, on the scale of the interval."""
+    nearest = np.clip(index, least, most)
+    return np.abs(np.sqrt(np.add(index, OFFSET)) - np.sqrt(nearest + OFFSET))
 
-    `usual_scale` is that of the errors in the index's root, as expected before any night is seen.
-    """
-    inputs = segments(np.array([one.rates[name] for one in nights for name in names]))
-    inputs = inputs.reshape(len(nights), len(names) * len(KNOTS))
-    bounds = np.sqrt([(one.least, one.most) for one in nights]).reshape(-1, 2)
-    intercept, slopes, scale = _fit(inputs, bounds, usual_scale)
-    errors = _errors_on_others(inputs, bounds, [one.person for one in nights], usual_scale)
-    by_rate = slopes.round(4).reshape(len(names), -1).tolist()
+
+def fit_estimator(
+    nights: Sequence[ScoredRates], *, sensors: Sequence[str], sleep_share: float = 1.0
+) -> IndexEstimator | None:
+    """For a model with these `sensors`. None if too few nights have an exact index."""
+    is_exact = np.array([one.least == one.most for one in nights])
+    if is_exact.sum() < FEWEST_NIGHTS:
+        return None
+    names = ["events", *["odi_3"] * ("spo2" in sensors)]
+    choices = np.array(list(product(*(_WEIGHTS[name] for name in names))))
+    # The plain count comes first, and a tie goes to the weights nearest to it.
+    choices = choices[np.abs(choices - np.eye(len(names))[0]).sum(axis=1).argsort(kind="stable")]
+    rates = np.array([[one.rates[name] for one in nights] for name in names])
+    indices = np.minimum(choices @ rates, np.maximum(rates[0], MOST_AN_HOUR))
+    errors = index_errors(indices, *zip(*((one.least, one.most) for one in nights), strict=True))
+
+    people = np.unique([one.person for one in nights], return_inverse=True)[1]
+    by_person = np.array([errors[:, people == one].mean(axis=1) for one in range(people.max() + 1)])
+    without_each = (by_person.sum(axis=0) - by_person).round(9).argmin(axis=1)
+    gains = by_person[:, 0] - by_person[np.arange(len(by_person)), without_each]
+    is_better = len(gains) >= FEWEST_PEOPLE and (
+        gains.mean() > 2 * gains.std(ddof=1) / math.sqrt(len(gains))
+    )
+    chosen = is_better * by_person.sum(axis=0).round(9).argmin()
+    held_out = errors[is_better * without_each[people], np.arange(len(nights))][is_exact]
     return IndexEstimator(
         sensors=tuple(sensors),
-        intercept=round(intercept, 4),
-        slopes=dict(zip(names, map(tuple, by_rate), strict=True)),
-        spread=round(_spread(errors, scale), 4),
-        sleep_share=round(sleep_share, 4),
-        nights=len(nights),
+        weights=dict(zip(names, choices[chosen].tolist(), strict=True)),
+        # At this rank, a new night's error is smaller on four nights in five.
+        spread=round(float(np.quantile(held_out, COVERAGE, method="weibull")), 4),
+        offset=OFFSET,
+        sleep_share=round(sleep_share, 4) if is_better else 1.0,
+        nights=len(held_out),
     )
-
-
-def _fit(inputs: Floats, bounds: Floats, usual_scale: float) -> tuple[float, Floats, float]:
-    """The likeliest intercept, slopes and scale of the errors."""
-    usual = np.full(inputs.shape[1], len(KNOTS) / inputs.shape[1])  # the mean of the roots
-    leeway = np.resize(_SLOPE_PRIORS, len(usual))
-    least, most = bounds.T
-    is_exact = (least == most) & (most > 0)
-    least = np.where(least > 0, least, -np.inf)  # any root below zero gives an index of zero
-
-    def cost(values: Floats) -> tuple[float, Floats]:
-        intercept, log_scale, slopes = values[0], values[1], values[2:]
-        scale, root = math.exp(log_scale), intercept + inputs @ slopes
-        low, high = (np.clip((end - root) / scale, -50, 50) for end in (least, most))
-        # expit(high) - expit(low), in a form that holds far out in the tails.
-        width = np.where(is_exact, 1.0, np.maximum(high - low, 1e-9))
-        inside = np.where(is_exact, -log_scale, np.log(-np.expm1(-width)))
-        by_width = np.where(is_exact, 1.0, width / np.expm1(width))
-        fit = log_expit(high) + log_expit(-low) + inside
-        by_root = (expit(low) - expit(-high)) / scale
-        by_scale = low * expit(low) - high * expit(-high) - by_width
-        pull, narrowness = (slopes - usual) / leeway, (usual_scale / scale) ** 2
-        prior = (pull @ pull + (intercept / _INTERCEPT_PRIOR) ** 2) / 2
-        prior += _SCALE_PRIOR_NIGHTS * (log_scale + narrowness / 2)
-        gradient = np.r_[
-            intercept / _INTERCEPT_PRIOR**2 - by_root.sum(),
-            _SCALE_PRIOR_NIGHTS * (1 - narrowness) - by_scale.sum(),
-            pull / leeway - by_root @ inputs,
-        ]
-        return prior - fit.sum(), gradient
-
-    start = np.r_[0.0, math.log(usual_scale), usual]
-    limits = [(None, None), (-4, 3), *[(0, None)] * len(usual)]
-    best = minimize(cost, start, jac=True, bounds=limits, method="L-BFGS-B").x
-    return float(best[0]), best[2:], math.exp(best[1])
-
-
-def _errors_on_others(
-    inputs: Floats, bounds: Floats, people: Sequence[str], usual_scale: float
-) -> Floats:
-    """Those of the nights with an exact index, each from a fit without its person."""
-    folds = np.unique(people, return_inverse=True)[1] % FOLDS
-    is_exact, errors = bounds[:, 0] == bounds[:, 1], np.zeros(len(bounds))
-    for fold in np.unique(folds[is_exact]):
-        held = folds == fold
-        intercept, slopes, _ = _fit(inputs[~held], bounds[~held], usual_scale)
-        errors[held] = np.maximum(intercept + inputs[held] @ slopes, 0) - bounds[held, 0]
-    return np.abs(errors[is_exact])
-
-
-def _spread(errors: Floats, scale: float) -> float:
-    """Between the fitted distribution's quantile and the errors' own, by how many they are."""
-    count, spread = len(errors), scale * math.log((1 + COVERAGE) / (1 - COVERAGE))
-    if count:
-        seen = np.quantile(errors, COVERAGE, method="weibull")  # conformal prediction's rank
-        spread += (float(seen) - spread) * count / (count + _QUANTILE_PRIOR_NIGHTS)
-    # The curve itself is no surer than the few exact nights that it passes through.
-    return min(spread * math.sqrt(1 + 1 / (count + 1)), _WIDEST_SPREAD)

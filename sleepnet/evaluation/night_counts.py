@@ -97,8 +97,10 @@ def count_night(
     if labels is None:
         return NightCounts(night, person, counts, figures)
 
-    minutes, chances = paired_minutes(scoring.minutes or labels, score.probability, score.rules)
-    counts["minutes"] = _count_steps(minutes, chances, score.rules.decide_minutes(chances))
+    marked_minutes = scoring.minutes or labels
+    minutes, chances = paired_minutes(marked_minutes, score.probability, score.rules)
+    decided = score.rules.decide_minutes(score.probability, lead_of(marked_minutes))
+    counts["minutes"] = _count_steps(minutes, chances, decided)
     if scoring.events is not None:
         per_second = labels.per_second(seconds)
         decided = score.rules.decide_seconds(score.probability)
@@ -160,6 +162,8 @@ def _count_index(
     figures = {"index": index, "events_per_hour": summary["events_per_hour"]}
     figures |= dict(zip(("index_low", "index_high"), interval or (None, None), strict=True))
     figures["reference_index"] = None
+    if doubts := summary.get("signal_quality"):
+        figures["signal_quality"] = " ".join(dict.fromkeys(one["name"] for one in doubts))
     if bounds is None:
         return {}, figures
     least, most = bounds

@@ -1,30 +1,36 @@
 """Choose the rules that agree best with the validation people's labels.
 
-The minute's threshold maximises kappa. The rules for events maximise event F1, with a fifth as much
-weight on the seconds that found and marked events share. Of thresholds within 1.5% of the best
-score, the middle one is taken.
+A model of minutes gets the threshold that maximises kappa. One of events gets the rules that
+maximise event F1, with a fifth as much weight on the seconds that found and marked events share,
+and its minutes follow its events. Of thresholds within 1.5% of the best score, the middle one is
+taken.
 
 Where nobody is held out, the index is the count of events, so a wrong count costs too.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product, repeat
 
 import numpy as np
 
+from sleepnet.evaluation.index_fit import FEWEST_PEOPLE, index_errors
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics, event_metrics
 from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.recording import Epochs, Floats
 from sleepnet.scoring.minutes import Labels, is_by_minute, logit, sigmoid
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import count_matches, running_total, runs, touching
+from sleepnet.scoring.summary import per_hour
 from sleepnet.scoring.viterbi import count_transitions
 
 Pairs = Sequence[tuple[Floats, Labels]]
+Bounds = tuple[float, float]  # the least and the most that the scorers' index can be
 
+LONGEST_EVENT_S = 120  # a longer run is nearly always several events
 _MINUTE_THRESHOLDS = sigmoid(np.linspace(-6, 6, 121)).round(4).tolist()
 _SECOND_THRESHOLDS = sigmoid(np.linspace(-5, 5, 41)).round(4).tolist()
+_SHIFTS = np.linspace(-1.5, 1.5, 31)  # in log odds
 _GAPS_S = (0.0, 2.0, 5.0)
 _OFFSET_DROPS = (0.0, 0.5, 1.0)  # in log odds, below the onset's threshold
 _SHORTEST_RUNS_S = (None, 6.0, 3.0)
@@ -43,38 +49,41 @@ def fit_rules(
     smoothing: bool = False,
     learned_from: str | None = None,
     keep_count: bool = False,
+    indices: Sequence[Bounds | None] = (),
 ) -> PostProcessing:
     """Fit on a probability a second and the labels of each night, taken one night at a time.
 
-    The minute threshold maximises kappa; the thresholds and bounds of events maximise event F1.
     `learned_from` defaults to events if any night has them. A threshold that the labels cannot
     settle, because they are of one class, stays at 0.5.
 
     F1 hardly changes over thresholds whose counts differ by half. So where the count will be the
     index and these are training nights, `keep_count` also charges for a wrong count.
+
+    Events that were placed within minutes are too few, since those who score minutes pass over
+    mild ones. With the scorers' `indices` for the nights, the threshold is the one at which the
+    count agrees best with those.
     """
-    # By whether the labels are minutes, and then by the kind of pooling.
-    minutes: dict[bool, dict[str, list[tuple[Floats, Labels]]]] = {}
-    seconds: list[tuple[Floats, Labels]] = []
-    for probability, target in zip(probabilities, targets, strict=True):
-        by_kind = minutes.setdefault(is_by_minute(target), {"events": [], "minutes": []})
-        for kind, pairs in by_kind.items():
-            pairs.append(
-                paired_minutes(target, probability, PostProcessing(learned_from=kind))[::-1]
-            )
+    pooling = PostProcessing(learned_from="minutes")
+    minutes, seconds = list[tuple[Floats, Labels]](), list[tuple[Floats, Labels]]()
+    told = []
+    bounds = chain(indices, repeat(None))
+    for probability, target, index in zip(probabilities, targets, bounds, strict=False):
+        minutes.append(paired_minutes(target, probability, pooling)[::-1])
         if not is_by_minute(target) and len(seconds) < _MOST_EVENT_NIGHTS:
             seconds.append((probability, target.per_second(len(probability))))
+            told += [(probability, index)] if index else []
 
     rules = PostProcessing(learned_from=learned_from or ("events" if seconds else "minutes"))
-    # Those who score minutes say what an apnea minute is; others' follow from their events.
-    pairs = minutes[max(minutes)][rules.learned_from]
     if smoothing:
-        steps = seconds if rules.learned_from == "events" else pairs
+        steps = seconds if rules.learned_from == "events" else minutes
         rules = replace(rules, smoothing=count_transitions(labels for _, labels in steps))
-    rules = _fit_minutes(rules, pairs)
-    if rules.learned_from == "events" and seconds:
-        return _fit_events(rules, seconds, keep_count)
-    return replace(rules, second_threshold=rules.minute_threshold)
+    if rules.learned_from == "minutes":
+        rules = _fit_minutes(rules, minutes)
+        return replace(rules, second_threshold=rules.minute_threshold)
+    rules = _fit_events(rules, seconds, keep_count)
+    # Only now, or a night that is all one run would be cut into pieces that match by chance.
+    rules = replace(rules, longest_event_s=LONGEST_EVENT_S, minutes_from_events=True)
+    return _fit_count(rules, told) if len(told) >= FEWEST_PEOPLE else rules
 
 
 def _fit_minutes(rules: PostProcessing, nights: Pairs) -> PostProcessing:
@@ -83,7 +92,7 @@ def _fit_minutes(rules: PostProcessing, nights: Pairs) -> PostProcessing:
         candidate = replace(rules, minute_threshold=threshold)
         for probability, labels in nights:
             known = np.isfinite(probability) & (labels >= 0)
-            decided = candidate.decide_minutes(probability)
+            decided = candidate.decide_pooled(probability)
             confusions[row] += confusion_of(labels[known], decided[known])
     kappas = decision_metrics(confusions)["kappa"]
     return replace(rules, minute_threshold=_middle_of_best(_MINUTE_THRESHOLDS, kappas))
@@ -96,6 +105,19 @@ def _fit_events(rules: PostProcessing, nights: Pairs, keep_count: bool) -> PostP
     near = _SECOND_THRESHOLDS[max(_SECOND_THRESHOLDS.index(rules.second_threshold) - 3, 0) :][:9]
     lengths = [replace(rules, shortest_run_s=run_s) for run_s in _SHORTEST_RUNS_S]
     return _best_of(lengths, near, _OFFSET_DROPS, nights, keep_count)
+
+
+def _fit_count(rules: PostProcessing, nights: Sequence[tuple[Floats, Bounds]]) -> PostProcessing:
+    """Move the thresholds together, to where the counts are nearest to the scorers' indices."""
+    onset = rules.second_threshold
+    drop = float(logit(onset) - logit(rules.offset_threshold or onset))
+    onsets = sigmoid(logit(onset) + _SHIFTS).round(4).tolist()
+    errors = np.zeros(len(onsets))
+    for probability, bounds in nights:
+        found = (_with_thresholds(rules, one, drop).find_events(probability) for one in onsets)
+        counts = [per_hour(events, np.isfinite(probability)) for events in found]
+        errors += 0 if None in counts else index_errors(np.array(counts), *bounds)
+    return _with_thresholds(rules, _middle_of_best(onsets, 1 / (errors + 1e-9)), drop)
 
 
 def _best_of(
@@ -131,7 +153,7 @@ def _best_of(
 
 def _with_thresholds(rules: PostProcessing, onset: float, drop: float) -> PostProcessing:
     offset = round(float(sigmoid(logit(onset) - drop)), 4) if drop else None
-    return replace(rules, second_threshold=onset, offset_threshold=offset)
+    return replace(rules, second_threshold=onset, minute_threshold=onset, offset_threshold=offset)
 
 
 def _middle_of_best(thresholds: Sequence[float], scores: Floats) -> float:

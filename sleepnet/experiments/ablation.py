@@ -12,7 +12,7 @@ from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.evaluation.references import PSEUDO, best_reference
 from sleepnet.experiments.target_ablation import worth_by_target
 from sleepnet.recording import UNSCORED, Epochs, Floats
-from sleepnet.scoring.minutes import labels_of, lead_of, pool_minutes
+from sleepnet.scoring.minutes import labels_of, lead_of
 from sleepnet.training.run import Run, with_best_reference
 
 Sensors = tuple[str, ...]
@@ -43,7 +43,7 @@ class Ablation:
         rules, total = self.run.rules, np.zeros((2, 2))
         for night, (truth, lead_s) in self.truth.items():
             seconds = self.network.probability(night, without=set(self.run.sensors) - set(kept))
-            decided = rules.decide_minutes(pool_minutes(seconds, rules.learned_from, lead_s))
+            decided = rules.decide_minutes(seconds, lead_s)
             total += confusion_of(truth[truth >= 0], decided[truth >= 0])
         return total
 

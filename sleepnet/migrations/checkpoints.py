@@ -3,6 +3,7 @@
 | Version | What it added |
 |---|---|
 | 2 | `sleepnet`, the record from which the module is built without the run's other files |
+| 3 | The rules of a run's version 3 |
 """
 
 from pathlib import Path

@@ -3,7 +3,7 @@
 | Version | What it added |
 |---|---|
 | 2 | `hop_s`, `targets`, `raw_beats` and `own_sensors` |
-| 3 | Whole entries of the sensor and target tables |
+| 3 | Whole entries of the sensor and target tables; the rules of a run's version 3 |
 """
 
 from collections.abc import Mapping

@@ -8,6 +8,7 @@
 | JSON files | What they added |
 |---|---|
 | 2 | The bounds of events and the night's index in the rules; `within_people` and `told_apart` |
+| 3 | Weights for the index, a longest event, and minutes that follow the events |
 """
 
 from pathlib import Path
@@ -20,7 +21,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.migrations.moved_targets import with_current_targets
 
 CONFIG_VERSION = 3
-FORMAT_VERSION = 2  # of the JSON files
+FORMAT_VERSION = 3  # of the JSON files
 
 # Version 1 gave only a `name`.
 _CLASSES = {

@@ -15,9 +15,8 @@ from sleepnet.datamodules.partition import Needs, Partition
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
 from sleepnet.evaluation.held_out import Evidence, HeldOut, fit_estimators, gather_evidence
-from sleepnet.evaluation.index_fit import FOLDS
 from sleepnet.evaluation.inference import Inference
-from sleepnet.evaluation.night_counts import NightCounts
+from sleepnet.evaluation.night_counts import NightCounts, scorers_index
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.target_fit import with_target_rules
 from sleepnet.evaluation.thresholds import fit_rules
@@ -31,6 +30,7 @@ from sleepnet.targets import EVENTS, KINDS, SLEEP
 
 log = logging.getLogger(__name__)
 
+_FOLDS = 5
 _TEST_OTHERS = "Give the SleepDataModule never_test=module.people_seen | module.nights_seen."
 
 
@@ -133,6 +133,7 @@ class EvaluatedModule(LightningModule):
             learned_from="minutes" if calibration[0][0].epoch_s > 1 else "events"
         )
         if partition.fits_thresholds:
+            nights = [one.night for one, _ in calibration] if partition.places_events else []
             rules = fit_rules(
                 (module.inference.probabilities(one.night)[EVENTS] for one, module in calibration),
                 (one.labels for one, _ in calibration),
@@ -140,6 +141,7 @@ class EvaluatedModule(LightningModule):
                 learned_from="minutes" if self.needs.decides_minutes else None,
                 # Where nobody calibrates the index for new people, it is the count.
                 keep_count=not (held_out or partition.within_people),
+                indices=[scorers_index(one.scoring, one.facts, one.seconds) for one in nights],
             )
         return self.adjusted(rules, len(calibration))
 
@@ -196,7 +198,7 @@ class EvaluatedModule(LightningModule):
         """Each index is from estimators fitted without its person, so a search can go by it."""
         rules, nights = self.fit_thresholds(data), data.partition.nights("validation")
         people = sorted({night.person for night in nights})
-        for share in filter(None, ({*people[first::FOLDS]} for first in range(FOLDS))):
+        for share in filter(None, ({*people[first::_FOLDS]} for first in range(_FOLDS))):
             others = fit_estimators(self._evidence, without=share)
             own = replace(rules, estimators=others or rules.estimators)
             for night in (night for night in nights if night.person in share):

@@ -38,7 +38,6 @@ PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
 SHARE_LEARNING_RATE = 15
 # The penalty grows over this share of the steps, so that a subtle sensor has time to show its use.
 PENALTY_RAMP = 1 / 3
-SUREST_LOGIT = 30  # keeps the odds finite
 LOG_EVERY = 10
 ENOUGH_STAGED = 60  # people; from few, shared layers learn their nights by heart instead of sleep
 SCHEDULE_LENGTHS = ("total_steps", "T_max", "total_iters")  # as torch's schedulers name it
@@ -123,7 +122,7 @@ class DetectorModule(EvaluatedModule):
         self.settings |= {"targets": list(network.targets)} if network.targets[1:] else {}
         self.save_hyperparameters(self.settings)
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
-        self.total_steps, self._is_mixed = math.inf, False
+        self.total_steps = math.inf
         self._sleep_gradient = 1.0
 
     @classmethod
@@ -214,17 +213,12 @@ class DetectorModule(EvaluatedModule):
         )
 
     def _pooled(self, logits: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The logits and labels of the labelled seconds, each logit pooled over its group.
-
-        Minutes are pooled by their mean logit. Beside events they are pooled by their mean odds,
-        which a few seconds can raise: a minute with an event in it need not be apnea throughout.
-        """
+        """The logits and labels of the labelled seconds. Those of a minute get their mean logit."""
         known = batch.labels >= 0
-        values = logits.clamp(-SUREST_LOGIT, SUREST_LOGIT).exp() if self._is_mixed else logits
-        totals = torch.zeros_like(logits).scatter_add(1, batch.groups, values * known)
+        totals = torch.zeros_like(logits).scatter_add(1, batch.groups, logits * known)
         counts = torch.zeros_like(logits).scatter_add(1, batch.groups, known.to(logits.dtype))
         means = (totals / counts.clamp(min=1)).gather(1, batch.groups)[known]
-        return means.log() if self._is_mixed else means, batch.labels[known].to(logits.dtype)
+        return means, batch.labels[known].to(logits.dtype)
 
     def setup(self, stage: str) -> None:
         require_full_precision_inputs(self.trainer.precision)
@@ -237,7 +231,6 @@ class DetectorModule(EvaluatedModule):
 
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
-        self._is_mixed = len({one.epoch_s > 1 for one in partition.examples}) > 1
         self._sleep_gradient = _sleep_gradient(partition.examples)
         fits = [] if self.is_trained else [member.fit_scalers for member in self.network.members]
         if (trends := self.network.trends) and not trends.is_fitted:  # fine-tuning can add them

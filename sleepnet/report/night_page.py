@@ -15,9 +15,10 @@ from sleepnet.report.night_plot import clock, draw_night, trace
 from sleepnet.report.night_tables import (
     UNCALIBRATED,
     counted_over,
+    index_in_words,
     night_tables,
     rate,
-    why_no_index,
+    why_no_class,
 )
 from sleepnet.report.target_words import target_tables
 from sleepnet.scoring import clinical
@@ -76,18 +77,19 @@ def write_night_page(
         close_ups[caption] = style.embedded(figure)
 
     simulated = ["This night is simulated."] if recording.simulated else []
-    no_index = why_no_index(summary) if summary["index"] is None else ""
+    no_class = why_no_class(summary) if summary["severity"] == clinical.CANNOT_SAY else ""
     pages.write_page(
         path,
         "night.html",
         title=recording.id,
-        warnings=[text for text in dict.fromkeys([*simulated, *warnings]) if text not in no_index],
+        warnings=[text for text in dict.fromkeys([*simulated, *warnings]) if text not in no_class],
         summary=summary,
         rate=rate,
         uncalibrated=UNCALIBRATED,
         counted=counted_over(summary),
         rule=rule,
-        no_index=no_index,
+        no_class=no_class,
+        method=summary["index_interval"] and index_in_words(summary),
         findings=summary.get("findings", ()),
         scale=_scale(summary["severity_rules"]),
         possible=_possible_classes(summary),

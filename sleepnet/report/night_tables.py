@@ -41,11 +41,26 @@ def further_tables(extra: Mapping[str, Any]) -> dict[str, Table]:
     return {title: table(extra[key]) for key, (title, table) in kinds.items() if extra.get(key)}
 
 
-def why_no_index(summary: Mapping[str, Any]) -> str:
-    """For a night whose index is null."""
-    counted = counted_over(summary)
+def why_no_class(summary: Mapping[str, Any]) -> str:
+    """For a night whose class is "cannot say"."""
+    doubts, counted = summary["signal_quality"], counted_over(summary)
+    is_short = summary["index"] is None and all(one["withholds"] != "index" for one in doubts)
     short = f"An index needs {LEAST_HOURS:g} hours of {counted}, and this night has less."
-    return " ".join([*(one["text"] for one in summary.get("coarse_signals", ())), short])
+    return " ".join([one["text"] for one in doubts] + [short] * is_short)
+
+
+def index_in_words(summary: Mapping[str, Any]) -> str:
+    """How an index that has an interval came about, so that it can be checked by hand."""
+    titles = {"events": "the plain count", "odi_3": "the falls of 3% an hour"}
+    terms = [
+        f"{weight:g} × " * (weight != 1) + titles.get(name, name)
+        for name, weight in (summary["index_weights"] or {}).items()
+        if weight
+    ]
+    return (
+        f"The index is {' + '.join(terms) or 'a fitted curve of what the model found'}. Its "
+        f"interval rests on {summary['interval_nights']} nights of people new to the model."
+    )
 
 
 def is_over_detected_sleep(summary: Mapping[str, Any]) -> bool:

@@ -19,6 +19,7 @@ from sleepnet.recording import Facts, HypopneaCriteria, Recording, Scoring
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.training_nights import UNLISTED, training_nights
 from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
+from sleepnet.signals.nights import nights_in
 from sleepnet.signals.sampling import sample
 
 log = logging.getLogger(__name__)
@@ -52,24 +53,29 @@ def evaluate_model(
     rule = HypopneaCriteria(hypopneas or learned, trained_on.wake if wake is None else wake)
     sources = find_nights(paths, cohort, manifest)
     coded = persons_of([Sleeper(one, one.id, _home(one, paths)) for one in sources])
-    night_counts, left_out, references, doubts = [], {}, set(), list[str]()
+    by_source, left_out, references, doubts = {}, {}, set(), list[str]()
     scorings, identities = [], []
     for source in sources:
         try:
             recording = source.read(channels=channels, event_names=event_names)
             facts = Facts(coded.get(source)).updated(recording.facts)
             scoring = under_rule(recording.scoring, rule, sample(recording, "spo2")[:, 0])
-            filtered, facts = (
-                replace(recording, scoring=scoring),
-                without_other_counts(facts, scoring),
+            facts = without_other_counts(facts, scoring)
+            nights = nights_in(
+                replace(recording, scoring=scoring, facts=facts), detector.spec.sensors
             )
-            night_counts.append(_count(detector, filtered, facts, with_stages))
+            by_source[recording.id] = [_count(detector, one, with_stages) for _, one in nights]
         except SleepNetError as error:
             left_out[source.id] = str(error)
             continue
         identities.append(_identity(recording, facts))
         scorings.append((recording.scoring, scoring))
         doubts += source.unread
+        doubts += [
+            f"{one.id}: {text}"
+            for _, one in nights
+            for text in one.warnings[len(recording.warnings) :]
+        ]
         if count := len(recording.scoring.doubtful_events):
             doubts.append(
                 f"{source.id}: {count} mark(s) are not understood, so their time is not judged. "
@@ -77,7 +83,7 @@ def evaluate_model(
             )
         references.add("simulator" if recording.simulated else "scorers")
 
-    if not night_counts:
+    if not by_source:
         others = f" (None of the {len(sources)} nights can be used.)" if len(sources) > 1 else ""
         raise SleepNetError(next(iter(left_out.values())) + others)
     if len(references) > 1:
@@ -85,7 +91,10 @@ def evaluate_model(
     persons, copies = without_copies(identities)
     left_out |= copies
     night_counts = [
-        replace(one, person=persons[one.night]) for one in night_counts if one.night in persons
+        replace(one, person=persons[name])
+        for name in by_source
+        if name in persons
+        for one in by_source[name]
     ]
     training = Fingerprints(listed := training_nights(detector.graph))
     seen = {
@@ -134,16 +143,13 @@ def _home(source: io.Source, paths: Sequence[Path]) -> Path:
     return next((path for path in paths if path.absolute() in folders), folders[0])
 
 
-def _count(
-    detector: Detector, recording: Recording, facts: Facts, with_stages: bool
-) -> NightCounts:
+def _count(detector: Detector, recording: Recording, with_stages: bool) -> NightCounts:
+    facts = recording.facts
     if not (recording.scoring.has_apnea_labels or facts.scores_the_night):
         raise SleepNetError(
             f"{recording.id}: no apneas are scored. Add its scoring file, or its AHI in a "
             "manifest, or use predict."
         )
-    score = detector.score(
-        recording if with_stages else replace(recording, scoring=Scoring()), age=facts.age
-    )
+    score = detector.score(recording if with_stages else replace(recording, scoring=Scoring()))
     person = facts.person or recording.id
     return count_night(score, recording.scoring, night=recording.id, person=person, facts=facts)

@@ -29,14 +29,19 @@ def predict_night(
     stream: bool = False,
     age: float | None = None,
     answers: Answers | None = None,
+    start_s: int = 0,
     draw: Callable[[Prediction, Path], None] = lambda prediction, folder: None,
 ) -> Prediction:
-    """Write minutes.csv, events.csv, any sleep.csv, summary.json and what `draw` adds."""
+    """Write minutes.csv, events.csv, any sleep.csv, summary.json and what `draw` adds.
+
+    The night begins `start_s` into its files, from whose start the tables count their times.
+    """
     spec, missing = detector.spec, detector.missing_sensors(recording)
     age = recording.facts.age if age is None else age
     score = detector.score(recording, stream=stream, age=age)
     warnings = list(recording.warnings)
-    if missed := [name for name in missing if name not in spec.standby]:
+    doubted = [one["sensor"] for one in score.summary["signal_quality"]]
+    if missed := [name for name in missing if name not in (*spec.standby, *doubted)]:
         warnings.append(f"Scored without {', '.join(missed)}, which makes the model less reliable.")
     warnings += warnings_of(score.summary)
     context = {
@@ -57,6 +62,6 @@ def predict_night(
         context |= detector.pipeline.findings(recording)
     prediction = Prediction(score, context)
     with night_output(folder, recording, score.summary) as scratch:
-        write_night(scratch, score, extra=context)
+        write_night(scratch, score, extra=context, start_s=start_s)
         draw(prediction, scratch)
     return prediction

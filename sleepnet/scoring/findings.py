@@ -22,7 +22,7 @@ import numpy as np
 from sleepnet.recording import Floats
 from sleepnet.scoring.clinical import is_child
 from sleepnet.scoring.spans import Flags
-from sleepnet.scoring.summary import HIGH_CO2_MMHG, HYPOVENTILATION_PERCENT, LEAST_HOURS
+from sleepnet.scoring.summary import HIGH_CO2_MMHG, HYPOVENTILATION_PERCENT, LEAST_HOURS, in_tenths
 
 _LOW_SPO2, _LOW_SPO2_S = 88, 5 * 60
 _BORDERLINE_SPO2, _BORDERLINE_PERCENT = 90, 25
@@ -43,7 +43,7 @@ def find_findings(
     """
     found = {}
     if spo2 is not None:
-        found["low_oxygen"] = _low_oxygen(_counted(spo2, asleep), spo2_every_s)
+        found["low_oxygen"] = _low_oxygen(in_tenths(_counted(spo2, asleep)), spo2_every_s)
     if co2 is not None:
         found["hypoventilation"] = _hypoventilation(_counted(co2, asleep), age)
     return [
@@ -54,8 +54,6 @@ def find_findings(
 
 
 def _low_oxygen(spo2: Floats, every_s: int) -> str | None:
-    # An EDF's digital scaling leaves a whole number a little to either side of itself.
-    spo2 = spo2.round(1)
     low_s, borderline_s = int((spo2 <= _LOW_SPO2).sum()), int((spo2 < _BORDERLINE_SPO2).sum())
     # One spot check says nothing of the time until the next.
     if low_s >= max(_LOW_SPO2_S, 2 * every_s):

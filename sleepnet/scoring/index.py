@@ -1,20 +1,20 @@
 """The scorers' index of a night, estimated from what a model found in it, with an 80% interval.
 
-All of it works on square roots, in which errors are about as large at any severity.
+The index is a weighted sum of the events an hour and `odi_3`, and usually just the first.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sleepnet.recording import Floats
-
 COVERAGE = 0.8
-RATES = ("probability", "events", "odi_3")
+RATES = ("events", "odi_3", "probability")
+MOST_AN_HOUR = 120  # an event and the recovery from it take half a minute
 KNOTS = (0, 2, 4, 6)  # the roots of the rates at which a curve may bend
+REACHES = np.diff(KNOTS, append=np.inf)
 # The length that turns seconds of expected apnea into events, so that all rates are of one size.
 TYPICAL_EVENT_S = 25
 FULL_NIGHT_H = 6
@@ -25,31 +25,36 @@ UNTRIED_WIDENING = 1.5  # for sensors that no estimator was fitted to
 
 @dataclass(frozen=True, kw_only=True)
 class IndexEstimator:
-    """The root of the index is `intercept` plus a rising curve of the root of each rate.
+    """Weights on a night's rates, or a curve of them, and the width of the interval.
 
     Attributes:
         sensors: Those that the model had when this was fitted.
-        slopes: For some of `RATES`, the curve's slope from each of `KNOTS` on.
-        spread: Half the interval's width on a full night.
+        weights: For some of `RATES`. They lift no index above `MOST_AN_HOUR`.
+        spread: Half the interval's width on a full night, in the root of the index plus `offset`.
+        offset: In events an hour.
         sleep_share: The usual ratio of a rate over the whole night to that over sleep.
-        nights: How many it was fitted on.
+        nights: How many held-out nights the interval rests on.
+        intercept: Of the curve, in the root of the index. Only stored models have a curve.
+        slopes: For some of `RATES`, the curve's slope in its root from each of `KNOTS` on.
     """
 
     sensors: tuple[str, ...]
-    intercept: float
-    slopes: dict[str, tuple[float, ...]]
+    weights: dict[str, float] = field(default_factory=dict)
     spread: float
+    offset: float = 0.0
     sleep_share: float = 1.0
     nights: int = 0
+    intercept: float = 0.0
+    slopes: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if any(name not in RATES or len(own) != len(KNOTS) for name, own in self.slopes.items()):
-            raise ValueError(f"slopes must be {len(KNOTS)} for any of {', '.join(RATES)}")
-        if not self.sensors:
-            raise ValueError("an estimator must name its sensors")
-        amounts = [self.spread, *(slope for own in self.slopes.values() for slope in own)]
+        if not (self.sensors and {*self.weights, *self.slopes} <= {*RATES}):
+            raise ValueError(f"an estimator names its sensors, and takes {', '.join(RATES)}")
+        if any(len(own) != len(KNOTS) for own in self.slopes.values()):
+            raise ValueError(f"a curve has {len(KNOTS)} slopes")
+        amounts = [self.spread, self.offset, *self.weights.values(), *sum(self.slopes.values(), ())]
         if not math.isfinite(self.intercept + sum(amounts)) or min(amounts) < 0:
-            raise ValueError("slopes and the spread must be numbers, and not negative")
+            raise ValueError("weights, slopes and the spread must be numbers, and not negative")
         if not 0 < self.sleep_share <= 1:
             raise ValueError("sleep_share must lie between 0 and 1")
 
@@ -58,19 +63,26 @@ class IndexEstimator:
         slopes = {name: tuple(own) for name, own in stored["slopes"].items()}
         return cls(**{**stored, "sensors": tuple(stored["sensors"]), "slopes": slopes})
 
-    def root(self, rates: Mapping[str, float], *, asleep: bool) -> float:
-        """It was fitted to rates over whole nights, to which those over sleep are brought back."""
-        share = self.sleep_share if asleep else 1.0
+    def index(self, rates: Mapping[str, float], *, share: float = 1.0) -> float:
+        """Of `rates` an hour, each first multiplied by `share`."""
         # Where SpO2 is too short for an index of its own, the model's count stands in.
-        return self.intercept + sum(
-            float(segments(share * rates.get(name, rates["events"])) @ slopes)
+        own = {name: share * rates.get(name, rates["events"]) for name in RATES}
+        weighed = sum(weight * own[name] for name, weight in self.weights.items())
+        root = self.intercept + sum(
+            float(np.clip(math.sqrt(own[name]) - np.array(KNOTS), 0, REACHES) @ slopes)
             for name, slopes in self.slopes.items()
         )
+        return min(weighed, max(rates["events"], MOST_AN_HOUR)) + max(root, 0.0) ** 2
 
 
-def segments(rates: Any) -> Floats:
-    """How far the root of each rate reaches into each stretch between `KNOTS`, on a new axis."""
-    return np.clip(np.sqrt(rates)[..., None] - KNOTS, 0, np.diff(KNOTS, append=np.inf))
+class Estimate(NamedTuple):
+    """An index, its interval's ends, the `weights` that gave it, and the `nights` behind those."""
+
+    value: float
+    low: float
+    high: float
+    weights: dict[str, float]
+    nights: int
 
 
 def hours_with(sensors: Sequence[str], hours: float, by_sensor: Mapping[str, float]) -> float:
@@ -94,11 +106,12 @@ def estimate_index(
     hours: float,
     hours_by_sensor: Mapping[str, float],
     asleep: bool,
-) -> tuple[float, float, float]:
-    """The index and its interval's ends, by the estimator that suits the night's sensors.
+) -> Estimate:
+    """By the estimator that suits the night's sensors.
 
     `hours` are those in which the model had any signal. A sensor counts as present if it has half
-    of them, or is not in `hours_by_sensor`.
+    of them, or is not in `hours_by_sensor`. Estimators allow for a usual share of wake, which is
+    taken out again if the rates are over time `asleep`.
     """
 
     def hours_of(estimator: IndexEstimator) -> float:
@@ -109,6 +122,11 @@ def estimate_index(
     seen_h, chosen = (hours_of(chosen), chosen) if chosen else (hours, untried(estimators))
     shortfall = max(0.0, 1 / seen_h - 1 / FULL_NIGHT_H)
     spread = math.sqrt(chosen.spread**2 + SHORT_NIGHT_SPREAD**2 * shortfall)
-    # An estimate below zero is no surer than one of zero.
-    root = max(chosen.root(rates, asleep=asleep), 0.0)
-    return root**2, max(root - spread, 0.0) ** 2, (root + spread) ** 2
+    share = chosen.sleep_share if asleep else 1.0
+    index = chosen.index(rates, share=share)
+    root = math.sqrt(index + chosen.offset)
+    low, high = (
+        max(max(end, 0.0) ** 2 - chosen.offset, 0.0) for end in (root - spread, root + spread)
+    )
+    weights = {name: round(share * weight, 4) for name, weight in chosen.weights.items()}
+    return Estimate(index, low, high, weights, chosen.nights)

@@ -1,7 +1,7 @@
 """Score one night from its probability a second, and write the result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,8 @@ class NightScore:
         minutes: 1 for apnea, 0 for normal, and -1 where nothing was valid.
         events: The apneas and hypopneas.
         summary: The night's figures, as in summary.json.
-        rates: What the index is estimated from. None on a night that is too short for one.
+        rules: The model's, for the sleeper's age.
+        rates: What the index is estimated from. None on a night that gets no index.
         sleep: From a model that learned sleep, its `probability` each 30 s. Otherwise None.
     """
 
@@ -64,6 +65,7 @@ def score_night(
     events: tuple[Event, ...] | None = None,
     hours_by_sensor: Mapping[str, float] | None = None,
     targets: Mapping[str, Floats] | None = None,
+    has_index: bool = True,
 ) -> NightScore:
     """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
 
@@ -71,20 +73,22 @@ def score_night(
     `events` are taken as they are, in place of those that the rules would find.
     `hours_by_sensor` has the valid hours of each sensor that the model takes. If it is given
     without SpO2, that is summarised, but places no event. `targets` has the model's other outputs.
+    Without `has_index`, the night gets no rate of events.
     """
     valid = np.isfinite(probability)
     minute_probability = pool_minutes(probability, rules.learned_from)
     scored = np.isfinite(minute_probability)
-    apnea = rules.decide_minutes(minute_probability)
+    for_age = rules.for_age(age)
+    apnea = for_age.decide_minutes(probability)
     if events is None:
-        shortest_s = rules.shortest_event_at(age)
         if rules.learned_from == "events":
-            seconds = rules.decide_seconds(probability)
-            spans = replace(rules, shortest_event_s=shortest_s).join_seconds(seconds)
+            spans = for_age.find_events(probability)
         else:
             seconds = np.repeat(apnea, 60)[: len(valid)] & valid
             own_spo2 = spo2 if hours_by_sensor is None or "spo2" in hours_by_sensor else None
-            spans = locate_events(seconds, spo2=own_spo2, pulse=pulse, shortest_s=shortest_s)
+            spans = locate_events(
+                seconds, spo2=own_spo2, pulse=pulse, shortest_s=for_age.shortest_event_s
+            )
         events = events_of_spans(spans)
     targets, by_sensor = targets or {}, hours_by_sensor or {}
     agreements = {
@@ -104,7 +108,7 @@ def score_night(
         added[SLEEP] |= {"hours": round(float(hours), 2), "counted_over": is_used}
     spans, counted = spans_of_events(events), valid if asleep is None else valid & asleep
     oxygen = summary.summarise_oxygen(spo2, asleep, burden=hypoxic_burden(spo2, spans, counted))
-    estimate, rates = None, summary.rates_of(probability, spans, asleep)
+    estimate, rates = None, summary.rates_of(probability, spans, asleep) if has_index else None
     if rates and oxygen and oxygen["odi_3"] is not None:
         rates["odi_3"] = oxygen["odi_3"]
     if rates and rules.estimators:
@@ -118,7 +122,9 @@ def score_night(
         )
     staged = summary.asleep_seconds(stages, len(valid))
     figures = {
-        **summary.summarise_breathing(spans, valid, asleep, age, estimate, staged_sleep=staged),
+        **summary.summarise_breathing(
+            spans, valid, asleep, age, rates, estimate, staged_sleep=staged
+        ),
         "calibrated": bool(rules.estimators),
         "event_bounds": "detected" if rules.learned_from == "events" else "estimated",
         "scored_minutes": int(scored.sum()),
@@ -132,7 +138,7 @@ def score_night(
         figures = by_kinds(figures, events, counted)
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
     return NightScore(
-        probability, minute_probability, minutes, events, figures, rules, rates, sleep
+        probability, minute_probability, minutes, events, figures, for_age, rates, sleep
     )
 
 
@@ -142,31 +148,44 @@ def write_night(
     *,
     extra: Mapping[str, Any] | None = None,
     labeller: str | None = None,
+    start_s: int = 0,
 ) -> None:
     """Write minutes.csv, events.csv, any sleep.csv, and summary.json with `extra`.
 
     The name of a `labeller` that is a model goes beside each event, under `model_labelled`.
+    The night begins `start_s` into its recording, from whose start the times are counted.
     """
     _write_steps(
-        folder / "minutes.csv", "apnea", score.minute_probability, Epochs(score.minutes, 60)
+        folder / "minutes.csv",
+        "apnea",
+        score.minute_probability,
+        Epochs(score.minutes, 60),
+        start_s,
     )
     header = ["onset_s", "duration_s", *["kind"] * score.has_kinds]
-    rows = ((round(one.onset_s, 3), round(one.duration_s, 3), one.kind) for one in score.events)
+    rows = (
+        (round(start_s + one.onset_s, 3), round(one.duration_s, 3), one.kind)
+        for one in score.events
+    )
     files.write_csv(
         folder / "events.csv",
         header + ["model_labelled"] * bool(labeller),
         ([*row[: len(header)], *[labeller] * bool(labeller)] for row in rows),
     )
     if score.sleep:
-        _write_steps(folder / "sleep.csv", "asleep", score.sleep.probability, score.sleep.decided)
+        _write_steps(
+            folder / "sleep.csv", "asleep", score.sleep.probability, score.sleep.decided, start_s
+        )
     content = {"format_version": FORMAT_VERSION, **(extra or {}), **score.summary}
     files.write_json(folder / "summary.json", content)
 
 
-def _write_steps(path: Path, decision: str, probability: Floats, decided: Epochs) -> None:
+def _write_steps(
+    path: Path, decision: str, probability: Floats, decided: Epochs, start_s: int
+) -> None:
     rows = (
         (
-            step * decided.epoch_s,
+            start_s + step * decided.epoch_s,
             *((None, None) if value == UNSCORED else (round(chance, 6), value)),
         )
         for step, (chance, value) in enumerate(

@@ -1,16 +1,27 @@
 """The one way from a night's signals and a model to the night's answer.
 
-signal quality → the model's probabilities → events → oxygen → index → summary
+signal quality → the model's probabilities → events → oxygen → index → doubts → summary
 
 `Detector`, `Stream`, a Trainer's test, calibration, `label` and an export's test vectors all go
 through `ScoringPipeline`. score.onnx and the C are held to it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sleepnet.recording import Event, Floats, Sensor
+from sleepnet.scoring.doubts import (
+    REASONS,
+    class_despite,
+    doubt,
+    doubts_of_sensors,
+    is_daytime,
+    is_several_nights,
+    spans_the_classes,
+)
 from sleepnet.scoring.findings import find_findings
 from sleepnet.scoring.night import NightScore, score_night
 from sleepnet.scoring.post_processing import PostProcessing
@@ -70,6 +81,7 @@ class ScoringPipeline:
         output = run(quality.set_aside)
         probabilities = dict(quality.masked(output.probabilities))
         hours = {name: valid.sum() / 3600 for name, valid in output.valid.items()}
+        doubts = [*quality.described(), *self._doubts(readings, quality, output)]
         score = score_night(
             probabilities.pop(EVENTS),
             self.rules,
@@ -82,8 +94,16 @@ class ScoringPipeline:
             events=events,
             hours_by_sensor=hours if self.own_sensors else None,
             targets=probabilities,
+            has_index=all(one["withholds"] != "index" for one in doubts),
         )
-        return replace(score, summary=score.summary | _cautions(readings, quality, score.summary))
+        summary, valid = score.summary, np.isfinite(score.probability)
+        if summary["sleep_hours"] is None and readings.start and is_daytime(valid, readings.start):
+            doubts.append(doubt("daytime"))
+        if spans_the_classes(summary):
+            doubts.append(doubt("wide_interval"))
+        doubts.sort(key=lambda one: list(REASONS).index(one["name"]))
+        added = {"severity": class_despite(summary["severity"], doubts), "signal_quality": doubts}
+        return replace(score, summary=summary | added | _cautions(readings, quality, summary))
 
     def score_streamed(self, readings: Readings, probabilities: Mapping[str, Floats]) -> NightScore:
         """The same for a model that has already run, and so has seen any coarse readings."""
@@ -97,6 +117,23 @@ class ScoringPipeline:
     def _quality(self, readings: Readings) -> SignalQuality:
         return SignalQuality(readings, self.sensors, tolerates_missing=self.tolerates_missing)
 
+    def _doubts(
+        self, readings: Readings, quality: SignalQuality, output: ModelOutput
+    ) -> Iterator[dict[str, Any]]:
+        """Those that show before the events are counted."""
+        valid = np.isfinite(output.probabilities[EVENTS]) & ~quality.blind
+        # Seconds that are set aside have a reason of their own, and so count as covered.
+        covered = {
+            name: int((own | quality.set_aside.get(name, np.False_)).sum())
+            for name, own in output.valid.items()
+        }
+        yield from doubts_of_sensors(
+            self.sensors, covered, int(valid.sum()), quality.usable("spo2")
+        )
+        asleep = not_awake_seconds(readings.stages, readings.seconds)
+        if is_several_nights(valid if asleep is None else valid & asleep):
+            yield doubt("not_one_night")
+
     def _pulse(self, quality: SignalQuality) -> Floats | None:
         """The heart rate in beats a minute, as far as the model can know it."""
         if not self.own_sensors or any(sensor.name == "pulse" for sensor in self.sensors):
@@ -106,7 +143,7 @@ class ScoringPipeline:
 
 def warnings_of(summary: Mapping[str, Any]) -> list[str]:
     """The text of each caution in a summary."""
-    cautions = (*summary["coarse_signals"], *summary.get("unlike_training", ()))
+    cautions = (*summary["signal_quality"], *summary.get("unlike_training", ()))
     return [one["text"] for one in cautions]
 
 
@@ -114,7 +151,8 @@ def _cautions(
     readings: Readings, quality: SignalQuality, summary: Mapping[str, Any]
 ) -> dict[str, Any]:
     """What the whole of the signals shows: even coarse readings tell a low level."""
-    spo2, coarse = readings.track("spo2"), quality.coarse.get("spo2")
+    spo2 = readings.track("spo2")
+    coarse = next((fault for sensor, fault in quality.faults if sensor.name == "spo2"), None)
     # Not detected sleep: a model that takes a spell for wake must not hide its low oxygen.
     asleep = not_awake_seconds(readings.stages, readings.seconds)
     added: dict[str, Any] = {
@@ -125,9 +163,10 @@ def _cautions(
             age=readings.age,
             spo2_every_s=(coarse and coarse.every_s) or 1,
         ),
-        "coarse_signals": quality.described(),
+        "coarse_signals": quality.coarse_signals(),
     }
     if coarse and (levels := summarise_oxygen(spo2, asleep)):
         usable = summary["spo2"] or {}
-        added["spo2"] = levels | {key: usable.get(key) for key in ("odi_3", "odi_4")}
+        dips = ("odi_3", "odi_4", "hypoxic_burden")
+        added["spo2"] = levels | {key: usable.get(key) for key in dips}
     return added

@@ -1,7 +1,8 @@
 """How a probability becomes decisions. Stored in runs and in exported files."""
 
+import operator
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from sleepnet.recording import Floats
 from sleepnet.scoring import clinical
 from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.index import IndexEstimator
-from sleepnet.scoring.minutes import logit
+from sleepnet.scoring.minutes import APNEA_SECONDS_A_MINUTE, by_minute, logit, pool_minutes
 from sleepnet.scoring.spans import Flags, Spans, at_least, covered, join_close, runs, touching
 from sleepnet.scoring.viterbi import Transitions, viterbi
+
+PAUSE_S = 10  # keeps two events apart, whatever their gaps and stretching
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,8 @@ class PostProcessing:
         shortest_run_s: A shorter run of seconds is dropped, and a longer one is stretched to the
             shortest event. None drops all that are shorter than that event.
         longest_gap_s: Runs this close together are one.
+        longest_event_s: After this long without a pause of 10 s, one is put in. None is no limit.
+        minutes_from_events: A minute is apnea if events cover 5 s of it, whatever its threshold.
         smoothing: Decodes the steps that the model learned from, seconds or minutes, by Viterbi.
         estimators: Of the index, each for some of the sensors. Without any, the index is a count.
         sleep_threshold: An epoch is asleep if its probability reaches it.
@@ -46,6 +51,8 @@ class PostProcessing:
     estimators: tuple[IndexEstimator, ...] = ()
     sleep_threshold: float = 0.5
     agreements: tuple[Agreement, ...] = ()
+    longest_event_s: int | None = None
+    minutes_from_events: bool = False
 
     def __post_init__(self) -> None:
         if self.learned_from not in ("events", "minutes"):
@@ -58,6 +65,10 @@ class PostProcessing:
         durations = (self.shortest_event_s, self.longest_gap_s, self.shortest_run_s or 0)
         if not all(duration >= 0 for duration in durations):
             raise ValueError("durations must not be negative")
+        if self.longest_event_s is not None and operator.index(self.longest_event_s) < PAUSE_S:
+            raise ValueError(f"longest_event_s must be {PAUSE_S} or more")
+        if self.minutes_from_events and self.learned_from != "events":
+            raise ValueError("minutes_from_events needs a model that learned from events")
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(asdict(self))
@@ -77,33 +88,51 @@ class PostProcessing:
                 f"The model's scoring rules are damaged ({error}). Export it again."
             ) from None
 
-    def shortest_event_at(self, age: float | None) -> float:
-        for_age = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
-        return self.shortest_event_s * for_age
+    def for_age(self, age: float | None) -> "PostProcessing":
+        """With a child's shortest event in place of an adult's."""
+        share = clinical.shortest_event_s(age) / clinical.ADULT_SHORTEST_EVENT_S
+        return replace(self, shortest_event_s=self.shortest_event_s * share)
 
-    def decide_minutes(self, minute_probability: Floats) -> Flags:
+    def decide_minutes(self, probability: Floats, lead_s: int = 0) -> Flags:
+        """From a probability a second. The first minute begins `lead_s` before that."""
+        if not self.minutes_from_events:
+            return self.decide_pooled(pool_minutes(probability, self.learned_from, lead_s))
+        apnea = covered(self.find_events(probability), len(probability)) & np.isfinite(probability)
+        return np.nansum(by_minute(apnea, lead_s), axis=1) >= APNEA_SECONDS_A_MINUTE
+
+    def decide_pooled(self, minute_probability: Floats) -> Flags:
         smoothing = self.smoothing if self.learned_from == "minutes" else None
         return _decide(minute_probability, self.minute_threshold, smoothing)
 
     def decide_seconds(self, probability: Floats) -> Flags:
         smoothing = self.smoothing if self.learned_from == "events" else None
-        apnea = _decide(probability, self.second_threshold, smoothing)
-        if self.offset_threshold is None:
-            return apnea
-        lasting = runs(apnea | (np.asarray(probability, dtype=float) >= self.offset_threshold))
-        return covered(touching(lasting, apnea), len(apnea))
+        lasting = sure = _decide(probability, self.second_threshold, smoothing)
+        if self.offset_threshold is not None:
+            lasting = sure | (np.asarray(probability, dtype=float) >= self.offset_threshold)
+        if self.longest_event_s is not None:
+            lasting = lasting & ~_pauses(lasting, self.longest_event_s)
+        return covered(touching(runs(lasting), sure), len(sure))
 
-    def join_seconds(self, apnea: Flags) -> Spans:
-        """Events from decided seconds: gaps are closed, and short runs dropped or stretched."""
-        return self.events_of_runs(runs(apnea), len(apnea))
+    def find_events(self, probability: Floats) -> Spans:
+        """Those of a model that learned from events."""
+        return self.events_of_runs(runs(self.decide_seconds(probability)), len(probability))
 
     def events_of_runs(self, spans: Spans, seconds: int) -> Spans:
+        """Gaps are closed, and short runs dropped or stretched."""
         spans, shortest_s = join_close(spans, self.longest_gap_s), self.shortest_event_s
         if self.shortest_run_s is None or self.shortest_run_s >= shortest_s:
             return at_least(spans, shortest_s)
         spans = at_least(spans, self.shortest_run_s)
         margins = np.ceil(np.maximum(shortest_s - np.diff(spans), 0) / 2)
         return join_close((spans + margins * (-1, 1)).clip(0, seconds), 0)
+
+
+def _pauses(apnea: Flags, longest_s: int) -> Flags:
+    """The pause after each `longest_s` of apnea that has had none of its own."""
+    pauses, spells = np.zeros(len(apnea), bool), join_close(runs(apnea), PAUSE_S - 1)
+    for start, stop in at_least(spells, longest_s).astype(int).tolist():
+        pauses[start:stop] = np.arange(stop - start) % (longest_s + PAUSE_S) >= longest_s
+    return pauses
 
 
 def _decide(probability: Floats, threshold: float, smoothing: Transitions | None) -> Flags:

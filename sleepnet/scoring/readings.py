@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ class Readings:
         row_s: By sensor, the seconds between the rows of its file. Absent is 1.
         stages: The scorers' sleep stages.
         age: In years.
-        coarse: What `SignalQuality` has found so far, by sensor, so that each is judged once.
+        raw_beats: Gives the intervals between beats as they were measured, if `read` mends them.
+        start: The clock time of the first second.
+        faults: What `SignalQuality` has found so far, by sensor, so that each is judged once.
     """
 
     seconds: int
@@ -31,7 +34,9 @@ class Readings:
     row_s: Mapping[str, float] = field(default_factory=dict)
     stages: Epochs | None = None
     age: float | None = None
-    coarse: dict[str, Any] = field(default_factory=dict)
+    raw_beats: Callable[[], Floats] | None = None
+    start: datetime | None = None
+    faults: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_tracks(cls, tracks: Mapping[str, Floats], **facts: Any) -> "Readings":

@@ -12,6 +12,7 @@ The advice is `no_signs` only if nothing is `lacking`:
 
 - `hours`, `signal`: four valid hours, as a study of 812 patients asked of a home test
   (https://pmc.ncbi.nlm.nih.gov/articles/PMC6287723), with no coarse sensor to blame.
+- `quality`: no other entry in the summary's `signal_quality`.
 - `sleep`: an index, which takes two hours of sleep if the night has stages.
 - `interval`, `certainty`: an interval of the index, and one that ends below moderate.
 - `familiarity`: a night that is like the training data.
@@ -21,7 +22,7 @@ The advice is `no_signs` only if nothing is `lacking`:
 
 import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,7 @@ QUESTIONS = {
 STOP = ("snoring", "tired", "pauses", "blood_pressure")
 AGGRAVATING = ("bmi", "neck", "male")  # any of these, with two of STOP, is high risk
 INTERMEDIATE_RISK_SCORE, HIGH_RISK_SCORE = 3, 5
+OLDER_AGE = 50
 ALL_CLEAR_HOURS = 4
 SLEEPY_EPWORTH = 11
 HIGHEST_EPWORTH = 24
@@ -55,6 +57,7 @@ LACKING = {
     "night": "It needs a scored night.",
     "signal": f"It needs a device that gives a fresh reading at least every {SLOWEST_S} s.",
     "hours": f"It needs {ALL_CLEAR_HOURS} hours of valid signal: record a full night.",
+    "quality": "It needs a night whose signals raise no doubt: record another, or ask a doctor.",
     "sleep": f"It needs {LEAST_HOURS:g} hours of valid sleep.",
     "interval": "This model does not say how sure its index is: use one that gives an interval.",
     "certainty": "The index's interval reaches moderate: record another night, or ask a doctor.",
@@ -86,6 +89,17 @@ class Answers:
         facts = {key: given[key] for key in QUESTIONS if given.get(key) is not None}
         return cls(facts, None if epworth is None else int(epworth))
 
+    def at_age(self, age: float | None) -> "Answers":
+        """With the fact that an age in years settles. At 50, either answer may be right."""
+        if age is None or int(age) == OLDER_AGE:
+            return self
+        if self.facts.get("age", is_older := age > OLDER_AGE) != is_older:
+            raise SleepNetError(
+                f"The answers say that the sleeper is {'not ' * is_older}over {OLDER_AGE}, but the "
+                f"age is {int(age)}. Correct the answer to age, or the age."
+            )
+        return replace(self, facts={**self.facts, "age": is_older})
+
 
 def read_answers(path: Path) -> Answers:
     try:
@@ -113,8 +127,9 @@ def screen(
 
     Any one sign is enough for `see_doctor`, and `no_signs` needs that nothing is `lacking`, which a
     severity alone cannot show. Both questionnaires are for adults, so a child's advice rests on
-    the night alone.
+    the night alone. An `age` in years answers the question of age, and must not contradict it.
     """
+    answers = answers.at_age(age)
     night = {"severity": severity, **(summary or {})}
     yes = [key for key, answer in answers.facts.items() if answer]
     unanswered = [key for key in QUESTIONS if key not in answers.facts]
@@ -162,10 +177,14 @@ def _night_lacks(night: Mapping[str, Any], age: float | None) -> dict[str, bool]
     has_index, interval = night["severity"] in SEVERITIES, night.get("index_interval")
     is_short = night["valid_hours"] < ALL_CLEAR_HOURS
     _, moderate, _ = SEVERITY_LIMITS[age_group(age)]
+    is_doubted = any(
+        one["name"] not in ("coarse", "stuck") for one in night.get("signal_quality", ())
+    )
     return {
         "signal": is_short and bool(night.get("coarse_signals")),
         "hours": is_short,
-        "sleep": not has_index and not is_short,
+        "quality": is_doubted,
+        "sleep": not (has_index or is_short or is_doubted),
         "interval": has_index and interval is None,
         "certainty": interval is not None and interval[1] >= moderate,
         "familiarity": bool(night.get("unlike_training")),

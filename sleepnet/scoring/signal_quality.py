@@ -1,4 +1,4 @@
-"""Whether a slow sensor changes often enough to show an apnea, whatever its rows claim.
+"""The seconds in which a slow sensor cannot show an apnea, whatever its rows claim.
 
 A healthy sleeper's whole-number SpO2 stands still for many minutes, so stillness alone proves
 little. What gives a slow device away is that it changes only by the clock, or only in jumps.
@@ -14,7 +14,7 @@ A signal is coarse if:
 
 One coarse hour is set aside alone; with two, so is the whole night. Where SpO2 varies by only a
 point or two, readings that are repeated at irregular times, or interpolated and rounded, can go
-unnoticed.
+unnoticed. The heart's `rhythm` is judged too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,13 +25,14 @@ import numpy as np
 
 from sleepnet.recording import SENSORS, Floats, Sensor
 from sleepnet.scoring.clinical import ADULT_SHORTEST_EVENT_S
+from sleepnet.scoring.doubts import HOUR_S, doubt
 from sleepnet.scoring.readings import Readings
+from sleepnet.scoring.rhythm import find_rhythm_faults
 from sleepnet.scoring.spans import Flags
 
 SLOWEST_S = int(ADULT_SHORTEST_EVENT_S)  # a whole event fits between readings further apart
 
-_HOUR_S = 3600
-STUCK_S = 2 * _HOUR_S
+STUCK_S = 2 * HOUR_S
 LONGEST_MEAN_HOLD_S = 900
 LEAST_CHANGE = 1e-3
 FEWEST_CHANGES = 20
@@ -39,34 +40,28 @@ FLICKER = 1.001
 MOST = 0.9
 JUMP_STEPS, JUMP_SHARE = 2.5, 0.2
 INTERPOLATED_S = (600, 300, 120, 60, 30, 20)
-BEND_S = 5
 # Rounding both a line and its two ends leaves 5/36 of the rounding step's square.
 ROUNDING_ERROR = 0.16
 
 
 @dataclass(frozen=True, eq=False)
-class Coarse:
-    """The `seconds` in which a sensor is read only `every_s` apart. None means that it is stuck."""
+class Fault:
+    """The `seconds` that a sensor loses, for a `reason` of `REASONS`.
 
-    every_s: int | None
+    If that is "coarse", its readings there are `every_s` apart.
+    """
+
+    reason: str
     seconds: Flags
+    every_s: int | None = None
+
+    @classmethod
+    def coarse(cls, every_s: int | None, seconds: Flags) -> "Fault":
+        return cls("coarse" if every_s else "stuck", seconds, every_s)
 
     def described(self, sensor: Sensor) -> dict[str, Any]:
-        """An entry of the summary's `coarse_signals`."""
-        lost_s = int(self.seconds.sum())
-        if self.every_s is None:
-            fault = f"does not change for {lost_s // 60} min, as if the sensor were stuck"
-        else:
-            rate = f"{self.every_s} s" if self.every_s < 120 else f"{round(self.every_s / 60)} min"
-            fault = f"changes only every {rate}"
-        subject = f"The {sensor.title}" if sensor.title.islower() else sensor.title
-        return {
-            "sensor": sensor.name,
-            "every_s": self.every_s,
-            "hours": round(lost_s / _HOUR_S, 2),
-            "text": f"{subject} {fault}. Those readings cannot show an apnea, which "
-            f"takes a fresh one at least every {SLOWEST_S} s.",
-        }
+        """An entry of the summary's `signal_quality`."""
+        return doubt(self.reason, sensor, part=int(self.seconds.sum()), every=self.every_s or 0)
 
 
 class SignalQuality:
@@ -75,7 +70,7 @@ class SignalQuality:
     The model's slow sensors are judged, and an essential one always, for the night's own figures.
 
     Attributes:
-        coarse: What was found, by sensor.
+        faults: What was found, with its sensor.
         set_aside: By sensor, the seconds that the model is to run without.
         blind: The seconds that get no probability, [seconds].
     """
@@ -84,17 +79,17 @@ class SignalQuality:
         self, readings: Readings, sensors: Sequence[Sensor], *, tolerates_missing: bool
     ) -> None:
         self._readings = readings
-        self._judged = {one.name: one for one in SENSORS.values() if one.essential}
-        self._judged |= {one.name: one for one in sensors if one.slow}
-        for name in self._judged.keys() - readings.coarse.keys():
-            row_s = readings.row_s.get(name, 1)
-            readings.coarse[name] = find_coarse(readings.track(name), row_s=row_s)
-        self.coarse: dict[str, Coarse] = {
-            name: found for name in self._judged if (found := readings.coarse[name])
-        }
-        lost = {
-            one.name: self.coarse[one.name].seconds for one in sensors if one.name in self.coarse
-        }
+        judged = {one.name: one for one in SENSORS.values() if one.essential}
+        judged |= {one.name: one for one in sensors if one.slow}
+        for name in judged.keys() - readings.faults.keys():
+            readings.faults[name] = _find_faults(readings, judged[name])
+        self.faults: list[tuple[Sensor, Fault]] = [
+            (sensor, fault) for name, sensor in judged.items() for fault in readings.faults[name]
+        ]
+        self._lost: dict[str, Flags] = {}
+        for sensor, fault in self.faults:
+            self._lost[sensor.name] = fault.seconds | self._lost.get(sensor.name, np.False_)
+        lost = {one.name: self._lost[one.name] for one in sensors if one.name in self._lost}
         self.set_aside = lost if tolerates_missing else {}
         self.blind = np.any([np.zeros(readings.seconds, bool), *lost.values()], axis=0)
         if not self.set_aside:
@@ -107,20 +102,43 @@ class SignalQuality:
             self.blind |= sensor.essential & lost.get(sensor.name, np.False_)
 
     def usable(self, sensor: str) -> Floats:
-        """A sensor's value a second, NaN also where it is coarse."""
-        track, found = self._readings.track(sensor), self.coarse.get(sensor)
-        return np.where(found.seconds, np.nan, track) if found else track
+        """A sensor's value a second, NaN also where it has a fault."""
+        track = self._readings.track(sensor)
+        return np.where(self._lost[sensor], np.nan, track) if sensor in self._lost else track
 
     def masked(self, probabilities: Mapping[str, Floats]) -> dict[str, Floats]:
         """Each target's [seconds] or [seconds, classes], NaN in the blind seconds."""
         return {name: np.where(self.blind, np.nan, one.T).T for name, one in probabilities.items()}
 
     def described(self) -> list[dict[str, Any]]:
-        """The summary's `coarse_signals`."""
-        return [found.described(self._judged[name]) for name, found in self.coarse.items()]
+        """The first entries of the summary's `signal_quality`."""
+        return [fault.described(sensor) for sensor, fault in self.faults]
+
+    def coarse_signals(self) -> list[dict[str, Any]]:
+        """The summary's list of that name."""
+        return [
+            {
+                "sensor": sensor.name,
+                "every_s": fault.every_s,
+                "hours": round(int(fault.seconds.sum()) / HOUR_S, 2),
+                "text": fault.described(sensor)["text"],
+            }
+            for sensor, fault in self.faults
+            if fault.reason in ("coarse", "stuck")
+        ]
 
 
-def find_coarse(track: Floats, *, row_s: float = 1.0) -> Coarse | None:
+def _find_faults(readings: Readings, sensor: Sensor) -> list[Fault]:
+    coarse = find_coarse(readings.track(sensor.name), row_s=readings.row_s.get(sensor.name, 1))
+    faults = [coarse] if coarse else []
+    if sensor.name == "rr" and "rr" in readings.sensors:
+        rr = readings.raw_beats() if readings.raw_beats else readings.track("rr")
+        rhythm = find_rhythm_faults(np.where(coarse.seconds, np.nan, rr) if coarse else rr)
+        faults += [Fault(*found) for found in rhythm.items()]
+    return faults
+
+
+def find_coarse(track: Floats, *, row_s: float = 1.0) -> Fault | None:
     """Judge a value a second, NaN where invalid, that came from rows `row_s` apart.
 
     The night is judged as a whole, then for stuck stretches and hour by hour.
@@ -130,23 +148,23 @@ def find_coarse(track: Floats, *, row_s: float = 1.0) -> Coarse | None:
     if not valid.any():
         return None
     if round(row_s) > SLOWEST_S:
-        return Coarse(round(row_s), valid)
+        return Fault.coarse(round(row_s), valid)
     changes, _ = _changes(track)
     if valid.sum() >= max(STUCK_S, LONGEST_MEAN_HOLD_S * len(changes)):
-        return Coarse(round(valid.sum() / len(changes)) if len(changes) else None, valid)
+        return Fault.coarse(round(valid.sum() / len(changes)) if len(changes) else None, valid)
     if every_s := _held_s(track) or _interpolated_s(track):
-        return Coarse(every_s, valid)
+        return Fault.coarse(every_s, valid)
 
     holds = np.cumsum(np.bincount(changes, minlength=len(track)))
     seconds = np.bincount(holds, valid)[holds] >= STUCK_S
-    for start in range(0, len(track), _HOUR_S):
-        hour = slice(start, start + _HOUR_S)
+    for start in range(0, len(track), HOUR_S):
+        hour = slice(start, start + HOUR_S)
         if found_s := _held_s(track[hour]) or _interpolated_s(track[hour]):
             # The busy hours betray a slow device first. The quiet ones alone would look normal.
             if every_s:
-                return Coarse(max(every_s, found_s), valid)
+                return Fault.coarse(max(every_s, found_s), valid)
             every_s, seconds[hour] = found_s, True
-    return Coarse(every_s, seconds & valid) if seconds.any() else None
+    return Fault.coarse(every_s, seconds & valid) if seconds.any() else None
 
 
 def _changes(track: Floats) -> tuple[np.ndarray, Floats]:
@@ -189,21 +207,27 @@ def _interpolated_s(track: Floats) -> int | None:
         step for step in (1, 0.1) if np.abs(values - step * (values / step).round()).max() < 1e-3
     )
     allowed = ROUNDING_ERROR * next(is_rounded_to, 0.02) ** 2
-    bends = np.nan_to_num(track[: -2 * BEND_S] - 2 * track[BEND_S:-BEND_S] + track[2 * BEND_S :])
     for period_s in INTERPOLATED_S:
-        if len(track) < FEWEST_CHANGES * period_s:
+        if len(values) < FEWEST_CHANGES * period_s:
             continue
-        by_phase = np.bincount(np.arange(BEND_S, len(track) - BEND_S) % period_s, bends**2)
-        phase = int(by_phase.round(6).argmax())
+        # Over a shorter reach, the steps that rounding leaves would outweigh the bends.
+        reach_s = period_s // 2
+        bends = track[: -2 * reach_s] - 2 * track[reach_s:-reach_s] + track[2 * reach_s :]
+        phases = np.arange(reach_s, len(track) - reach_s) % period_s
+        phase = int(np.bincount(phases, np.nan_to_num(bends) ** 2).round(6).argmax())
         misfit = _misfit(track, period_s, phase)
-        if misfit <= allowed and 3 * misfit < _misfit(track, period_s, phase + period_s // 2):
+        if misfit <= allowed and 3 * misfit < _misfit(track, period_s, phase + reach_s):
             return period_s
     return None
 
 
 def _misfit(track: Floats, period_s: int, first: int) -> float:
-    """The mean square distance from straight lines between every `period_s`-th second."""
+    """The mean square distance from straight lines between every `period_s`-th second.
+
+    It is NaN if gaps leave too few of those lines to tell.
+    """
     knots = np.arange(first, len(track), period_s)
     seconds = np.arange(first, knots[-1])
     errors = track[seconds] - np.interp(seconds, knots, track[knots])
-    return float(np.nanmean(errors**2)) if np.isfinite(errors).any() else np.inf
+    is_enough = 2 * np.isfinite(errors).sum() >= max(FEWEST_CHANGES * period_s, HOUR_S)
+    return float(np.nanmean(errors**2)) if is_enough else np.nan

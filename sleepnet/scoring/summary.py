@@ -1,5 +1,6 @@
 """The figures of a night's report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sleepnet.recording import Epochs, Floats, Stage
 from sleepnet.scoring import clinical
 from sleepnet.scoring.desaturations import find_desaturations
-from sleepnet.scoring.index import TYPICAL_EVENT_S
+from sleepnet.scoring.index import TYPICAL_EVENT_S, Estimate
 from sleepnet.scoring.spans import Flags, Spans, as_spans, touching
 
 LEAST_HOURS = 2.0
@@ -53,21 +54,22 @@ def summarise_breathing(
     valid: Flags,
     asleep: Flags | None,
     age: float | None,
-    estimate: tuple[float, float, float] | None = None,
+    rates: Mapping[str, float] | None,
+    estimate: Estimate | None,
     *,
     staged_sleep: Flags | None = None,
 ) -> dict[str, Any]:
-    """The count is over the valid seconds that may be `asleep`, or over all if that is not known.
+    """The `rates` are over the valid seconds that may be `asleep`, or all if that is not known.
 
-    It is also the index, unless there is an `estimate` of that with its interval's ends. Of scored
-    stages, `staged_sleep` is the part of `asleep` that has one.
+    That of events is also the index, unless there is an `estimate`. Of scored stages,
+    `staged_sleep` is the part of `asleep` that has one.
     """
     counted = valid if asleep is None else valid & asleep
     slept = counted if staged_sleep is None else valid & staged_sleep
     is_over_sleep = asleep is not None and slept.sum() >= _LEAST_STAGED * counted.sum()
     in_wake = 0 if asleep is None else len(events) - len(touching(events, asleep))
-    count = _rounded(per_hour(events, counted))
-    index, *interval = map(_rounded, estimate) if estimate else [count]
+    count = _rounded(rates["events"]) if rates else None
+    index, *interval = map(_rounded, estimate[:3]) if estimate else [count]
     lengths = events[:, 1] - events[:, 0]
     return {
         "recording_hours": _rounded(len(valid) / 3600),
@@ -81,6 +83,8 @@ def summarise_breathing(
         "index_name": "AHI" if is_over_sleep else "REI",
         "index": index,
         "index_interval": interval or None,
+        "index_weights": (estimate.weights or None) if estimate else rates and {"events": 1.0},
+        "interval_nights": estimate and estimate.nights,
         "events_per_hour": count,
         "severity": clinical.severity(index, clinical.age_group(age)),
         "severity_rules": clinical.age_group(age),
@@ -99,15 +103,21 @@ def summarise_oxygen(
         return _rounded(per_hour(deep, counted))
 
     values = spo2[counted]
+    low = in_tenths(values) < 90
     return {
         "odi_3": desaturation_index(3),
         "odi_4": desaturation_index(4),
         "hypoxic_burden": _rounded(burden),
         "mean": _rounded(values.mean()),
         "lowest": _rounded(values.min()),
-        "minutes_below_90": _rounded((values < 90).sum() / 60),
-        "percent_below_90": _rounded(100 * (values < 90).mean()),
+        "minutes_below_90": _rounded(low.sum() / 60),
+        "percent_below_90": _rounded(100 * low.mean()),
     }
+
+
+def in_tenths(spo2: Floats) -> Floats:
+    """For comparing with a limit: digital scaling leaves a reading just to one side of itself."""
+    return spo2.astype(float).round(1)
 
 
 def summarise_co2(

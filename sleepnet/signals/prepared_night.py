@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +34,8 @@ class Night:
         fingerprint: Tells it by its samples, as `sleepnet.fingerprint` does.
         dataset_name: What its dataset may be called in an export, if the user or a preset says.
         row_s: By sensor, the seconds between its samples as they were recorded.
+        raw_beats: `raw_beats()` is the interval between beats as it was measured, [seconds].
+        start: The clock time of its first second, if known.
     """
 
     id: str
@@ -49,6 +52,8 @@ class Night:
     fingerprint: str = ""
     dataset_name: str | None = None
     row_s: Mapping[str, float] = field(default_factory=dict)
+    raw_beats: Callable[[], Floats] | None = None
+    start: datetime | None = None
 
     @cached_property
     def readings(self) -> Readings:
@@ -60,6 +65,8 @@ class Night:
             row_s=self.row_s,
             stages=self.scoring.stages,
             age=self.facts.age,
+            raw_beats=self.raw_beats,
+            start=self.start,
         )
 
     def _track(self, sensor: str) -> Floats:

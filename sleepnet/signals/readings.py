@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -29,7 +29,14 @@ def readings_of(recording: Recording, described: Sequence[Sensor] = ()) -> Readi
         row_s=row_intervals(recording),
         stages=recording.scoring.stages,
         age=recording.facts.age,
+        raw_beats=partial(raw_beats, recording),
+        start=recording.start,
     )
+
+
+def raw_beats(recording: Recording) -> Floats:
+    """The interval between beats in ms, [seconds], with its missed and ectopic beats left in."""
+    return per_second(SENSORS["rr"], sample(recording, "rr", raw_beats=True))
 
 
 def row_intervals(recording: Recording) -> dict[str, float]:

@@ -15,7 +15,10 @@ from sleepnet.recording import SENSORS, Beats, Floats, Recording, Sensor, Signal
 BEAT_TOLERANCE = 0.2
 BLOCK_SAMPLES = 1_000_000
 FILTER_REACH = 12  # output samples to each side; scipy's polyphase filter reaches 10
+# Whole numbers on a grid: how near two samples are the same, and the share and count that are.
+GRID = {"same": 0.04, "mostly": 0.9, "fewest": 300}
 
+_once_whole: WeakKeyDictionary[Signal, bool] = WeakKeyDictionary()
 _found_beats: WeakKeyDictionary[Recording, Beats] = WeakKeyDictionary()
 _derived_respiration: WeakKeyDictionary[Recording, Signal] = WeakKeyDictionary()
 
@@ -154,6 +157,26 @@ def _read(signal: Signal, sensor: Sensor, first: int, last: int) -> Floats:
     return sensor.plausible(np.asarray(signal.samples[first : min(last, len(signal.samples))]))
 
 
+def _was_whole(signal: Signal, sensor: Sensor) -> bool:
+    """Whether it is whole numbers on a digital grid, such as a lab's steps of 100/256 %.
+
+    Then nearly all the samples that round to one number are the same. An oximeter that reports
+    tenths spreads its samples between the numbers.
+    """
+    if signal not in _once_whole:
+        step = max(1, int(signal.rate_hz))
+        starts = range(0, len(signal.samples), BLOCK_SAMPLES)
+        blocks = [_read(signal, sensor, at, at + BLOCK_SAMPLES)[::step].copy() for at in starts]
+        values = np.concatenate(blocks)
+        values = values[np.isfinite(values)]
+        numbers, most = values.round(), GRID["mostly"] * len(values)
+        usual = {one: np.median(values[numbers == one]) for one in np.unique(numbers)}
+        alike = sum((np.abs(values - one) < GRID["same"]).sum() for one in usual.values())
+        is_moved = (values == numbers).sum() < most
+        _once_whole[signal] = is_moved and alike >= max(most, GRID["fewest"])
+    return _once_whole[signal]
+
+
 def _intervals_on_grid(beats: Beats, edges: Floats, *, mended: bool) -> Floats:
     """Each interval holds its own length or, as a `mended` outlier, its neighbours' median."""
     limits = SENSORS["rr"]
@@ -203,6 +226,7 @@ def _resample_block(signal: Signal, sensor: Sensor, edges: Floats, rate: int) ->
     first = max(0, math.floor(position[0]) - reach) // ratio.denominator * ratio.denominator
     last = min(len(signal.samples), math.ceil(position[-1]) + reach)
     values = _read(signal, sensor, first, last) if first < last else np.empty(0)
+    values = values.round() if sensor.from_oximeter and _was_whole(signal, sensor) else values
     valid = np.isfinite(values)
     if not valid.any():
         return np.full(len(edges) - 1, np.nan)

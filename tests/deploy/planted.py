@@ -60,3 +60,18 @@ def planted_c(spec, folder):
     vectors = dict.fromkeys(("samples", "step_probability", "step_kinds", "step_sleep"), ())
     write_c(folder, op.model("step", outputs), spec, vectors)
     return folder
+
+
+def timed_c(spec, folder, *, every_s):
+    """C whose network finds an event of 20 s each `every_s`, whatever the samples."""
+    op, period = Builder(), np.float32([every_s])
+    op.input("samples", [1, spec.width])
+    state = op.input("state", [3, 1])  # its last row counts the seconds
+    count = state[2:] + np.float32([1])
+    rows = state[1:2], state[2:], count - op.Floor(count / period) * period
+    outputs = {
+        "next_state": (op.Concat(*rows, axis=0, out="next_state"), [3, 1]),
+        "probability": ((state[2:] < np.float32([20])).to(np.float32), [1, 1]),
+    }
+    vectors = dict.fromkeys(("samples", "step_probability"), ())
+    write_c(folder, op.model("step", outputs), replace(spec, step_delay_s=0), vectors)

@@ -82,6 +82,6 @@ def test_dropouts_do_not_hide_a_slow_device(in_c, every_s):
 
 
 def test_a_standby_sensor_is_judged_where_it_stands_in(in_c):
-    absent = np.full(len(ORDINARY.pulse), np.nan)
-    assert severity(in_c(np.column_stack([absent, ORDINARY.pulse]))) != CANNOT_SAY
-    assert severity(in_c(np.column_stack([absent, held(ORDINARY.pulse, 60)]))) == CANNOT_SAY
+    spo2 = np.r_[np.full(3600, np.nan), ORDINARY.spo2[3600:]]
+    assert severity(in_c(np.column_stack([spo2, ORDINARY.pulse]))) != CANNOT_SAY
+    assert severity(in_c(np.column_stack([spo2, held(ORDINARY.pulse, 60)]))) == CANNOT_SAY

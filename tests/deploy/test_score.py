@@ -15,20 +15,26 @@ from sleepnet.deploy.score.span_nodes import Spans, in_hundredths
 from sleepnet.runtime.graph import open_session
 from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.clinical import CANNOT_SAY, SEVERITIES
+from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.signal_quality import find_coarse
 from sleepnet.scoring.viterbi import Transitions
 from tests.deploy.awkward_nights import NIGHTS
 from tests.deploy.host import c_night
-from tests.deploy.planted import inputs_of, planted_c, planted_rows, spec_with
+from tests.deploy.planted import inputs_of, planted_c, planted_rows, spec_with, timed_c
 from tests.runtime.calibrated import estimator
 from tests.runtime.tiny_models import tiny_spec
 from tests.scoring import dips
+from tests.scoring.doubtful_nights import DOUBTFUL
 from tests.scoring.oximeters import COARSE, FINE
 
 ESTIMATORS = (
     estimator("pulse", spread=2.5, probability=(0.3, 0, 0.8, 1), events=(1, 0.9, 0.6, 0.2)),
     estimator("spo2", "pulse", probability=(0.4, 0.9, 0.6, 0.5), odi_3=(0.5, 1.1, 0.3, 0.7)),
+)
+WEIGHED = (
+    IndexEstimator(sensors=("pulse",), weights={"events": 1.9}, spread=1.2, offset=5),
+    IndexEstimator(sensors=("spo2",), weights={"events": 0.6, "odi_3": 0.3}, spread=1, offset=5),
 )
 AGREEMENTS = tuple(
     Agreement(target=target, sensors=sensors, kappa=kappa, count=99, reference="scorers")
@@ -48,6 +54,9 @@ SPECS = {
     "plain": spec_with(PostProcessing(estimators=(estimator("spo2"),)), standby=("pulse",)),
     "oximeter": tiny_spec(rules=STRETCHED, own_sensors=True, standby=("pulse",)),
     "stretched": spec_with(STRETCHED),
+    "weighed": spec_with(
+        replace(STRETCHED, estimators=WEIGHED, longest_event_s=14, minutes_from_events=True)
+    ),
     "all targets": spec_with(
         replace(STRETCHED, agreements=AGREEMENTS), targets=("events", "kinds", "sleep")
     ),
@@ -55,7 +64,7 @@ SPECS = {
     "minutes": spec_with(BY_MINUTE),
     "smoothed minutes": spec_with(replace(BY_MINUTE, smoothing=SMOOTHING, estimators=())),
 }
-IN_C = ("plain", "stretched", "all targets")
+IN_C = ("plain", "stretched", "weighed", "all targets")
 
 
 @pytest.fixture(scope="module")
@@ -141,6 +150,28 @@ def test_an_awkward_night_gets_its_verdict(scorer, name):
     assert [*SEVERITIES, CANNOT_SAY][int(found["severity"].item())] == night.severity
     assert np.isnan(found["index"]) == (night.severity == CANNOT_SAY)
     assert (found["valid_hours"], found["stuck"]) == (night.valid_hours, bool(night.set_aside))
+
+
+@pytest.mark.parametrize("form", ["onnx", "c"])
+@pytest.mark.parametrize(
+    "name", [name for name, one in DOUBTFUL.items() if "daytime" not in one.reasons]
+)
+def test_a_doubtful_night_gets_its_class(form, name, tmp_path):
+    night = DOUBTFUL[name]
+    spec, absent = night.spec, np.full(len(night.probability), np.nan, np.float32)
+    tracks = {one: np.float32(night.tracks.get(one, absent)) for one in spec.sensor_names}
+    if form == "c":
+        timed_c(spec, tmp_path, every_s=3600 // night.events_an_hour)
+        found = c_night(tmp_path, tmp_path)(np.column_stack([*tracks.values()]))
+    else:
+        inputs = tracks | {"probability": night.probability, "age": np.float32([np.nan])}
+        found = graph_answer(open_session(score_graph(spec).SerializeToString()), inputs)
+    # The C cannot take seconds back.
+    is_refused = form == "c" and name in ("a held hour", "an hour of fibrillation")
+    assert [*SEVERITIES, CANNOT_SAY][int(found["severity"].item())] == (
+        CANNOT_SAY if is_refused else night.severity
+    )
+    assert np.isfinite(found["index"]) == (night.has_index and not is_refused)
 
 
 def test_coarse_seconds_are_those_that_python_finds():

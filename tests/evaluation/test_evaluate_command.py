@@ -79,8 +79,10 @@ def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, caps
     ]
     header, *_, last = (tmp_path / "out" / "nights.csv").read_text().split()
     assert header.startswith("night,person,index,reference_index,severity,reference_severity,apnea")
-    assert header.endswith("index_low,index_high,events_per_hour,reference_least,reference_most")
-    assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,"
+    assert header.endswith(
+        "index_low,index_high,events_per_hour,reference_least,reference_most,signal_quality"
+    )
+    assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,,"
     assert (tmp_path / "out" / "index.png").exists()
 
 

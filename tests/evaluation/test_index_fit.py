@@ -15,58 +15,85 @@ from sleepnet.scoring.post_processing import PostProcessing
 from tests.datamodules.nights import bare_night
 
 
-def planted(count, seed):
-    """A model that finds half of the events, give or take."""
+def planted(count, seed, *, missed=1 / 3):
+    """A model that misses a share of the events, give or take."""
     random = np.random.default_rng(seed)
-    found = random.uniform(1, 6, count) ** 2
-    return found, np.maximum(np.sqrt(2 * found) + random.normal(0, 0.5, count), 0) ** 2
+    found = random.uniform(1, 7, count) ** 2
+    root = np.sqrt(found / (1 - missed) + 5) + random.normal(0, 0.4, count)
+    return found, np.maximum(root**2 - 5, 0)
 
 
-def fitted(found, least, most):
+def estimator_of(found, least, most, odi_3=None):
+    rates = [{"events": a, "odi_3": b} for a, b in zip(found, odi_3 or found, strict=True)]
     nights = [
-        ScoredRates(person=str(number), rates={"events": rate}, least=low, most=high)
-        for number, (rate, low, high) in enumerate(zip(found, least, most, strict=True))
+        ScoredRates(person=str(number), rates=own, least=low, most=high)
+        for number, (own, low, high) in enumerate(zip(rates, least, most, strict=True))
     ]
-    estimator = fit_estimator(nights, ["events"], sensors=["rr"], usual_scale=0.3)
+    return fit_estimator(nights, sensors=["spo2" if odi_3 else "rr"])
+
+
+def estimate(estimator, rate):
     full_night = {"hours": 8, "hours_by_sensor": {}, "asleep": False}
-    return lambda rate: estimate_index([estimator], {"events": rate}, **full_night)
+    return estimate_index([estimator], {"events": rate}, **full_night)[:3]
 
 
 def test_it_recovers_a_planted_undercount():
     found, truth = planted(200, 0)
-    estimate = fitted(found, truth, truth)
-    assert [estimate(rate)[0] for rate in (4, 16, 30)] == pytest.approx([8, 32, 60], rel=0.1)
+    estimator = estimator_of(found, truth, truth)
+    assert (estimator.weights, estimator.nights) == ({"events": pytest.approx(1.5, abs=0.06)}, 200)
+
+
+def test_it_recovers_planted_weights_on_the_events_and_the_dips():
+    events, dips = np.random.default_rng(0).uniform(0, 50, (2, 40))
+    truth = 0.7 * events + 0.4 * dips
+    assert estimator_of(events, truth, truth, [*dips]).weights == {"events": 0.7, "odi_3": 0.4}
+
+
+def test_it_stays_at_a_count_that_is_right_on_average():
+    weights = [
+        estimator_of(found, truth, truth).weights["events"]
+        for found, truth in (planted(20, seed, missed=0) for seed in range(40))
+    ]
+    assert weights.count(1) >= 37
+
+
+def test_a_few_people_cannot_move_the_index():
+    found, truth = [0.2, 0.5, 0.1, 0.4, 0.3, 0.2, 0.6], [4, 9, 3, 6, 5, 4, 8]
+    assert estimator_of(found[:2], truth[:2], truth[:2]) is None
+    assert estimate(estimator_of(found, truth, truth), 0.4)[0] == 0.4
+
+
+def test_no_weight_makes_a_night_without_events_abnormal():
+    found, truth = planted(100, 0)
+    assert estimate(estimator_of(found, truth + 10, truth + 10), 0)[0] == 0
 
 
 def test_the_interval_holds_four_new_nights_in_five():
     held = []
     for seed in range(20):
         found, truth = planted(140, seed)
-        estimate = fitted(found[:40], truth[:40], truth[:40])
-        _, low, high = np.transpose(list(map(estimate, found[40:])))
+        estimator = estimator_of(found[:40], truth[:40], truth[:40])
+        _, low, high = np.transpose([estimate(estimator, rate) for rate in found[40:]])
         held.append(np.mean((low <= truth[40:]) & (truth[40:] <= high)))
     assert np.mean(held) == pytest.approx(0.8, abs=0.04)
 
 
-def test_classes_alone_recover_it_too():
+def test_classes_move_the_weights_but_give_no_interval():
     found, truth = planted(200, 0)
     limits = np.array([0, 5, 15, 30, np.inf])
     classes = np.searchsorted(limits, truth, side="right")
-    estimate = fitted(found, limits[classes - 1], limits[classes])
-    assert [estimate(rate)[0] for rate in (4, 12)] == pytest.approx([8, 24], rel=0.15)
-
-
-def test_one_night_that_agrees_gives_the_count_and_no_narrow_interval():
-    index, low, high = fitted([25], [25], [25])(9)
-    assert index == pytest.approx(9, rel=0.02)
-    assert low < 7 and high > 12
+    least, most = limits[classes - 1], limits[classes]
+    assert estimator_of(found, least, most) is None
+    least[:4] = most[:4] = truth[:4]
+    estimator = estimator_of(found, least, most)
+    assert (estimator.weights, estimator.nights) == ({"events": pytest.approx(1.5, abs=0.11)}, 4)
 
 
 def test_one_wild_night_hardly_moves_the_estimate():
     found, truth = planted(30, 0)
     with_wild = np.append(truth, 120)
-    wild = fitted(np.append(found, 1), with_wild, with_wild)
-    assert wild(16)[0] == pytest.approx(fitted(found, truth, truth)(16)[0], rel=0.1)
+    wild = estimator_of(np.append(found, 1), with_wild, with_wild)
+    assert wild.weights == pytest.approx(estimator_of(found, truth, truth).weights, abs=0.06)
 
 
 def test_the_sets_of_sensors_are_all_all_but_one_and_each_alone():
@@ -84,18 +111,19 @@ def giving(probability, sensor="spo2"):
     return Inference(lambda night: {"events": probability}, (sensor,))
 
 
-def test_only_nights_with_a_figure_calibrate_and_reliable_events_are_counted():
+def test_only_nights_with_an_exact_figure_calibrate():
     night, events, probability = night_with(100)
 
-    def estimators(**changes):
-        held_out = [HeldOut(replace(night, **changes), giving(probability))]
+    def estimators(people=8, **changes):
+        nights = (replace(night, person=str(number), **changes) for number in range(people))
+        held_out = [HeldOut(one, giving(probability)) for one in nights]
         return fit_estimators(gather_evidence(held_out, PostProcessing(), [("spo2",), ("pulse",)]))
 
     assert estimators() == estimators(scoring=Scoring(minutes=Epochs(np.int8([1] * 120), 60))) == ()
-    [by_class] = estimators(facts=Facts(severity="severe"))
-    assert (by_class.sensors, [*by_class.slopes]) == (("spo2",), ["probability", "odi_3"])
-    [by_events] = estimators(scoring=Scoring(events), facts=Facts(ahi=45))
-    assert ([*by_events.slopes], by_events.sleep_share) == (["events"], 36 / 45)
+    assert estimators(facts=Facts(severity="severe")) == estimators(3, facts=Facts(ahi=45)) == ()
+    [fitted] = estimators(scoring=Scoring(events), facts=Facts(ahi=45))
+    assert (fitted.sensors, fitted.weights) == (("spo2",), {"events": 45 / 36, "odi_3": 0})
+    assert fitted.sleep_share == 36 / 45
 
 
 AS_COUNTED = IndexEstimator(sensors=("rr",), intercept=0, slopes={"events": (1,) * 4}, spread=1)

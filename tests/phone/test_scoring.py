@@ -23,12 +23,14 @@ from sleepnet.simulate import simulate_night
 from tests.deploy.awkward_nights import NIGHTS
 from tests.runtime.calibrated import estimator
 from tests.runtime.tiny_models import tiny_spec
+from tests.scoring.doubtful_nights import DOUBTFUL
 from tests.scoring.oximeters import COARSE, FINE
 
-_SCORE = """(async ({ spec, tracks, probability, further, age }) => {
+_SCORE = """(async ({ spec, tracks, probability, further, age, start }) => {
     const array = (values) => Float32Array.from(values, (value) => value ?? NaN);
     const arrays = (all) => Object.fromEntries(Object.entries(all).map(([n, v]) => [n, array(v)]));
     const night = { spec, tracks: arrays(tracks), further: arrays(further) };
+    night.start = start && new Date(start).getTime();
     return JSON.stringify(await it.scoreNight({ ...night, probability: array(probability) }, age));
 })(JSON.parse(given))"""
 SMOOTHING = Transitions(0.05, 0.2)
@@ -54,8 +56,9 @@ def night():
 
 @pytest.fixture
 def on_page(phone):
-    def score(spec, probability, tracks, age=None, **further):
+    def score(spec, probability, tracks, age=None, start=None, **further):
         given = {"spec": json.loads(spec.to_json()), "probability": probability, "age": age}
+        given["start"] = start and start.isoformat()
         given = json.dumps(json_ready(given | {"tracks": tracks, "further": further}))
         return json.loads(phone.run("scoring/night.js", _SCORE, given))
 
@@ -66,9 +69,9 @@ def on_page(phone):
 def alike(on_page):
     """Scores a night on the page and in Python, compares, and gives the summary."""
 
-    def score(spec, probability, tracks, age=None):
-        theirs = on_page(spec, probability, tracks, age)
-        readings = Readings.of_tracks({"spo2": probability * np.nan} | tracks, age=age)
+    def score(spec, probability, tracks, age=None, start=None):
+        theirs = on_page(spec, probability, tracks, age, start)
+        readings = Readings.of_tracks({"spo2": probability * np.nan} | tracks, age=age, start=start)
         ours = spec.scoring.score_streamed(readings, {"events": probability})
         assert theirs["summary"] == with_cautions(ours, spec, readings).summary
         assert theirs["events"] == spans_of_events(ours.events).tolist()
@@ -101,7 +104,7 @@ def alike(on_page):
 )
 def test_minutes_events_and_summary_equal_pythons(alike, night, rules, sensors, age, own):
     """`own` are the sensors of a model that uses no other."""
-    spec = tiny_spec(own or ("spo2", "pulse"), rules=rules, own_sensors=bool(own))
+    spec = tiny_spec(own or sensors or ("pulse",), rules=rules, own_sensors=bool(own))
     assert alike(spec, night[0], {name: night[1][name] for name in sensors}, age)["index"] > 2
 
 
@@ -115,15 +118,22 @@ def test_an_awkward_night_gets_its_verdict(alike, name):
     assert tuple(one["sensor"] for one in summary["coarse_signals"]) == night.set_aside
 
 
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubtful_night_gets_its_reasons_in_pythons_words(alike, name):
+    night = DOUBTFUL[name]
+    summary = alike(night.spec, night.probability, night.tracks, start=night.start)
+    assert tuple(one["name"] for one in summary["signal_quality"]) == night.reasons
+
+
 @pytest.mark.parametrize(("age", "index"), [(7, 2), (40, 6)])
 def test_a_childs_index_has_no_central_apneas(on_page, age, index):
     """In two hours, twelve events of which every third is obstructive."""
     seconds = np.arange(7200)
     kinds = np.eye(4)[(seconds // 600 % 3 > 0).astype(int)]
     agreement = Agreement(
-        target="kinds", sensors=("spo2",), kappa=0.6, count=9, reference="scorers"
+        target="kinds", sensors=("pulse",), kappa=0.6, count=9, reference="scorers"
     )
-    spec = tiny_spec(rules=PostProcessing(agreements=(agreement,)))
+    spec = tiny_spec(("pulse",), rules=PostProcessing(agreements=(agreement,)))
     summary = on_page(spec, (seconds % 600 < 20) * 1.0, {}, age, kinds=kinds.ravel())["summary"]
     assert (summary["index"], summary["severity"]) == (index, "mild")
     assert summary["uncounted_events"] == {"wake": 0, "central": 2 * (6 - index)}
@@ -143,6 +153,7 @@ def test_an_event_lasts_to_the_offset_and_a_short_run_is_stretched_within_the_ni
 def test_the_estimator_is_chosen_and_its_interval_widened_as_in_python(alike, night, estimators):
     probability, tracks = np.nan_to_num(night[0])[:7200], night[1]
     spec = tiny_spec(rules=replace(STRETCHED, estimators=estimators), own_sensors=True)
+    spec = replace(spec, sensors=tuple(replace(one, essential=False) for one in spec.sensors))
     # A sensor is present if it has half of the seconds.
     for lengths in ((0, 0), (3599, 3600), (3600, 3599), (7200, 3600)):
         cut = {
@@ -165,12 +176,15 @@ def test_the_advice_equals_pythons_for_every_kind_of_answers(phone):
         "findings": ([], [{"name": "low_oxygen"}]),
         "coarse_signals": ([], [{}]),
         "unlike_training": ([], [{}]),
+        "signal_quality": ([], [{"name": "stuck"}], [{"name": "noisy"}]),
     }
     cases += [
         (dict.fromkeys(QUESTIONS, False), severity, age, dict(zip(nights, values, strict=True)))
         for severity, age in itertools.product(("normal", "cannot say"), (None, 9))
         for values in itertools.product(*nights.values())
     ]
+    cases = [one for one in cases if not (one[0].get("age") and one[2])]  # a child over 50
+    cases += [({"snoring": True}, "normal", age, None) for age in (49.9, 50, 50.9, 51)]
     each = "JSON.stringify(JSON.parse(given).map((one) => it.screen(...one)))"
     assert json.loads(phone.run("scoring/screening.js", each, json.dumps(cases))) == [
         screen(Answers.from_dict(answers), severity=severity, age=age, summary=summary)
@@ -182,7 +196,8 @@ def test_coarse_signals_are_told_as_python_tells_them(on_page):
     for track in map(np.float32, (*FINE.values(), *(one[0] for one in COARSE.values()))):
         told = on_page(tiny_spec(), [], {"spo2": track})["summary"]["coarse_signals"]
         found = find_coarse(track)
-        assert told == ([found.described(SENSORS["spo2"])] if found else [])
+        expected = [(found.every_s, found.described(SENSORS["spo2"])["text"])] if found else []
+        assert [(one["every_s"], one["text"]) for one in told] == expected
 
 
 def test_a_night_that_an_earlier_page_stored_is_still_judged(phone):
@@ -202,7 +217,8 @@ def test_a_night_that_an_earlier_page_stored_is_still_judged(phone):
 
 
 def test_nights_are_listed_with_their_interval_and_the_first_releases_keep_their_count(phone):
-    new = json.loads(tiny_spec(rules=PostProcessing(estimators=(estimator("spo2"),))).to_json())
+    calibrated = PostProcessing(estimators=(estimator("pulse"),))
+    new = json.loads(tiny_spec(("pulse",), rules=calibrated).to_json())
     rules = {"learned_from": "events", "second_threshold": 0.5, "minute_threshold": 0.5}
     rules |= {"shortest_event_s": 10, "longest_gap_s": 0, "smoothing": None}
     old = {key: new[key] for key in ("sensors", "trained_on", "tolerates_missing")}

@@ -18,14 +18,47 @@ BOTH = IndexEstimator(
     sleep_share=0.64,
 )
 PULSE = IndexEstimator(sensors=("pulse",), intercept=0, slopes={"events": (1,) * 4}, spread=3)
+WEIGHED = IndexEstimator(
+    sensors=("spo2",),
+    weights={"events": 0.8, "odi_3": 0.5},
+    spread=1,
+    offset=5,
+    sleep_share=0.9,
+    nights=12,
+)
 RATES = {"events": 25, "odi_3": 1}
 
 
 def estimate(rates=RATES, estimators=(BOTH, PULSE), hours=8, asleep=False, **by_sensor):
-    return estimate_index(estimators, rates, hours=hours, hours_by_sensor=by_sensor, asleep=asleep)
+    how = {"hours": hours, "hours_by_sensor": by_sensor, "asleep": asleep}
+    return estimate_index(estimators, rates, **how)[:3]
 
 
-def test_the_estimate_follows_each_rates_curve():
+def test_the_index_is_a_weighted_sum_that_a_night_can_hold():
+    def index(events, odi_3):
+        return estimate({"events": events, "odi_3": odi_3}, [WEIGHED])[0]
+
+    # 0.8 × 30 + 0.5 × 14 = 31, and the root of 31 + 5 is 6, give or take 1.
+    assert estimate({"events": 30, "odi_3": 14}, [WEIGHED]) == pytest.approx((31, 20, 44))
+    assert (index(0, 0), index(100, 100), index(130, 130)) == (0, 120, 130)
+
+
+def test_the_summary_shows_how_to_check_the_index_by_hand():
+    spo2 = np.where(np.arange(6 * 3600) % 200 < 30, 91.0, 96)
+    stages = Epochs(np.int8([Stage.N2]), 6 * 3600)
+    for staged, share in ((None, 1), (stages, 0.9)):
+        rules = PostProcessing(estimators=(WEIGHED,))
+        summary = score_night(events_every_100_s(), rules, spo2=spo2, stages=staged).summary
+        weights = {"events": 0.8 * share, "odi_3": 0.5 * share}
+        assert (summary["index_weights"], summary["interval_nights"]) == (
+            pytest.approx(weights),
+            12,
+        )
+        by_hand = weights["events"] * 36 + weights["odi_3"] * summary["spo2"]["odi_3"]
+        assert summary["index"] == pytest.approx(by_hand, abs=0.01)
+
+
+def test_a_stored_estimator_follows_each_rates_curve():
     # The root of 25 is 2 + 2 + 1 of the stretches: -1 + (1 + 2 + 2) + 1 = 5.
     assert estimate() == pytest.approx((25, 16, 36))
 
@@ -87,7 +120,7 @@ def test_the_rates_are_of_sleep_where_it_is_known():
 
 
 def test_estimators_survive_json():
-    rules = PostProcessing(estimators=(BOTH, PULSE))
+    rules = PostProcessing(estimators=(BOTH, PULSE, WEIGHED))
     assert PostProcessing.from_dict(json.loads(json.dumps(rules.to_dict()))) == rules
 
 
@@ -95,6 +128,8 @@ def test_estimators_survive_json():
     "damage",
     [
         {"spread": -1},
+        {"weights": {"events": -1}},
+        {"weights": {"x": 1}},
         {"sensors": []},
         {"intercept": None},
         {"slopes": {"events": [1]}},

@@ -133,3 +133,35 @@ def test_one_night_of_events_among_minutes_is_enough_to_detect_events():
     minutes = Epochs(np.int8([1, 0] * 5), 60)
     rules = fit_rules([0.1 + 0.8 * seconds] * 3, [minutes, minutes, Epochs(seconds, 1)])
     assert rules.learned_from == "events"
+
+
+def test_no_event_outlasts_the_longest_and_the_time_after_it_is_not_lost():
+    rules = PostProcessing(longest_event_s=120, shortest_run_s=3, longest_gap_s=5)
+    steady = score_night(np.repeat([0.1, 0.9, 0.1], [50, 300, 50]), rules).events
+    assert steady == (Event(50, 120), Event(180, 120), Event(310, 40))
+    flickering = score_night(np.arange(7200) % 11 < 3, rules).events
+    assert len(flickering) > 50 and max(one.duration_s for one in flickering) <= 128
+
+
+def test_fitted_minutes_are_those_that_the_events_cover():
+    labels = np.int8(np.arange(6000) % 200 < 20)
+    rules = fit_rules([0.1 + 0.8 * labels], [Epochs(labels, 1)])
+    # Scattered seconds; an event that reaches 4 s into the next minute; and one that reaches 5.
+    probability = np.full(360, 0.1)
+    probability[0:60:10] = probability[100:124] = probability[220:245] = 0.9
+    assert score_night(probability, rules).minutes.tolist() == [0, 1, 0, 1, 1, 0]
+    assert rules.longest_event_s == 120
+
+
+def test_the_scorers_indices_settle_the_threshold_where_labels_lack_the_mild_events():
+    # Of 30 events an hour, the labels have only the 10 clear ones.
+    inside = np.arange(120) < 20
+    probability = np.tile(np.outer([0.7, 0.3, 0.3], inside).ravel().clip(0.01), 20)
+    labels = Epochs(np.int8(probability > 0.5), 1)
+
+    def count(nights, index):
+        rules = fit_rules([probability] * nights, [labels] * nights, indices=[index] * nights)
+        return score_night(probability, rules).summary["index"]
+
+    assert (count(8, (30, 30)), count(8, (25, np.inf))) == (30, 30)
+    assert (count(8, None), count(2, (30, 30))) == (10, 10)

@@ -79,6 +79,9 @@ def test_advice_follows_the_documented_rule(given, severity, age, advice, reason
         ({"severity": "cannot say", "index_interval": None}, None, ["sleep"]),
         ({"valid_hours": 0, "coarse_signals": [{"sensor": "spo2"}]}, None, ["signal", "hours"]),
         ({"coarse_signals": [{"sensor": "pulse"}]}, None, []),
+        ({"signal_quality": [{"name": "stuck"}]}, None, []),
+        ({"signal_quality": [{"name": "noisy"}]}, None, ["quality"]),
+        ({"severity": "cannot say", "signal_quality": [{"name": "daytime"}]}, None, ["quality"]),
     ],
 )
 def test_an_all_clear_is_withheld_with_what_is_lacking(changes, age, lacking):
@@ -88,6 +91,21 @@ def test_an_all_clear_is_withheld_with_what_is_lacking(changes, age, lacking):
         lacking,
     )
     assert all(LACKING[name] in result["advice_text"] for name in lacking)
+
+
+@pytest.mark.parametrize(
+    ("age", "score", "is_open"), [(62, 3, False), (50.5, 2, True), (49, 2, False)]
+)
+def test_an_age_answers_the_question_of_age(age, score, is_open):
+    answers = Answers.from_dict(yes_to("snoring", "male") | {"age": None})
+    result = screen(answers, summary=CLEAR, age=age)["stop_bang"]
+    assert (result["score"], result["unanswered"]) == (score, ["age"] * is_open)
+
+
+@pytest.mark.parametrize(("age", "answer"), [(62, False), (35, True), (7, True)])
+def test_an_answer_that_contradicts_the_age_is_refused(age, answer):
+    with pytest.raises(SleepNetError, match=f"over 50, but the age is {age}"):
+        screen(Answers({"age": answer}), summary=CLEAR, age=age)
 
 
 def test_a_severity_alone_can_send_to_a_doctor_and_cannot_clear():

@@ -8,14 +8,19 @@ import pytest
 
 import sleepnet
 from sleepnet.cli import main
-from sleepnet.datamodules import SleepDataModule
+from sleepnet.datamodules import Holdout, SleepDataModule
+from sleepnet.datamodules.partition import Needs
 from sleepnet.labels import Expert
 from sleepnet.models import DetectorModule
-from sleepnet.recording import Facts
+from sleepnet.models.evaluated import EvaluatedModule
+from sleepnet.recording import Epochs, Facts, Scoring
 from sleepnet.runtime.evaluate import evaluate_model
+from sleepnet.scoring.post_processing import PostProcessing
+from sleepnet.scoring.spans import runs
 from sleepnet.training.run import open_run
 from tests.datamodules.nights import write_oximeter_night
 from tests.pictures import no_pictures
+from tests.runtime.tiny_models import recording_of
 from tests.timing import timed_once
 
 SMALL = [
@@ -67,9 +72,10 @@ def test_each_training_person_calibrates_through_a_model_that_never_saw_them(run
     assert [estimator.nights for estimator in run.rules.estimators] == [4]
 
 
-def test_the_index_moves_towards_the_scorers_who_give_twice_the_dips(run):
+def test_four_people_do_not_move_the_index_and_their_errors_set_its_interval(run):
     by_reference = {one["reference_index"]: one for one in run.metrics["test"]["per_night"]}
-    assert by_reference[AHI]["events_per_hour"] < 19 and 22 < by_reference[AHI]["index"] < AHI
+    ill = by_reference[AHI]
+    assert ill["index"] == ill["events_per_hour"] < 19 and ill["index_high"] >= AHI - 1
     assert by_reference[0]["index"] < 5
 
 
@@ -92,20 +98,44 @@ def test_a_model_that_held_nobody_out_says_that_it_is_uncalibrated(folder, tmp_p
     assert json.loads((tmp_path / "metrics.json").read_text())["test"]["index_interval"] is None
 
 
-def test_a_validation_persons_own_figure_does_not_shape_their_validation_index(folder, tmp_path):
+def test_a_validation_persons_own_figure_does_not_shape_their_interval(folder):
     def validated(ahi):
-        (manifest := tmp_path / "told.csv").write_text(f"night,ahi\nevents1,{ahi}\nevents3,{ahi}")
-        settings = [f"data.path={folder}/events", f"data.manifest={manifest}", "split.test=0"]
-        assert (
-            main(["train", *SMALL, *settings, "trainer.max_steps=2", f"out={tmp_path}/{ahi}"]) == 0
-        )
-        run = open_run(tmp_path / str(ahi))
-        [night] = run.metrics["validation"]["per_night"]
-        return night["reference_index"], night["index"], run.rules.estimators[0].intercept
+        nights = SleepDataModule([folder / "events", folder / "nights"]).cohort.nights
+        told = [replace(one.recording(), facts=Facts(one.id, ahi=9)) for one in nights]
+        data = SleepDataModule(told, labels="expert", split=Holdout(0), validation=0.6)
+        module = EvaluatedModule(Needs(("spo2",)), smoothing=False)
+        module.probabilities = lambda night: {"events": 0.9 * (np.arange(night.seconds) % 400 < 20)}
+        module.adjusted = lambda rules, nights: PostProcessing()
+        first = data.partition_for(module).validation[0].night
+        object.__setattr__(first, "facts", Facts(first.person, ahi=ahi))
+        [own] = (score for night, score in module.validation_scores(data) if night is first)
+        return own.summary["index_interval"], module.rules.estimators[0].spread
 
-    low, high = validated(1), validated(60)
-    assert (low[0], high[0]) == (1, 60)
-    assert low[1] == high[1] and low[2] < high[2]
+    (near, narrow), (far, wide) = validated(9), validated(60)
+    assert near == far and narrow < wide
+
+
+def test_beside_events_minutes_are_learned_as_events_and_still_tested_as_minutes():
+    spo2 = np.full(1800, 96.0)
+    for low, depth in ((100, 2), (330, 2), (390, 5), (1500, 5)):
+        spo2[low - 10 : low + 1] = np.linspace(96, 96 - depth, 11)
+    minutes = Scoring(minutes=Epochs(np.int8(np.arange(30) == 1), 60))
+
+    def partition(*scorings, **settings):
+        nights = [
+            replace(recording_of(spo2=spo2 + number), id=str(number), scoring=scoring)
+            for number, scoring in enumerate(scorings)
+        ]
+        data = SleepDataModule(nights, labels="expert", split=Holdout(0), validation=0, **settings)
+        return data.partition_for(None)
+
+    assert partition(minutes, minutes).train[0].epoch_s == 60
+    assert partition(minutes, Scoring(()), place_events=False).train[0].epoch_s == 60
+    for own in (partition(minutes, Scoring(())), partition(minutes, minutes, place_events=True)):
+        # The dip in the apnea minute, and the deep one near it. Each ends 15 s before its low.
+        ends = runs(own.train[0].labels.values == 1)[:, 1]
+        assert ends.tolist() == pytest.approx([85, 375], abs=1)
+        assert own.marks(own.train[0].night, "test")["scorers"].minutes.epoch_s == 60
 
 
 def test_labels_placed_to_a_figure_are_not_called_the_scorers(folder, tmp_path):

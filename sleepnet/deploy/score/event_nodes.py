@@ -13,6 +13,7 @@ from sleepnet.deploy.score.span_nodes import FAR, Spans, is_number, length
 from sleepnet.scoring import clinical, locating
 from sleepnet.scoring.locating import PLACED_EVENT_S
 from sleepnet.scoring.minutes import APNEA_SECONDS_A_MINUTE, SUREST
+from sleepnet.scoring.post_processing import PAUSE_S
 
 
 class Minutes(NamedTuple):
@@ -69,11 +70,26 @@ def find_events(
 def _detected(probability: Value, shortest_s: Value, rules: RuleInputs) -> Spans:
     op, sure = probability.op, _decided(probability, rules["second_threshold"], rules["smoothing"])
     lasting = sure | (probability >= rules["offset_threshold"])
+    lasting = lasting & ~_pauses(lasting, rules["longest_event_s"])
     found = spans.join_close(spans.touching(spans.runs(lasting), sure), rules["longest_gap_s"])
     is_stretched = found.lengths.to(float) >= rules["shortest_run_s"]
     found = found.kept(is_stretched | (found.lengths >= shortest_s))
     margins = (op.Max(shortest_s - found.lengths, 0) + 1) // 2
     return spans.join_close(found.widened(margins).clipped(length(probability)), 0.0)
+
+
+def _pauses(apnea: Value, longest_s: Value) -> Value:
+    starts, seconds = spans.join_close(spans.runs(apnea), PAUSE_S - 1.0).starts, length(apnea)
+    spells = spans.cumulative(spans.covered(Spans(starts, starts + 1), seconds).to(np.int64))
+    since_s = apnea.op.Range(0, seconds, 1) - starts.padded([0])[spells]
+    longest_s = is_number(longest_s).where(longest_s, float(FAR)).to(np.int64)
+    return since_s % (longest_s + PAUSE_S) >= longest_s
+
+
+def minutes_with(events: Spans, valid: Value) -> Value:
+    """Which minutes the events make apnea."""
+    apnea = spans.covered(events, length(valid)) & valid
+    return spans.in_rows(apnea.to(float), 60).sum(1) >= float(APNEA_SECONDS_A_MINUTE)
 
 
 def _logit(probability: Value) -> Value:

@@ -7,7 +7,15 @@ import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score.rule_inputs import RuleInputs
-from sleepnet.scoring.index import FULL_NIGHT_H, KNOTS, RATES, SHORT_NIGHT_SPREAD, UNTRIED_WIDENING
+from sleepnet.scoring.index import (
+    FULL_NIGHT_H,
+    KNOTS,
+    MOST_AN_HOUR,
+    RATES,
+    REACHES,
+    SHORT_NIGHT_SPREAD,
+    UNTRIED_WIDENING,
+)
 
 
 class Hours(NamedTuple):
@@ -33,18 +41,20 @@ class Hours(NamedTuple):
 
 
 def estimate_index(rates: Mapping[str, Value], hours: Hours, rules: RuleInputs) -> Value:
-    """The index and its interval's ends, as [3]. The rules must have an estimator."""
+    """The index, its interval's ends and the estimator's place, as [4]."""
     op, spreads = hours.valid.op, rules["estimator_spread"]
     place, seen_h = hours.best_suited(rules["estimator_sensors"], 0.0 - spreads)
     # Past the last is the first again, with a wider interval.
     spread = spreads.padded(after=(UNTRIED_WIDENING * spreads.max()).as_vector())[place]
     place = (place < op.Shape(spreads)[0]).where(place, 0)
 
-    roots = op.Sqrt(op.Concat(*(rates[name].as_vector() for name in RATES), axis=0))
-    beyond = roots.as_column() - np.array(KNOTS, float)
-    segments = op.Min(op.Max(beyond, 0.0), np.diff(KNOTS, append=np.inf))
+    own = op.Concat(*(rates[name].as_vector() for name in RATES), axis=0)
+    weighed = (own * rules["estimator_weights"][place]).sum()
+    segments = op.Min(op.Max(op.Sqrt(own).as_column() - np.array(KNOTS, float), 0.0), REACHES)
     root = rules["estimator_intercept"][place] + (segments * rules["estimator_slopes"][place]).sum()
+    root, most = op.Max(root, 0.0), op.Max(rates["events"], float(MOST_AN_HOUR))
+    index, offset = op.Min(weighed, most) + root * root, rules["estimator_offset"][place]
     shortfall = op.Max(1.0 / seen_h - 1 / FULL_NIGHT_H, 0.0)
     spread = op.Sqrt(spread * spread + SHORT_NIGHT_SPREAD**2 * shortfall)
-    ends = op.Max(op.Max(root, 0.0) + spread * [0.0, -1.0, 1.0], 0.0)
-    return ends * ends
+    ends = op.Max(op.Sqrt(index + offset) + spread * [-1.0, 1.0], 0.0)
+    return op.Max(ends * ends - offset, 0.0).padded(index.as_vector(), place.to(float).as_vector())

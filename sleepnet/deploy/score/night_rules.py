@@ -25,7 +25,7 @@ class NightRules:
         return tuple(dict.fromkeys([*own, *helping]))
 
     def shortest_event_s(self, age: float | None = None) -> int:
-        return math.ceil(self.spec.rules.shortest_event_at(age))
+        return math.ceil(self.spec.rules.for_age(age).shortest_event_s)
 
     @property
     def childrens_shortest_s(self) -> dict[int, int]:
@@ -52,8 +52,12 @@ class NightRules:
 
     @property
     def counts_desaturations(self) -> bool:
-        is_used = any("odi_3" in one.slopes for one in self.estimators)
+        is_used = any("odi_3" in one.slopes or one.weights.get("odi_3") for one in self.estimators)
         return is_used and "spo2" in self.inputs
+
+    @property
+    def has_curve(self) -> bool:
+        return any(one.slopes or one.intercept for one in self.estimators)
 
     def agreements(self, target: str) -> list[Agreement]:
         return agreements_on(self.spec.rules.agreements, target)

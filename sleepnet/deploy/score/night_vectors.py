@@ -88,7 +88,7 @@ def night_vectors(night: Graph, rows: Floats) -> tuple[dict[str, Any], list[tupl
         inputs = age | {name: values[: fault.seconds] for name, values in outputs.items()}
         inputs |= {name: fault.track(track) for name, track in tracks.items()}
         cases.append((inputs, answer := python_answer(inputs, spec)))
-        if answer["severity"] < 0:
+        if np.isnan(answer["index"]):
             refused.append(asdict(fault) | {"answer": {name: answer[name] for name in _VERDICT}})
     return {"night": ordinary, "awkward_nights": refused}, cases
 

@@ -1,19 +1,21 @@
-"""`sleepnet.scoring.signal_quality` in ONNX: signals that are held, interpolated or stuck.
+"""`sleepnet.scoring.signal_quality` in ONNX: the seconds that cannot show an apnea.
 
 A time between readings is in whole seconds, and 0 where there is none to give.
 """
 
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 
 from sleepnet.deploy.onnx_builder import Value
 from sleepnet.deploy.score import span_nodes as spans
+from sleepnet.deploy.score.rhythm_nodes import find_rhythm_faults
 from sleepnet.deploy.score.rule_inputs import RuleInputs
 from sleepnet.deploy.score.span_nodes import Spans, differences, first, is_number, length, share
 from sleepnet.scoring import signal_quality as limits
-
-_HOUR_S = 3600
+from sleepnet.scoring.doubts import HOUR_S
 
 
 class Quality(NamedTuple):
@@ -22,17 +24,21 @@ class Quality(NamedTuple):
     Attributes:
         coarse: [sensors, seconds], true where a sensor changes too rarely.
         every_s: [sensors], the time between the readings there, or 0 if the sensor is stuck.
-        set_aside: The part of `coarse` that the model does without.
+        faults: By reason, [sensors], the seconds that each loses, or NaN.
+        unusable: `coarse`, and where the rhythm of the beats is at fault.
+        set_aside: The part of `unusable` that the model does without.
         blind: [seconds], true where what is left of the model's sensors cannot show an apnea.
     """
 
     coarse: Value
     every_s: Value
+    faults: dict[str, Value]
+    unusable: Value
     set_aside: Value
     blind: Value
 
 
-def check_quality(readings: Value, row_s: Value, rules: RuleInputs) -> Quality:
+def check_quality(readings: Value, raw_rr: Value, row_s: Value, rules: RuleInputs) -> Quality:
     """`readings` are [sensors, seconds], NaN where invalid, from rows `row_s` apart."""
     op, tolerates = readings.op, rules["tolerates_missing"]
     is_taken, is_slow = rules["is_taken"].as_column(), rules["is_slow"].as_column()
@@ -42,11 +48,17 @@ def check_quality(readings: Value, row_s: Value, rules: RuleInputs) -> Quality:
         is_slow.where(readings, np.nan),
         gives=[[bool], float],
     )
-    lost, present = coarse & is_taken, is_number(readings) & is_taken
+    is_rr, has_rate = rules["is_rr"].as_column(), (every_s > 0.0).as_column()
+    rhythm = find_rhythm_faults((coarse & is_rr).any(0).where(np.nan, raw_rr))
+    found = {"coarse": coarse & has_rate, "stuck": coarse & ~has_rate}
+    found |= {name: seconds & is_rr for name, seconds in rhythm.items()}
+    faults = {name: own.any(1).where(own.count(1).to(float), np.nan) for name, own in found.items()}
+    unusable = reduce(or_, found.values())
+    lost, present = unusable & is_taken, is_number(readings) & is_taken
     lacks_essential = (lost & rules["is_essential"].as_column()).any(0)
-    is_left = (present & ~coarse).any(0) & (~lacks_essential | (present & ~is_slow).any())
+    is_left = (present & ~unusable).any(0) & (~lacks_essential | (present & ~is_slow).any())
     blind = lost.any(0) & ~(tolerates & is_left)
-    return Quality(coarse, every_s, lost & tolerates, blind)
+    return Quality(coarse, every_s, faults, unusable, lost & tolerates, blind)
 
 
 def find_coarse(track: Value, row_s: Value) -> list[Value]:
@@ -57,8 +69,8 @@ def find_coarse(track: Value, row_s: Value) -> list[Value]:
     is_still = valid_s >= op.Max(float(limits.STUCK_S), float(limits.LONGEST_MEAN_HOLD_S) * count)
 
     # The whole night is judged first, and then each hour.
-    hours = op.Range(0, seconds, _HOUR_S)
-    stretches = Spans(hours.padded([0]), (hours + _HOUR_S).padded(seconds.as_vector()))
+    hours = op.Range(0, seconds, HOUR_S)
+    stretches = Spans(hours.padded([0]), (hours + HOUR_S).padded(seconds.as_vector()))
     (found_s,) = op.scan(
         lambda start, stop: [_slow_s(track[start:stop])], [], *stretches, gives=[float]
     )
@@ -72,7 +84,7 @@ def find_coarse(track: Value, row_s: Value) -> list[Value]:
     throughout = has_slow_rows | is_still | (whole_s > 0.0) | (is_slow_hour.count() > 1)
     holds = Spans(changes.padded([0]), changes.padded(after=seconds.as_vector()))
     stuck = holds.kept(spans.total_within(holds, valid) >= float(limits.STUCK_S))
-    in_part = spans.covered(stuck, seconds) | spans.each_second(is_slow_hour, _HOUR_S, seconds)
+    in_part = spans.covered(stuck, seconds) | spans.each_second(is_slow_hour, HOUR_S, seconds)
     return [valid & (throughout | in_part), every_s]
 
 
@@ -120,20 +132,22 @@ def _held_s(track: Value, changes: Value, sizes: Value) -> Value:
 
 
 def _interpolated_s(track: Value) -> Value:
-    op, values, reach_s = track.op, track.kept(is_number(track)), limits.BEND_S
+    op, values = track.op, track.kept(is_number(track))
     steps = op.constant([1.0, 0.1])
     errors = op.Abs(values - steps.as_column() * op.Round(values / steps.as_column()))
     step = first(steps, errors.max(1) < 1e-3, 0.02)
-    bends = track[: -2 * reach_s] - 2.0 * track[reach_s:-reach_s] + track[2 * reach_s :]
-    squares = is_number(bends).where(bends * bends, 0.0).padded([0.0] * reach_s)
 
     def fits(period_s: Value) -> Value:
+        reach_s = period_s // 2
+        bends = track[: 0 - period_s] - 2.0 * track[reach_s : 0 - reach_s] + track[period_s:]
+        lead = op.Expand(0.0, reach_s.as_vector())
+        squares = is_number(bends).where(bends * bends, 0.0).padded(lead)
         phase = spans.rounded(spans.in_rows(squares, period_s).sum(0), 6).argmax()
-        misfit, between = (_misfit(track, period_s, at) for at in (phase, phase + period_s // 2))
+        misfit, between = (_misfit(track, period_s, at) for at in (phase, phase + reach_s))
         return (misfit <= limits.ROUNDING_ERROR * (step * step)) & (3.0 * misfit < between)
 
     def fits_if_tried(period_s: Value) -> list[Value]:
-        is_tried = length(track) >= limits.FEWEST_CHANGES * period_s
+        is_tried = length(values) >= limits.FEWEST_CHANGES * period_s
         return [op.branch(is_tried, lambda: fits(period_s), lambda: op.constant(False))]
 
     periods = op.constant(limits.INTERPOLATED_S)
@@ -150,4 +164,5 @@ def _misfit(track: Value, period_s: Value, start: Value) -> Value:
     errors = track[start : knots[-1]] - lines.as_vector()
     known = is_number(errors)
     mean = known.where(errors * errors, 0.0).sum() / known.count().to(float)
-    return known.any().where(mean, np.inf)
+    is_enough = 2 * known.count() >= op.Max(limits.FEWEST_CHANGES * period_s, HOUR_S)
+    return is_enough.where(mean, np.nan)

@@ -21,19 +21,23 @@ RuleInputs = Mapping[str, Value]
 # These are named as in `PostProcessing`, with NaN for None.
 _NUMBERS = (
     *("second_threshold", "offset_threshold", "minute_threshold", "sleep_threshold"),
-    *("shortest_event_s", "shortest_run_s", "longest_gap_s"),
+    *("shortest_event_s", "shortest_run_s", "longest_gap_s", "longest_event_s"),
 )
 _TENSORS: dict[str, tuple[Shape, type]] = {
     **dict.fromkeys(_NUMBERS, ((), float)),
     "smoothing": ([2], float),  # the chances of entering apnea and of leaving it, or NaN
     "learned_from_minutes": ([], bool),
+    "minutes_from_events": ([], bool),
     "tolerates_missing": ([], bool),
     "own_sensors": ([], bool),
     "is_taken": (["sensors"], bool),  # by the model
     "is_slow": (["sensors"], bool),  # and so judged for its quality
     "is_essential": (["sensors"], bool),  # other slow sensors alone cannot rule an apnea out
+    "is_rr": (["sensors"], bool),  # and so judged for its rhythm
     "gives_pulse": (["sensors"], bool),  # the one that places events
     "estimator_sensors": (["estimators", "sensors"], bool),
+    "estimator_weights": (["estimators", len(RATES)], float),
+    "estimator_offset": (["estimators"], float),
     "estimator_intercept": (["estimators"], float),
     "estimator_slopes": (["estimators", len(RATES), len(KNOTS)], float),
     "estimator_spread": (["estimators"], float),
@@ -80,13 +84,17 @@ def _values_of(spec: Spec) -> dict[str, Any]:
         **{name: getattr(rules, name) for name in _NUMBERS},
         "smoothing": astuple(rules.smoothing) if rules.smoothing else (None, None),
         "learned_from_minutes": rules.learned_from == "minutes",
+        "minutes_from_events": rules.minutes_from_events,
         "tolerates_missing": spec.tolerates_missing,
         "own_sensors": spec.own_sensors,
         "is_taken": among(spec.sensor_names),
         "is_slow": [one.slow for one in sensors],
         "is_essential": [one.essential for one in sensors],
+        "is_rr": among(["rr"]),
         "gives_pulse": among(["pulse" if has_own_pulse else "rr"]),
         "estimator_sensors": [among(one.sensors) for one in estimators],
+        "estimator_weights": [[one.weights.get(rate, 0) for rate in RATES] for one in estimators],
+        "estimator_offset": [one.offset for one in estimators],
         "estimator_intercept": [one.intercept for one in estimators],
         "estimator_slopes": [
             [one.slopes.get(rate, [0] * len(KNOTS)) for rate in RATES] for one in estimators

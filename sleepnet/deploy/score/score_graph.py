@@ -15,7 +15,14 @@ from sleepnet.deploy.onnx_builder import Builder, Shape, Value
 from sleepnet.deploy.score import span_nodes as spans
 from sleepnet.deploy.score.burden_nodes import hypoxic_burden
 from sleepnet.deploy.score.desaturation_nodes import find_desaturations
-from sleepnet.deploy.score.event_nodes import find_events, score_minutes
+from sleepnet.deploy.score.doubt_nodes import (
+    as_table,
+    doubts_of_sensors,
+    is_daytime,
+    is_several_nights,
+    withhold,
+)
+from sleepnet.deploy.score.event_nodes import find_events, minutes_with, score_minutes
 from sleepnet.deploy.score.index_nodes import Hours, estimate_index
 from sleepnet.deploy.score.night_rules import NightRules
 from sleepnet.deploy.score.quality_nodes import check_quality
@@ -30,6 +37,7 @@ from sleepnet.deploy.score.target_nodes import epoch_probability, kinds_of, trus
 from sleepnet.recording import SENSORS, UNSCORED, EventKind
 from sleepnet.runtime.spec import Spec
 from sleepnet.scoring import clinical
+from sleepnet.scoring.doubts import REASONS
 from sleepnet.scoring.index import TYPICAL_EVENT_S
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
@@ -44,6 +52,8 @@ _NIGHT_INPUTS: dict[str, Shape] = {
     SLEEP: ["seconds"],
     "readings": ["sensors", "seconds"],
     "pulse": ["seconds"],  # the heart rate as the model can know it
+    "raw_rr": ["seconds"],  # the intervals between beats, unmended
+    "clock_s": [],  # the first second's time after midnight
     "row_s": [],  # the time between a file's rows
     "age": [],
 }
@@ -80,6 +90,8 @@ def score_graph(spec: Spec) -> onnx.ModelProto:
         SLEEP: absent,
         "readings": readings,
         "pulse": tracks.get("pulse", absent),
+        "raw_rr": tracks.get("rr", absent),
+        "clock_s": op.constant(np.nan),
         "row_s": op.constant(1.0),
         "age": op.input("age", [1]).to(float)[0],
     }
@@ -101,22 +113,28 @@ def _in_range(op: Builder, name: str, spec: Spec) -> Value:
 
 
 def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
-    """Quality, events, sleep, oxygen, index and kinds. Figures are named as in the summary."""
+    """Quality, events, sleep, oxygen, index, kinds and doubts. Figures have the summary's names."""
     op, readings, age = night["age"].op, night["readings"], night["age"]
-    quality = check_quality(readings, night["row_s"], rules)
+    quality = check_quality(readings, night["raw_rr"], night["row_s"], rules)
     valid = is_number(night["probability"]) & ~quality.blind
     probability = valid.where(night["probability"], np.nan)
     is_timed = rules["is_taken"] & rules["own_sensors"]
     by_sensor = hours_of(is_number(readings) & ~quality.set_aside)
     hours = Hours(hours_of(valid), is_timed.where(by_sensor, np.inf))
 
-    spo2 = quality.coarse[0].where(np.nan, readings[0])
+    spo2 = quality.unusable[0].where(np.nan, readings[0])
     falls, minutes = find_desaturations(spo2), score_minutes(probability, rules)
     may_place = rules["is_taken"][0] | ~rules["own_sensors"]
     own_falls = falls._replace(sizes=may_place.where(falls.sizes, 0.0))
-    lacks_pulse = (quality.coarse & rules["gives_pulse"].as_column()).any(0)
+    lacks_pulse = (quality.unusable & rules["gives_pulse"].as_column()).any(0)
     pulse = lacks_pulse.where(np.nan, night["pulse"])
     events = find_events(probability, minutes, own_falls, pulse, age, rules)
+    by_events = rules["minutes_from_events"]
+    apnea = (by_events & minutes_with(events, valid)) | (~by_events & minutes.apnea)
+
+    covered_s = is_number(readings).count(1)
+    of_sensors = doubts_of_sensors(covered_s, valid.count(), spo2, rules)
+    of_night = {"not_one_night": is_several_nights(valid)}
 
     sleep_trust = trust_in(rules["agreement_on_sleep"], hours, rules)
     epochs = epoch_probability(valid.where(night[SLEEP], np.nan))
@@ -130,7 +148,8 @@ def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
         in_hundredths(per_hour(falls.at_least(size), is_number(spo2) & not_awake))
         for size in (3, 4)
     )
-    count, expected_s = per_hour(events, counted), counted.where(probability, 0.0).sum()
+    count = withhold({**of_sensors, **of_night}, "index").where(np.nan, per_hour(events, counted))
+    expected_s = counted.where(probability, 0.0).sum()
     rates = {
         "probability": expected_s / hours_of(counted) / float(TYPICAL_EVENT_S),
         "events": count,
@@ -139,9 +158,9 @@ def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
     estimate = op.branch(
         is_number(count) & (length(rules["estimator_spread"]) > 0),
         lambda: estimate_index(rates, hours, rules),
-        lambda: count * [1.0, np.nan, np.nan],
+        lambda: count * [1.0, np.nan, np.nan, np.nan],
     )
-    estimate, count = in_hundredths(estimate), in_hundredths(count)
+    estimator, estimate, count = estimate[3], in_hundredths(estimate[:3]), in_hundredths(count)
 
     kinds_trust = trust_in(rules["agreement_on_kinds"], hours, rules)
     kinds, shares = kinds_of(events, valid.as_column().where(night[KINDS], np.nan), counted)
@@ -154,10 +173,18 @@ def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
     rest = 1.0 - central.to(float) / total
     estimate, count = in_hundredths(estimate * rest), in_hundredths(count * rest)
 
+    limits = _severity_limits(age)
+    of_night["daytime"] = is_daytime(valid, night["clock_s"]) & ~is_over_sleep
+    of_night["wide_interval"] = (estimate[1] < limits[0]) & (estimate[2] >= limits[2])
+    doubts, severity = {**of_sensors, **of_night}, (estimate[0] >= limits).count()
+    has_no_class = withhold(doubts, "class") | (withhold(doubts, "normal") & (severity < 1))
+    parts_s = {name: own.where(covered_s.to(float), np.nan) for name, own in of_sensors.items()}
+
     columns = (one.as_column() for one in (events.starts, events.lengths))
     figures = {
         "index": estimate[0],
-        "severity": _severity(estimate[0], age),
+        "estimator": estimator,
+        "severity": (is_number(estimate[0]) & ~has_no_class).where(severity, -1),
         "events_per_hour": count,
         "valid_hours": in_hundredths(hours.valid),
         "stuck": (quality.coarse & rules["is_taken"].as_column()).any(),
@@ -179,19 +206,19 @@ def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
         "event_kinds": (kinds, ["events"]),
         "kinds_index": (in_hundredths(each * shares.to(float)), [len(KIND_CLASSES)]),
         "minute_probability": (minutes.probability, ["minutes"]),
-        "apnea": (minutes.apnea, ["minutes"]),
+        "apnea": (apnea, ["minutes"]),
         "sleep_probability": (epochs, ["epochs"]),
         "asleep": (is_number(epochs).where(epochs_asleep.to(np.int64), UNSCORED), ["epochs"]),
         "valid": (valid, ["seconds"]),
         "not_awake": (not_awake, ["seconds"]),
-        "coarse": (quality.coarse, ["sensors", "seconds"]),
+        "doubts": (as_table(quality.faults | parts_s, of_night), [len(REASONS), "subjects"]),
+        "set_aside": (quality.set_aside, ["sensors", "seconds"]),
         "coarse_every_s": (quality.every_s, ["sensors"]),
     }
 
 
-def _severity(index: Value, age: Value) -> Value:
+def _severity_limits(age: Value) -> Value:
     child, adult = (
         np.array(clinical.SEVERITY_LIMITS[group], float) for group in ("child", "adult")
     )
-    limits = (age < float(clinical.ADULT_AGE)).where(child, adult)
-    return is_number(index).where((index >= limits).count(), -1)
+    return (age < float(clinical.ADULT_AGE)).where(child, adult)

@@ -1,0 +1,85 @@
+"""The nights in a recording that holds more than one night's time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from sleepnet.recording import Beats, Epochs, Recording, Sensor
+from sleepnet.scoring.doubts import HOUR_S, LONGEST_NIGHT_H, hours_of_day, is_several_nights
+from sleepnet.scoring.spans import Flags, Spans, covered, join_close, runs, total_within
+from sleepnet.scoring.summary import LEAST_HOURS, not_awake_seconds
+from sleepnet.signals.readings import readings_of
+
+LONGEST_BREAK_H = 4  # within a night
+BEDTIME_H, RISING_H = 23, 7
+
+
+def nights_in(recording: Recording, sensors: Sequence[Sensor]) -> list[tuple[int, Recording]]:
+    """Each night, with the second of the recording at which it begins. Most have just themselves.
+
+    Nights are parted by four hours awake, or without any of the `sensors`. A stretch that is still
+    too long for one night is cut to 23:00 to 07:00 each day, if the recording has a clock.
+    """
+    if recording.seconds <= LONGEST_NIGHT_H * HOUR_S:
+        return [(0, recording)]
+    readings = readings_of(recording, sensors)
+    counted = np.any([np.isfinite(readings.track(one.name)) for one in sensors], axis=0)
+    if (asleep := not_awake_seconds(recording.scoring.stages, recording.seconds)) is not None:
+        counted &= asleep
+    if not (is_several_nights(counted) and len(spans := _nightly(counted, recording.start))):
+        return [(0, recording)]
+    nights = []
+    for number, (first, stop) in enumerate(spans, 1):
+        first, stop = int(first // 60 * 60), int(stop)  # so that its minutes are the recording's
+        night = _between(recording, first, stop)
+        if len(spans) > 1:
+            facts = replace(night.facts, events=None, ahi=None, severity=None)
+            night = replace(night, id=f"{night.id}_night{number}", facts=facts)
+        nights.append((first, night))
+    return nights
+
+
+def _nightly(counted: Flags, start: datetime | None) -> Spans:
+    spans = []
+    for stretch in join_close(runs(counted), LONGEST_BREAK_H * HOUR_S):
+        inside = covered(stretch[None], len(counted))
+        if start and is_several_nights(counted & inside):
+            hours = hours_of_day(np.arange(len(counted)), start)
+            inside &= (hours >= BEDTIME_H) | (hours < RISING_H)
+        spans.append(runs(inside))
+    found = np.concatenate(spans)
+    return found[total_within(found, counted) >= LEAST_HOURS * HOUR_S]
+
+
+def _between(recording: Recording, first: int, stop: int) -> Recording:
+    """The same samples on a clock that begins at `first`."""
+
+    def moved(epochs: Epochs | None) -> Epochs | None:
+        return epochs and replace(epochs, start_s=epochs.start_s - first)
+
+    scoring, beats, start = recording.scoring, recording.beats, recording.start
+    events = scoring.events and tuple(
+        replace(one, onset_s=one.onset_s - first)
+        for one in scoring.events
+        if first <= one.onset_s < stop
+    )
+    start = start and start + timedelta(seconds=first)
+    clock = f" ({start:%H:%M} to {start + timedelta(seconds=stop - first):%H:%M})" if start else ""
+    warning = (
+        f"The recording is longer than a night. Its hours {first / HOUR_S:.1f} to "
+        f"{stop / HOUR_S:.1f}{clock} are scored as one. If that was not the time in bed, cut the "
+        "file to it."
+    )
+    return replace(
+        recording,
+        duration_s=stop - first,
+        start=start,
+        signals=tuple(replace(one, start_s=one.start_s - first) for one in recording.signals),
+        beats=beats and Beats(beats.time_s - first, beats.rr_ms),
+        scoring=replace(
+            scoring, events=events, minutes=moved(scoring.minutes), stages=moved(scoring.stages)
+        ),
+        warnings=(*recording.warnings, warning),
+    )
