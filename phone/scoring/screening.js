@@ -55,17 +55,17 @@ function riskOf(yes) {
 function nightLacks(night, age) {
   if (!("valid_hours" in night)) return { night: true };
   const hasIndex = SEVERITIES.includes(night.severity);
-  const isDoubted = (night.signal_quality ?? []).some(
-    ({ name }) => name !== "coarse" && name !== "stuck",
-  );
+  const doubts = (night.signal_quality ?? [])
+    .map(({ name }) => name)
+    .filter((name) => name !== "coarse" && name !== "stuck");
   const interval = night.index_interval ?? null;
   const isShort = night.valid_hours < settings.all_clear_hours;
   const [, moderate] = SEVERITY_LIMITS[ageGroup(age)];
   return {
     signal: isShort && night.coarse_signals?.length > 0,
-    hours: isShort,
-    quality: isDoubted,
-    sleep: !hasIndex && !isShort && !isDoubted,
+    hours: isShort && !doubts.some((name) => name.includes("rhythm")),
+    quality: doubts.length > 0,
+    sleep: !hasIndex && !isShort && !doubts.length,
     interval: hasIndex && interval === null,
     certainty: interval !== null && interval[1] >= moderate,
     familiarity: night.unlike_training?.length > 0,

@@ -78,12 +78,12 @@ function whenOf({ file, start, probability: { length } }) {
 
 function headline(summary, rule) {
   if (summary.severity === CANNOT_SAY) {
-    const doubts = textsOf(summary.signal_quality);
+    const [doubts, count] = [textsOf(summary.signal_quality), summary.events_per_hour];
     const isShort = summary.valid_hours < LEAST_HOURS || !doubts.length;
     const causes = [
       ...doubts,
       isShort && `A rate an hour needs ${LEAST_HOURS} hours of valid signal.`,
-      summary.index !== null && `The model found ${rateInWords(summary.events_per_hour)} events an hour.`,
+      count !== null && `The model found ${rateInWords(count)} events an hour.`,
     ];
     const lines = causes.map((text) => text && element("p.quiet", text));
     return card(doubts.length ? "Cannot say" : "Too little signal to say", ...lines);
@@ -111,8 +111,8 @@ function headline(summary, rule) {
 
 /** The small print, and then the lines under the index. */
 function certaintyInWords(summary) {
-  const { index_interval: interval, interval_nights: nights, events_per_hour: count, sleep } = summary;
-  const over = sleep?.counted_over ? ["Counted over detected sleep."] : [];
+  const { index_interval: interval, interval_nights: nights, events_per_hour: count } = summary;
+  const over = summary.sleep?.counted_over ? ["Counted over detected sleep."] : [];
   if (!interval) {
     return [
       "The count was never fitted to a sleep lab's figures, and may be far off." +

@@ -20,7 +20,7 @@ from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
 
 Seconds = NDArray[np.integer]
 
-_NEAR_S = np.array([-300, 300])
+_NEAR_S = np.array([-60, 60])
 
 
 class Runs:
@@ -77,7 +77,7 @@ def with_placed_events(labelled: LabelledNight) -> LabelledNight:
     """Minutes as events, placed by the night's SpO2 or heart rate, even if the model lacks those.
 
     Those who score minutes pass over mild events. So a desaturation of 3 points counts as well, if
-    it comes within five minutes of an apnea minute.
+    it comes within a minute of an apnea minute.
     """
     night, labels = labelled.night, labelled.labels
     if not is_by_minute(labels):

@@ -11,17 +11,18 @@ Where nobody is held out, the index is the count of events, so a wrong count cos
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, product, repeat
+from typing import Any
 
 import numpy as np
 
-from sleepnet.evaluation.index_fit import FEWEST_PEOPLE, index_errors
+from sleepnet.evaluation.index_fit import FEWEST_PEOPLE
 from sleepnet.evaluation.metrics import confusion_of, decision_metrics, event_metrics
 from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.recording import Epochs, Floats
 from sleepnet.scoring.minutes import Labels, is_by_minute, logit, sigmoid
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.spans import count_matches, running_total, runs, touching
-from sleepnet.scoring.summary import per_hour
+from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.scoring.viterbi import count_transitions
 
 Pairs = Sequence[tuple[Floats, Labels]]
@@ -30,7 +31,7 @@ Bounds = tuple[float, float]  # the least and the most that the scorers' index c
 LONGEST_EVENT_S = 120  # a longer run is nearly always several events
 _MINUTE_THRESHOLDS = sigmoid(np.linspace(-6, 6, 121)).round(4).tolist()
 _SECOND_THRESHOLDS = sigmoid(np.linspace(-5, 5, 41)).round(4).tolist()
-_SHIFTS = np.linspace(-1.5, 1.5, 31)  # in log odds
+_COUNT_THRESHOLDS = sigmoid(np.linspace(-3, 2, 51)).round(4).tolist()
 _GAPS_S = (0.0, 2.0, 5.0)
 _OFFSET_DROPS = (0.0, 0.5, 1.0)  # in log odds, below the onset's threshold
 _SHORTEST_RUNS_S = (None, 6.0, 3.0)
@@ -60,8 +61,8 @@ def fit_rules(
     index and these are training nights, `keep_count` also charges for a wrong count.
 
     Events that were placed within minutes are too few, since those who score minutes pass over
-    mild ones. With the scorers' `indices` for the nights, the threshold is the one at which the
-    count agrees best with those.
+    mild ones. With the scorers' `indices` for eight nights or more, the threshold is instead the
+    one at which the count agrees best with those.
     """
     pooling = PostProcessing(learned_from="minutes")
     minutes, seconds = list[tuple[Floats, Labels]](), list[tuple[Floats, Labels]]()
@@ -71,7 +72,8 @@ def fit_rules(
         minutes.append(paired_minutes(target, probability, pooling)[::-1])
         if not is_by_minute(target) and len(seconds) < _MOST_EVENT_NIGHTS:
             seconds.append((probability, target.per_second(len(probability))))
-            told += [(probability, index)] if index else []
+            if index and np.isfinite(probability).sum() >= 3600 * LEAST_HOURS:
+                told.append((probability, index))
 
     rules = PostProcessing(learned_from=learned_from or ("events" if seconds else "minutes"))
     if smoothing:
@@ -80,10 +82,11 @@ def fit_rules(
     if rules.learned_from == "minutes":
         rules = _fit_minutes(rules, minutes)
         return replace(rules, second_threshold=rules.minute_threshold)
-    rules = _fit_events(rules, seconds, keep_count)
-    # Only now, or a night that is all one run would be cut into pieces that match by chance.
-    rules = replace(rules, longest_event_s=LONGEST_EVENT_S, minutes_from_events=True)
-    return _fit_count(rules, told) if len(told) >= FEWEST_PEOPLE else rules
+    # Fitted by F1 with these, a night that is all one run would be cut into matches by chance.
+    fitted: dict[str, Any] = {"longest_event_s": LONGEST_EVENT_S, "minutes_from_events": True}
+    if len(told) >= FEWEST_PEOPLE:
+        return _fit_count(replace(rules, **fitted), told)
+    return replace(_fit_events(rules, seconds, keep_count), **fitted)
 
 
 def _fit_minutes(rules: PostProcessing, nights: Pairs) -> PostProcessing:
@@ -108,16 +111,14 @@ def _fit_events(rules: PostProcessing, nights: Pairs, keep_count: bool) -> PostP
 
 
 def _fit_count(rules: PostProcessing, nights: Sequence[tuple[Floats, Bounds]]) -> PostProcessing:
-    """Move the thresholds together, to where the counts are nearest to the scorers' indices."""
-    onset = rules.second_threshold
-    drop = float(logit(onset) - logit(rules.offset_threshold or onset))
-    onsets = sigmoid(logit(onset) + _SHIFTS).round(4).tolist()
-    errors = np.zeros(len(onsets))
+    """One plain threshold, by least squares in the roots of the counts and the scorers' indices."""
+    candidates = [_with_thresholds(rules, threshold, 0) for threshold in _COUNT_THRESHOLDS]
+    errors = np.zeros(len(candidates))
     for probability, bounds in nights:
-        found = (_with_thresholds(rules, one, drop).find_events(probability) for one in onsets)
-        counts = [per_hour(events, np.isfinite(probability)) for events in found]
-        errors += 0 if None in counts else index_errors(np.array(counts), *bounds)
-    return _with_thresholds(rules, _middle_of_best(onsets, 1 / (errors + 1e-9)), drop)
+        found = [len(one.find_events(probability)) for one in candidates]
+        counts = 3600 * np.array(found) / np.isfinite(probability).sum()
+        errors += (np.sqrt(counts) - np.sqrt(counts.clip(*bounds))) ** 2
+    return _with_thresholds(rules, _middle_of_best(_COUNT_THRESHOLDS, 1 / (errors + 1e-9)), 0)
 
 
 def _best_of(

@@ -11,7 +11,7 @@ questionnaires are for adults, so a child's advice rests on the night alone.
 The advice is `no_signs` only if nothing is `lacking`:
 
 - `hours`, `signal`: four valid hours, as a study of 812 patients asked of a home test
-  (https://pmc.ncbi.nlm.nih.gov/articles/PMC6287723), with no coarse sensor to blame.
+  (https://pmc.ncbi.nlm.nih.gov/articles/PMC6287723), with no coarse sensor or rhythm to blame.
 - `quality`: no other entry in the summary's `signal_quality`.
 - `sleep`: an index, which takes two hours of sleep if the night has stages.
 - `interval`, `certainty`: an interval of the index, and one that ends below moderate.
@@ -177,14 +177,12 @@ def _night_lacks(night: Mapping[str, Any], age: float | None) -> dict[str, bool]
     has_index, interval = night["severity"] in SEVERITIES, night.get("index_interval")
     is_short = night["valid_hours"] < ALL_CLEAR_HOURS
     _, moderate, _ = SEVERITY_LIMITS[age_group(age)]
-    is_doubted = any(
-        one["name"] not in ("coarse", "stuck") for one in night.get("signal_quality", ())
-    )
+    doubts = {one["name"] for one in night.get("signal_quality", ())} - {"coarse", "stuck"}
     return {
         "signal": is_short and bool(night.get("coarse_signals")),
-        "hours": is_short,
-        "quality": is_doubted,
-        "sleep": not (has_index or is_short or is_doubted),
+        "hours": is_short and not any("rhythm" in name for name in doubts),
+        "quality": bool(doubts),
+        "sleep": not (has_index or is_short or doubts),
         "interval": has_index and interval is None,
         "certainty": interval is not None and interval[1] >= moderate,
         "familiarity": bool(night.get("unlike_training")),

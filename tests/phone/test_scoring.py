@@ -176,7 +176,12 @@ def test_the_advice_equals_pythons_for_every_kind_of_answers(phone):
         "findings": ([], [{"name": "low_oxygen"}]),
         "coarse_signals": ([], [{}]),
         "unlike_training": ([], [{}]),
-        "signal_quality": ([], [{"name": "stuck"}], [{"name": "noisy"}]),
+        "signal_quality": (
+            [],
+            [{"name": "stuck"}],
+            [{"name": "noisy"}],
+            [{"name": "rigid_rhythm"}],
+        ),
     }
     cases += [
         (dict.fromkeys(QUESTIONS, False), severity, age, dict(zip(nights, values, strict=True)))

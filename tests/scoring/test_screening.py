@@ -80,6 +80,7 @@ def test_advice_follows_the_documented_rule(given, severity, age, advice, reason
         ({"valid_hours": 0, "coarse_signals": [{"sensor": "spo2"}]}, None, ["signal", "hours"]),
         ({"coarse_signals": [{"sensor": "pulse"}]}, None, []),
         ({"signal_quality": [{"name": "stuck"}]}, None, []),
+        ({"valid_hours": 0, "signal_quality": [{"name": "rigid_rhythm"}]}, None, ["quality"]),
         ({"signal_quality": [{"name": "noisy"}]}, None, ["quality"]),
         ({"severity": "cannot say", "signal_quality": [{"name": "daytime"}]}, None, ["quality"]),
     ],

@@ -117,8 +117,8 @@ def test_a_validation_persons_own_figure_does_not_shape_their_interval(folder):
 
 def test_beside_events_minutes_are_learned_as_events_and_still_tested_as_minutes():
     spo2 = np.full(1800, 96.0)
-    for low, depth in ((100, 2), (330, 2), (390, 5), (1500, 5)):
-        spo2[low - 10 : low + 1] = np.linspace(96, 96 - depth, 11)
+    for low, depth in ((100, 2), (160, 2), (190, 5), (400, 5)):
+        spo2[low - 10 : low + 1] = np.linspace(96, 96 - depth, 7).repeat([1, 1, 1, 1, 1, 1, 5])
     minutes = Scoring(minutes=Epochs(np.int8(np.arange(30) == 1), 60))
 
     def partition(*scorings, **settings):
@@ -132,9 +132,9 @@ def test_beside_events_minutes_are_learned_as_events_and_still_tested_as_minutes
     assert partition(minutes, minutes).train[0].epoch_s == 60
     assert partition(minutes, Scoring(()), place_events=False).train[0].epoch_s == 60
     for own in (partition(minutes, Scoring(())), partition(minutes, minutes, place_events=True)):
-        # The dip in the apnea minute, and the deep one near it. Each ends 15 s before its low.
+        # The dip in the apnea minute, and the deep one next to it. Each ends 15 s before its low.
         ends = runs(own.train[0].labels.values == 1)[:, 1]
-        assert ends.tolist() == pytest.approx([85, 375], abs=1)
+        assert ends.tolist() == pytest.approx([85, 175], abs=4)
         assert own.marks(own.train[0].night, "test")["scorers"].minutes.epoch_s == 60
 
 

@@ -69,10 +69,10 @@ enum { SENSORS = 2 };
 static const struct {
     int width;
     float lowest, highest;
-    uint8_t is_slow, is_standby;
+    uint8_t is_slow, is_standby, is_essential;
 } sensors[SENSORS] = {
-    {1, 30.0f, 100.5f, 1, 0}, /* spo2 */
-    {1, 20.0f, 250.0f, 1, 1}, /* pulse */
+    {1, 30.0f, 100.5f, 1, 0, 1}, /* spo2 */
+    {1, 20.0f, 250.0f, 1, 1, 0}, /* pulse */
 };
 
 static int32_t least(int32_t one, int32_t other) {
@@ -186,6 +186,28 @@ static int is_coarse(const sleepnet_quality_ *quality) {
     return quality->is_coarse || hardly_changes || is_held(quality, HOUR) || is_held(quality, NIGHT);
 }
 
+/* What keeps a night from having an index, or a class: see "Signal quality" in SleepNet's manual. */
+
+static void follow_hours(sleepnet_doubts_ *doubts, int32_t now, int is_valid) {
+    if (now % 3600 == 0) doubts->valid_s = 0;
+    if (!is_valid || ++doubts->valid_s != 1800) return;
+    if (!doubts->first_hour) doubts->first_hour = 1 + now / 3600;
+    doubts->is_several_nights |= 1 + now / 3600 - doubts->first_hour >= 14;
+}
+
+/* Count SpO2's moves over 8 s and over 32 s, in whole numbers. 0 is invalid. */
+static void follow_moves(sleepnet_doubts_ *doubts, int32_t now, float spo2) {
+    const int whole = isnan(spo2) ? 0 : (int)(spo2 + 0.5f);
+    const int before[2] = {doubts->spo2[(now + 24) % 32], doubts->spo2[now % 32]};
+    for (int at = 0; at < 2; at++)
+        doubts->moves[at] += whole && before[at] && abs(whole - before[at]) >= 2;
+    doubts->spo2[now % 32] = (uint8_t)whole;
+}
+
+static int is_smoothed(const sleepnet_doubts_ *doubts) {
+    return doubts->moves[1] >= 40 && 100 * doubts->moves[0] < 10 * doubts->moves[1];
+}
+
 /* A run of seconds becomes an event in stages: runs are joined, then stretched, then merged. */
 
 static void give_event(sleepnet_night *night) {
@@ -208,7 +230,7 @@ static void join_run(sleepnet_night *night, int32_t now) {
     joined->after = night->totals;
     *stretched = *joined;
     const int32_t length = now - joined->start, margin = (night->shortest_s - length + 1) / 2;
-    if (length < least(6, night->shortest_s)) {
+    if (length < least(10, night->shortest_s)) {
         stretched->stop = 0;
     } else if (margin > 0) {
         stretched->start -= least(margin, joined->start);
@@ -230,7 +252,13 @@ static void follow_events(sleepnet_night *night, int32_t now, float probability)
     if (now <= night->stretched.stop) night->stretched.after = night->totals;
     if (now <= night->event.stop) night->event.after = night->totals;
 
-    if (probability >= SLEEPNET_SECOND_THRESHOLD) {
+    int lasts = probability >= SLEEPNET_SECOND_THRESHOLD;
+    if (lasts) { /* a spell without a pause of its own is given one */
+        if (!night->spell_stop || now - night->spell_stop >= 10) night->spell_start = now;
+        night->spell_stop = now + 1;
+        lasts = (now - night->spell_start) % 130 < 120;
+    }
+    if (lasts) {
         if (!night->run.stop) {
             night->run.start = now;
             night->run.before = night->totals;
@@ -249,65 +277,6 @@ static void follow_events(sleepnet_night *night, int32_t now, float probability)
     }
     const int32_t next_start = night->joined.stop ? night->joined.start : next_run;
     if (night->event.stop && next_start - SLEEPNET_MARGIN_S_ > night->event.stop) give_event(night);
-}
-
-/* Desaturations of 3 points, in whole ten-thousandths so that equal means are equal. */
-enum {
-    NO_SPO2 = 0,
-    REVERSAL = 15000,
-    DEEP_FALL = 29500
-};
-
-/* The mean of the valid ones among three readings, if the middle one is. */
-static int32_t smoothed(const float raw[3]) {
-    float total = 0, count = 0;
-    if (isnan(raw[1])) return NO_SPO2;
-    for (int at = 0; at < 3; at++) {
-        if (isnan(raw[at])) continue;
-        total += 101 - raw[at]; /* small numbers keep their digits */
-        count++;
-    }
-    return 1010000 - (int32_t)(10000 * total / count + 0.5f);
-}
-
-/* The bases in which the fall to the newest value counts: none, unless it is deep enough. */
-static uint8_t measured(const sleepnet_night *night, int32_t now) {
-    const sleepnet_spo2_ *past = night->spo2.past;
-    const int32_t low = night->spo2.low;
-    int32_t top = low, at = now;
-    uint8_t bases = 0;
-    for (int32_t back = least(now - night->spo2.peak_s, SLEEPNET_FALL_S_ - 1); back > 0; back--) {
-        const int32_t value = past[(now - back) % SLEEPNET_FALL_S_].smooth;
-        if (value > top) top = value;
-    }
-    if (top - low < DEEP_FALL) return 0;
-    /* It starts when SpO2 last stood in the top quarter of its range. */
-    do bases |= past[--at % SLEEPNET_FALL_S_].bases;
-    while (4 * (top - past[at % SLEEPNET_FALL_S_].smooth) > top - low);
-    return bases;
-}
-
-/* `bases` has a bit for each base that this second is in. The mean runs a second behind. */
-static void follow_spo2(sleepnet_night *night, int32_t now, float reading, uint8_t bases) {
-    float *raw = night->spo2.raw;
-    raw[0] = raw[1], raw[1] = raw[2], raw[2] = reading;
-    const int32_t value = smoothed(raw);
-    night->spo2.past[now % SLEEPNET_FALL_S_] = (sleepnet_spo2_){value, night->spo2.next_bases};
-    night->spo2.next_bases = bases;
-
-    const int32_t peak = night->spo2.peak, low = night->spo2.low;
-    const int ends = peak - low >= REVERSAL && (value == NO_SPO2 || value - low >= REVERSAL);
-    for (int base = 0; base < SLEEPNET_BASES_; base++) {
-        night->over[base].spo2_s += !isnan(reading) && bases >> base & 1;
-        night->over[base].falls += ends && night->spo2.deep_in >> base & 1;
-    }
-    if (ends || value == NO_SPO2 || value >= peak) {
-        night->spo2.peak = night->spo2.low = value;
-        night->spo2.peak_s = now;
-    } else if (value < low) {
-        night->spo2.low = value;
-        night->spo2.deep_in = measured(night, now);
-    }
 }
 
 static float hundredths(float value) {
@@ -330,52 +299,48 @@ static inline int has(const sleepnet_night *night, unsigned sensors) {
     return 2 * seconds_with(night, sensors) >= seconds_with(night, 0);
 }
 
-/* The root of the index is an intercept plus a rising curve of the root of each rate. */
+/* The index is a weighted sum of events, odi_3, probability. */
 enum { RATES = 3, KNOTS = 4 };
-static const float knots[KNOTS + 1] = {0.0f, 2.0f, 4.0f, 6.0f, INFINITY};
 static const struct estimator {
     unsigned sensors;
-    float intercept, spread, slopes[RATES][KNOTS];
+    float weights[RATES], spread, offset;
 } estimators[] = {
-    {3u /* spo2, pulse */, -0.5266f, 2.1301f,
-     {{0.1763f, 0.9217f, 0.5135f, 0.5091f}, {0.0f}, {0.3914f, 1.1761f, 0.5278f, 0.5054f}}},
-    {1u /* spo2 */, -0.5254f, 2.1301f,
-     {{0.1771f, 0.925f, 0.513f, 0.5091f}, {0.0f}, {0.3909f, 1.1732f, 0.5276f, 0.5054f}}},
-    {2u /* pulse */, -0.0305f, 8.0f,
-     {{0.4801f, 0.4879f, 0.5348f, 0.5056f}, {0.4776f, 0.4908f, 0.5164f, 0.5113f}, {0.0f}}},
-    {0u /* any others */, -0.5266f, 12.0f,
-     {{0.1763f, 0.9217f, 0.5135f, 0.5091f}, {0.0f}, {0.3914f, 1.1761f, 0.5278f, 0.5054f}}},
+    {3u /* spo2, pulse */, {1.0f, 0.0f, 0.0f}, 1.2165f, 5.0f,},
+    {1u /* spo2 */, {1.0f, 0.0f, 0.0f}, 1.2165f, 5.0f,},
+    {0u /* any others */, {1.0f, 0.0f, 0.0f}, 1.8247499999999999f, 5.0f,},
 };
 
 static void estimate(const sleepnet_night *night, const float rates[RATES],
                      sleepnet_summary *summary) {
     const struct estimator *chosen = estimators;
     while (!has(night, chosen->sensors)) chosen++;
-    float root = chosen->intercept;
-    for (int rate = 0; rate < RATES; rate++) {
-        const float own = sqrtf(rates[rate]);
-        for (int knot = 0; knot < KNOTS && own > knots[knot]; knot++) {
-            const float reached = own < knots[knot + 1] ? own : knots[knot + 1];
-            root += chosen->slopes[rate][knot] * (reached - knots[knot]);
-        }
-    }
+    const float most = rates[0] > 120 ? rates[0] : 120;
+    float index = 0;
+    for (int rate = 0; rate < RATES; rate++) index += chosen->weights[rate] * rates[rate];
+    if (index > most) index = most;
     const float shortfall = 3600.0f / seconds_with(night, chosen->sensors) - 1.0f / 6;
     const float widening = shortfall > 0 ? 4.0f * shortfall : 0;
     const float spread = sqrtf(chosen->spread * chosen->spread + widening);
-    if (root < 0) root = 0;
-    summary->index = hundredths(root * root);
-    summary->index_interval[0] = root > spread ? hundredths((root - spread) * (root - spread)) : 0;
-    summary->index_interval[1] = hundredths((root + spread) * (root + spread));
+    summary->index = hundredths(index);
+    for (int at = 0; at < 2; at++) {
+        const float end = sqrtf(index + chosen->offset) + (at ? spread : -spread);
+        const float rate = end * end - chosen->offset;
+        summary->index_interval[at] = end > 0 && rate > 0 ? hundredths(rate) : 0;
+    }
 }
 
 static sleepnet_summary summarised(const sleepnet_night *night) {
     sleepnet_summary summary = {0};
-    int base = 0, is_blind = 0;
+    int base = 0, is_blind = night->doubts.is_several_nights, has_fast = 0, is_uncovered = 0;
     for (int at = 0; at < SENSORS; at++) {
+        const int covers = 2 * night->sensors[at].seconds >= (int32_t)night->totals.seconds[0];
+        has_fast |= covers && !sensors[at].is_slow;
+        is_uncovered |= !covers && sensors[at].is_essential;
         if (!sensors[at].is_slow || !is_coarse(&night->sensors[at])) continue;
         summary.stuck = 1;
         is_blind |= night->sensors[at].was_used; /* its seconds cannot be taken back */
     }
+    is_blind |= is_uncovered && !has_fast;
     const int32_t seconds = (int32_t)night->totals.seconds[base];
     int32_t events = 0;
     for (int kind = 0; kind < SLEEPNET_CLASSES_; kind++) events += night->over[base].events[kind];
@@ -386,15 +351,20 @@ static sleepnet_summary summarised(const sleepnet_night *night) {
     if (!isnan(count)) {
         const float odi = hundredths(per_hour(night->over[base].falls, night->over[base].spo2_s));
         const float rates[RATES] = {
-            night->over[base].probability / seconds * 3600 / 25,
             count,
             isnan(odi) ? count : odi,
+            0,
         };
         estimate(night, rates, &summary);
     }
     static const uint8_t limits[2][3] = {{5, 15, 30}, {1, 5, 10}};
     summary.severity = isnan(count) ? SLEEPNET_CANNOT_SAY : SLEEPNET_NORMAL;
     for (int at = 0; at < 3; at++) summary.severity += summary.index >= limits[night->is_child][at];
+    if (summary.index_interval[0] < limits[night->is_child][0] &&
+        summary.index_interval[1] >= limits[night->is_child][2])
+        summary.severity = SLEEPNET_CANNOT_SAY;
+    if (summary.severity == SLEEPNET_NORMAL && !has_fast && is_smoothed(&night->doubts))
+        summary.severity = SLEEPNET_CANNOT_SAY;
     return summary;
 }
 
@@ -416,6 +386,8 @@ static int follow_sensors(sleepnet_night *night, int32_t now, const float *sampl
         night->sensors[at].seconds++;
         night->sensors[at].was_used |= !sensors[at].is_standby || !has_primary;
     }
+    follow_moves(&night->doubts, now, readings[0]);
+    follow_hours(&night->doubts, now, is_any_valid);
     return is_any_valid;
 }
 
@@ -432,11 +404,8 @@ static void count_second(sleepnet_night *night, sleepnet_answer_ answer, uint8_t
     for (int base = 0; base < SLEEPNET_BASES_; base++) {
         if (!(bases >> base & 1)) continue;
         night->totals.seconds[base]++;
-        const float before = night->over[base].probability;
-        const float added = answer.probability - night->over[base].lost;
-        night->over[base].probability += added;
-        night->over[base].lost = (night->over[base].probability - before) - added;
     }
+    (void)answer;
 }
 
 static float advance(sleepnet_night *night, const float samples[SLEEPNET_WIDTH]) {
@@ -447,8 +416,6 @@ static float advance(sleepnet_night *night, const float samples[SLEEPNET_WIDTH])
     if (!delayed_validity(night, taken, follow_sensors(night, taken, samples, readings)))
         probability = NAN;
     answer.probability = probability;
-    float spo2 = readings[0];
-    follow_spo2(night, taken, spo2, 1);
     if (now >= 0) {
         const uint8_t bases = isnan(answer.probability) ? 0 : 1;
         follow_events(night, now, answer.probability);
@@ -464,7 +431,6 @@ void sleepnet_night_begin(sleepnet_night *night, float age, sleepnet_on_event *o
     night->context = context;
     night->is_child = age < 18;
     night->shortest_s = age < 1 ? 4 : age < 6 ? 5 : age < 13 ? 6 : age < 18 ? 8 : 10;
-    night->spo2.raw[1] = night->spo2.raw[2] = NAN;
 }
 
 float sleepnet_night_add(sleepnet_night *night, const float samples[SLEEPNET_WIDTH]) {

@@ -1,4 +1,4 @@
-/* SleepNet multichannel_tcn a8f6e6652669ee00: a detector of apnea, fed a second at a time.
+/* SleepNet multichannel_tcn a2c89904f3471bb4: a detector of apnea, fed a second at a time.
  * Research software, not a diagnostic device.
  */
 #ifndef SLEEPNET_H
@@ -19,11 +19,11 @@ extern "C" {
 
 #define SLEEPNET_DELAY_S 74
 
-/* A minute is apneic if its fifth highest second reaches this. */
-#define SLEEPNET_MINUTE_THRESHOLD 0.69f
+/* A minute is apneic if events cover 5 s of it: nearly always, if its fifth highest second reaches this. */
+#define SLEEPNET_MINUTE_THRESHOLD 0.2315f
 
 /* An event is a run of seconds that reach the threshold, once short gaps are closed. */
-#define SLEEPNET_SECOND_THRESHOLD 0.3208f
+#define SLEEPNET_SECOND_THRESHOLD 0.2315f
 #define SLEEPNET_LONGEST_GAP_S 0.0f
 #define SLEEPNET_SHORTEST_EVENT_S 10.0f
 
@@ -40,7 +40,8 @@ float sleepnet_step(sleepnet_state *state, const float samples[SLEEPNET_WIDTH]);
 /* The night's events and index, as `sleepnet predict` gives them without sleep stages.
  *
  * Send a fresh reading at least every 10 s, or NAN. Python sets aside readings that are held,
- * interpolated or stuck, and grades what is left. This cannot, and so refuses the whole night. */
+ * interpolated or stuck, or beats that are irregular or rigid, and grades what is left.
+ * This cannot, and so refuses the whole night. */
 
 typedef struct {
     int32_t onset_s, duration_s;
@@ -50,7 +51,9 @@ typedef void sleepnet_on_event(const sleepnet_event *event, void *context);
 
 enum { SLEEPNET_CANNOT_SAY = -1, SLEEPNET_NORMAL, SLEEPNET_MILD, SLEEPNET_MODERATE, SLEEPNET_SEVERE };
 
-/* Rates are an hour. They are NAN under 2 valid hours, or if they rest on a `stuck` sensor. */
+/* Rates are an hour. They are NAN under 2 valid hours, if they rest on such readings, if SpO2 is
+ * needed and covers under half of the night, or if the signal spans over 14 hours. The severity is
+ * also SLEEPNET_CANNOT_SAY if the interval spans every class, or if smoothed SpO2 looks normal. */
 typedef struct {
     float index, index_interval[2]; /* the estimate of the scorers' index, and its 80% interval */
     float events_per_hour, valid_hours;
@@ -66,6 +69,7 @@ enum {
     SLEEPNET_MARGIN_S_ = 5, /* the most that an event is stretched at each end */
     SLEEPNET_HISTORY_S_ = 10 + SLEEPNET_MARGIN_S_ + 1,
     SLEEPNET_FALL_S_ = 45 + 1,
+    SLEEPNET_LAGS_ = 6,
     SLEEPNET_GAPS_ = 20, /* the fewest between changes that show a held signal */
     SLEEPNET_LINE_PERIODS_ = 6
 };
@@ -109,24 +113,29 @@ typedef struct {
 } sleepnet_spo2_;
 
 typedef struct {
+    uint16_t count, changed;
+} sleepnet_pairs_;
+
+typedef struct {
+    uint16_t valid_s, first_hour; /* in this hour; and the first that was half valid, from 1 */
+    uint8_t is_several_nights, had_faulty_rhythm;
+    uint8_t spo2[32];
+    int32_t moves[2];
+} sleepnet_doubts_;
+
+typedef struct {
     sleepnet_state state;
     sleepnet_on_event *on_event;
     void *context;
-    int32_t seconds, steps, shortest_s;
+    int32_t seconds, steps, shortest_s, spell_start, spell_stop;
     uint8_t is_child, is_sure, is_valid[SLEEPNET_DELAY_S / 8 + 1];
     sleepnet_quality_ sensors[2];
+    sleepnet_doubts_ doubts;
     struct {
         int32_t events[SLEEPNET_CLASSES_], spo2_s, falls;
-        float probability, lost; /* a compensated sum */
     } over[SLEEPNET_BASES_];
     sleepnet_totals_ totals, history[SLEEPNET_HISTORY_S_];
     sleepnet_span_ run, joined, stretched, event;
-    struct {
-        float raw[3];
-        sleepnet_spo2_ past[SLEEPNET_FALL_S_];
-        int32_t peak, low, peak_s;
-        uint8_t next_bases, deep_in;
-    } spo2;
 } sleepnet_night;
 
 /* Begin a night. `age` is in years, or NAN for an adult. `on_event` may be NULL; it gets each event

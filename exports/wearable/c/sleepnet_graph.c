@@ -13,7 +13,7 @@
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 0a683cb8b278bd170135929e4569cba7b43b73f8e4d9e544b6809a520b6cce57
+ * Model checksum (sha256): 2999af1fdcad25c931fc992d1d3323ee24473609abef7b7a1a12d24cffadf494
  * Model name: sleepnet_stage0
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 1 Initializers: 0
@@ -56,12 +56,12 @@
 /*
  * Node 0:
  * OpType: Identity
- * Name: node_cat
+ * Name: node_cat_3
  * Inputs: samples
  * Outputs: entry0
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage0_node0_node_cat(const float input0[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage0_node0_node_cat_3(const float input0[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = input0[i0][i1];
@@ -75,7 +75,7 @@ _Bool sleepnet_stage0_load(const char *path) {
 }
 
 void sleepnet_stage0(const float samples[restrict 1][2], float entry0[restrict 1][2]) {
-    sleepnet_stage0_node0_node_cat(samples, entry0);
+    sleepnet_stage0_node0_node_cat_3(samples, entry0);
 }
 
 /*
@@ -88,7 +88,7 @@ void sleepnet_stage0(const float samples[restrict 1][2], float entry0[restrict 1
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 6df13c8afabdbacc563b14e424087598393844f735d211ceec351b18e78560a5
+ * Model checksum (sha256): d573c6a339dc43eeec2b926b236510caf35f2a6514229496b2e1c0dbcff78943
  * Model name: sleepnet_stage1
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 13 Initializers: 8
@@ -131,101 +131,101 @@ void sleepnet_stage0(const float samples[restrict 1][2], float entry0[restrict 1
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage1_weight1_view[2];
-extern const float sleepnet_stage1_weight2_view_1[2];
-extern const float sleepnet_stage1_weight3_view_2[2];
-extern const int64_t sleepnet_stage1_weight4_val_12[1];
-extern const int64_t sleepnet_stage1_weight5_val_16[1];
-extern const float sleepnet_stage1_weight6_view_3[2];
-extern const float sleepnet_stage1_weight7_val_25[1];
-extern const float sleepnet_stage1_weight8_val_27[1];
+extern const int64_t sleepnet_stage1_weight1_val_33[1];
+extern const int64_t sleepnet_stage1_weight2_val_37[1];
+extern const float sleepnet_stage1_weight3_val_47[1];
+extern const float sleepnet_stage1_weight4_val_49[1];
+extern const float sleepnet_stage1_weight5_view_8[2];
+extern const float sleepnet_stage1_weight6_view_9[2];
+extern const float sleepnet_stage1_weight7_view_10[2];
+extern const float sleepnet_stage1_weight8_view_11[2];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage1_weight1_view
- * Shape: (2,)
- * Elements: 2
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage1_weight1_view[2] = {
-    0x1.e00000p+4f, 0x1.400000p+4f
-};
-
-/*
- * Weight 2:
- * Name: sleepnet_stage1_weight2_view_1
- * Shape: (2,)
- * Elements: 2
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage1_weight2_view_1[2] = {
-    0x1.920000p+6f, 0x1.f40000p+7f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage1_weight3_view_2
- * Shape: (2,)
- * Elements: 2
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage1_weight3_view_2[2] = {
-    0x1.798f5ep+6f, 0x1.1396ccp+6f
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage1_weight4_val_12
+ * Name: sleepnet_stage1_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage1_weight4_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage1_weight1_val_33[1] = {
     0LL
 };
 
 /*
- * Weight 5:
- * Name: sleepnet_stage1_weight5_val_16
+ * Weight 2:
+ * Name: sleepnet_stage1_weight2_val_37
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage1_weight5_val_16[1] = {
+const EMX_UNUSED int64_t sleepnet_stage1_weight2_val_37[1] = {
     1LL
 };
 
 /*
- * Weight 6:
- * Name: sleepnet_stage1_weight6_view_3
- * Shape: (2,)
- * Elements: 2
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage1_weight6_view_3[2] = {
-    0x0.0p+0f, 0x1.000000p+0f
-};
-
-/*
- * Weight 7:
- * Name: sleepnet_stage1_weight7_val_25
+ * Weight 3:
+ * Name: sleepnet_stage1_weight3_val_47
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage1_weight7_val_25[1] = {
+const EMX_UNUSED float sleepnet_stage1_weight3_val_47[1] = {
     0x0.0p+0f
 };
 
 /*
- * Weight 8:
- * Name: sleepnet_stage1_weight8_val_27
+ * Weight 4:
+ * Name: sleepnet_stage1_weight4_val_49
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage1_weight8_val_27[1] = {
+const EMX_UNUSED float sleepnet_stage1_weight4_val_49[1] = {
     0x1.000000p+0f
+};
+
+/*
+ * Weight 5:
+ * Name: sleepnet_stage1_weight5_view_8
+ * Shape: (2,)
+ * Elements: 2
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage1_weight5_view_8[2] = {
+    0x1.e00000p+4f, 0x1.400000p+4f
+};
+
+/*
+ * Weight 6:
+ * Name: sleepnet_stage1_weight6_view_9
+ * Shape: (2,)
+ * Elements: 2
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage1_weight6_view_9[2] = {
+    0x1.920000p+6f, 0x1.f40000p+7f
+};
+
+/*
+ * Weight 7:
+ * Name: sleepnet_stage1_weight7_view_10
+ * Shape: (2,)
+ * Elements: 2
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage1_weight7_view_10[2] = {
+    0x1.753baep+6f, 0x1.114660p+6f
+};
+
+/*
+ * Weight 8:
+ * Name: sleepnet_stage1_weight8_view_11
+ * Shape: (2,)
+ * Elements: 2
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage1_weight8_view_11[2] = {
+    0x0.0p+0f, 0x1.000000p+0f
 };
 
 static inline bool sleepnet_stage1_ref_scalar_bool_logical_and(bool a, bool b) {
@@ -251,12 +251,12 @@ static inline float sleepnet_stage1_ref_scalar_f32_mul(float a, float b) {
 /*
  * Node 0:
  * OpType: GreaterOrEqual
- * Name: node_ge
- * Inputs: line0, view
- * Outputs: ge
+ * Name: node_ge_1
+ * Inputs: line0, view_8
+ * Outputs: ge_1
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node0_node_ge(const float input0[1][2], const float input1[2], bool output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node0_node_ge_1(const float input0[1][2], const float input1[2], bool output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = input0[0][i1] >= input1[i1];
@@ -267,12 +267,12 @@ EMX_NODE_FN void sleepnet_stage1_node0_node_ge(const float input0[1][2], const f
 /*
  * Node 1:
  * OpType: LessOrEqual
- * Name: node_le
- * Inputs: line0, view_1
- * Outputs: le
+ * Name: node_le_1
+ * Inputs: line0, view_9
+ * Outputs: le_1
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node1_node_le(const float input0[1][2], const float input1[2], bool output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node1_node_le_1(const float input0[1][2], const float input1[2], bool output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = input0[0][i1] <= input1[i1];
@@ -283,12 +283,12 @@ EMX_NODE_FN void sleepnet_stage1_node1_node_le(const float input0[1][2], const f
 /*
  * Node 2:
  * OpType: And
- * Name: node_bitwise_and
- * Inputs: ge, le
- * Outputs: bitwise_and
+ * Name: node_bitwise_and_1
+ * Inputs: ge_1, le_1
+ * Outputs: bitwise_and_1
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node2_node_bitwise_and(const bool input0[1][2], const bool input1[1][2], bool output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node2_node_bitwise_and_1(const bool input0[1][2], const bool input1[1][2], bool output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = input0[0][i1];
@@ -300,12 +300,12 @@ EMX_NODE_FN void sleepnet_stage1_node2_node_bitwise_and(const bool input0[1][2],
 /*
  * Node 3:
  * OpType: Where
- * Name: node_where
- * Inputs: bitwise_and, line0, view_2
- * Outputs: where
+ * Name: node_where_1
+ * Inputs: bitwise_and_1, line0, view_10
+ * Outputs: where_1
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node3_node_where(const bool condition[1][2], const float input_x[1][2], const float input_y[2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node3_node_where_1(const bool condition[1][2], const float input_x[1][2], const float input_y[2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = condition[0][i1] ? input_x[0][i1] : input_y[i1];
@@ -316,12 +316,12 @@ EMX_NODE_FN void sleepnet_stage1_node3_node_where(const bool condition[1][2], co
 /*
  * Node 4:
  * OpType: Sub
- * Name: node_sub
- * Inputs: where, view_2
- * Outputs: sub
+ * Name: node_sub_142
+ * Inputs: where_1, view_10
+ * Outputs: sub_142
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node4_node_sub(const float input0[1][2], const float input1[2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node4_node_sub_142(const float input0[1][2], const float input1[2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage1_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -332,13 +332,13 @@ EMX_NODE_FN void sleepnet_stage1_node4_node_sub(const float input0[1][2], const 
 /*
  * Node 5:
  * OpType: Cast
- * Name: node__to_copy
- * Inputs: bitwise_and
- * Outputs: _to_copy
+ * Name: node__to_copy_5
+ * Inputs: bitwise_and_1
+ * Outputs: _to_copy_5
  * Attrs:
  *   to: 1
  */
-EMX_NODE_FN void sleepnet_stage1_node5_node__to_copy(const bool input0[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node5_node__to_copy_5(const bool input0[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = (float)input0[i0][i1];
@@ -349,12 +349,12 @@ EMX_NODE_FN void sleepnet_stage1_node5_node__to_copy(const bool input0[1][2], fl
 /*
  * Node 6:
  * OpType: Slice
- * Name: node_slice_1
- * Inputs: _to_copy, val_12, val_16, val_16, val_16
- * Outputs: slice_1
+ * Name: node_slice_10
+ * Inputs: _to_copy_5, val_33, val_37, val_37, val_37
+ * Outputs: slice_10
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node6_node_slice_1(const float input0[1][2], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage1_node6_node_slice_10(const float input0[1][2], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = input0[i0][i1];
@@ -365,12 +365,12 @@ EMX_NODE_FN void sleepnet_stage1_node6_node_slice_1(const float input0[1][2], fl
 /*
  * Node 7:
  * OpType: Clip
- * Name: node_clamp
- * Inputs: slice_1, val_25, val_27
- * Outputs: clamp
+ * Name: node_clamp_3
+ * Inputs: slice_10, val_47, val_49
+ * Outputs: clamp_3
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node7_node_clamp(const float input0[1][1], const float input_min[1], const float input_max[1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage1_node7_node_clamp_3(const float input0[1][1], const float input_min[1], const float input_max[1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             float value = input0[0][0];
@@ -386,12 +386,12 @@ EMX_NODE_FN void sleepnet_stage1_node7_node_clamp(const float input0[1][1], cons
 /*
  * Node 8:
  * OpType: Mul
- * Name: node_mul_1
- * Inputs: view_3, clamp
- * Outputs: mul_1
+ * Name: node_mul_201
+ * Inputs: view_11, clamp_3
+ * Outputs: mul_201
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node8_node_mul_1(const float input0[2], const float input1[1][1], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node8_node_mul_201(const float input0[2], const float input1[1][1], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage1_ref_scalar_f32_mul(input0[i1], input1[0][0]);
@@ -402,12 +402,12 @@ EMX_NODE_FN void sleepnet_stage1_node8_node_mul_1(const float input0[2], const f
 /*
  * Node 9:
  * OpType: Sub
- * Name: node_sub_1
- * Inputs: val_27, mul_1
- * Outputs: sub_1
+ * Name: node_sub_143
+ * Inputs: val_49, mul_201
+ * Outputs: sub_143
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node9_node_sub_1(const float input0[1], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node9_node_sub_143(const float input0[1], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage1_ref_scalar_f32_sub(input0[0], input1[0][i1]);
@@ -418,12 +418,12 @@ EMX_NODE_FN void sleepnet_stage1_node9_node_sub_1(const float input0[1], const f
 /*
  * Node 10:
  * OpType: Mul
- * Name: node_mul_2
- * Inputs: sub, sub_1
- * Outputs: mul_2
+ * Name: node_mul_202
+ * Inputs: sub_142, sub_143
+ * Outputs: mul_202
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node10_node_mul_2(const float input0[1][2], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node10_node_mul_202(const float input0[1][2], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage1_ref_scalar_f32_mul(input0[0][i1], input1[0][i1]);
@@ -434,12 +434,12 @@ EMX_NODE_FN void sleepnet_stage1_node10_node_mul_2(const float input0[1][2], con
 /*
  * Node 11:
  * OpType: Mul
- * Name: node_mul_3
- * Inputs: _to_copy, sub_1
- * Outputs: mul_3
+ * Name: node_mul_203
+ * Inputs: _to_copy_5, sub_143
+ * Outputs: mul_203
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage1_node11_node_mul_3(const float input0[1][2], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage1_node11_node_mul_203(const float input0[1][2], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage1_ref_scalar_f32_mul(input0[0][i1], input1[0][i1]);
@@ -450,13 +450,13 @@ EMX_NODE_FN void sleepnet_stage1_node11_node_mul_3(const float input0[1][2], con
 /*
  * Node 12:
  * OpType: Concat
- * Name: node_cat_1
- * Inputs: mul_2, mul_3
+ * Name: node_cat_4
+ * Inputs: mul_202, mul_203
  * Outputs: entry1
  * Attrs:
  *   axis: 1
  */
-EMX_NODE_FN void sleepnet_stage1_node12_node_cat_1(const float input_0[1][2], const float input_1[1][2], float output[1][4]) {
+EMX_NODE_FN void sleepnet_stage1_node12_node_cat_4(const float input_0[1][2], const float input_1[1][2], float output[1][4]) {
     const void *inputs[] = { input_0, input_1 };
     const idx_t axis_sizes[] = { 2, 2 };
     idx_t concat_axis = 0;
@@ -491,31 +491,31 @@ _Bool sleepnet_stage1_load(const char *path) {
 }
 
 void sleepnet_stage1(const float line0[restrict 1][2], float entry1[restrict 1][4]) {
-    bool tmp0_ge[1][2];
-    bool tmp1_le[1][2];
-    bool tmp2_bitwise_and[1][2];
-    float tmp3_where[1][2];
-    float tmp4_sub[1][2];
-    float tmp5__to_copy[1][2];
-    float tmp6_slice_1[1][1];
-    float tmp7_clamp[1][1];
-    float tmp8_mul_1[1][2];
-    float tmp9_sub_1[1][2];
-    float tmp10_mul_2[1][2];
-    float tmp11_mul_3[1][2];
-    sleepnet_stage1_node0_node_ge(line0, sleepnet_stage1_weight1_view, tmp0_ge);
-    sleepnet_stage1_node1_node_le(line0, sleepnet_stage1_weight2_view_1, tmp1_le);
-    sleepnet_stage1_node2_node_bitwise_and(tmp0_ge, tmp1_le, tmp2_bitwise_and);
-    sleepnet_stage1_node3_node_where(tmp2_bitwise_and, line0, sleepnet_stage1_weight3_view_2, tmp3_where);
-    sleepnet_stage1_node4_node_sub(tmp3_where, sleepnet_stage1_weight3_view_2, tmp4_sub);
-    sleepnet_stage1_node5_node__to_copy(tmp2_bitwise_and, tmp5__to_copy);
-    sleepnet_stage1_node6_node_slice_1(tmp5__to_copy, tmp6_slice_1);
-    sleepnet_stage1_node7_node_clamp(tmp6_slice_1, sleepnet_stage1_weight7_val_25, sleepnet_stage1_weight8_val_27, tmp7_clamp);
-    sleepnet_stage1_node8_node_mul_1(sleepnet_stage1_weight6_view_3, tmp7_clamp, tmp8_mul_1);
-    sleepnet_stage1_node9_node_sub_1(sleepnet_stage1_weight8_val_27, tmp8_mul_1, tmp9_sub_1);
-    sleepnet_stage1_node10_node_mul_2(tmp4_sub, tmp9_sub_1, tmp10_mul_2);
-    sleepnet_stage1_node11_node_mul_3(tmp5__to_copy, tmp9_sub_1, tmp11_mul_3);
-    sleepnet_stage1_node12_node_cat_1(tmp10_mul_2, tmp11_mul_3, entry1);
+    bool tmp0_ge_1[1][2];
+    bool tmp1_le_1[1][2];
+    bool tmp2_bitwise_and_1[1][2];
+    float tmp3_where_1[1][2];
+    float tmp4_sub_142[1][2];
+    float tmp5__to_copy_5[1][2];
+    float tmp6_slice_10[1][1];
+    float tmp7_clamp_3[1][1];
+    float tmp8_mul_201[1][2];
+    float tmp9_sub_143[1][2];
+    float tmp10_mul_202[1][2];
+    float tmp11_mul_203[1][2];
+    sleepnet_stage1_node0_node_ge_1(line0, sleepnet_stage1_weight5_view_8, tmp0_ge_1);
+    sleepnet_stage1_node1_node_le_1(line0, sleepnet_stage1_weight6_view_9, tmp1_le_1);
+    sleepnet_stage1_node2_node_bitwise_and_1(tmp0_ge_1, tmp1_le_1, tmp2_bitwise_and_1);
+    sleepnet_stage1_node3_node_where_1(tmp2_bitwise_and_1, line0, sleepnet_stage1_weight7_view_10, tmp3_where_1);
+    sleepnet_stage1_node4_node_sub_142(tmp3_where_1, sleepnet_stage1_weight7_view_10, tmp4_sub_142);
+    sleepnet_stage1_node5_node__to_copy_5(tmp2_bitwise_and_1, tmp5__to_copy_5);
+    sleepnet_stage1_node6_node_slice_10(tmp5__to_copy_5, tmp6_slice_10);
+    sleepnet_stage1_node7_node_clamp_3(tmp6_slice_10, sleepnet_stage1_weight3_val_47, sleepnet_stage1_weight4_val_49, tmp7_clamp_3);
+    sleepnet_stage1_node8_node_mul_201(sleepnet_stage1_weight8_view_11, tmp7_clamp_3, tmp8_mul_201);
+    sleepnet_stage1_node9_node_sub_143(sleepnet_stage1_weight4_val_49, tmp8_mul_201, tmp9_sub_143);
+    sleepnet_stage1_node10_node_mul_202(tmp4_sub_142, tmp9_sub_143, tmp10_mul_202);
+    sleepnet_stage1_node11_node_mul_203(tmp5__to_copy_5, tmp9_sub_143, tmp11_mul_203);
+    sleepnet_stage1_node12_node_cat_4(tmp10_mul_202, tmp11_mul_203, entry1);
 }
 
 /*
@@ -528,7 +528,7 @@ void sleepnet_stage1(const float line0[restrict 1][2], float entry1[restrict 1][
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 4404d892b100a02c5de72c6cda0f1c18dc49f98d7b9faab02d6a1cbe81795bbe
+ * Model checksum (sha256): 18a28e8c53e0b264b25301db2f880a48febe00c3ac4db0e0f5f76f0757725673
  * Model name: sleepnet_stage2
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 11 Initializers: 10
@@ -570,124 +570,124 @@ void sleepnet_stage1(const float line0[restrict 1][2], float entry1[restrict 1][
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const int64_t sleepnet_stage2_weight1_val_12[1];
-extern const int64_t sleepnet_stage2_weight2_val_16[1];
-extern const float sleepnet_stage2_weight3_val_27[1];
-extern const int64_t sleepnet_stage2_weight4_val_31[1];
-extern const int64_t sleepnet_stage2_weight5_val_35[1];
-extern const float sleepnet_stage2_weight6_val_44[1];
-extern const float sleepnet_stage2_weight7_view_4[6];
-extern const float sleepnet_stage2_weight8_val_51[1];
-extern const float sleepnet_stage2_weight9_val_53[1];
-extern const int64_t sleepnet_stage2_weight10_val_40[2];
+extern const int64_t sleepnet_stage2_weight1_val_33[1];
+extern const int64_t sleepnet_stage2_weight2_val_37[1];
+extern const float sleepnet_stage2_weight3_val_49[1];
+extern const int64_t sleepnet_stage2_weight4_val_56[1];
+extern const float sleepnet_stage2_weight5_val_119[1];
+extern const float sleepnet_stage2_weight6_val_127[1];
+extern const float sleepnet_stage2_weight7_val_129[1];
+extern const int64_t sleepnet_stage2_weight8_val_216[1];
+extern const float sleepnet_stage2_weight9_view_12[6];
+extern const int64_t sleepnet_stage2_weight10_val_224[2];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage2_weight1_val_12
+ * Name: sleepnet_stage2_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage2_weight1_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage2_weight1_val_33[1] = {
     0LL
 };
 
 /*
  * Weight 2:
- * Name: sleepnet_stage2_weight2_val_16
+ * Name: sleepnet_stage2_weight2_val_37
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage2_weight2_val_16[1] = {
+const EMX_UNUSED int64_t sleepnet_stage2_weight2_val_37[1] = {
     1LL
 };
 
 /*
  * Weight 3:
- * Name: sleepnet_stage2_weight3_val_27
+ * Name: sleepnet_stage2_weight3_val_49
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage2_weight3_val_27[1] = {
+const EMX_UNUSED float sleepnet_stage2_weight3_val_49[1] = {
     0x1.000000p+0f
 };
 
 /*
  * Weight 4:
- * Name: sleepnet_stage2_weight4_val_31
+ * Name: sleepnet_stage2_weight4_val_56
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage2_weight4_val_31[1] = {
-    -1LL
-};
-
-/*
- * Weight 5:
- * Name: sleepnet_stage2_weight5_val_35
- * Shape: (1,)
- * Elements: 1
- * Dtype: int64
- */
-const EMX_UNUSED int64_t sleepnet_stage2_weight5_val_35[1] = {
+const EMX_UNUSED int64_t sleepnet_stage2_weight4_val_56[1] = {
     9223372036854775807LL
 };
 
 /*
- * Weight 6:
- * Name: sleepnet_stage2_weight6_val_44
+ * Weight 5:
+ * Name: sleepnet_stage2_weight5_val_119
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage2_weight6_val_44[1] = {
+const EMX_UNUSED float sleepnet_stage2_weight5_val_119[1] = {
     0x1.680000p+6f
 };
 
 /*
- * Weight 7:
- * Name: sleepnet_stage2_weight7_view_4
- * Shape: (6,)
- * Elements: 6
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage2_weight7_view_4[6] = {
-    0x1.17e1d6p-1f, 0x1.df8f84p-3f, 0x1.396c6ap-2f, 0x1.6b2db8p-4f, 0x1.000000p+0f, 0x1.000000p+0f
-};
-
-/*
- * Weight 8:
- * Name: sleepnet_stage2_weight8_val_51
+ * Weight 6:
+ * Name: sleepnet_stage2_weight6_val_127
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage2_weight8_val_51[1] = {
+const EMX_UNUSED float sleepnet_stage2_weight6_val_127[1] = {
     -0x1.800000p+2f
 };
 
 /*
- * Weight 9:
- * Name: sleepnet_stage2_weight9_val_53
+ * Weight 7:
+ * Name: sleepnet_stage2_weight7_val_129
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage2_weight9_val_53[1] = {
+const EMX_UNUSED float sleepnet_stage2_weight7_val_129[1] = {
     0x1.800000p+2f
 };
 
 /*
+ * Weight 8:
+ * Name: sleepnet_stage2_weight8_val_216
+ * Shape: (1,)
+ * Elements: 1
+ * Dtype: int64
+ */
+const EMX_UNUSED int64_t sleepnet_stage2_weight8_val_216[1] = {
+    -1LL
+};
+
+/*
+ * Weight 9:
+ * Name: sleepnet_stage2_weight9_view_12
+ * Shape: (6,)
+ * Elements: 6
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage2_weight9_view_12[6] = {
+    0x1.3e15d2p-2f, 0x1.c72ffep-3f, 0x1.76aad6p-3f, 0x1.728f2ep-4f, 0x1.000000p+0f, 0x1.000000p+0f
+};
+
+/*
  * Weight 10:
- * Name: sleepnet_stage2_weight10_val_40
+ * Name: sleepnet_stage2_weight10_val_224
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage2_weight10_val_40[2] = {
+const EMX_UNUSED int64_t sleepnet_stage2_weight10_val_224[2] = {
     2LL, 2LL
 };
 
@@ -730,12 +730,12 @@ static inline float sleepnet_stage2_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Slice
- * Name: node_slice_2
- * Inputs: line1, val_31, val_35, val_12, val_16
- * Outputs: slice_2
+ * Name: node_slice_11
+ * Inputs: line1, val_216, val_56, val_33, val_37
+ * Outputs: slice_11
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node0_node_slice_2(const float input0[90][4], float output[1][4]) {
+EMX_NODE_FN void sleepnet_stage2_node0_node_slice_11(const float input0[90][4], float output[1][4]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 4; ++i1) {
             output[i0][i1] = input0[89 + i0][i1];
@@ -746,13 +746,13 @@ EMX_NODE_FN void sleepnet_stage2_node0_node_slice_2(const float input0[90][4], f
 /*
  * Node 1:
  * OpType: Split
- * Name: node_Split_166
- * Inputs: slice_2, val_40
+ * Name: node_Split_382
+ * Inputs: slice_11, val_224
  * Outputs: split_with_sizes_split_0, split_with_sizes_split_1
  * Attrs:
  *   axis: 1
  */
-EMX_NODE_FN void sleepnet_stage2_node1_node_split_166(const float input0[1][4], float output_0[1][2], float output_1[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node1_node_split_382(const float input0[1][4], float output_0[1][2], float output_1[1][2]) {
     const float *input_data = (const float *)input0;
     float *output_ptrs[] = { (float *)output_0, (float *)output_1 };
     const idx_t axis_sizes[] = { 2, 2 };
@@ -775,7 +775,7 @@ EMX_NODE_FN void sleepnet_stage2_node1_node_split_166(const float input0[1][4], 
  * Node 2:
  * OpType: ReduceSum
  * Name: node_sum_1
- * Inputs: line1, val_12
+ * Inputs: line1, val_33
  * Outputs: sum_1
  * Attrs:
  *   keepdims: 1
@@ -796,13 +796,13 @@ EMX_NODE_FN void sleepnet_stage2_node2_node_sum_1(const float input0[90][4], flo
 /*
  * Node 3:
  * OpType: Split
- * Name: node_Split_170
- * Inputs: sum_1, val_40
+ * Name: node_Split_386
+ * Inputs: sum_1, val_224
  * Outputs: split_with_sizes_1_split_0, split_with_sizes_1_split_1
  * Attrs:
  *   axis: 1
  */
-EMX_NODE_FN void sleepnet_stage2_node3_node_split_170(const float input0[1][4], float output_0[1][2], float output_1[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node3_node_split_386(const float input0[1][4], float output_0[1][2], float output_1[1][2]) {
     const float *input_data = (const float *)input0;
     float *output_ptrs[] = { (float *)output_0, (float *)output_1 };
     const idx_t axis_sizes[] = { 2, 2 };
@@ -824,12 +824,12 @@ EMX_NODE_FN void sleepnet_stage2_node3_node_split_170(const float input0[1][4], 
 /*
  * Node 4:
  * OpType: Clip
- * Name: node_clamp_1
- * Inputs: split_with_sizes_1_split_1, val_27, val_44
- * Outputs: clamp_1
+ * Name: node_clamp_4
+ * Inputs: split_with_sizes_1_split_1, val_49, val_119
+ * Outputs: clamp_4
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node4_node_clamp_1(const float input0[1][2], const float input_min[1], const float input_max[1], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node4_node_clamp_4(const float input0[1][2], const float input_min[1], const float input_max[1], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             float value = input0[0][i1];
@@ -845,12 +845,12 @@ EMX_NODE_FN void sleepnet_stage2_node4_node_clamp_1(const float input0[1][2], co
 /*
  * Node 5:
  * OpType: Div
- * Name: node_div
- * Inputs: split_with_sizes_1_split_0, clamp_1
- * Outputs: div
+ * Name: node_div_2
+ * Inputs: split_with_sizes_1_split_0, clamp_4
+ * Outputs: div_2
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node5_node_div(const float input0[1][2], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node5_node_div_2(const float input0[1][2], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage2_ref_scalar_f32_div(input0[0][i1], input1[0][i1]);
@@ -861,12 +861,12 @@ EMX_NODE_FN void sleepnet_stage2_node5_node_div(const float input0[1][2], const 
 /*
  * Node 6:
  * OpType: Mul
- * Name: node_mul_4
- * Inputs: div, split_with_sizes_split_1
- * Outputs: mul_4
+ * Name: node_mul_204
+ * Inputs: div_2, split_with_sizes_split_1
+ * Outputs: mul_204
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node6_node_mul_4(const float input0[1][2], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node6_node_mul_204(const float input0[1][2], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage2_ref_scalar_f32_mul(input0[0][i1], input1[0][i1]);
@@ -877,12 +877,12 @@ EMX_NODE_FN void sleepnet_stage2_node6_node_mul_4(const float input0[1][2], cons
 /*
  * Node 7:
  * OpType: Sub
- * Name: node_sub_2
- * Inputs: split_with_sizes_split_0, mul_4
- * Outputs: sub_2
+ * Name: node_sub_144
+ * Inputs: split_with_sizes_split_0, mul_204
+ * Outputs: sub_144
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node7_node_sub_2(const float input0[1][2], const float input1[1][2], float output[1][2]) {
+EMX_NODE_FN void sleepnet_stage2_node7_node_sub_144(const float input0[1][2], const float input1[1][2], float output[1][2]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 2; ++i1) {
             output[i0][i1] = sleepnet_stage2_ref_scalar_f32_sub(input0[0][i1], input1[0][i1]);
@@ -893,13 +893,13 @@ EMX_NODE_FN void sleepnet_stage2_node7_node_sub_2(const float input0[1][2], cons
 /*
  * Node 8:
  * OpType: Concat
- * Name: node_cat_2
- * Inputs: sub_2, split_with_sizes_split_0, split_with_sizes_split_1
- * Outputs: cat_2
+ * Name: node_cat_5
+ * Inputs: sub_144, split_with_sizes_split_0, split_with_sizes_split_1
+ * Outputs: cat_5
  * Attrs:
  *   axis: 1
  */
-EMX_NODE_FN void sleepnet_stage2_node8_node_cat_2(const float input_0[1][2], const float input_1[1][2], const float input_2[1][2], float output[1][6]) {
+EMX_NODE_FN void sleepnet_stage2_node8_node_cat_5(const float input_0[1][2], const float input_1[1][2], const float input_2[1][2], float output[1][6]) {
     const void *inputs[] = { input_0, input_1, input_2 };
     const idx_t axis_sizes[] = { 2, 2, 2 };
     idx_t concat_axis = 0;
@@ -931,12 +931,12 @@ EMX_NODE_FN void sleepnet_stage2_node8_node_cat_2(const float input_0[1][2], con
 /*
  * Node 9:
  * OpType: Mul
- * Name: node_mul_5
- * Inputs: cat_2, view_4
- * Outputs: mul_5
+ * Name: node_mul_205
+ * Inputs: cat_5, view_12
+ * Outputs: mul_205
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node9_node_mul_5(const float input0[1][6], const float input1[6], float output[1][6]) {
+EMX_NODE_FN void sleepnet_stage2_node9_node_mul_205(const float input0[1][6], const float input1[6], float output[1][6]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 6; ++i1) {
             output[i0][i1] = sleepnet_stage2_ref_scalar_f32_mul(input0[0][i1], input1[i1]);
@@ -947,12 +947,12 @@ EMX_NODE_FN void sleepnet_stage2_node9_node_mul_5(const float input0[1][6], cons
 /*
  * Node 10:
  * OpType: Clip
- * Name: node_clamp_2
- * Inputs: mul_5, val_51, val_53
+ * Name: node_clamp_5
+ * Inputs: mul_205, val_127, val_129
  * Outputs: entry2
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage2_node10_node_clamp_2(const float input0[1][6], const float input_min[1], const float input_max[1], float output[1][6]) {
+EMX_NODE_FN void sleepnet_stage2_node10_node_clamp_5(const float input0[1][6], const float input_min[1], const float input_max[1], float output[1][6]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 6; ++i1) {
             float value = input0[0][i1];
@@ -971,29 +971,29 @@ _Bool sleepnet_stage2_load(const char *path) {
 }
 
 void sleepnet_stage2(const float line1[restrict 90][4], float entry2[restrict 1][6]) {
-    float tmp0_slice_2[1][4];
+    float tmp0_slice_11[1][4];
     float tmp1_split_with_sizes_split_0[1][2];
     float tmp2_split_with_sizes_split_1[1][2];
     float tmp3_sum_1[1][4];
     float tmp4_split_with_sizes_1_split_0[1][2];
     float tmp5_split_with_sizes_1_split_1[1][2];
-    float tmp6_clamp_1[1][2];
-    float tmp7_div[1][2];
-    float tmp8_mul_4[1][2];
-    float tmp9_sub_2[1][2];
-    float tmp10_cat_2[1][6];
-    float tmp11_mul_5[1][6];
-    sleepnet_stage2_node0_node_slice_2(line1, tmp0_slice_2);
-    sleepnet_stage2_node1_node_split_166(tmp0_slice_2, tmp1_split_with_sizes_split_0, tmp2_split_with_sizes_split_1);
+    float tmp6_clamp_4[1][2];
+    float tmp7_div_2[1][2];
+    float tmp8_mul_204[1][2];
+    float tmp9_sub_144[1][2];
+    float tmp10_cat_5[1][6];
+    float tmp11_mul_205[1][6];
+    sleepnet_stage2_node0_node_slice_11(line1, tmp0_slice_11);
+    sleepnet_stage2_node1_node_split_382(tmp0_slice_11, tmp1_split_with_sizes_split_0, tmp2_split_with_sizes_split_1);
     sleepnet_stage2_node2_node_sum_1(line1, tmp3_sum_1);
-    sleepnet_stage2_node3_node_split_170(tmp3_sum_1, tmp4_split_with_sizes_1_split_0, tmp5_split_with_sizes_1_split_1);
-    sleepnet_stage2_node4_node_clamp_1(tmp5_split_with_sizes_1_split_1, sleepnet_stage2_weight3_val_27, sleepnet_stage2_weight6_val_44, tmp6_clamp_1);
-    sleepnet_stage2_node5_node_div(tmp4_split_with_sizes_1_split_0, tmp6_clamp_1, tmp7_div);
-    sleepnet_stage2_node6_node_mul_4(tmp7_div, tmp2_split_with_sizes_split_1, tmp8_mul_4);
-    sleepnet_stage2_node7_node_sub_2(tmp1_split_with_sizes_split_0, tmp8_mul_4, tmp9_sub_2);
-    sleepnet_stage2_node8_node_cat_2(tmp9_sub_2, tmp1_split_with_sizes_split_0, tmp2_split_with_sizes_split_1, tmp10_cat_2);
-    sleepnet_stage2_node9_node_mul_5(tmp10_cat_2, sleepnet_stage2_weight7_view_4, tmp11_mul_5);
-    sleepnet_stage2_node10_node_clamp_2(tmp11_mul_5, sleepnet_stage2_weight8_val_51, sleepnet_stage2_weight9_val_53, entry2);
+    sleepnet_stage2_node3_node_split_386(tmp3_sum_1, tmp4_split_with_sizes_1_split_0, tmp5_split_with_sizes_1_split_1);
+    sleepnet_stage2_node4_node_clamp_4(tmp5_split_with_sizes_1_split_1, sleepnet_stage2_weight3_val_49, sleepnet_stage2_weight5_val_119, tmp6_clamp_4);
+    sleepnet_stage2_node5_node_div_2(tmp4_split_with_sizes_1_split_0, tmp6_clamp_4, tmp7_div_2);
+    sleepnet_stage2_node6_node_mul_204(tmp7_div_2, tmp2_split_with_sizes_split_1, tmp8_mul_204);
+    sleepnet_stage2_node7_node_sub_144(tmp1_split_with_sizes_split_0, tmp8_mul_204, tmp9_sub_144);
+    sleepnet_stage2_node8_node_cat_5(tmp9_sub_144, tmp1_split_with_sizes_split_0, tmp2_split_with_sizes_split_1, tmp10_cat_5);
+    sleepnet_stage2_node9_node_mul_205(tmp10_cat_5, sleepnet_stage2_weight9_view_12, tmp11_mul_205);
+    sleepnet_stage2_node10_node_clamp_5(tmp11_mul_205, sleepnet_stage2_weight6_val_127, sleepnet_stage2_weight7_val_129, entry2);
 }
 
 /*
@@ -1006,7 +1006,7 @@ void sleepnet_stage2(const float line1[restrict 90][4], float entry2[restrict 1]
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 793e9324b865e20aa6eba890e0eeb14094ce8a2a29314ae1df04ba5ad12ef919
+ * Model checksum (sha256): 874282e64cf63fd58f22bb94302486215bebc0bff286bbf5d8591ab27e9b4114
  * Model name: sleepnet_stage3
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 4 Initializers: 4
@@ -1048,150 +1048,150 @@ void sleepnet_stage2(const float line1[restrict 90][4], float entry2[restrict 1]
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage3_weight1_step_columns_0_weight[12][48];
-extern const float sleepnet_stage3_weight2_step_columns_0_drive[12];
-extern const float sleepnet_stage3_weight3_step_columns_0_rest[12];
-extern const int64_t sleepnet_stage3_weight4_val_67[2];
+extern const float sleepnet_stage3_weight1_night_network_branches_bias[12];
+extern const int64_t sleepnet_stage3_weight2_val_248[2];
+extern const float sleepnet_stage3_weight3_step_columns_0_weight[12][48];
+extern const float sleepnet_stage3_weight4_step_columns_0_rest[12];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage3_weight1_step_columns_0_weight
- * Shape: (12, 48)
- * Elements: 576
+ * Name: sleepnet_stage3_weight1_night_network_branches_bias
+ * Shape: (12,)
+ * Elements: 12
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage3_weight1_step_columns_0_weight[12][48] = {
-    {
-        0x1.4f8470p-6f, 0x1.4b23e2p-7f, 0x1.0784a2p-4f, -0x1.5b9f1cp-7f, -0x1.2539eap-3f, -0x1.a05d30p-8f, 0x1.f95fdap-4f, 0x1.49fcf8p-5f,
-        0x1.a57acep-4f, 0x1.659754p-7f, -0x1.b9a226p-4f, -0x1.624fb8p-5f, -0x1.918f1ep-4f, 0x1.1cb45cp-10f, -0x1.0f1aecp-3f, 0x1.01fad2p-4f,
-        -0x1.383d9cp-3f, 0x1.6838eep-11f, -0x1.7641b6p-4f, 0x1.35a2d2p-9f, -0x1.650cf6p-4f, -0x1.ce10e4p-5f, -0x1.932f30p-3f, -0x1.204ab8p-4f,
-        -0x1.f7fe46p-5f, -0x1.98755ep-5f, 0x1.dbe210p-5f, -0x1.4d2874p-5f, -0x1.07ba08p-3f, -0x1.dc8c62p-5f, 0x1.2abb5ap-6f, -0x1.e1bdd4p-6f,
-        0x1.18cb5ap-3f, -0x1.059792p-6f, 0x1.2897f0p-3f, -0x1.7aee60p-5f, -0x1.f57334p-5f, -0x1.7c4b08p-7f, -0x1.f71856p-5f, -0x1.80b1dcp-6f,
-        0x1.1453ecp-4f, 0x1.be3c3ap-6f, 0x1.a271c4p-5f, 0x1.63d8bcp-7f, 0x1.ab69d4p-4f, 0x1.c5306ap-5f, 0x1.35487ap-4f, 0x1.8f1262p-6f
-    },
-    {
-        0x1.4c225cp-3f, 0x1.9aae70p-6f, 0x1.248568p-3f, 0x1.0e3db4p-8f, -0x1.68bacap-3f, 0x1.a3aea6p-8f, 0x1.07c346p-2f, -0x1.8a4958p-5f,
-        0x1.15b04ep-5f, 0x1.fdb428p-6f, 0x1.53a3dep-3f, -0x1.a7beb8p-5f, 0x1.7fa0a8p-2f, -0x1.754d82p-5f, 0x1.1260b2p-4f, 0x1.10be18p-5f,
-        0x1.216f58p-3f, 0x1.98a2e8p-7f, 0x1.d252a4p-2f, -0x1.345cc6p-5f, 0x1.e7c740p-4f, 0x1.19d4d2p-5f, -0x1.83ba3ap-3f, 0x1.5c0a68p-6f,
-        0x1.4dd4a2p-2f, 0x1.19d592p-6f, 0x1.7e1806p-3f, -0x1.675cecp-7f, 0x1.1d61f8p-5f, 0x1.e4f7ccp-6f, 0x1.08206ep-2f, 0x1.3ec74ep-6f,
-        0x1.e93f50p-3f, -0x1.454870p-4f, -0x1.055ea0p-5f, 0x1.c732e0p-8f, 0x1.5e4a3cp-2f, -0x1.5261b6p-5f, -0x1.8d252ep-4f, -0x1.0ec93ap-6f,
-        -0x1.f8c06cp-6f, -0x1.4ee2e2p-4f, 0x1.c1fdccp-6f, 0x1.260256p-6f, -0x1.ebf868p-5f, -0x1.0358f0p-4f, -0x1.5b1912p-4f, -0x1.0584bcp-4f
-    },
-    {
-        -0x1.109244p-3f, -0x1.27d604p-3f, -0x1.9d467ap-4f, 0x1.320c4cp-6f, 0x1.1648bap-4f, 0x1.193d46p-4f, -0x1.17829ep-3f, -0x1.638dc8p-4f,
-        0x1.a98bd4p-3f, -0x1.2ea930p-8f, -0x1.6cf724p-6f, 0x1.eca9f4p-5f, -0x1.1e9a4ap-2f, -0x1.1a2064p-3f, 0x1.889c28p-3f, -0x1.539c08p-5f,
-        0x1.708c7ep-4f, 0x1.3dbc6cp-4f, -0x1.0e647ep-2f, -0x1.1b8d42p-3f, -0x1.e5c0b2p-4f, 0x1.3ce3a8p-6f, 0x1.56e46ep-3f, 0x1.afac72p-4f,
-        -0x1.c99ef4p-8f, -0x1.8c9222p-4f, -0x1.3948d8p-5f, -0x1.31375ep-4f, 0x1.4e1466p-9f, 0x1.01b51ep-3f, -0x1.6c4160p-4f, -0x1.56cf8cp-4f,
-        -0x1.4251e6p-7f, -0x1.a4e87cp-5f, 0x1.dc7f8ap-4f, 0x1.accac8p-4f, -0x1.214fa0p-2f, -0x1.0bacbep-3f, 0x1.ffabd8p-7f, -0x1.043e40p-5f,
-        0x1.07ec88p-2f, 0x1.00cec4p-3f, -0x1.4693dap-2f, -0x1.693d32p-4f, -0x1.9aa11cp-7f, -0x1.955a3cp-5f, 0x1.ab1d9ep-4f, 0x1.e83216p-5f
-    },
-    {
-        -0x1.1200b0p-2f, -0x1.f71d64p-5f, -0x1.34cd38p-4f, -0x1.581718p-4f, 0x1.d1a8aap-5f, 0x1.ae3df4p-5f, -0x1.fd87ccp-4f, -0x1.bc5284p-7f,
-        -0x1.ca429ap-5f, -0x1.0459a0p-5f, -0x1.9864cap-8f, 0x1.65006ep-5f, 0x1.0b871ep-3f, -0x1.9c0480p-10f, -0x1.61cba4p-3f, 0x1.e5fb64p-6f,
-        0x1.d013f0p-3f, 0x1.740038p-8f, 0x1.28dcdap-7f, -0x1.6b9f0ap-4f, -0x1.47da8ep-3f, -0x1.9c9424p-5f, -0x1.4c17d6p-4f, 0x1.48900ep-7f,
-        -0x1.eacd6ap-5f, 0x1.eccf5ep-8f, -0x1.3a7006p-6f, 0x1.0ce4d0p-5f, 0x1.704760p-4f, -0x1.e09382p-6f, -0x1.fae47cp-4f, -0x1.4427ecp-4f,
-        0x1.79832ep-8f, -0x1.be580ep-10f, 0x1.e62ec2p-6f, 0x1.de5fbcp-5f, -0x1.42388cp-3f, -0x1.4f42bep-5f, -0x1.5eae0ap-4f, -0x1.4f120ep-4f,
-        0x1.9f430ap-3f, 0x1.33ca1cp-4f, -0x1.c43824p-3f, -0x1.954f04p-5f, 0x1.1e0a24p-5f, 0x1.28dac8p-6f, 0x1.f201f6p-4f, 0x1.0e5db8p-4f
-    },
-    {
-        -0x1.36eb6ep-2f, -0x1.3da770p-4f, 0x1.1f683ap-6f, -0x1.11e950p-4f, -0x1.351566p-3f, 0x1.31596cp-7f, -0x1.56ebeep-3f, -0x1.12f4a6p-5f,
-        -0x1.d3a4b4p-6f, -0x1.920036p-5f, 0x1.aba772p-4f, 0x1.eac940p-5f, -0x1.3aff3cp-2f, -0x1.e07678p-4f, -0x1.aa9586p-5f, 0x1.3800dcp-5f,
-        -0x1.fa99dcp-4f, 0x1.56c87ep-5f, -0x1.0511f6p-2f, -0x1.aadfaep-4f, -0x1.2a16b0p-4f, -0x1.e26444p-5f, -0x1.68e206p-5f, -0x1.2ec7f8p-5f,
-        -0x1.042512p-2f, -0x1.b0336cp-4f, -0x1.a278d2p-8f, -0x1.8286eep-7f, -0x1.bd72e4p-5f, 0x1.0a3562p-5f, -0x1.03d356p-4f, -0x1.372434p-6f,
-        -0x1.db75aep-5f, 0x1.ee060ap-5f, -0x1.4a4654p-6f, -0x1.458b48p-5f, -0x1.9a49b0p-3f, -0x1.40d04cp-4f, 0x1.e21052p-8f, 0x1.6881b4p-6f,
-        0x1.2faaaep-7f, -0x1.445d38p-6f, -0x1.a150bap-8f, 0x1.0d67b4p-4f, 0x1.304d36p-4f, 0x1.430ef2p-7f, 0x1.4ec754p-3f, 0x1.bad86ep-6f
-    },
-    {
-        -0x1.40da82p-3f, 0x1.0b2f06p-10f, -0x1.2f0f32p-2f, 0x1.512514p-6f, -0x1.5e1120p-3f, -0x1.37c188p-6f, -0x1.9935a8p-9f, -0x1.4055c4p-8f,
-        -0x1.c14704p-9f, -0x1.79b064p-6f, 0x1.99d99cp-5f, -0x1.09ad8ep-4f, -0x1.145e0cp-3f, -0x1.a16066p-6f, -0x1.3c4ab4p-3f, -0x1.29269ep-6f,
-        -0x1.8db088p-4f, -0x1.2da160p-4f, 0x1.aa6720p-6f, 0x1.1ec82cp-7f, -0x1.28ee24p-3f, 0x1.884342p-7f, -0x1.493db6p-3f, 0x1.e54e3ap-6f,
-        0x1.45a958p-3f, 0x1.655d1cp-5f, -0x1.d3df68p-4f, 0x1.59ec00p-5f, 0x1.5fe472p-3f, -0x1.7af56cp-7f, -0x1.ec283ap-4f, -0x1.2ff4b2p-6f,
-        0x1.9d2e9ep-4f, 0x1.3bc396p-7f, -0x1.ddf2d6p-4f, 0x1.006966p-5f, 0x1.9072fep-3f, -0x1.acb720p-6f, 0x1.4934eap-4f, -0x1.fad030p-6f,
-        -0x1.16ef1ap-6f, -0x1.5a373ep-5f, -0x1.6d532ap-5f, -0x1.bd3afcp-8f, 0x1.2429acp-3f, -0x1.c8608ep-6f, 0x1.e96a98p-5f, -0x1.5025e4p-10f
-    },
-    {
-        0x1.c25c62p-5f, 0x1.580df6p-6f, 0x1.803b98p-4f, 0x1.1d4b9ep-6f, 0x1.d2d8f4p-4f, 0x1.776de2p-6f, 0x1.afd10cp-4f, -0x1.2f5faep-4f,
-        -0x1.501988p-4f, -0x1.97da9ep-6f, 0x1.f3da4cp-4f, -0x1.3a5c6ap-5f, -0x1.114c8ep-7f, 0x1.ba61d8p-9f, 0x1.67cd1ep-4f, 0x1.8baf44p-6f,
-        -0x1.941e6ap-5f, -0x1.f050e0p-5f, 0x1.41dc9ep-4f, -0x1.2c4028p-5f, 0x1.f4eeb2p-4f, 0x1.69f2a2p-5f, 0x1.d39212p-4f, -0x1.06aa6ep-4f,
-        0x1.1d734ap-4f, -0x1.8874c0p-5f, 0x1.d2d44ap-4f, -0x1.0a7b86p-5f, 0x1.d7308ap-3f, 0x1.c6ff52p-5f, 0x1.4237aap-6f, -0x1.98161cp-8f,
-        0x1.f90300p-7f, 0x1.f5dc30p-10f, 0x1.145ebep-2f, 0x1.0168fep-5f, 0x1.0142cep-7f, -0x1.c02a00p-5f, -0x1.cd8fc0p-4f, 0x1.c0d042p-6f,
-        0x1.afd92ep-3f, -0x1.bac7bep-5f, -0x1.e06abap-5f, -0x1.0160b0p-6f, 0x1.ab4c28p-7f, 0x1.ab4976p-8f, 0x1.fcdcaep-4f, 0x1.1a5ce4p-6f
-    },
-    {
-        0x1.e8e3c0p-4f, 0x1.f7bb1cp-5f, 0x1.72e3e6p-6f, -0x1.26a2cap-5f, -0x1.7b75e2p-4f, 0x1.043fd6p-4f, 0x1.2472a6p-3f, 0x1.24024ap-3f,
-        0x1.e28ba4p-4f, -0x1.db5f4cp-5f, 0x1.cde03ep-9f, 0x1.08616ep-4f, 0x1.a7b6f0p-4f, 0x1.b57aa6p-4f, 0x1.1d397cp-4f, -0x1.847304p-5f,
-        -0x1.6b5394p-4f, 0x1.d91e02p-5f, 0x1.41f5c8p-4f, 0x1.a7d8cep-4f, 0x1.d98f6cp-4f, 0x1.afeceep-5f, 0x1.52517ap-3f, 0x1.e9c9ecp-5f,
-        -0x1.b317fcp-4f, 0x1.ec9a2ap-6f, -0x1.52bfdcp-6f, 0x1.2b8880p-5f, -0x1.be4a52p-4f, 0x1.1873b0p-4f, -0x1.0cdc2ep-3f, 0x1.19039ap-4f,
-        0x1.1c31cep-3f, 0x1.de179ap-5f, -0x1.be9a6ep-5f, -0x1.adaebep-8f, 0x1.686b6ap-4f, 0x1.0db5eep-6f, -0x1.46b342p-4f, 0x1.81a996p-5f,
-        -0x1.23b3fep-3f, 0x1.29bdb4p-5f, 0x1.b9fb4ap-5f, 0x1.afa4d8p-5f, 0x1.d24ef6p-4f, -0x1.12c1ecp-4f, -0x1.042744p-4f, 0x1.0802f0p-4f
-    },
-    {
-        0x1.6d0828p-6f, -0x1.cf286ap-6f, 0x1.8fff54p-4f, -0x1.f695dep-7f, 0x1.182424p-5f, 0x1.422c2cp-5f, 0x1.199a6ap-3f, -0x1.eb1caap-5f,
-        -0x1.7ba0d2p-6f, 0x1.3535d6p-5f, 0x1.9154cep-5f, -0x1.b14d68p-5f, 0x1.8ff4f8p-5f, -0x1.5af278p-4f, -0x1.0d64a0p-3f, -0x1.3bdc00p-5f,
-        0x1.a80612p-4f, -0x1.0180c0p-7f, 0x1.5552ccp-5f, -0x1.4c23f6p-6f, 0x1.d260eep-4f, -0x1.cf6180p-7f, 0x1.090188p-2f, -0x1.6915fep-5f,
-        -0x1.ef02d0p-4f, -0x1.50e028p-6f, 0x1.8aa4bep-6f, 0x1.886e2ep-5f, 0x1.80a670p-4f, -0x1.830eb0p-6f, 0x1.34479cp-12f, -0x1.fe15e4p-4f,
-        -0x1.a846f6p-3f, -0x1.2e015ap-7f, -0x1.08c980p-5f, 0x1.89728cp-6f, -0x1.a28816p-4f, -0x1.6eda16p-3f, 0x1.b3218cp-4f, -0x1.081902p-4f,
-        0x1.7d6fe4p-4f, -0x1.6d52dap-5f, -0x1.018760p-2f, -0x1.43ee76p-4f, 0x1.a2c616p-5f, -0x1.13a564p-5f, 0x1.60e492p-3f, 0x1.d8f278p-6f
-    },
-    {
-        0x1.1c936ap-2f, -0x1.6a3d78p-5f, -0x1.0b39e8p-6f, -0x1.fa19a8p-7f, 0x1.554138p-4f, 0x1.49828cp-5f, 0x1.73d48ep-3f, -0x1.211914p-5f,
-        -0x1.7950d4p-3f, 0x1.d6384ep-7f, 0x1.fcb8e0p-4f, -0x1.0f8bd8p-8f, 0x1.e06b18p-5f, 0x1.586828p-6f, 0x1.25837cp-3f, -0x1.0f9566p-4f,
-        0x1.93996cp-5f, 0x1.aa0c4cp-6f, 0x1.f1509ep-5f, 0x1.6b7466p-4f, 0x1.3384d0p-4f, -0x1.05b30cp-5f, -0x1.a45af0p-4f, -0x1.e90048p-5f,
-        0x1.005ec4p-3f, -0x1.546334p-7f, 0x1.37e65cp-3f, -0x1.37730ap-4f, -0x1.f55a44p-4f, -0x1.a7e59ep-5f, -0x1.9cbefap-5f, 0x1.a15032p-4f,
-        0x1.ec071ap-5f, -0x1.41a0cep-5f, -0x1.1b558ep-5f, 0x1.0c8988p-5f, 0x1.671144p-3f, 0x1.86e09ap-6f, -0x1.4bb9f8p-3f, -0x1.7a63d8p-11f,
-        0x1.b80410p-4f, -0x1.1be7a4p-5f, -0x1.33f2a8p-4f, 0x1.43af94p-4f, 0x1.030566p-3f, -0x1.065cb0p-4f, 0x1.af981ep-3f, 0x1.0af5acp-5f
-    },
-    {
-        -0x1.081c82p-2f, -0x1.079246p-5f, -0x1.28e7b2p-3f, 0x1.94665cp-5f, 0x1.3685aep-7f, 0x1.d6d81ap-5f, -0x1.c4d3ecp-3f, -0x1.3ba5f0p-4f,
-        -0x1.7140e4p-4f, -0x1.467964p-5f, -0x1.289a56p-7f, 0x1.80c904p-6f, -0x1.fdcbc2p-3f, -0x1.0eca3cp-4f, 0x1.73cce4p-3f, 0x1.121c8ap-6f,
-        0x1.be9550p-4f, 0x1.fadc02p-5f, 0x1.23554ap-8f, 0x1.0b0c60p-5f, 0x1.6a3ea2p-3f, 0x1.14f1d2p-5f, 0x1.073ee0p-3f, -0x1.a1d778p-8f,
-        -0x1.675384p-4f, 0x1.6afbcep-4f, -0x1.5411ecp-3f, -0x1.dfa7bep-8f, -0x1.ef7a24p-6f, 0x1.bba0dep-9f, 0x1.b5aa3ep-4f, 0x1.577bcep-5f,
-        0x1.2d4940p-3f, 0x1.330a20p-5f, 0x1.4b03dap-4f, 0x1.881462p-8f, 0x1.731758p-4f, 0x1.3e763ap-3f, 0x1.cce50ap-4f, -0x1.0ecb66p-11f,
-        0x1.62b814p-3f, 0x1.8f56aep-4f, 0x1.68c944p-3f, 0x1.ea5972p-4f, 0x1.6f8218p-3f, 0x1.e87be0p-5f, 0x1.68bd8ap-5f, 0x1.71686cp-6f
-    },
-    {
-        -0x1.cbe5acp-3f, -0x1.84766ep-4f, 0x1.449b4cp-5f, 0x1.a5290cp-5f, -0x1.4f40eep-3f, 0x1.29732ep-5f, -0x1.407b34p-2f, -0x1.b34a7ep-4f,
-        0x1.4efb78p-3f, -0x1.997cfap-5f, -0x1.7b88bcp-4f, 0x1.27c544p-6f, -0x1.f8924cp-6f, -0x1.68efa2p-4f, -0x1.eae1dap-4f, 0x1.2d9ba2p-9f,
-        -0x1.7e135ap-5f, 0x1.48b8a6p-5f, -0x1.7c0164p-5f, -0x1.ba484ep-5f, 0x1.2367b2p-10f, -0x1.c06a04p-7f, 0x1.c1a3bap-4f, 0x1.88b8b8p-6f,
-        -0x1.757814p-2f, -0x1.923480p-4f, -0x1.353642p-4f, -0x1.5067dap-6f, -0x1.b86d30p-4f, -0x1.0d154cp-5f, -0x1.800104p-2f, -0x1.56eb50p-5f,
-        0x1.6f5cc4p-3f, -0x1.344426p-6f, 0x1.879ca2p-3f, -0x1.c48afap-5f, -0x1.67f27ep-2f, -0x1.0c7ea2p-4f, -0x1.6599c6p-3f, 0x1.338b80p-5f,
-        -0x1.cf765cp-6f, -0x1.14f186p-6f, -0x1.942b28p-3f, -0x1.0a1258p-4f, -0x1.482736p-3f, 0x1.4c0338p-8f, -0x1.31f108p-6f, 0x1.4e90e6p-5f
-    }
+const EMX_UNUSED float sleepnet_stage3_weight1_night_network_branches_bias[12] = {
+    -0x1.ebf8b4p-6f, -0x1.ddabfcp-4f, 0x1.898a12p-4f, 0x1.0852e8p-3f, -0x1.0ca5c8p-6f, -0x1.15c0d8p-2f, -0x1.4bf7b2p-5f, -0x1.074804p-7f,
+    0x1.db0ab8p-4f, -0x1.5d5e7cp-7f, 0x1.794feep-4f, -0x1.723fa2p-6f
 };
 
 /*
  * Weight 2:
- * Name: sleepnet_stage3_weight2_step_columns_0_drive
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage3_weight2_step_columns_0_drive[12] = {
-    -0x1.a20d62p-5f, -0x1.13f568p-3f, 0x1.d53f18p-3f, 0x1.6e9948p-3f, -0x1.cf88fep-5f, -0x1.3f5154p-3f, -0x1.00647ap-5f, -0x1.f7e10ap-6f,
-    0x1.214360p-4f, -0x1.750c28p-6f, 0x1.91cd8cp-4f, 0x1.b06b62p-7f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage3_weight3_step_columns_0_rest
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage3_weight3_step_columns_0_rest[12] = {
-    0x0.0p+0f, 0x0.0p+0f, 0x1.d53f18p-3f, 0x1.6e9948p-3f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f,
-    0x1.214360p-4f, 0x0.0p+0f, 0x1.91cd8cp-4f, 0x1.b06b62p-7f
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage3_weight4_val_67
+ * Name: sleepnet_stage3_weight2_val_248
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage3_weight4_val_67[2] = {
+const EMX_UNUSED int64_t sleepnet_stage3_weight2_val_248[2] = {
     1LL, -1LL
+};
+
+/*
+ * Weight 3:
+ * Name: sleepnet_stage3_weight3_step_columns_0_weight
+ * Shape: (12, 48)
+ * Elements: 576
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage3_weight3_step_columns_0_weight[12][48] = {
+    {
+        0x1.a4d1eap-6f, 0x1.c46592p-6f, 0x1.91fd56p-3f, 0x1.3a51d6p-10f, -0x1.6882e6p-3f, 0x1.49287ep-10f, -0x1.cfccd0p-4f, 0x1.137a20p-5f,
+        0x1.cdd0b6p-4f, 0x1.982c10p-7f, -0x1.0e37a6p-3f, -0x1.a03966p-6f, -0x1.e566aep-2f, -0x1.9c2ed8p-9f, -0x1.b40482p-3f, 0x1.86304ep-5f,
+        -0x1.8b52bcp-3f, 0x1.eed208p-8f, -0x1.3df9eap+0f, -0x1.2631c6p-7f, -0x1.972a0ap-2f, -0x1.5a8778p-5f, -0x1.0d044ep-2f, -0x1.6f9796p-5f,
+        -0x1.daee28p-2f, -0x1.b0276ep-5f, 0x1.3b6206p-4f, -0x1.e3ae84p-6f, -0x1.744822p-3f, -0x1.150572p-5f, -0x1.a032e2p-3f, -0x1.7f24cap-5f,
+        0x1.e596f6p-3f, -0x1.b3f9d6p-7f, 0x1.583a48p-3f, -0x1.71d932p-6f, 0x1.a2709cp-1f, -0x1.428c6ap-5f, 0x1.8aca1ap-2f, -0x1.58acfcp-6f,
+        0x1.0b12bep-4f, 0x1.0c2c28p-5f, 0x1.fc088ep-4f, -0x1.ce5a3ap-6f, 0x1.3c8f32p-2f, 0x1.2cb024p-5f, 0x1.1b2ffap-4f, 0x1.09e124p-5f
+    },
+    {
+        0x1.0acf42p-1f, 0x1.bdc1c6p-5f, 0x1.1f413ep-3f, -0x1.2ee006p-9f, -0x1.eea57ap-3f, -0x1.966962p-7f, 0x1.443cf6p-1f, -0x1.5a2930p-7f,
+        0x1.511a20p-8f, 0x1.487a74p-6f, 0x1.9c8d9cp-3f, -0x1.9dbe86p-5f, 0x1.8af8a6p-1f, -0x1.ebf584p-7f, 0x1.6b0b44p-5f, 0x1.73f2a4p-6f,
+        0x1.58f900p-3f, -0x1.500f5ap-11f, 0x1.72135ap-1f, -0x1.6fa454p-7f, 0x1.f2fe64p-5f, 0x1.709200p-6f, -0x1.099aeep-2f, 0x1.277ad4p-8f,
+        0x1.252c92p-1f, 0x1.f0f074p-6f, 0x1.3ebf2ap-3f, -0x1.2f71eap-7f, 0x1.090ba0p-5f, 0x1.0b82bcp-6f, 0x1.0b57aep-1f, 0x1.bdb90cp-6f,
+        0x1.e9f448p-3f, -0x1.d86e26p-5f, -0x1.ab0474p-5f, -0x1.265768p-9f, 0x1.40c176p-1f, -0x1.9461e0p-6f, -0x1.aecb34p-3f, -0x1.85c558p-7f,
+        -0x1.949500p-5f, -0x1.13e566p-4f, 0x1.a2e0a8p-2f, 0x1.aa47e6p-7f, -0x1.cf9d7cp-4f, -0x1.928c00p-5f, -0x1.c82b1ep-4f, -0x1.e42dfap-5f
+    },
+    {
+        0x1.8c9924p-2f, 0x1.490ecap-3f, -0x1.40afc4p-4f, 0x1.76dd92p-6f, 0x1.9eaa4cp-4f, 0x1.939a9ep-7f, 0x1.10f4eep-2f, 0x1.84681cp-3f,
+        0x1.024852p-2f, 0x1.970254p-8f, -0x1.d466d8p-6f, 0x1.a07f42p-8f, 0x1.086ef8p-2f, 0x1.087300p-3f, 0x1.7c8544p-2f, -0x1.65b26cp-6f,
+        0x1.a52f78p-4f, 0x1.520b90p-6f, 0x1.4733dcp-3f, 0x1.4c8b94p-4f, -0x1.e219a0p-7f, 0x1.4b1a48p-6f, 0x1.80ad64p-3f, 0x1.45e2cap-5f,
+        0x1.05856ap-2f, 0x1.686e76p-4f, -0x1.6f9826p-4f, -0x1.a4e014p-5f, -0x1.26b162p-5f, 0x1.c3b120p-5f, -0x1.942bdcp-3f, 0x1.0e2f62p-4f,
+        -0x1.073166p-2f, -0x1.32768cp-5f, 0x1.83a9f0p-4f, 0x1.52455ap-5f, -0x1.8abd02p-4f, 0x1.35d40ap-6f, 0x1.c87f14p-5f, -0x1.7479eap-6f,
+        0x1.17d35ap-2f, 0x1.ca88e4p-5f, -0x1.622956p+0f, 0x1.9100dcp-6f, -0x1.4f34b4p-1f, -0x1.3944cap-5f, 0x1.477686p-5f, 0x1.c4b2b2p-8f
+    },
+    {
+        -0x1.5e9e54p-2f, 0x1.0965b6p-3f, -0x1.a832b4p-4f, -0x1.918d9ep-6f, 0x1.83e88ep-4f, 0x1.47ee74p-7f, -0x1.63b736p-2f, 0x1.0c11e4p-3f,
+        -0x1.30be58p-3f, 0x1.4efea2p-8f, -0x1.0290b0p-7f, 0x1.8337ccp-8f, 0x1.794906p-2f, 0x1.c30b62p-4f, -0x1.89b8e8p-4f, 0x1.4d8010p-5f,
+        0x1.2522c8p-2f, -0x1.5777cap-6f, -0x1.39ca40p-1f, 0x1.06c53ap-8f, -0x1.98d3ccp-2f, -0x1.105ec4p-5f, -0x1.30ea0cp-3f, -0x1.243ed8p-6f,
+        -0x1.8baae0p-3f, 0x1.9ed448p-5f, 0x1.630edep-5f, 0x1.65659ap-6f, 0x1.de6946p-5f, -0x1.6aa454p-5f, -0x1.faa15cp-3f, -0x1.3d4adcp-5f,
+        0x1.824c7ap-4f, -0x1.470486p-7f, -0x1.1c9c5ap-5f, 0x1.8a98c2p-6f, 0x1.02154ap-1f, -0x1.6de730p-6f, 0x1.87a6bep-2f, -0x1.31c0c8p-4f,
+        0x1.838c68p-3f, 0x1.30f180p-5f, -0x1.0bac4ap-1f, -0x1.1b938ap-4f, 0x1.d73124p-4f, -0x1.91efa2p-7f, 0x1.342b56p-4f, 0x1.12ca8ap-5f
+    },
+    {
+        0x1.0c7568p-2f, -0x1.067002p-4f, 0x1.5a8b3ep-2f, -0x1.9a0148p-5f, -0x1.185e0ap-2f, 0x1.00ac0ap-5f, 0x1.734e16p-2f, -0x1.14c602p-11f,
+        0x1.d30284p-3f, -0x1.170f2ep-5f, 0x1.b9349cp-5f, 0x1.18fc0ep-4f, 0x1.ed024cp-6f, -0x1.7faf74p-5f, 0x1.5f8d6ep-4f, 0x1.09227ap-5f,
+        -0x1.e96e8cp-3f, 0x1.c54ac6p-5f, -0x1.3b5580p-6f, -0x1.74f7d2p-5f, -0x1.035920p-4f, -0x1.7479c2p-5f, -0x1.917d8ap-4f, -0x1.0a495ep-8f,
+        -0x1.63e1a4p-4f, -0x1.303b7ep-5f, -0x1.3d02c4p-6f, -0x1.4bb0d4p-7f, -0x1.af1898p-4f, 0x1.813636p-5f, 0x1.000fcap-3f, 0x1.dba348p-6f,
+        -0x1.fae26cp-4f, 0x1.4cf14cp-5f, -0x1.b2cfd0p-6f, -0x1.3adadcp-7f, -0x1.451eacp-2f, -0x1.24e974p-6f, -0x1.f208c2p-3f, 0x1.6c8e58p-7f,
+        0x1.766d84p-5f, 0x1.e70f00p-9f, -0x1.f58a36p-4f, 0x1.7ad49ep-5f, -0x1.9d1d2ep-3f, -0x1.2be00cp-8f, 0x1.4390b6p-2f, 0x1.2c426ap-5f
+    },
+    {
+        0x1.b49d42p-3f, 0x1.dd9d6cp-9f, -0x1.18dcc6p-4f, 0x1.489f16p-6f, -0x1.325be2p-2f, -0x1.cfe7c0p-8f, 0x1.4c9880p-2f, -0x1.652ca0p-8f,
+        0x1.375646p-2f, -0x1.e0b86ep-7f, -0x1.409db2p-6f, -0x1.4ae030p-5f, 0x1.113ccep-3f, -0x1.5bc260p-6f, 0x1.522364p-4f, -0x1.91cad6p-7f,
+        -0x1.9d6a1cp-3f, -0x1.7d4c42p-5f, -0x1.3d8230p-5f, 0x1.2edcb0p-7f, -0x1.41d6ccp-4f, 0x1.026f1cp-6f, -0x1.39ad4ap-2f, 0x1.f42f00p-6f,
+        0x1.6b674ap-3f, 0x1.597d2ep-5f, -0x1.49b676p-7f, 0x1.4db65cp-5f, 0x1.fe3906p-4f, -0x1.73326cp-14f, -0x1.338862p-2f, -0x1.23d4d0p-7f,
+        0x1.2c446ap-2f, 0x1.f79746p-7f, -0x1.110250p-2f, 0x1.026168p-5f, -0x1.0d7f6ap-3f, -0x1.986294p-6f, 0x1.85c75ap-4f, -0x1.47ade0p-6f,
+        -0x1.d5ac10p-4f, -0x1.8e8e86p-6f, -0x1.a995bcp-1f, -0x1.c4f188p-7f, -0x1.b2324ap-4f, -0x1.64d8c2p-6f, 0x1.72b85ap-7f, 0x1.764ed2p-8f
+    },
+    {
+        -0x1.50f142p-3f, 0x1.57225cp-6f, 0x1.a3800ep-3f, 0x1.02c74cp-7f, 0x1.f3a894p-5f, 0x1.856bacp-6f, 0x1.833b4ap-4f, -0x1.dabb4ap-6f,
+        0x1.91bc6ap-10f, -0x1.9c91ecp-6f, 0x1.2c716cp-4f, -0x1.80e704p-6f, 0x1.5bdccap-7f, 0x1.820d5cp-6f, 0x1.eb2ff8p-3f, 0x1.3566acp-7f,
+        -0x1.3541eep-3f, -0x1.4d3c1ap-5f, 0x1.073d82p-2f, -0x1.cd0c38p-8f, 0x1.374dc4p-2f, 0x1.8b1ffcp-6f, 0x1.078d38p-4f, -0x1.6773fcp-5f,
+        0x1.959da2p-4f, -0x1.88a820p-7f, 0x1.0f13dep-2f, -0x1.05bd98p-5f, 0x1.ba4fb0p-3f, 0x1.72e650p-5f, -0x1.6b603cp-3f, 0x1.0b3edep-6f,
+        0x1.a7c9b6p-4f, -0x1.9fb244p-8f, 0x1.11b16ep-2f, 0x1.d29bdcp-6f, -0x1.2e292ep-2f, -0x1.240488p-6f, -0x1.4e130ap-4f, 0x1.95eb12p-7f,
+        0x1.8305bep-3f, -0x1.1bff20p-5f, -0x1.67953ep-1f, 0x1.f0e8e6p-7f, 0x1.a92a5ep-5f, -0x1.cdb874p-9f, 0x1.27ca76p-4f, 0x1.292a58p-6f
+    },
+    {
+        0x1.5b4574p-5f, 0x1.07d816p-4f, -0x1.e62d6ap-7f, -0x1.1cc8ecp-5f, -0x1.35dd24p-3f, 0x1.1b40a2p-4f, 0x1.7a0e6ap-4f, 0x1.122f00p-3f,
+        0x1.8a6cbep-4f, -0x1.87706ap-5f, -0x1.da431ap-6f, 0x1.197e68p-4f, 0x1.3daa20p-4f, 0x1.d91cdap-4f, 0x1.6a3dbap-6f, -0x1.310d2cp-5f,
+        -0x1.2700c0p-3f, 0x1.093904p-4f, 0x1.70a284p-5f, 0x1.12da2cp-3f, 0x1.3fac22p-4f, 0x1.66a75ep-5f, 0x1.7ccc2ep-3f, 0x1.12e030p-4f,
+        -0x1.a531fep-3f, 0x1.458ecep-4f, -0x1.9c30e8p-4f, 0x1.175d66p-5f, -0x1.5c93acp-3f, 0x1.2def7ap-4f, -0x1.ab8e5ep-3f, 0x1.027dd6p-3f,
+        0x1.11f016p-3f, 0x1.ba25a2p-5f, -0x1.8e91d2p-4f, 0x1.2ab082p-6f, 0x1.a7ac1cp-4f, 0x1.74f5e0p-4f, -0x1.de361cp-4f, 0x1.7785dep-5f,
+        -0x1.af20eep-3f, 0x1.9caaaep-5f, 0x1.25683ap-4f, 0x1.43f9c8p-3f, 0x1.0de748p-3f, -0x1.13a260p-5f, -0x1.931b7cp-4f, 0x1.248aacp-4f
+    },
+    {
+        0x1.d0c9ccp-4f, -0x1.3c97d8p-3f, 0x1.6a9306p-4f, -0x1.40b4c2p-5f, 0x1.f5fd9ap-4f, 0x1.35a7e6p-4f, 0x1.6ddc20p-2f, -0x1.b19046p-4f,
+        -0x1.25797ap-6f, 0x1.c11e02p-7f, 0x1.26bd34p-3f, 0x1.0a472cp-7f, -0x1.376252p-5f, -0x1.820f40p-4f, -0x1.1a6684p-2f, -0x1.32c5a6p-5f,
+        0x1.ba39f0p-3f, 0x1.62c070p-5f, 0x1.dfd0a8p-2f, -0x1.14f00ap-18f, 0x1.48e938p-2f, -0x1.a41572p-7f, 0x1.ac6a66p-2f, 0x1.04ea82p-6f,
+        0x1.75eb2ep-3f, 0x1.e9b554p-6f, 0x1.68c970p-3f, 0x1.3c72a6p-5f, 0x1.a2a070p-3f, 0x1.eeabd2p-6f, 0x1.92f95cp-2f, 0x1.1520a2p-7f,
+        -0x1.d17e50p-4f, 0x1.a2a560p-10f, 0x1.41e6b8p-5f, 0x1.15093cp-4f, 0x1.1eab98p-6f, -0x1.21d698p-6f, 0x1.4fd836p-3f, -0x1.262b50p-5f,
+        0x1.a61c32p-3f, 0x1.030c3ap-6f, 0x1.9182dep-2f, 0x1.47ad68p-4f, 0x1.454c76p-2f, -0x1.f17116p-7f, 0x1.43688ap-2f, 0x1.0f5e3ep-4f
+    },
+    {
+        0x1.a833f8p-1f, -0x1.5784c0p-6f, 0x1.886276p-4f, 0x1.23913cp-7f, 0x1.a9150ep-3f, 0x1.ebcaeep-7f, 0x1.130a8ep-1f, -0x1.c8a000p-6f,
+        -0x1.e00b56p-3f, 0x1.f26f8cp-6f, 0x1.070b24p-2f, -0x1.1b3f1cp-6f, 0x1.186798p-1f, 0x1.d92994p-7f, 0x1.473d22p-2f, -0x1.fb5e02p-6f,
+        0x1.2bdbbcp-3f, 0x1.6ccb44p-8f, -0x1.55d152p-4f, 0x1.a8ddc6p-5f, -0x1.7d9e02p-5f, -0x1.a22764p-8f, -0x1.3671f2p-4f, -0x1.e3bf58p-5f,
+        0x1.d743f6p-5f, -0x1.14afc6p-5f, 0x1.1531bep-4f, -0x1.4f51a4p-5f, -0x1.bb2806p-4f, -0x1.b1bfc8p-5f, -0x1.02ed40p-1f, 0x1.906c4ap-5f,
+        -0x1.5f92ecp-3f, -0x1.b83cfcp-7f, 0x1.b92f02p-10f, 0x1.328112p-7f, 0x1.7c1048p-4f, -0x1.89834cp-7f, -0x1.657608p-2f, 0x1.d7c018p-7f,
+        0x1.78ef68p-3f, -0x1.3f981cp-5f, -0x1.5026ecp+0f, 0x1.e8491cp-8f, -0x1.29390cp-2f, -0x1.104b26p-5f, 0x1.352af0p-2f, 0x1.84d02ap-7f
+    },
+    {
+        -0x1.d882f0p-1f, 0x1.33b8fep-3f, -0x1.8b2f44p-2f, 0x1.6a957ap-5f, 0x1.435304p-5f, 0x1.c6b9dep-6f, -0x1.7f3e1ep-1f, 0x1.17ec18p-4f,
+        -0x1.1dffa8p-2f, -0x1.bc0028p-6f, 0x1.7aa35cp-7f, 0x1.3939a4p-9f, -0x1.09fdacp-2f, 0x1.932a60p-5f, 0x1.0cd614p-2f, 0x1.615860p-7f,
+        0x1.4d1092p-3f, 0x1.fdf09cp-6f, -0x1.27f244p-1f, 0x1.035dc4p-7f, -0x1.14e944p-5f, 0x1.2fc7e4p-7f, 0x1.7e3696p-3f, -0x1.418646p-6f,
+        -0x1.314878p-3f, 0x1.4d3228p-8f, -0x1.cf4400p-3f, -0x1.aabe6cp-6f, -0x1.831b7ep-6f, -0x1.8adadap-7f, 0x1.c3bf74p-4f, -0x1.125270p-4f,
+        0x1.964d3ap-3f, 0x1.b5ab36p-9f, 0x1.cf4fe2p-4f, -0x1.99f14ap-8f, 0x1.031d6ep-1f, 0x1.58fb66p-9f, 0x1.ac684ep-2f, -0x1.b66feap-6f,
+        0x1.d61182p-3f, 0x1.00a2ccp-4f, 0x1.ccb914p-4f, -0x1.cd0636p-5f, 0x1.c14ea0p-3f, 0x1.0f0aa4p-6f, 0x1.a816d8p-5f, 0x1.e6b9f6p-8f
+    },
+    {
+        -0x1.07fdd2p-3f, -0x1.b0970ap-6f, 0x1.214536p-2f, 0x1.e132fep-6f, -0x1.b4d6eap-3f, 0x1.19be56p-11f, -0x1.c881b2p-2f, -0x1.7c931ap-5f,
+        0x1.4406fap-2f, -0x1.9219e4p-5f, -0x1.f9cb8ep-4f, -0x1.8d54fap-7f, -0x1.016dc8p-2f, -0x1.159f50p-5f, -0x1.4df10ap-3f, -0x1.28ee66p-7f,
+        -0x1.0fc0a6p-4f, 0x1.49ec22p-8f, -0x1.d3b5bap-3f, -0x1.41207ep-7f, -0x1.153306p-6f, -0x1.80b980p-6f, 0x1.0f2732p-3f, -0x1.b016e2p-8f,
+        -0x1.3a72b2p-1f, -0x1.7238c4p-5f, -0x1.91db10p-4f, -0x1.e477b6p-6f, -0x1.39d8c0p-3f, -0x1.900db0p-5f, -0x1.627b80p-1f, -0x1.08d284p-7f,
+        0x1.8269bep-3f, -0x1.d64418p-6f, 0x1.e04232p-3f, -0x1.08c516p-4f, -0x1.0397d4p-1f, -0x1.d3d512p-6f, -0x1.4229f2p-3f, 0x1.ba08acp-7f,
+        -0x1.b03786p-5f, -0x1.2de944p-5f, -0x1.31f1fcp-1f, -0x1.1f2ccep-5f, -0x1.455e9ep-2f, -0x1.d54322p-7f, -0x1.5e6284p-5f, 0x1.1a0462p-8f
+    }
+};
+
+/*
+ * Weight 4:
+ * Name: sleepnet_stage3_weight4_step_columns_0_rest
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage3_weight4_step_columns_0_rest[12] = {
+    0x0.0p+0f, 0x0.0p+0f, 0x1.898a12p-4f, 0x1.0852e8p-3f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f,
+    0x1.db0ab8p-4f, 0x0.0p+0f, 0x1.794feep-4f, 0x0.0p+0f
 };
 
 static inline float sleepnet_stage3_ref_scalar_f32_relu(float a) {
@@ -1205,13 +1205,13 @@ static inline float sleepnet_stage3_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Reshape
- * Name: node_view_5
- * Inputs: line2, val_67
- * Outputs: view_5
+ * Name: node_view_13
+ * Inputs: line2, val_248
+ * Outputs: view_13
  * Attrs:
  *   allowzero: 1
  */
-EMX_NODE_FN void sleepnet_stage3_node0_node_view_5(const float input0[8][6], float output[1][48]) {
+EMX_NODE_FN void sleepnet_stage3_node0_node_view_13(const float input0[8][6], float output[1][48]) {
     const float *input0_data = (const float *)input0;
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 48; ++i1) {
@@ -1224,7 +1224,7 @@ EMX_NODE_FN void sleepnet_stage3_node0_node_view_5(const float input0[8][6], flo
  * Node 1:
  * OpType: Gemm
  * Name: node_linear
- * Inputs: view_5, step.columns.0.weight, step.columns.0.drive
+ * Inputs: view_13, step.columns.0.weight, night.network.branches.bias
  * Outputs: linear
  * Attrs:
  *   alpha: 1.0
@@ -1251,12 +1251,12 @@ EMX_NODE_FN void sleepnet_stage3_node1_node_linear(const float input_a[1][48], c
 /*
  * Node 2:
  * OpType: Relu
- * Name: node_relu
+ * Name: node_relu_5
  * Inputs: linear
- * Outputs: relu
+ * Outputs: relu_5
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage3_node2_node_relu(const float input0[1][12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage3_node2_node_relu_5(const float input0[1][12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage3_ref_scalar_f32_relu(input0[i0][i1]);
@@ -1267,12 +1267,12 @@ EMX_NODE_FN void sleepnet_stage3_node2_node_relu(const float input0[1][12], floa
 /*
  * Node 3:
  * OpType: Sub
- * Name: node_sub_3
- * Inputs: relu, step.columns.0.rest
+ * Name: node_sub_145
+ * Inputs: relu_5, step.columns.0.rest
  * Outputs: entry3
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage3_node3_node_sub_3(const float input0[1][12], const float input1[12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage3_node3_node_sub_145(const float input0[1][12], const float input1[12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage3_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -1286,13 +1286,13 @@ _Bool sleepnet_stage3_load(const char *path) {
 }
 
 void sleepnet_stage3(const float line2[restrict 8][6], float entry3[restrict 1][12]) {
-    float tmp0_view_5[1][48];
+    float tmp0_view_13[1][48];
     float tmp1_linear[1][12];
-    float tmp2_relu[1][12];
-    sleepnet_stage3_node0_node_view_5(line2, tmp0_view_5);
-    sleepnet_stage3_node1_node_linear(tmp0_view_5, sleepnet_stage3_weight1_step_columns_0_weight, sleepnet_stage3_weight2_step_columns_0_drive, tmp1_linear);
-    sleepnet_stage3_node2_node_relu(tmp1_linear, tmp2_relu);
-    sleepnet_stage3_node3_node_sub_3(tmp2_relu, sleepnet_stage3_weight3_step_columns_0_rest, entry3);
+    float tmp2_relu_5[1][12];
+    sleepnet_stage3_node0_node_view_13(line2, tmp0_view_13);
+    sleepnet_stage3_node1_node_linear(tmp0_view_13, sleepnet_stage3_weight3_step_columns_0_weight, sleepnet_stage3_weight1_night_network_branches_bias, tmp1_linear);
+    sleepnet_stage3_node2_node_relu_5(tmp1_linear, tmp2_relu_5);
+    sleepnet_stage3_node3_node_sub_145(tmp2_relu_5, sleepnet_stage3_weight4_step_columns_0_rest, entry3);
 }
 
 /*
@@ -1305,7 +1305,7 @@ void sleepnet_stage3(const float line2[restrict 8][6], float entry3[restrict 1][
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 98e776ebc3149911d6a5d7a25ab67e9c89e58440464ae058dd5774fa1e20ae38
+ * Model checksum (sha256): 0ffabb9ac4bd4ebaaa3a10cc67689738e24d9f9dc190ff54a99f14f962605bc5
  * Model name: sleepnet_stage4
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 4 Initializers: 4
@@ -1347,138 +1347,138 @@ void sleepnet_stage3(const float line2[restrict 8][6], float entry3[restrict 1][
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage4_weight1_step_columns_1_weight[12][36];
-extern const float sleepnet_stage4_weight2_step_columns_1_drive[12];
-extern const float sleepnet_stage4_weight3_step_columns_1_rest[12];
-extern const int64_t sleepnet_stage4_weight4_val_67[2];
+extern const int64_t sleepnet_stage4_weight1_val_248[2];
+extern const float sleepnet_stage4_weight2_step_columns_1_weight[12][36];
+extern const float sleepnet_stage4_weight3_step_columns_1_drive[12];
+extern const float sleepnet_stage4_weight4_step_columns_1_rest[12];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage4_weight1_step_columns_1_weight
- * Shape: (12, 36)
- * Elements: 432
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage4_weight1_step_columns_1_weight[12][36] = {
-    {
-        0x1.12477cp+0f, -0x1.95656ep-3f, 0x1.711982p-4f, 0x1.f13c96p-4f, -0x1.779adep-3f, 0x1.999702p-3f, 0x1.de53cep-4f, -0x1.fa24eap-7f,
-        0x1.16e03ep-3f, 0x1.f09e1ap-4f, 0x1.09cd56p-3f, 0x1.4a5d90p-4f, 0x1.1e0ae8p-4f, -0x1.9e9230p-3f, 0x1.f99e6cp-5f, 0x1.d136cep-4f,
-        -0x1.3a3cd0p-3f, -0x1.90bd4ep-9f, -0x1.abb9d6p-7f, -0x1.4572a4p-8f, -0x1.46793ep-5f, 0x1.559490p-4f, 0x1.f1408cp-6f, -0x1.54d006p-4f,
-        -0x1.c73302p-5f, 0x1.267854p-7f, -0x1.effc5ap-4f, 0x1.bbabc8p-4f, -0x1.0c356ep-2f, 0x1.d2d452p-6f, -0x1.da6172p-7f, -0x1.aaf7c6p-4f,
-        0x1.12f88ap-4f, 0x1.2fb8d4p-5f, -0x1.1649b8p-4f, -0x1.233832p-2f
-    },
-    {
-        0x1.2027f0p-5f, 0x1.1824c6p+0f, -0x1.d0edfcp-4f, -0x1.f8ce26p-4f, -0x1.ef7820p-5f, 0x1.9d7b4ep-11f, 0x1.5bf9a6p-4f, 0x1.d5b17ep-3f,
-        -0x1.3ba22ap-4f, 0x1.38b922p-4f, -0x1.8f6f48p-4f, 0x1.101ac2p-3f, -0x1.18bac8p-5f, -0x1.a13db6p-5f, -0x1.5b3a5cp-8f, -0x1.1c911ep-7f,
-        -0x1.61e1bap-6f, -0x1.29401ap-4f, 0x1.fa2990p-5f, -0x1.9e684ap-5f, 0x1.07ac7ap-6f, 0x1.a94fc8p-3f, -0x1.0e3786p-4f, 0x1.aadf10p-6f,
-        0x1.627bfcp-3f, -0x1.78287ap-6f, 0x1.a7841ap-4f, -0x1.7dd7e0p-6f, 0x1.54dc76p-4f, -0x1.397b20p-5f, -0x1.e1c636p-6f, 0x1.665afap-4f,
-        0x1.1daec8p-3f, -0x1.e0f6e2p-6f, -0x1.541c14p-11f, 0x1.c6d996p-3f
-    },
-    {
-        -0x1.bb0c4ep-5f, -0x1.421c26p-2f, 0x1.17637cp+0f, 0x1.00d558p-2f, 0x1.233bdcp-5f, 0x1.b0de8ap-5f, 0x1.148092p-3f, -0x1.87f91ep-3f,
-        0x1.3c4f48p-4f, -0x1.00327ep-2f, -0x1.5bd240p-7f, 0x1.a7938ap-3f, -0x1.47b74ep-5f, -0x1.dc4040p-3f, 0x1.cbd0cap-3f, 0x1.9a6e86p-6f,
-        0x1.52f682p-3f, -0x1.361ab6p-3f, -0x1.7e7066p-7f, -0x1.e289cep-4f, 0x1.04b568p-3f, -0x1.eb0dbcp-5f, -0x1.529d32p-4f, 0x1.54eedap-3f,
-        0x1.cd5e2ep-4f, -0x1.590e34p-4f, 0x1.5f4326p-6f, 0x1.7d8fb2p-4f, 0x1.015078p-2f, 0x1.4e855cp-7f, 0x1.8ea19ap-4f, -0x1.3df044p-4f,
-        -0x1.044cc6p-4f, 0x1.e9a28ap-7f, 0x1.1808bep-2f, 0x1.0dcb22p-7f
-    },
-    {
-        0x1.da1c98p-4f, -0x1.0ef75cp-3f, -0x1.fd33fcp-5f, 0x1.fd43d6p-1f, 0x1.001decp-4f, -0x1.f00016p-4f, 0x1.42b4d8p-5f, -0x1.bb0470p-6f,
-        0x1.734abcp-4f, -0x1.bdc102p-3f, 0x1.d648f6p-5f, 0x1.4da6fcp-5f, -0x1.51c6c0p-4f, -0x1.6e0294p-3f, 0x1.44a58ap-4f, 0x1.60c024p-6f,
-        0x1.94bb9ep-3f, -0x1.2ae968p-3f, -0x1.ec97cap-4f, 0x1.656b82p-5f, -0x1.936aaep-4f, -0x1.988652p-3f, -0x1.aeca78p-3f, 0x1.bf5bf0p-4f,
-        0x1.ae23eap-5f, -0x1.504bb2p-4f, -0x1.19c5e6p-5f, 0x1.fd337ap-4f, 0x1.34cce8p-3f, -0x1.bd533cp-5f, -0x1.632ec0p-4f, 0x1.246d5ap-4f,
-        -0x1.49d43ap-6f, -0x1.7f518ap-4f, 0x1.1a12dcp-6f, 0x1.1def06p-2f
-    },
-    {
-        -0x1.55c772p-7f, -0x1.33633ep-4f, 0x1.380342p-5f, 0x1.0645b6p-5f, 0x1.0d945ap+0f, -0x1.0d8a08p-3f, -0x1.c33596p-4f, -0x1.819156p-6f,
-        -0x1.5f6ff8p-4f, -0x1.ed5782p-4f, -0x1.ed5c8cp-5f, -0x1.51ba32p-3f, 0x1.99dad0p-5f, -0x1.16d91ep-4f, -0x1.4a4010p-3f, 0x1.e09934p-5f,
-        0x1.b44762p-6f, -0x1.ef4776p-4f, 0x1.ba8fcep-14f, -0x1.3db458p-4f, 0x1.e4b072p-5f, 0x1.282fcap-4f, 0x1.5ef57ep-3f, -0x1.2c4cf8p-3f,
-        -0x1.7076b0p-5f, -0x1.e7d136p-6f, -0x1.301b24p-2f, -0x1.7fd14ep-3f, -0x1.7bbbbcp-5f, -0x1.8b5e34p-5f, 0x1.71d6e4p-4f, 0x1.2c296ep-6f,
-        -0x1.919d1ep-4f, 0x1.51b5dep-3f, 0x1.a9a5cep-4f, -0x1.7f428ep-4f
-    },
-    {
-        -0x1.769bbap-5f, -0x1.55c16ap-3f, 0x1.d3590cp-4f, -0x1.d70d72p-6f, -0x1.94f43ep-7f, 0x1.00bfb8p+0f, -0x1.1e86a0p-5f, -0x1.02fb38p-3f,
-        0x1.de0c14p-4f, -0x1.676054p-4f, 0x1.086a00p-3f, -0x1.d830e0p-5f, 0x1.03aeeap-8f, 0x1.bf3e98p-3f, -0x1.6265a6p-3f, 0x1.da0f32p-4f,
-        0x1.4d5ff0p-4f, -0x1.7ee526p-4f, -0x1.aea032p-4f, 0x1.155440p-5f, 0x1.30b0f0p-5f, -0x1.59118cp-7f, 0x1.4e271cp-6f, 0x1.ca738cp-4f,
-        0x1.74eef0p-4f, 0x1.946ea8p-3f, 0x1.5ea9eap-6f, -0x1.49e300p-3f, 0x1.3bc84cp-7f, -0x1.e7a20ap-5f, 0x1.0342e6p-5f, 0x1.767c10p-4f,
-        -0x1.7d1528p-7f, -0x1.9cd88ep-7f, 0x1.ee75d6p-6f, -0x1.3b951ep-3f
-    },
-    {
-        -0x1.de6f40p-6f, -0x1.43c076p-3f, -0x1.3fa1b2p-4f, -0x1.a00bfcp-4f, -0x1.7c6c34p-3f, 0x1.c5fefep-4f, 0x1.1aaebap+0f, -0x1.23370ep-4f,
-        0x1.2bd03ep-5f, -0x1.20e346p-6f, -0x1.bc44fcp-4f, -0x1.370322p-3f, 0x1.631b98p-4f, -0x1.02b876p-4f, -0x1.43e4f4p-4f, 0x1.fcd058p-11f,
-        -0x1.1fd74ep-5f, 0x1.632d4ap-3f, -0x1.3bf9d8p-8f, -0x1.f20a2ep-5f, 0x1.3db77cp-8f, 0x1.b0a746p-6f, 0x1.1834c8p-4f, -0x1.84ebdcp-3f,
-        0x1.961088p-4f, -0x1.380fa2p-4f, -0x1.4d9436p-9f, 0x1.fa7936p-6f, -0x1.78882ap-3f, 0x1.a771a0p-7f, 0x1.9f59e0p-7f, -0x1.b27698p-4f,
-        0x1.6815e6p-4f, -0x1.2b750ep-5f, 0x1.1e091ap-6f, -0x1.e2a3b2p-4f
-    },
-    {
-        -0x1.fa472cp-6f, -0x1.d9585ep-5f, 0x1.7fa834p-4f, 0x1.650274p-5f, -0x1.460c0ep-4f, -0x1.bfb07cp-4f, 0x1.eb2f78p-4f, 0x1.1d9f92p+0f,
-        0x1.50aa24p-3f, -0x1.a04882p-4f, 0x1.4196dcp-9f, 0x1.336436p-5f, 0x1.24adf6p-4f, -0x1.39a9dep-4f, 0x1.2889dep-3f, 0x1.9ba79ap-6f,
-        -0x1.468556p-4f, 0x1.5095e8p-5f, -0x1.7fd028p-4f, 0x1.be82b4p-12f, -0x1.13c104p-5f, -0x1.331ae0p-4f, -0x1.0d5bdap-6f, -0x1.d82afcp-10f,
-        -0x1.56d1ecp-7f, -0x1.5da1f4p-3f, 0x1.f67920p-5f, 0x1.c28706p-4f, 0x1.9c9a66p-9f, -0x1.2a9244p-6f, 0x1.e5cb42p-4f, -0x1.5f3d12p-5f,
-        0x1.a01e4cp-7f, -0x1.e04712p-7f, -0x1.20f67ap-3f, 0x1.fd3e4ap-8f
-    },
-    {
-        0x1.33864ep-4f, -0x1.c122aap-4f, -0x1.9a7f00p-5f, 0x1.1142c2p-3f, -0x1.cfcc02p-5f, 0x1.42132ap-3f, -0x1.3164f2p-8f, -0x1.f132c4p-6f,
-        0x1.1a4db0p+0f, 0x1.000ee8p-4f, -0x1.044b80p-3f, -0x1.f321ccp-4f, 0x1.017320p-3f, -0x1.2cadcep-2f, 0x1.b9c420p-3f, 0x1.3a4ae2p-3f,
-        0x1.cfd9a0p-4f, -0x1.75b660p-6f, 0x1.8e31eep-4f, 0x1.13641ep-7f, 0x1.2b6782p-3f, -0x1.774d3cp-8f, -0x1.1b5c58p-4f, 0x1.41396cp-4f,
-        -0x1.4c35e0p-4f, -0x1.27f69cp-2f, 0x1.f6b474p-4f, -0x1.626182p-4f, -0x1.279646p-4f, 0x1.a4e096p-4f, -0x1.a3e33ep-4f, -0x1.45c5fcp-6f,
-        0x1.91758ap-5f, -0x1.f7e350p-5f, 0x1.1f338cp-3f, -0x1.9f9d9ap-7f
-    },
-    {
-        -0x1.569774p-6f, 0x1.2fcfb2p-4f, -0x1.ccb244p-6f, -0x1.45cc00p-3f, -0x1.f2b0a6p-8f, -0x1.08014ep-3f, 0x1.0b851ap-3f, 0x1.021272p-5f,
-        0x1.652e7cp-4f, 0x1.b1038ap-1f, -0x1.5a7af4p-4f, -0x1.037ac0p-4f, -0x1.36b2a0p-7f, -0x1.b62e64p-3f, 0x1.96ee0ap-7f, -0x1.33dcfcp-4f,
-        -0x1.180048p-3f, 0x1.7bae26p-5f, -0x1.2ef580p-3f, 0x1.d6bc4ap-5f, -0x1.b291dcp-4f, -0x1.8d2ea6p-6f, -0x1.841990p-7f, -0x1.3e1790p-4f,
-        0x1.37f60ap-4f, -0x1.33de5ep-2f, 0x1.461496p-4f, 0x1.39213cp-3f, 0x1.1ae85ep-3f, 0x1.0132e6p-5f, -0x1.4aa972p-3f, 0x1.d79858p-7f,
-        0x1.8499b8p-4f, -0x1.349ab8p-3f, -0x1.0b3a48p-4f, -0x1.7b6138p-4f
-    },
-    {
-        0x1.8f8b46p-6f, -0x1.2f8708p-3f, 0x1.10f9f2p-3f, -0x1.2b07acp-5f, -0x1.21e38ep-3f, -0x1.c29accp-3f, 0x1.22d196p-3f, 0x1.3ce884p-4f,
-        0x1.24fa5ap-3f, -0x1.4c6e3ep-6f, 0x1.b52896p-1f, -0x1.d80db6p-4f, -0x1.5382bap-4f, -0x1.08d49ep-2f, 0x1.e26c1cp-4f, 0x1.544eccp-4f,
-        -0x1.ad7680p-7f, -0x1.988810p-3f, -0x1.4b06f4p-5f, 0x1.d63164p-7f, 0x1.811784p-4f, 0x1.0f36e6p-5f, 0x1.247382p-4f, 0x1.4ebeb6p-9f,
-        -0x1.c15d68p-4f, -0x1.395e22p-2f, 0x1.12f192p-4f, 0x1.4fb020p-5f, 0x1.e414bep-6f, -0x1.c9a394p-6f, 0x1.2cd064p-4f, -0x1.c95b8cp-6f,
-        -0x1.1d4bfep-4f, 0x1.4a587cp-4f, -0x1.4fd1b4p-5f, -0x1.f12388p-4f
-    },
-    {
-        0x1.8b7bb4p-5f, -0x1.9d4d96p-4f, 0x1.e1b184p-5f, 0x1.b04a0cp-6f, 0x1.e31634p-4f, -0x1.66100ep-4f, 0x1.966518p-12f, -0x1.34ff6cp-4f,
-        -0x1.d36264p-5f, -0x1.0668cep-6f, 0x1.2f7246p-5f, 0x1.0a8b04p+0f, -0x1.cf47c2p-6f, -0x1.c19fa0p-7f, 0x1.cb8020p-4f, 0x1.0adce6p-3f,
-        0x1.7b4058p-6f, -0x1.34e32ap-4f, -0x1.f6d7f2p-4f, -0x1.2006eap-3f, -0x1.027c9ap-4f, 0x1.70693ep-4f, 0x1.0803bcp-3f, -0x1.e88688p-7f,
-        -0x1.6a0e68p-6f, 0x1.543c40p-2f, -0x1.79eb6ep-5f, -0x1.ea79e2p-6f, 0x1.cc6b9cp-4f, -0x1.271464p-3f, -0x1.d5135ep-5f, 0x1.76d972p-7f,
-        -0x1.05a64ap-5f, -0x1.670b96p-6f, 0x1.c80d94p-3f, 0x1.c5b1c0p-5f
-    }
-};
-
-/*
- * Weight 2:
- * Name: sleepnet_stage4_weight2_step_columns_1_drive
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage4_weight2_step_columns_1_drive[12] = {
-    0x1.0ca534p-2f, -0x1.5200c8p-3f, 0x1.8a465cp-2f, 0x1.b87f9cp-4f, -0x1.fc3914p-4f, -0x1.070560p-3f, -0x1.4746bep-5f, 0x1.d764c4p-3f,
-    0x1.ff7648p-3f, 0x1.b067f2p-5f, 0x1.93120cp-2f, 0x1.3c4abep-5f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage4_weight3_step_columns_1_rest
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage4_weight3_step_columns_1_rest[12] = {
-    0x1.0ca534p-2f, 0x0.0p+0f, 0x1.8a465cp-2f, 0x1.b87f9cp-4f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x1.d764c4p-3f,
-    0x1.ff7648p-3f, 0x1.b067f2p-5f, 0x1.93120cp-2f, 0x1.3c4abep-5f
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage4_weight4_val_67
+ * Name: sleepnet_stage4_weight1_val_248
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage4_weight4_val_67[2] = {
+const EMX_UNUSED int64_t sleepnet_stage4_weight1_val_248[2] = {
     1LL, -1LL
+};
+
+/*
+ * Weight 2:
+ * Name: sleepnet_stage4_weight2_step_columns_1_weight
+ * Shape: (12, 36)
+ * Elements: 432
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage4_weight2_step_columns_1_weight[12][36] = {
+    {
+        0x1.fe088ap-1f, -0x1.a39948p-3f, 0x1.1d44bap-4f, 0x1.3b7c2ep-4f, -0x1.046c88p-3f, 0x1.94e876p-4f, 0x1.66fd3ep-4f, -0x1.46553ap-4f,
+        0x1.f1a1e4p-4f, 0x1.be7bf8p-4f, 0x1.34f678p-5f, 0x1.10fb5cp-6f, 0x1.1dea88p-3f, -0x1.b920f8p-3f, 0x1.8221bep-5f, 0x1.8806aap-4f,
+        -0x1.571f26p-4f, -0x1.0be39ep-4f, -0x1.66c14ap-6f, -0x1.cb5edep-5f, -0x1.2df926p-6f, 0x1.8964fep-5f, 0x1.a19d56p-8f, -0x1.2f61b8p-5f,
+        0x1.417ae8p-10f, 0x1.f1fd72p-9f, -0x1.4d8534p-4f, 0x1.3f8f98p-4f, -0x1.0f31c6p-3f, -0x1.7a360ep-4f, -0x1.a7ed1cp-6f, -0x1.c05668p-4f,
+        0x1.bf535ep-5f, 0x1.144d74p-12f, -0x1.aed3dap-5f, -0x1.529aeap-3f
+    },
+    {
+        -0x1.b09614p-3f, 0x1.ba7040p-1f, 0x1.289070p-5f, -0x1.cdea1ep-4f, -0x1.96a2eap-4f, -0x1.0f5f2ap-3f, 0x1.c7d53cp-4f, -0x1.657a3cp-6f,
+        -0x1.67ec4cp-4f, 0x1.f5d074p-8f, -0x1.2e65c2p-2f, 0x1.8ea4a4p-5f, -0x1.631e42p-5f, -0x1.157f28p-2f, 0x1.0964b4p-3f, 0x1.8ee284p-4f,
+        -0x1.e31256p-3f, -0x1.afd410p-3f, 0x1.991a0cp-4f, -0x1.7cda52p-3f, -0x1.94b576p-4f, 0x1.d474acp-3f, -0x1.1f093cp-4f, 0x1.a64fd0p-3f,
+        0x1.60e2b6p-2f, -0x1.b0151ep-2f, 0x1.619b86p-3f, 0x1.fdb944p-4f, -0x1.063860p-2f, -0x1.aa4bc0p-3f, -0x1.60d3b0p-6f, -0x1.873b46p-5f,
+        -0x1.6fc50ap-4f, 0x1.722abcp-4f, 0x1.8cbd50p-3f, 0x1.45a39cp-2f
+    },
+    {
+        -0x1.b5a244p-2f, -0x1.9a1160p-4f, 0x1.2f438ep+0f, 0x1.5ebf8ep-4f, -0x1.95d956p-3f, -0x1.205850p-3f, 0x1.790792p-3f, -0x1.bf4682p-6f,
+        0x1.1872cap-4f, 0x1.6d3286p-3f, -0x1.4483e8p-3f, 0x1.9ac632p-6f, 0x1.e92ce8p-2f, -0x1.6e2cb6p-5f, 0x1.44f7c2p-4f, 0x1.c1ac48p-3f,
+        -0x1.4fd50ap-4f, -0x1.6014e8p-7f, -0x1.786edcp-6f, -0x1.5aeec8p-5f, 0x1.d41148p-9f, 0x1.219c48p-4f, 0x1.9e9aeap-6f, -0x1.038f84p-3f,
+        -0x1.1c2ec0p-2f, -0x1.59e4aap-5f, -0x1.31e3d0p-5f, 0x1.9b46b4p-4f, -0x1.583394p-5f, 0x1.547954p-5f, 0x1.82943cp-5f, -0x1.ffc896p-5f,
+        -0x1.7eb322p-5f, -0x1.8dc7c0p-5f, 0x1.a1bff4p-3f, -0x1.0beb6ep-2f
+    },
+    {
+        0x1.4b4268p-2f, 0x1.9ed372p-3f, 0x1.f0cf58p-13f, 0x1.1430bep+0f, -0x1.3be1a8p-3f, 0x1.4eaf6ap-4f, -0x1.119394p-8f, 0x1.5e58a0p-8f,
+        -0x1.10b49ep-4f, 0x1.5c173cp-6f, 0x1.f31e46p-3f, -0x1.1afd8cp-3f, -0x1.f902c2p-3f, 0x1.aa06fep-3f, 0x1.4f9710p-4f, 0x1.0314fcp-5f,
+        0x1.813a2ap-4f, 0x1.8f53b4p-3f, -0x1.12706ep-4f, -0x1.84fa4cp-7f, -0x1.ef6822p-3f, -0x1.3a2592p-6f, -0x1.7f7262p-4f, -0x1.8ece72p-5f,
+        -0x1.02e9fep-3f, 0x1.1b99c0p-3f, 0x1.048abep-5f, 0x1.5d3b82p-4f, 0x1.4f87e4p-3f, 0x1.23860ap-5f, 0x1.033126p-8f, -0x1.5d1298p-7f,
+        -0x1.8b57ccp-3f, 0x1.d3b786p-5f, 0x1.45a8f4p-6f, 0x1.4572dep-3f
+    },
+    {
+        -0x1.bc32c6p-5f, -0x1.19ce24p-3f, 0x1.f23b00p-4f, 0x1.0c06fep-6f, 0x1.da9694p-1f, -0x1.1b09f2p-2f, -0x1.018dbcp-4f, 0x1.369b6cp-4f,
+        -0x1.c452aep-8f, 0x1.56e20ap-4f, -0x1.cb3808p-4f, -0x1.090d68p-2f, 0x1.19f78ap-7f, -0x1.d0e690p-3f, 0x1.c76790p-6f, 0x1.7f117ap-4f,
+        -0x1.1045b6p-5f, -0x1.80436ep-3f, 0x1.3b7330p-6f, 0x1.e644dcp-10f, 0x1.bcc286p-4f, 0x1.2709bcp-3f, 0x1.4cbc0ap-4f, -0x1.bd8bb6p-3f,
+        -0x1.7ae328p-5f, -0x1.55f400p-3f, -0x1.b14fcap-6f, -0x1.0cb676p-8f, -0x1.cb79b6p-5f, -0x1.952324p-3f, 0x1.754b86p-4f, 0x1.fbcda4p-10f,
+        -0x1.1876dcp-9f, 0x1.1c4974p-3f, 0x1.4939d8p-5f, -0x1.92ec70p-3f
+    },
+    {
+        -0x1.bc2734p-4f, 0x1.3cccaep-3f, -0x1.1eeb10p-2f, -0x1.48336ap-3f, 0x1.100ab4p-4f, 0x1.980456p-1f, 0x1.9d5722p-5f, -0x1.40efbcp-3f,
+        0x1.db35b2p-3f, -0x1.b91b2ep-2f, -0x1.2999aep-4f, -0x1.f387c2p-7f, 0x1.4c450cp-3f, 0x1.fb9f12p-3f, -0x1.b44368p-3f, -0x1.5e7a42p-4f,
+        0x1.4b20dap-3f, -0x1.8037fcp-2f, 0x1.4c77dcp-8f, 0x1.d0b432p-6f, 0x1.651548p-3f, -0x1.44732ap-3f, -0x1.b54d7ap-4f, -0x1.09150ap-2f,
+        0x1.2f65a2p-4f, 0x1.764d5ep-3f, 0x1.4a5bb6p-3f, -0x1.5372c2p-2f, 0x1.0e0c52p-4f, -0x1.0bfd62p-2f, 0x1.3d0deep-3f, 0x1.a5a9f8p-3f,
+        0x1.8d67a2p-4f, 0x1.d51ed4p-5f, -0x1.5d07c6p-3f, 0x1.32848ap-4f
+    },
+    {
+        -0x1.5d9f34p-6f, -0x1.d8b966p-3f, -0x1.ff0ee8p-6f, -0x1.2e8e48p-4f, -0x1.38361ap-3f, -0x1.464704p-3f, 0x1.106c68p+0f, -0x1.7645cep-5f,
+        0x1.0447c6p-5f, -0x1.1b862cp-7f, -0x1.8a653cp-4f, -0x1.7f0b54p-4f, 0x1.eba990p-4f, -0x1.94bc34p-3f, -0x1.79058cp-6f, 0x1.814036p-7f,
+        -0x1.127b14p-5f, -0x1.d5a190p-7f, -0x1.9a97e0p-6f, -0x1.f88b0cp-6f, 0x1.f46846p-8f, 0x1.15cd98p-5f, 0x1.06ebc2p-5f, -0x1.b2a9a2p-4f,
+        0x1.050c46p-3f, -0x1.af5a64p-3f, -0x1.cfc3c6p-10f, 0x1.cefd30p-6f, -0x1.3184ecp-4f, -0x1.41486ep-4f, -0x1.b95b36p-7f, -0x1.0afe52p-4f,
+        0x1.1b0d52p-4f, -0x1.af2e86p-5f, 0x1.0ccc68p-6f, -0x1.dcb22cp-4f
+    },
+    {
+        -0x1.5bab04p-2f, -0x1.20ea5cp-5f, -0x1.a1f8e0p-5f, 0x1.27d078p-7f, -0x1.82f0d8p-3f, -0x1.eb52b4p-4f, 0x1.046fc4p-5f, 0x1.2af3dap+0f,
+        0x1.bd4f94p-4f, -0x1.15364cp-6f, -0x1.0f8198p-5f, -0x1.549c28p-4f, -0x1.7aee84p-3f, 0x1.019416p-7f, 0x1.469e9cp-3f, 0x1.ba3a62p-5f,
+        -0x1.7c013cp-3f, -0x1.38cd14p-3f, -0x1.fc2656p-5f, 0x1.587410p-4f, -0x1.d3ccacp-6f, 0x1.1bf544p-3f, -0x1.2b4312p-5f, 0x1.0b2baap-6f,
+        0x1.3c4050p-2f, -0x1.6f8ea4p-6f, 0x1.c3110cp-3f, 0x1.afd10cp-3f, -0x1.027538p-3f, -0x1.073c88p-2f, 0x1.78f158p-4f, -0x1.571a9ep-5f,
+        -0x1.6a833ep-6f, 0x1.19b7a2p-2f, -0x1.5aa35ap-7f, 0x1.f473a0p-5f
+    },
+    {
+        -0x1.bf59f6p-4f, -0x1.bf71e8p-5f, -0x1.af5f8ap-4f, 0x1.8e48e8p-5f, 0x1.21f4a2p-9f, 0x1.53d5eap-5f, -0x1.50ac9ep-6f, -0x1.04ca40p-5f,
+        0x1.14f03ep+0f, 0x1.58d254p-6f, -0x1.165fc4p-3f, -0x1.e3c144p-5f, 0x1.a95ceap-4f, -0x1.16a54cp-2f, 0x1.8d9e10p-4f, -0x1.8030e2p-6f,
+        0x1.3ef376p-4f, -0x1.117a84p-3f, 0x1.40ae20p-5f, 0x1.b9e758p-6f, 0x1.166b30p-3f, 0x1.2d736ep-4f, -0x1.278cf6p-5f, -0x1.be6368p-3f,
+        -0x1.0d3410p-3f, 0x1.228256p-5f, -0x1.bbe2d8p-5f, -0x1.94aaa6p-3f, -0x1.1760c8p-3f, -0x1.d4f3c8p-4f, -0x1.460abcp-4f, 0x1.b7a16ap-5f,
+        0x1.d0201ep-3f, -0x1.293884p-3f, -0x1.30f208p-3f, -0x1.50d580p-3f
+    },
+    {
+        0x1.57c62ap-3f, 0x1.1841f2p-2f, 0x1.4a1d56p-3f, -0x1.a99d00p-4f, 0x1.3ba604p-3f, 0x1.6a94b2p-3f, 0x1.196c68p-4f, 0x1.17e148p-4f,
+        0x1.53ed26p-4f, 0x1.e3d3b6p-1f, -0x1.b0553ep-4f, -0x1.2b3020p-4f, -0x1.69e550p-7f, -0x1.a82934p-3f, 0x1.7616b4p-4f, -0x1.5c4558p-4f,
+        -0x1.8ad5c8p-5f, 0x1.0a3f86p-2f, -0x1.289836p-3f, 0x1.51dcf8p-3f, -0x1.74b3cep-3f, -0x1.2a1570p-9f, -0x1.b42808p-7f, -0x1.4fb52cp-5f,
+        -0x1.79ce6cp-3f, -0x1.a7986cp-2f, 0x1.811824p-5f, 0x1.5b0f86p-4f, -0x1.3dcee2p-6f, -0x1.f81322p-7f, -0x1.f34ce2p-4f, 0x1.4bc334p-3f,
+        -0x1.0cad3ap-3f, -0x1.939ba6p-3f, -0x1.2fd9dcp-4f, 0x1.a3eebcp-5f
+    },
+    {
+        -0x1.88ab9cp-5f, -0x1.1698d8p-2f, 0x1.80d30ap-4f, -0x1.a26674p-11f, -0x1.f68e80p-4f, -0x1.d27810p-5f, 0x1.25ef9cp-4f, 0x1.729bbap-5f,
+        0x1.d9601cp-5f, -0x1.365838p-7f, 0x1.b9711ap-1f, -0x1.c50184p-10f, -0x1.34675ap-4f, -0x1.ab4ba0p-2f, 0x1.19517ap-5f, 0x1.2c1586p-4f,
+        -0x1.ba5ceap-6f, -0x1.1f54f4p-4f, -0x1.38c13ep-4f, -0x1.644e42p-11f, 0x1.22b79ap-6f, -0x1.344aeep-6f, 0x1.5f5866p-5f, -0x1.9fadecp-7f,
+        -0x1.556178p-3f, -0x1.e1b446p-2f, 0x1.acfe8ep-7f, 0x1.8de4d4p-6f, 0x1.b508e2p-5f, 0x1.5eb3fep-3f, 0x1.7eaeccp-7f, -0x1.2b6d2ep-6f,
+        -0x1.b1b508p-4f, 0x1.1c808ap-5f, -0x1.2753b0p-4f, -0x1.14b0aep-3f
+    },
+    {
+        0x1.33a40cp-3f, -0x1.c84bf0p-3f, 0x1.091f80p-5f, 0x1.fee2e6p-5f, 0x1.064720p-7f, -0x1.bce344p-3f, 0x1.5923c6p-9f, 0x1.0dc290p-3f,
+        -0x1.e6f306p-4f, 0x1.64c424p-5f, 0x1.71498cp-3f, 0x1.c90c02p-1f, -0x1.55a348p-8f, 0x1.da0976p-4f, -0x1.3ed85cp-8f, 0x1.a7c13cp-4f,
+        -0x1.655346p-7f, -0x1.82526cp-4f, -0x1.12b980p-4f, -0x1.49316ep-4f, -0x1.f81698p-5f, -0x1.a3ef36p-5f, 0x1.5d18a4p-3f, -0x1.f4ce06p-5f,
+        -0x1.b8c3c6p-6f, 0x1.81d962p-2f, -0x1.32f99cp-4f, -0x1.0d85c8p-5f, 0x1.11e672p-3f, -0x1.0b77fep-3f, -0x1.a03682p-9f, -0x1.ce683cp-4f,
+        0x1.71cc78p-5f, -0x1.faa650p-4f, 0x1.909ceap-3f, 0x1.357ad0p-5f
+    }
+};
+
+/*
+ * Weight 3:
+ * Name: sleepnet_stage4_weight3_step_columns_1_drive
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage4_weight3_step_columns_1_drive[12] = {
+    0x1.84f2c4p-3f, -0x1.bddb6cp-3f, 0x1.2f5c6cp-2f, 0x1.693beep-4f, 0x1.58d3fep-3f, -0x1.772f2cp-3f, 0x1.44ad76p-6f, 0x1.b61d76p-3f,
+    0x1.09caf0p-2f, 0x1.13efeap-5f, 0x1.34d060p-2f, -0x1.fa6f14p-6f
+};
+
+/*
+ * Weight 4:
+ * Name: sleepnet_stage4_weight4_step_columns_1_rest
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage4_weight4_step_columns_1_rest[12] = {
+    0x1.84f2c4p-3f, 0x0.0p+0f, 0x1.2f5c6cp-2f, 0x1.693beep-4f, 0x1.58d3fep-3f, 0x0.0p+0f, 0x1.44ad76p-6f, 0x1.b61d76p-3f,
+    0x1.09caf0p-2f, 0x1.13efeap-5f, 0x1.34d060p-2f, 0x0.0p+0f
 };
 
 static inline float sleepnet_stage4_ref_scalar_f32_relu(float a) {
@@ -1492,13 +1492,13 @@ static inline float sleepnet_stage4_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Reshape
- * Name: node_view_6
- * Inputs: line3, val_67
- * Outputs: view_6
+ * Name: node_view_14
+ * Inputs: line3, val_248
+ * Outputs: view_14
  * Attrs:
  *   allowzero: 1
  */
-EMX_NODE_FN void sleepnet_stage4_node0_node_view_6(const float input0[3][12], float output[1][36]) {
+EMX_NODE_FN void sleepnet_stage4_node0_node_view_14(const float input0[3][12], float output[1][36]) {
     const float *input0_data = (const float *)input0;
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 36; ++i1) {
@@ -1511,7 +1511,7 @@ EMX_NODE_FN void sleepnet_stage4_node0_node_view_6(const float input0[3][12], fl
  * Node 1:
  * OpType: Gemm
  * Name: node_linear_1
- * Inputs: view_6, step.columns.1.weight, step.columns.1.drive
+ * Inputs: view_14, step.columns.1.weight, step.columns.1.drive
  * Outputs: linear_1
  * Attrs:
  *   alpha: 1.0
@@ -1538,12 +1538,12 @@ EMX_NODE_FN void sleepnet_stage4_node1_node_linear_1(const float input_a[1][36],
 /*
  * Node 2:
  * OpType: Relu
- * Name: node_relu_1
+ * Name: node_relu_6
  * Inputs: linear_1
- * Outputs: relu_1
+ * Outputs: relu_6
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage4_node2_node_relu_1(const float input0[1][12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage4_node2_node_relu_6(const float input0[1][12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage4_ref_scalar_f32_relu(input0[i0][i1]);
@@ -1554,12 +1554,12 @@ EMX_NODE_FN void sleepnet_stage4_node2_node_relu_1(const float input0[1][12], fl
 /*
  * Node 3:
  * OpType: Sub
- * Name: node_sub_4
- * Inputs: relu_1, step.columns.1.rest
+ * Name: node_sub_146
+ * Inputs: relu_6, step.columns.1.rest
  * Outputs: entry4
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage4_node3_node_sub_4(const float input0[1][12], const float input1[12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage4_node3_node_sub_146(const float input0[1][12], const float input1[12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage4_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -1573,13 +1573,13 @@ _Bool sleepnet_stage4_load(const char *path) {
 }
 
 void sleepnet_stage4(const float line3[restrict 3][12], float entry4[restrict 1][12]) {
-    float tmp0_view_6[1][36];
+    float tmp0_view_14[1][36];
     float tmp1_linear_1[1][12];
-    float tmp2_relu_1[1][12];
-    sleepnet_stage4_node0_node_view_6(line3, tmp0_view_6);
-    sleepnet_stage4_node1_node_linear_1(tmp0_view_6, sleepnet_stage4_weight1_step_columns_1_weight, sleepnet_stage4_weight2_step_columns_1_drive, tmp1_linear_1);
-    sleepnet_stage4_node2_node_relu_1(tmp1_linear_1, tmp2_relu_1);
-    sleepnet_stage4_node3_node_sub_4(tmp2_relu_1, sleepnet_stage4_weight3_step_columns_1_rest, entry4);
+    float tmp2_relu_6[1][12];
+    sleepnet_stage4_node0_node_view_14(line3, tmp0_view_14);
+    sleepnet_stage4_node1_node_linear_1(tmp0_view_14, sleepnet_stage4_weight2_step_columns_1_weight, sleepnet_stage4_weight3_step_columns_1_drive, tmp1_linear_1);
+    sleepnet_stage4_node2_node_relu_6(tmp1_linear_1, tmp2_relu_6);
+    sleepnet_stage4_node3_node_sub_146(tmp2_relu_6, sleepnet_stage4_weight4_step_columns_1_rest, entry4);
 }
 
 /*
@@ -1592,7 +1592,7 @@ void sleepnet_stage4(const float line3[restrict 3][12], float entry4[restrict 1]
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): aadf6ed2e8eeed4bc8d46e0939b8dddedd002172f3f375916991a77c258ebf38
+ * Model checksum (sha256): 5db60f5847f577af973d1116be049eb3aa52bd32482750a1d53a748344a2000d
  * Model name: sleepnet_stage5
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 5 Initializers: 7
@@ -1634,174 +1634,174 @@ void sleepnet_stage4(const float line3[restrict 3][12], float entry4[restrict 1]
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage5_weight1_step_columns_2_weight[12][36];
-extern const float sleepnet_stage5_weight2_step_columns_2_drive[12];
-extern const float sleepnet_stage5_weight3_step_columns_2_rest[12];
-extern const int64_t sleepnet_stage5_weight4_val_12[1];
-extern const int64_t sleepnet_stage5_weight5_val_35[1];
-extern const int64_t sleepnet_stage5_weight6_val_94[1];
-extern const int64_t sleepnet_stage5_weight7_val_98[2];
+extern const int64_t sleepnet_stage5_weight1_val_33[1];
+extern const int64_t sleepnet_stage5_weight2_val_56[1];
+extern const int64_t sleepnet_stage5_weight3_val_275[1];
+extern const int64_t sleepnet_stage5_weight4_val_279[2];
+extern const float sleepnet_stage5_weight5_step_columns_2_weight[12][36];
+extern const float sleepnet_stage5_weight6_step_columns_2_drive[12];
+extern const float sleepnet_stage5_weight7_step_columns_2_rest[12];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage5_weight1_step_columns_2_weight
- * Shape: (12, 36)
- * Elements: 432
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage5_weight1_step_columns_2_weight[12][36] = {
-    {
-        0x1.0b82d2p+0f, -0x1.065b3cp-3f, -0x1.ac30cap-4f, 0x1.b036e8p-4f, -0x1.dd8e32p-7f, -0x1.59b98ep-5f, 0x1.061b30p-6f, 0x1.6d8b64p-4f,
-        0x1.08b76cp-3f, -0x1.05f3c0p-5f, 0x1.762832p-4f, -0x1.169864p-3f, 0x1.d916cep-6f, -0x1.c5edacp-3f, 0x1.1dd18ap-6f, -0x1.8341c8p-4f,
-        -0x1.6779f6p-4f, -0x1.09193ep-2f, 0x1.38aca2p-6f, -0x1.276e54p-3f, 0x1.865442p-5f, -0x1.9d6e92p-5f, 0x1.33b622p-3f, -0x1.bf6e4ep-3f,
-        0x1.00174ap-4f, -0x1.0d01a6p-3f, -0x1.e1d3fap-4f, -0x1.eda290p-4f, -0x1.cfdbbep-6f, -0x1.4f285ep-5f, 0x1.45ec46p-3f, -0x1.80607ap-5f,
-        0x1.d96c50p-4f, 0x1.15402ap-3f, -0x1.bb85aep-6f, -0x1.3e3bc4p-2f
-    },
-    {
-        0x1.c5328ap-5f, 0x1.f5c460p-1f, -0x1.3cb3cap-6f, -0x1.8058bcp-4f, -0x1.678b2ep-6f, -0x1.0793e6p-6f, 0x1.d6b116p-4f, -0x1.972184p-4f,
-        -0x1.538910p-3f, -0x1.c60bf0p-4f, -0x1.185ec6p-5f, -0x1.eb152ep-4f, 0x1.a4247ep-8f, 0x1.249eccp-3f, -0x1.7a3c64p-2f, -0x1.2fd95ep-7f,
-        -0x1.4618a4p-3f, -0x1.ee0c8ep-4f, 0x1.10d296p-4f, -0x1.07fdb2p-4f, -0x1.1c8d2ep-6f, 0x1.f4d4aep-9f, -0x1.fde58ep-5f, -0x1.6ffe20p-4f,
-        -0x1.40b69ep-7f, -0x1.b56f9ap-5f, -0x1.b1db14p-4f, -0x1.490558p-6f, -0x1.6fd65ap-7f, -0x1.4af53ap-6f, 0x1.439fd0p-4f, 0x1.b054f4p-4f,
-        -0x1.83f732p-5f, -0x1.a68ceap-3f, 0x1.b778f6p-7f, 0x1.b7195ep-4f
-    },
-    {
-        -0x1.21c5a4p-4f, -0x1.dd4cdap-3f, 0x1.dcfc86p-1f, 0x1.99fd30p-5f, 0x1.365090p-4f, -0x1.20e31cp-4f, -0x1.ae234ep-4f, -0x1.902efap-6f,
-        0x1.269aa2p-4f, 0x1.818d3ep-4f, -0x1.2f2c2ep-6f, -0x1.b4d1bep-6f, 0x1.72e866p-5f, 0x1.f8a244p-3f, -0x1.6ac3c8p-2f, -0x1.451372p-2f,
-        0x1.e5b196p-8f, 0x1.5db594p-3f, 0x1.5618ccp-5f, -0x1.0097d6p-3f, -0x1.4e592cp-2f, 0x1.625fe6p-4f, -0x1.889794p-4f, -0x1.580008p-4f,
-        -0x1.ef1640p-4f, 0x1.ba3ce8p-4f, -0x1.97fb9ep-3f, -0x1.9902a4p-3f, -0x1.daa0b2p-3f, -0x1.30bcf4p-3f, -0x1.a42fb6p-5f, -0x1.ac13cap-10f,
-        -0x1.7e5472p-6f, 0x1.3bcc96p-3f, -0x1.28226cp-8f, -0x1.7a9846p-2f
-    },
-    {
-        -0x1.066cd6p-4f, -0x1.38eb16p-3f, 0x1.cdc62ap-6f, 0x1.c81528p-1f, -0x1.85fc00p-4f, -0x1.31caa8p-3f, -0x1.250d7ap-4f, -0x1.58bf2ap-4f,
-        0x1.ddce4ep-6f, 0x1.5ae594p-5f, -0x1.bc854cp-4f, -0x1.6271a0p-4f, -0x1.247c46p-4f, 0x1.00618ep-3f, -0x1.ddefc0p-4f, 0x1.77e150p-4f,
-        0x1.768512p-5f, 0x1.957994p-5f, -0x1.135af4p-5f, -0x1.9e061cp-5f, -0x1.f430d8p-5f, 0x1.a241dep-9f, 0x1.1efefap-5f, 0x1.c863c0p-5f,
-        -0x1.5fd7d0p-3f, -0x1.6c169ap-5f, 0x1.348ea8p-4f, -0x1.b337e8p-4f, 0x1.4ae502p-3f, 0x1.61cfcep-3f, -0x1.8a3456p-3f, 0x1.02a030p-3f,
-        0x1.955cd8p-6f, -0x1.ab657cp-6f, -0x1.bb34e2p-3f, 0x1.a461a6p-4f
-    },
-    {
-        0x1.d16b44p-5f, -0x1.b8fb72p-4f, 0x1.bb48c4p-4f, -0x1.eff366p-4f, 0x1.216558p+0f, 0x1.7cc492p-3f, -0x1.0e5faap-4f, -0x1.302212p-3f,
-        -0x1.493018p-6f, -0x1.3d117ap-4f, -0x1.761520p-4f, -0x1.7fc31ep-4f, -0x1.07b5f2p-4f, 0x1.bf99b2p-4f, -0x1.3b8230p-2f, -0x1.e7a2b2p-4f,
-        -0x1.fa3854p-3f, 0x1.834b72p-5f, -0x1.ab1162p-4f, 0x1.1e98c8p-3f, 0x1.27a990p-3f, 0x1.217a34p-4f, 0x1.c390c6p-4f, -0x1.0d1f26p-2f,
-        -0x1.b685aap-10f, -0x1.cf8680p-3f, -0x1.91a9f2p-8f, 0x1.aa6070p-4f, 0x1.3471dep-6f, 0x1.714dc2p-4f, 0x1.437494p-4f, -0x1.7a513cp-11f,
-        0x1.8f14cep-3f, -0x1.0599fep-4f, 0x1.310422p-5f, -0x1.b6588ap-7f
-    },
-    {
-        0x1.622482p-4f, -0x1.d4ab4ep-4f, -0x1.815a02p-3f, -0x1.1bb29ep-4f, 0x1.7d10aap-7f, 0x1.1da57ep+0f, 0x1.d99c80p-4f, -0x1.84e0e8p-4f,
-        -0x1.bb3bf8p-6f, 0x1.7d26d8p-5f, 0x1.433520p-5f, -0x1.d8b150p-3f, -0x1.363b50p-3f, 0x1.0481cap-3f, 0x1.580a2cp-5f, 0x1.54db74p-5f,
-        0x1.1a9ba8p-4f, -0x1.fe6090p-8f, 0x1.21fcc0p-3f, 0x1.2e2a6ep-3f, 0x1.90a902p-4f, 0x1.1d131ep-6f, -0x1.131052p-3f, -0x1.003a5ep-6f,
-        -0x1.f8a78ep-4f, -0x1.fad44ap-4f, 0x1.c1ca20p-3f, 0x1.27a3f4p-3f, 0x1.22b650p-4f, -0x1.6b0c70p-4f, -0x1.ce0490p-4f, -0x1.3c1f5ap-4f,
-        0x1.d65272p-4f, -0x1.2ab352p-5f, -0x1.923d28p-5f, 0x1.4118b2p-3f
-    },
-    {
-        0x1.32ecbcp-3f, 0x1.a7e512p-5f, 0x1.073416p-3f, -0x1.d80e8ap-4f, -0x1.c54314p-3f, -0x1.c4d5a2p-4f, 0x1.0c8b2cp+0f, 0x1.ddd766p-4f,
-        -0x1.9891e4p-4f, -0x1.3a9a66p-5f, 0x1.0cf732p-3f, 0x1.6d4c24p-8f, 0x1.709b90p-6f, 0x1.60539ap-5f, 0x1.83ce6cp-5f, 0x1.1230e0p-5f,
-        -0x1.682628p-4f, -0x1.6c8068p-5f, 0x1.579290p-3f, -0x1.6132a2p-5f, -0x1.7e09fcp-4f, 0x1.173d0ep-3f, 0x1.f17966p-4f, -0x1.e79022p-5f,
-        0x1.e3a64cp-4f, -0x1.f2e8dep-4f, 0x1.fe6b82p-5f, 0x1.7ab404p-5f, -0x1.222790p-4f, -0x1.da7a8cp-5f, 0x1.3907c2p-3f, 0x1.9b19b8p-4f,
-        -0x1.dddd44p-6f, 0x1.0ff772p-4f, -0x1.0b59d6p-4f, -0x1.cae12cp-4f
-    },
-    {
-        0x1.2441e0p-4f, -0x1.20c3c4p-5f, 0x1.171d7cp-3f, 0x1.71a7c0p-6f, 0x1.40ab56p-7f, -0x1.a37b58p-4f, 0x1.4cf0bap-5f, 0x1.0baaf6p+0f,
-        -0x1.25662ep-4f, -0x1.5d1edcp-7f, 0x1.9fdd58p-5f, -0x1.0f779ap-4f, 0x1.0f3146p-7f, -0x1.a53380p-5f, 0x1.05cafep-3f, -0x1.b34570p-5f,
-        -0x1.448f6cp-3f, -0x1.e8b108p-3f, 0x1.33fdaap-3f, -0x1.ea133ap-5f, 0x1.9f2ef2p-6f, 0x1.8415f4p-8f, 0x1.7f6d72p-4f, 0x1.853ffep-4f,
-        0x1.9506bap-7f, -0x1.723582p-3f, -0x1.6964f8p-4f, -0x1.05086ep-3f, 0x1.2f80c8p-3f, 0x1.28c0fap-5f, 0x1.35f03ap-3f, -0x1.4bc2e8p-3f,
-        0x1.bdeaf8p-4f, -0x1.73ce56p-4f, -0x1.239dacp-3f, -0x1.e4e07ep-6f
-    },
-    {
-        0x1.50e702p-5f, -0x1.fbf222p-3f, 0x1.ed90aap-5f, -0x1.8d38b4p-5f, 0x1.c53ac4p-5f, -0x1.946f7ap-4f, 0x1.1321e6p-4f, 0x1.a5b12ep-5f,
-        0x1.eb9692p-1f, -0x1.471db8p-3f, -0x1.2d7c7ap-8f, 0x1.b3874ep-4f, 0x1.68f6f8p-6f, -0x1.48e9aep-4f, -0x1.0b5eeep-3f, -0x1.30485cp-3f,
-        -0x1.fc144ep-5f, 0x1.474efcp-4f, 0x1.ea64aep-5f, 0x1.af7baap-7f, -0x1.a959c0p-4f, -0x1.657fdep-7f, 0x1.4e8344p-3f, -0x1.8b2bc0p-3f,
-        0x1.0b1e06p-5f, -0x1.1ce46ap-4f, -0x1.976e4ep-7f, -0x1.ee67c6p-4f, -0x1.270b66p-3f, -0x1.5fa4f4p-3f, -0x1.644b5ep-5f, 0x1.4a71acp-3f,
-        0x1.1be682p-3f, 0x1.a406d6p-4f, 0x1.4aac24p-3f, 0x1.9b485ap-4f
-    },
-    {
-        -0x1.494580p-4f, 0x1.e79184p-5f, -0x1.18f214p-3f, 0x1.13f04ep-4f, -0x1.a66ddap-4f, 0x1.91db6ap-5f, 0x1.195050p-5f, 0x1.179240p-4f,
-        0x1.837b2ep-3f, 0x1.de196ap-1f, 0x1.135124p-8f, 0x1.4beec0p-4f, -0x1.aad054p-7f, 0x1.010ce8p-6f, 0x1.255c22p-3f, 0x1.a9c5b0p-4f,
-        0x1.ae20bcp-5f, -0x1.e9103ap-4f, 0x1.e4dd70p-8f, 0x1.2943c2p-7f, -0x1.dcb132p-5f, 0x1.646554p-4f, -0x1.81b8a6p-6f, -0x1.2c24dcp-7f,
-        -0x1.0a5e6ep-7f, 0x1.3aa666p-2f, -0x1.20403ep-3f, -0x1.559be6p-3f, 0x1.1026bep-3f, 0x1.2093d2p-1f, 0x1.0daebep-5f, -0x1.a3c65ep-4f,
-        -0x1.70cd6ep-3f, 0x1.8167f6p-4f, -0x1.d7c45ap-3f, 0x1.2b6488p-3f
-    },
-    {
-        0x1.97c014p-4f, -0x1.588d40p-3f, 0x1.56c562p-3f, -0x1.899ee8p-6f, -0x1.afedb6p-7f, -0x1.f1358cp-4f, 0x1.34b45cp-5f, 0x1.02e48ap-3f,
-        0x1.ca6da8p-4f, 0x1.972336p-6f, 0x1.f6e3fap-1f, 0x1.4da39ep-4f, 0x1.8a34dep-3f, -0x1.17e000p-5f, 0x1.8ec82ap-5f, -0x1.7df778p-4f,
-        -0x1.369b06p-4f, 0x1.e7c0ecp-6f, 0x1.29ade8p-7f, 0x1.5b7076p-4f, -0x1.135d2cp-3f, 0x1.d4e7e2p-10f, -0x1.d5c12cp-6f, 0x1.80d496p-4f,
-        0x1.1fc0aep-3f, 0x1.c2c21ap-4f, -0x1.06049cp-4f, -0x1.9262aep-8f, -0x1.5b033cp-5f, -0x1.2ab6d0p-5f, 0x1.211c4ep-3f, 0x1.ed24c8p-7f,
-        -0x1.895852p-4f, -0x1.714fe6p-4f, -0x1.084f82p-3f, -0x1.a67d10p-4f
-    },
-    {
-        0x1.91e3f0p-5f, -0x1.293968p-2f, -0x1.54963ep-5f, -0x1.d7f396p-4f, -0x1.168694p-7f, -0x1.1c9eeep-4f, -0x1.b1a17cp-6f, -0x1.9df6aep-3f,
-        0x1.75e982p-4f, -0x1.3558c6p-3f, -0x1.cf4c18p-9f, 0x1.fbdfe4p-1f, -0x1.6aac88p-3f, 0x1.288102p-2f, -0x1.6c0cfap-2f, -0x1.4a27f0p-2f,
-        -0x1.3f6026p-4f, 0x1.ccea62p-4f, 0x1.5dca90p-5f, 0x1.115b3cp-3f, -0x1.5917f4p-3f, 0x1.580344p-3f, 0x1.830152p-5f, -0x1.41c83ap-2f,
-        -0x1.3e78a0p-6f, -0x1.5625ecp-4f, -0x1.35e6b6p-6f, 0x1.cc31a2p-4f, 0x1.f71992p-6f, 0x1.ee2256p-6f, 0x1.3d0af4p-4f, 0x1.760ed0p-3f,
-        0x1.425b84p-3f, 0x1.bbcf74p-9f, 0x1.4b3a8cp-8f, -0x1.230da8p-3f
-    }
-};
-
-/*
- * Weight 2:
- * Name: sleepnet_stage5_weight2_step_columns_2_drive
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage5_weight2_step_columns_2_drive[12] = {
-    0x1.830b58p-2f, -0x1.2aacbcp-2f, -0x1.976472p-4f, -0x1.3974a4p-3f, 0x1.b996acp-5f, -0x1.425228p-3f, 0x1.7250f0p-2f, 0x1.843142p-2f,
-    0x1.350520p-1f, -0x1.7e9448p-6f, 0x1.1ceb20p-1f, -0x1.27091ep-2f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage5_weight3_step_columns_2_rest
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage5_weight3_step_columns_2_rest[12] = {
-    0x1.830b58p-2f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x1.b996acp-5f, 0x0.0p+0f, 0x1.7250f0p-2f, 0x1.843142p-2f,
-    0x1.350520p-1f, 0x0.0p+0f, 0x1.1ceb20p-1f, 0x0.0p+0f
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage5_weight4_val_12
+ * Name: sleepnet_stage5_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage5_weight4_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage5_weight1_val_33[1] = {
     0LL
 };
 
 /*
- * Weight 5:
- * Name: sleepnet_stage5_weight5_val_35
+ * Weight 2:
+ * Name: sleepnet_stage5_weight2_val_56
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage5_weight5_val_35[1] = {
+const EMX_UNUSED int64_t sleepnet_stage5_weight2_val_56[1] = {
     9223372036854775807LL
 };
 
 /*
- * Weight 6:
- * Name: sleepnet_stage5_weight6_val_94
+ * Weight 3:
+ * Name: sleepnet_stage5_weight3_val_275
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage5_weight6_val_94[1] = {
+const EMX_UNUSED int64_t sleepnet_stage5_weight3_val_275[1] = {
     3LL
 };
 
 /*
- * Weight 7:
- * Name: sleepnet_stage5_weight7_val_98
+ * Weight 4:
+ * Name: sleepnet_stage5_weight4_val_279
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage5_weight7_val_98[2] = {
+const EMX_UNUSED int64_t sleepnet_stage5_weight4_val_279[2] = {
     1LL, 36LL
+};
+
+/*
+ * Weight 5:
+ * Name: sleepnet_stage5_weight5_step_columns_2_weight
+ * Shape: (12, 36)
+ * Elements: 432
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage5_weight5_step_columns_2_weight[12][36] = {
+    {
+        0x1.e556ccp-1f, -0x1.1f56d8p-5f, -0x1.48ed98p-4f, 0x1.ecbe70p-7f, -0x1.4a7ee2p-10f, -0x1.86c604p-6f, -0x1.06bb50p-7f, 0x1.a18dc4p-5f,
+        0x1.20648ap-3f, 0x1.0b23c0p-3f, -0x1.b4a268p-7f, -0x1.059ffap-3f, -0x1.0567d2p-4f, -0x1.f696ccp-2f, -0x1.e54902p-7f, -0x1.5d4640p-4f,
+        -0x1.1499d2p-7f, -0x1.28a64ep-3f, -0x1.346fdap-4f, -0x1.549e3cp-3f, 0x1.6085cap-4f, -0x1.9478b4p-4f, 0x1.70bcbap-4f, -0x1.fd4f7ep-4f,
+        -0x1.918402p-6f, -0x1.57bea4p-4f, -0x1.906d94p-6f, -0x1.80bc60p-4f, 0x1.17cfa6p-5f, 0x1.236b56p-2f, 0x1.a4c810p-5f, -0x1.f2fb8cp-5f,
+        0x1.679e68p-3f, 0x1.7b2142p-3f, -0x1.39c078p-4f, -0x1.418204p-5f
+    },
+    {
+        -0x1.e763c8p-4f, 0x1.eeb082p-1f, 0x1.278c36p-5f, -0x1.e279b4p-4f, 0x1.4a1f34p-4f, -0x1.2decfep-1f, 0x1.67b126p-3f, -0x1.378b8cp-4f,
+        -0x1.7d5424p-2f, -0x1.373992p-3f, -0x1.8bb60ap-3f, 0x1.57087ep-6f, 0x1.b887fap-6f, 0x1.954ebep-4f, 0x1.6f7554p-6f, 0x1.ea3b0ep-5f,
+        0x1.c4c2fep-3f, 0x1.b3c83ep-3f, -0x1.944552p-7f, 0x1.3f1f48p-3f, -0x1.4c6904p-4f, -0x1.327ce8p-3f, -0x1.87bc3ep-3f, 0x1.b8dea2p-6f,
+        0x1.4824c4p-6f, 0x1.57b6a6p-4f, 0x1.ae1d30p-5f, -0x1.1016c0p-6f, -0x1.5cbfbcp-7f, 0x1.938b04p-6f, 0x1.c544b6p-7f, 0x1.546e28p-6f,
+        -0x1.c1479ep-4f, -0x1.5c80b0p-5f, -0x1.80a4f0p-2f, 0x1.ee8c54p-5f
+    },
+    {
+        -0x1.579fe2p-8f, 0x1.468ebep-3f, 0x1.f66994p-1f, 0x1.1c7122p-5f, 0x1.e9fa2ep-5f, -0x1.baf7fep-3f, 0x1.a4b098p-5f, 0x1.c2b7eap-4f,
+        -0x1.0dc0bep-7f, 0x1.fc333ep-3f, 0x1.75b532p-6f, 0x1.33e38cp-4f, 0x1.0d531ap-4f, -0x1.9cc610p-3f, -0x1.b2ec1ap-2f, -0x1.e9e090p-4f,
+        -0x1.c82a18p-3f, 0x1.bf2a08p-3f, -0x1.20ac42p-5f, -0x1.096c3ap-2f, -0x1.0afc04p-4f, -0x1.6eddb6p-1f, 0x1.8b270cp-6f, -0x1.9bf4a0p-6f,
+        -0x1.898158p-3f, 0x1.b7fecap-5f, -0x1.337c8ap-4f, -0x1.c2184ep-2f, 0x1.667e10p-6f, 0x1.cdb0b2p-5f, 0x1.126536p-5f, -0x1.403a52p-4f,
+        0x1.3ec5d8p-5f, 0x1.1ad612p-3f, -0x1.1d4650p-2f, -0x1.6c2f1cp-3f
+    },
+    {
+        0x1.24ec12p-4f, -0x1.0aaef6p-5f, 0x1.13f322p-3f, 0x1.02d74ap+0f, -0x1.c0af54p-5f, -0x1.02eaaep-2f, 0x1.380964p-10f, -0x1.9b9e88p-4f,
+        -0x1.0f4038p-4f, 0x1.4cfaa0p-2f, 0x1.6cce7ep-4f, -0x1.c505c0p-4f, -0x1.14ab32p-4f, 0x1.8c9d42p-4f, -0x1.6590e8p-2f, -0x1.411fecp-4f,
+        -0x1.774e28p-5f, 0x1.e765c4p-4f, 0x1.10975cp-5f, -0x1.157a92p-3f, 0x1.86bbdep-4f, 0x1.ead5e2p-4f, 0x1.0e967cp-3f, -0x1.e1146cp-4f,
+        -0x1.c10a94p-5f, -0x1.eb821cp-7f, 0x1.13ed68p-5f, -0x1.ee572ep-3f, 0x1.71b648p-3f, 0x1.ef60cep-4f, -0x1.c7a87cp-6f, 0x1.7db1e8p-3f,
+        0x1.d403e0p-5f, 0x1.310b06p-4f, -0x1.972f4ep-4f, -0x1.b70fa4p-8f
+    },
+    {
+        0x1.ceb0b8p-5f, -0x1.bab78ep-2f, 0x1.0a9ffcp-3f, -0x1.0507fap-4f, 0x1.0d34c0p+0f, 0x1.7f4d4ep-9f, 0x1.b136acp-7f, -0x1.d107c8p-6f,
+        0x1.a77fbep-4f, -0x1.75b67ep-6f, -0x1.34e55cp-5f, -0x1.141d9ep-2f, 0x1.5e174ep-8f, -0x1.3295e4p-2f, -0x1.55a366p-4f, -0x1.df8a3cp-5f,
+        -0x1.f38680p-4f, 0x1.6d9c68p-4f, -0x1.b4a128p-5f, 0x1.ad24b2p-5f, 0x1.6adf66p-3f, -0x1.ccdadep-5f, 0x1.540668p-4f, -0x1.88ca5cp-2f,
+        -0x1.2db3bap-8f, -0x1.2f07d4p-2f, -0x1.238ed2p-5f, -0x1.49c29cp-6f, 0x1.4a2ea4p-7f, -0x1.469222p-7f, 0x1.d61d66p-4f, -0x1.164d56p-5f,
+        0x1.9425f2p-3f, 0x1.17f562p-5f, -0x1.d7e2a0p-8f, -0x1.cc8192p-2f
+    },
+    {
+        0x1.a89e8ep-7f, -0x1.2e6166p-3f, -0x1.e27f16p-4f, -0x1.0d0f08p-5f, -0x1.4ba714p-3f, 0x1.949fdep-1f, 0x1.d93aaap-5f, -0x1.eb8706p-3f,
+        -0x1.344c24p-5f, -0x1.289e8cp-1f, 0x1.fd9110p-9f, -0x1.51c180p-5f, -0x1.c3e4bcp-4f, 0x1.340f62p-3f, 0x1.f450f6p-4f, 0x1.09a9aep-4f,
+        -0x1.a29edep-3f, 0x1.6517e0p-4f, 0x1.03d14ap-3f, -0x1.585754p-4f, 0x1.1adc5ep-4f, 0x1.db94bcp-3f, -0x1.4f6046p-3f, 0x1.67e2e2p-3f,
+        -0x1.580202p-4f, 0x1.377cdap-3f, 0x1.09f40cp-3f, -0x1.1aa6ccp-7f, 0x1.e07656p-7f, -0x1.5a57b4p-2f, 0x1.a083bcp-4f, 0x1.983a58p-6f,
+        0x1.3c57b6p-3f, -0x1.e0a09ap-5f, 0x1.37bddep-6f, -0x1.b98a80p-5f
+    },
+    {
+        0x1.95843cp-4f, -0x1.52dcf0p-4f, 0x1.5f1b36p-4f, -0x1.c1feb6p-5f, -0x1.440ef0p-3f, -0x1.e6f082p-3f, 0x1.09f6eep+0f, 0x1.fccdd4p-5f,
+        -0x1.f21826p-4f, -0x1.046b8ep-5f, 0x1.81db10p-4f, -0x1.0590a8p-5f, 0x1.1bcf48p-8f, -0x1.5b7b64p-4f, 0x1.4bd930p-4f, 0x1.3b13e4p-4f,
+        -0x1.b0a286p-6f, -0x1.0b46acp-2f, 0x1.d46030p-4f, -0x1.82ccc8p-6f, -0x1.183434p-4f, 0x1.071396p-5f, 0x1.817044p-4f, -0x1.323acap-6f,
+        0x1.b4226cp-4f, -0x1.316c76p-2f, 0x1.04ce9cp-3f, 0x1.113892p-4f, 0x1.8dbc7ap-4f, -0x1.15aa82p-2f, 0x1.c49634p-4f, 0x1.1befeep-4f,
+        -0x1.2ac9d8p-7f, 0x1.d34284p-4f, -0x1.f4bbb4p-7f, -0x1.d29b96p-5f
+    },
+    {
+        -0x1.9d2cdcp-6f, 0x1.9a5dfcp-5f, 0x1.5db84ap-4f, -0x1.f2dc0ap-8f, -0x1.2dbefcp-5f, -0x1.34a178p-8f, 0x1.07460cp-5f, 0x1.fb75acp-1f,
+        -0x1.409a72p-5f, -0x1.b64812p-9f, 0x1.072804p-4f, 0x1.4d3c42p-4f, -0x1.b65a94p-5f, -0x1.190a3ep-2f, 0x1.0707dcp-2f, -0x1.2b07a8p-6f,
+        -0x1.86a61ap-3f, -0x1.73e58cp-6f, -0x1.9c27f2p-9f, -0x1.850614p-2f, 0x1.b48178p-7f, 0x1.6a8b86p-3f, 0x1.8bcc26p-7f, 0x1.f7dc44p-3f,
+        -0x1.d2e3d8p-4f, -0x1.252056p-3f, -0x1.bfcefap-4f, -0x1.0f5654p-2f, 0x1.50707ap-4f, 0x1.1af3e0p-10f, -0x1.c4f7a8p-5f, -0x1.6e7b20p-2f,
+        0x1.087a7ap-2f, 0x1.373e48p-3f, -0x1.4cc2eep-5f, -0x1.7a4c22p-6f
+    },
+    {
+        -0x1.1ddb22p-4f, -0x1.6fd65cp-5f, -0x1.4127b6p-6f, -0x1.48b064p-4f, -0x1.2e4b1cp-5f, -0x1.146024p-3f, -0x1.0febb0p-4f, 0x1.4805b0p-6f,
+        0x1.b21ecep-1f, -0x1.f248e4p-4f, 0x1.099512p-4f, 0x1.2b355ap-5f, -0x1.1e57bcp-4f, -0x1.75f74ep-3f, -0x1.0ac0e6p-2f, -0x1.c6f640p-8f,
+        0x1.361f04p-4f, -0x1.62cc3cp-3f, 0x1.11f704p-4f, 0x1.795896p-4f, 0x1.4e0fc6p-5f, -0x1.c63f00p-3f, 0x1.1e7774p-3f, -0x1.dfe814p-4f,
+        0x1.e84222p-4f, 0x1.460156p-3f, 0x1.f113b0p-6f, 0x1.e1f928p-4f, 0x1.3bb1dap-5f, -0x1.49ce8ep-2f, -0x1.226ec0p-6f, 0x1.b18d74p-3f,
+        0x1.4d6312p-10f, 0x1.686c14p-5f, 0x1.b75fbep-4f, 0x1.d8f52ep-3f
+    },
+    {
+        -0x1.4b6f7cp-9f, 0x1.1ddfccp-3f, -0x1.3467cep-3f, 0x1.13193ep-4f, -0x1.c5335ep-6f, 0x1.7a4cdcp-3f, -0x1.4efe14p-4f, 0x1.0fda2ap-4f,
+        0x1.1ac298p-3f, 0x1.f07bc8p-1f, 0x1.250272p-5f, -0x1.daf3fep-7f, -0x1.0b32d6p-4f, 0x1.4feb9ep-4f, 0x1.6e8858p-5f, 0x1.3bc4aap-6f,
+        0x1.a94930p-3f, -0x1.b5635ep-6f, 0x1.ee3f90p-5f, 0x1.87edd2p-4f, -0x1.a478c0p-4f, 0x1.7587acp-7f, -0x1.6d8fb6p-6f, -0x1.d9ed0cp-4f,
+        0x1.60a048p-5f, 0x1.773564p-3f, -0x1.a49316p-8f, -0x1.345420p-8f, -0x1.26c94ep-4f, 0x1.3e00e8p-6f, -0x1.a6d4ccp-5f, 0x1.aedb42p-4f,
+        -0x1.01f810p-3f, 0x1.459a38p-4f, -0x1.178584p-5f, 0x1.91189ap-4f
+    },
+    {
+        0x1.6777c4p-4f, -0x1.b965ecp-3f, 0x1.76e738p-4f, -0x1.72d936p-8f, -0x1.031fccp-4f, -0x1.e432a0p-3f, -0x1.e57f34p-7f, 0x1.3e1a76p-4f,
+        0x1.0c5a04p-8f, 0x1.0318a0p-3f, 0x1.f1e074p-1f, 0x1.946ff4p-5f, 0x1.051c04p-3f, -0x1.562b16p-2f, 0x1.87fb9cp-5f, -0x1.d2ddbcp-4f,
+        0x1.2a1684p-8f, -0x1.d29c7ap-2f, -0x1.f3b1dap-7f, 0x1.1c3d1ap-5f, -0x1.f924a2p-4f, 0x1.59f87ap-5f, -0x1.bfb782p-6f, -0x1.177092p-4f,
+        0x1.6fb578p-4f, -0x1.6c271cp-2f, 0x1.de92ecp-6f, -0x1.1c3faep-6f, 0x1.8a5246p-4f, -0x1.043258p-1f, 0x1.52660cp-4f, 0x1.a7722ep-7f,
+        -0x1.9496d0p-5f, -0x1.d721e8p-7f, -0x1.d4d78cp-5f, -0x1.391ab8p-2f
+    },
+    {
+        0x1.8d80d4p-6f, -0x1.fc749cp-3f, -0x1.1bdb60p-4f, -0x1.135dbep-3f, 0x1.67277ap-4f, -0x1.4148d8p-3f, 0x1.4be146p-8f, -0x1.cef6a0p-2f,
+        -0x1.cc5194p-7f, 0x1.b453acp-11f, 0x1.0c2c7ap-5f, 0x1.adbc5ep-1f, -0x1.3d6912p-2f, 0x1.410704p-3f, -0x1.5aef4ap-2f, -0x1.aaf200p-2f,
+        0x1.34cdb2p-3f, 0x1.aea0d0p-4f, -0x1.b89bb2p-6f, 0x1.2fba44p-2f, 0x1.010c9cp-3f, 0x1.7b13b8p-2f, -0x1.66c66ap-3f, -0x1.0e429cp-1f,
+        0x1.7de860p-5f, -0x1.d3e67ap-4f, 0x1.88e988p-4f, 0x1.c8ce46p-4f, 0x1.50305cp-3f, -0x1.166f00p-2f, 0x1.2eceb8p-3f, 0x1.286db0p-3f,
+        -0x1.01b0b6p-4f, -0x1.30d964p-3f, -0x1.952254p-6f, -0x1.f88622p-9f
+    }
+};
+
+/*
+ * Weight 6:
+ * Name: sleepnet_stage5_weight6_step_columns_2_drive
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage5_weight6_step_columns_2_drive[12] = {
+    0x1.1626bcp-2f, -0x1.528a9ep-1f, -0x1.8538b8p-3f, 0x1.eb8724p-3f, 0x1.2597dcp-1f, -0x1.f0f1c2p-5f, 0x1.35b27cp-2f, 0x1.0b3416p-2f,
+    0x1.205ca0p-1f, 0x1.b2458ap-4f, 0x1.bc7a14p-2f, -0x1.3346f8p-2f
+};
+
+/*
+ * Weight 7:
+ * Name: sleepnet_stage5_weight7_step_columns_2_rest
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage5_weight7_step_columns_2_rest[12] = {
+    0x1.1626bcp-2f, 0x0.0p+0f, 0x0.0p+0f, 0x1.eb8724p-3f, 0x1.2597dcp-1f, 0x0.0p+0f, 0x1.35b27cp-2f, 0x1.0b3416p-2f,
+    0x1.205ca0p-1f, 0x1.b2458ap-4f, 0x1.bc7a14p-2f, 0x0.0p+0f
 };
 
 static inline float sleepnet_stage5_ref_scalar_f32_relu(float a) {
@@ -1815,12 +1815,12 @@ static inline float sleepnet_stage5_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Slice
- * Name: node_slice_5
- * Inputs: line4, val_12, val_35, val_12, val_94
- * Outputs: slice_5
+ * Name: node_slice_14
+ * Inputs: line4, val_33, val_56, val_33, val_275
+ * Outputs: slice_14
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage5_node0_node_slice_5(const float input0[7][12], float output[3][12]) {
+EMX_NODE_FN void sleepnet_stage5_node0_node_slice_14(const float input0[7][12], float output[3][12]) {
     for (idx_t i0 = 0; i0 < 3; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = input0[0 + 3 * i0][i1];
@@ -1832,7 +1832,7 @@ EMX_NODE_FN void sleepnet_stage5_node0_node_slice_5(const float input0[7][12], f
  * Node 1:
  * OpType: Reshape
  * Name: node__unsafe_view
- * Inputs: slice_5, val_98
+ * Inputs: slice_14, val_279
  * Outputs: _unsafe_view
  * Attrs:
  *   allowzero: 1
@@ -1877,12 +1877,12 @@ EMX_NODE_FN void sleepnet_stage5_node2_node_linear_2(const float input_a[1][36],
 /*
  * Node 3:
  * OpType: Relu
- * Name: node_relu_2
+ * Name: node_relu_7
  * Inputs: linear_2
- * Outputs: relu_2
+ * Outputs: relu_7
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage5_node3_node_relu_2(const float input0[1][12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage5_node3_node_relu_7(const float input0[1][12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage5_ref_scalar_f32_relu(input0[i0][i1]);
@@ -1893,12 +1893,12 @@ EMX_NODE_FN void sleepnet_stage5_node3_node_relu_2(const float input0[1][12], fl
 /*
  * Node 4:
  * OpType: Sub
- * Name: node_sub_5
- * Inputs: relu_2, step.columns.2.rest
+ * Name: node_sub_147
+ * Inputs: relu_7, step.columns.2.rest
  * Outputs: entry5
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage5_node4_node_sub_5(const float input0[1][12], const float input1[12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage5_node4_node_sub_147(const float input0[1][12], const float input1[12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage5_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -1912,15 +1912,15 @@ _Bool sleepnet_stage5_load(const char *path) {
 }
 
 void sleepnet_stage5(const float line4[restrict 7][12], float entry5[restrict 1][12]) {
-    float tmp0_slice_5[3][12];
+    float tmp0_slice_14[3][12];
     float tmp1__unsafe_view[1][36];
     float tmp2_linear_2[1][12];
-    float tmp3_relu_2[1][12];
-    sleepnet_stage5_node0_node_slice_5(line4, tmp0_slice_5);
-    sleepnet_stage5_node1_node__unsafe_view(tmp0_slice_5, tmp1__unsafe_view);
-    sleepnet_stage5_node2_node_linear_2(tmp1__unsafe_view, sleepnet_stage5_weight1_step_columns_2_weight, sleepnet_stage5_weight2_step_columns_2_drive, tmp2_linear_2);
-    sleepnet_stage5_node3_node_relu_2(tmp2_linear_2, tmp3_relu_2);
-    sleepnet_stage5_node4_node_sub_5(tmp3_relu_2, sleepnet_stage5_weight3_step_columns_2_rest, entry5);
+    float tmp3_relu_7[1][12];
+    sleepnet_stage5_node0_node_slice_14(line4, tmp0_slice_14);
+    sleepnet_stage5_node1_node__unsafe_view(tmp0_slice_14, tmp1__unsafe_view);
+    sleepnet_stage5_node2_node_linear_2(tmp1__unsafe_view, sleepnet_stage5_weight5_step_columns_2_weight, sleepnet_stage5_weight6_step_columns_2_drive, tmp2_linear_2);
+    sleepnet_stage5_node3_node_relu_7(tmp2_linear_2, tmp3_relu_7);
+    sleepnet_stage5_node4_node_sub_147(tmp3_relu_7, sleepnet_stage5_weight7_step_columns_2_rest, entry5);
 }
 
 /*
@@ -1933,7 +1933,7 @@ void sleepnet_stage5(const float line4[restrict 7][12], float entry5[restrict 1]
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): e20e71e829e24b5295c5182e07bb7c36b3d5e543e1918421227408aa13b557d1
+ * Model checksum (sha256): 29b54812c95e2d48f30f86149df6d186e78402741fde105365d25f963eca1857
  * Model name: sleepnet_stage6
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 5 Initializers: 7
@@ -1975,174 +1975,174 @@ void sleepnet_stage5(const float line4[restrict 7][12], float entry5[restrict 1]
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage6_weight1_step_columns_3_weight[12][36];
-extern const float sleepnet_stage6_weight2_step_columns_3_drive[12];
-extern const float sleepnet_stage6_weight3_step_columns_3_rest[12];
-extern const int64_t sleepnet_stage6_weight4_val_12[1];
-extern const int64_t sleepnet_stage6_weight5_val_35[1];
-extern const int64_t sleepnet_stage6_weight6_val_94[1];
-extern const int64_t sleepnet_stage6_weight7_val_98[2];
+extern const int64_t sleepnet_stage6_weight1_val_33[1];
+extern const int64_t sleepnet_stage6_weight2_val_56[1];
+extern const int64_t sleepnet_stage6_weight3_val_275[1];
+extern const int64_t sleepnet_stage6_weight4_val_279[2];
+extern const float sleepnet_stage6_weight5_step_columns_3_weight[12][36];
+extern const float sleepnet_stage6_weight6_step_columns_3_drive[12];
+extern const float sleepnet_stage6_weight7_step_columns_3_rest[12];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage6_weight1_step_columns_3_weight
- * Shape: (12, 36)
- * Elements: 432
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage6_weight1_step_columns_3_weight[12][36] = {
-    {
-        -0x1.ea7b30p-5f, 0x1.623238p-4f, -0x1.a8d5d0p-3f, 0x1.1df1c8p-3f, 0x1.e11b34p-5f, -0x1.d19ccap-4f, -0x1.481fdep-5f, -0x1.623b8ap-4f,
-        0x1.340922p-3f, -0x1.e06116p-5f, 0x1.0028d8p-7f, -0x1.0ad5bap-3f, -0x1.2985cap-7f, 0x1.b85bbep-4f, -0x1.f39d72p-3f, 0x1.cc0ddap-6f,
-        -0x1.41107ap-6f, -0x1.6348e2p-3f, 0x1.0e586ap-3f, 0x1.197f58p-3f, -0x1.2e742ap-4f, -0x1.9bce80p-4f, 0x1.e3bde8p-4f, -0x1.0d1bf2p-3f,
-        0x1.2d362ep+0f, 0x1.20bcfap-4f, -0x1.021088p-4f, -0x1.c4865ap-4f, 0x1.dadf4cp-5f, -0x1.4d4c12p-2f, 0x1.531360p-5f, 0x1.3f1d14p-7f,
-        0x1.5aa458p-4f, -0x1.b8477ap-4f, -0x1.03f9dap-8f, -0x1.3090c6p-3f
-    },
-    {
-        -0x1.1e6396p-6f, -0x1.38bbd8p-3f, -0x1.e7dd34p-3f, 0x1.9dec66p-4f, 0x1.8cc842p-6f, -0x1.9dadc2p-4f, 0x1.3a00d2p-3f, -0x1.b747a8p-7f,
-        -0x1.08cc32p-6f, -0x1.bb4deap-5f, 0x1.35ba88p-4f, -0x1.de79d2p-4f, -0x1.54d0d6p-4f, -0x1.30e396p-7f, -0x1.6e8ee2p-2f, -0x1.20af12p-5f,
-        0x1.31d96ap-7f, -0x1.1d0786p-3f, 0x1.d9bbd0p-7f, -0x1.37f1b2p-6f, 0x1.8c42c4p-5f, 0x1.36722ap-4f, 0x1.193fbep-3f, -0x1.2ac4bap-2f,
-        0x1.35a38ap-7f, 0x1.dad60ep-1f, -0x1.9124e6p-4f, -0x1.d5f19cp-6f, -0x1.6f9b50p-3f, -0x1.138776p-3f, 0x1.2e2688p-3f, -0x1.0be854p-4f,
-        0x1.875d38p-4f, -0x1.774c60p-3f, 0x1.95c954p-7f, -0x1.229806p-2f
-    },
-    {
-        -0x1.7a7b70p-4f, 0x1.04ca7ap-3f, 0x1.4224fap-4f, -0x1.59f1d6p-3f, 0x1.238b06p-3f, -0x1.84db64p-3f, 0x1.8bfc18p-7f, 0x1.22156ap-3f,
-        0x1.de6cf6p-4f, 0x1.642686p-6f, 0x1.858a9ep-5f, 0x1.57266ap-3f, 0x1.422652p-4f, -0x1.bfa458p-6f, 0x1.a9396ep-3f, -0x1.82aef2p-4f,
-        0x1.30aaf6p-3f, -0x1.2b0120p-4f, -0x1.058da8p-4f, -0x1.94e40ep-4f, -0x1.f1297cp-8f, 0x1.69bcb2p-6f, 0x1.b31c9ep-4f, 0x1.5592cep-4f,
-        -0x1.673194p-5f, -0x1.615d36p-4f, 0x1.dcc438p-1f, -0x1.590d72p-3f, 0x1.dc9166p-5f, -0x1.029c34p-4f, -0x1.d5ce06p-6f, -0x1.2495cep-4f,
-        -0x1.13b092p-5f, -0x1.53872ap-5f, -0x1.a91e38p-6f, 0x1.591b40p-3f
-    },
-    {
-        0x1.e4305ep-5f, -0x1.1930a8p-7f, 0x1.b079e4p-5f, -0x1.40bb36p-3f, -0x1.aaea16p-4f, -0x1.172c92p-4f, 0x1.8f13e6p-4f, 0x1.1af22ep-4f,
-        -0x1.968aa4p-5f, 0x1.259ac6p-4f, -0x1.26b81cp-4f, 0x1.f40906p-7f, -0x1.37b4b2p-5f, -0x1.8bdc28p-5f, 0x1.8dbb1ap-3f, 0x1.86a1d6p-3f,
-        0x1.f7057ap-5f, -0x1.d7f28ep-4f, -0x1.34258ap-5f, 0x1.f6baaap-5f, 0x1.17e676p-3f, 0x1.d506cep-9f, 0x1.59dbacp-4f, 0x1.08f55cp-4f,
-        -0x1.7d96c4p-3f, -0x1.226bfep-3f, 0x1.26d39cp-6f, 0x1.fc8e44p-1f, 0x1.f997e6p-4f, 0x1.bb6436p-3f, -0x1.b0ff36p-6f, -0x1.48b208p-5f,
-        -0x1.a8f7ccp-5f, 0x1.cc0fc8p-4f, 0x1.2efc76p-5f, 0x1.22b7f0p-4f
-    },
-    {
-        -0x1.61e976p-9f, -0x1.ab322ap-5f, 0x1.91c830p-3f, -0x1.2e9fdap-5f, 0x1.658a66p-3f, -0x1.ba3562p-4f, 0x1.aaa57ap-4f, -0x1.ee3c0ap-5f,
-        0x1.04f7dap-3f, 0x1.5b9c46p-4f, 0x1.d8758ap-5f, 0x1.941b7cp-5f, -0x1.0f8042p-3f, -0x1.424912p-4f, 0x1.2786bcp-3f, -0x1.22a342p-7f,
-        0x1.9b439cp-4f, 0x1.72d88ap-3f, -0x1.b08b86p-8f, -0x1.779b98p-4f, 0x1.a6fcc4p-4f, -0x1.6018c4p-4f, 0x1.fcbfd8p-6f, 0x1.1202d4p-2f,
-        -0x1.108fa0p-3f, 0x1.8549e6p-4f, 0x1.31851cp-5f, -0x1.d50a0ap-5f, 0x1.dbb8d6p-1f, 0x1.e94880p-3f, 0x1.6f9d3ep-4f, -0x1.35e2f0p-3f,
-        -0x1.ca2c72p-4f, -0x1.4649f2p-3f, -0x1.165d46p-3f, 0x1.f6cc02p-4f
-    },
-    {
-        -0x1.1018f4p-6f, 0x1.4a9310p-3f, -0x1.1165a2p-2f, 0x1.f274a0p-6f, 0x1.f40a8cp-7f, -0x1.eb20acp-3f, 0x1.4c7a3ap-5f, -0x1.738840p-3f,
-        -0x1.c0e770p-3f, -0x1.ef82cap-3f, -0x1.3a9942p-3f, -0x1.a4e81ap-4f, -0x1.2e235ep-4f, -0x1.09431cp-6f, -0x1.c3f604p-3f, -0x1.2f08a2p-3f,
-        -0x1.003b3cp-4f, -0x1.958cc0p-2f, -0x1.d7a0dcp-6f, -0x1.27575cp-3f, 0x1.ba2b34p-7f, -0x1.e149c2p-4f, 0x1.1c8ebcp-8f, -0x1.d1146ap-4f,
-        0x1.1607aap-5f, -0x1.089db2p-3f, -0x1.6a1334p-3f, 0x1.0672bep-3f, 0x1.63ebe2p-8f, 0x1.7319a8p-1f, 0x1.0bf708p-3f, -0x1.a85cd4p-4f,
-        -0x1.32a25ep-4f, -0x1.033d56p-3f, -0x1.6ce9e2p-3f, -0x1.357e28p-3f
-    },
-    {
-        0x1.b19e9ep-4f, 0x1.6ea772p-4f, -0x1.6b3018p-2f, -0x1.46c1c2p-6f, -0x1.433340p-3f, -0x1.7c4714p-3f, 0x1.e69042p-4f, -0x1.877a16p-5f,
-        0x1.3f0996p-3f, -0x1.caa1e2p-4f, 0x1.2252cap-6f, -0x1.d42ccap-3f, -0x1.1dcc9cp-5f, 0x1.4fdbaep-3f, -0x1.e12f60p-3f, 0x1.990948p-5f,
-        -0x1.df0f44p-3f, -0x1.39f66cp-2f, 0x1.858616p-5f, 0x1.bb6a96p-4f, 0x1.645eb2p-5f, 0x1.14f53cp-3f, 0x1.af995ap-5f, -0x1.4b52e8p-3f,
-        0x1.31df16p-3f, 0x1.f8e278p-3f, -0x1.b6c6e2p-4f, -0x1.695964p-5f, 0x1.c08ee6p-7f, -0x1.dccc04p-4f, 0x1.ea8fe0p-1f, 0x1.51b726p-6f,
-        0x1.2cdeb2p-3f, -0x1.e356a6p-4f, -0x1.331e9ap-9f, -0x1.57e80cp-3f
-    },
-    {
-        -0x1.4b2dfcp-5f, 0x1.452d24p-2f, -0x1.564102p-4f, 0x1.9c912ep-6f, -0x1.43edaep-4f, 0x1.b6b010p-6f, -0x1.3b31b0p-5f, -0x1.6ec60ep-4f,
-        0x1.ae35e0p-6f, -0x1.0dc0acp-4f, -0x1.8a7256p-4f, -0x1.de728ep-6f, -0x1.60cfeap-4f, 0x1.1e111ap-3f, -0x1.a09578p-4f, 0x1.ecd66cp-6f,
-        -0x1.6e56b4p-5f, -0x1.eeb73ep-4f, -0x1.419f8ap-4f, -0x1.6ab80cp-7f, -0x1.c29cf0p-4f, -0x1.1f7cf8p-3f, 0x1.21486cp-4f, -0x1.5842dcp-2f,
-        0x1.04011ep-3f, 0x1.3cb92ap-4f, -0x1.1d67a6p-3f, 0x1.b7f758p-4f, -0x1.43b8bap-7f, -0x1.76c424p-5f, -0x1.1497d8p-3f, 0x1.1c4cc8p+0f,
-        0x1.737290p-5f, -0x1.503ecap-6f, -0x1.446f30p-4f, -0x1.df8586p-4f
-    },
-    {
-        0x1.a3cfcep-4f, 0x1.126862p-2f, -0x1.e5d026p-4f, -0x1.7bd75cp-5f, 0x1.8a041ep-7f, 0x1.1b3daep-3f, 0x1.f406cap-5f, -0x1.9c5410p-3f,
-        -0x1.7c1126p-3f, 0x1.14b4d8p-4f, -0x1.e86dcep-4f, 0x1.b05b7ap-3f, -0x1.f0f36ep-6f, 0x1.90f9b6p-3f, -0x1.b5abd2p-3f, -0x1.3692f6p-3f,
-        -0x1.726d4ep-5f, -0x1.738130p-3f, 0x1.160c82p-5f, 0x1.8350fap-7f, 0x1.1b8784p-4f, 0x1.9bea4ap-4f, -0x1.2e0050p-3f, 0x1.627810p-6f,
-        0x1.cabdeep-6f, -0x1.86fa1ep-3f, 0x1.dc448ap-7f, 0x1.7c1630p-5f, 0x1.9d8b12p-4f, -0x1.de879ep-4f, 0x1.bb4e3ap-3f, -0x1.1bf6a4p-4f,
-        0x1.0ac1aep+0f, -0x1.70a2d6p-4f, 0x1.91b6bep-4f, 0x1.f4320ep-4f
-    },
-    {
-        -0x1.077c74p-3f, 0x1.ede2c4p-4f, -0x1.7bf320p-4f, 0x1.bcfb00p-4f, 0x1.42409ep-3f, 0x1.7857aep-2f, 0x1.7a21dap-4f, 0x1.2faaacp-3f,
-        -0x1.5891bep-4f, 0x1.e72a68p-7f, 0x1.1066e4p-5f, 0x1.3bb940p-4f, -0x1.456966p-4f, -0x1.135de2p-6f, -0x1.658a9ep-3f, -0x1.25f5a0p-4f,
-        -0x1.14beaep-4f, 0x1.e2ae9ap-7f, -0x1.1fe1b8p-3f, 0x1.c6ced8p-4f, -0x1.46ee6cp-4f, -0x1.82a594p-3f, 0x1.6e3bccp-5f, -0x1.a67d3cp-3f,
-        -0x1.9b23dap-4f, 0x1.bc443ap-4f, -0x1.018f34p-2f, 0x1.3b8444p-2f, -0x1.384cd0p-4f, -0x1.e906dcp-5f, -0x1.b19dc6p-3f, 0x1.590f1ep-6f,
-        0x1.653bc8p-4f, 0x1.2c85d4p+0f, -0x1.2d07fap-6f, -0x1.9f00a4p-3f
-    },
-    {
-        0x1.3358bap-3f, -0x1.27a530p-4f, -0x1.d336aap-4f, 0x1.009862p-7f, 0x1.5c906ap-6f, -0x1.81b8a4p-4f, 0x1.fa376ap-4f, 0x1.bc4a44p-4f,
-        -0x1.38bcacp-8f, 0x1.e03320p-4f, 0x1.bdf74ep-4f, -0x1.195322p-3f, 0x1.4b8452p-3f, -0x1.0b3022p-3f, -0x1.e322c8p-5f, 0x1.9cfa1cp-5f,
-        -0x1.2b9d1ap-3f, -0x1.a53702p-4f, 0x1.72a04cp-4f, 0x1.a3f85ep-6f, 0x1.097e0ep-3f, -0x1.5fc3cep-5f, 0x1.0aebfep-3f, -0x1.4f87b6p-4f,
-        0x1.65ab4ap-5f, -0x1.aa79fcp-4f, -0x1.da2a56p-4f, 0x1.253838p-4f, 0x1.a5b68cp-6f, -0x1.1ea7bcp-2f, 0x1.89e636p-4f, 0x1.02b07cp-3f,
-        0x1.41dc98p-3f, 0x1.2c2ad0p-6f, 0x1.1b73b6p+0f, -0x1.277af2p-4f
-    },
-    {
-        -0x1.cfabf8p-4f, 0x1.0e8880p-4f, -0x1.b11ef8p-5f, -0x1.c85f44p-3f, 0x1.71e7e0p-4f, -0x1.6b4adcp-4f, -0x1.b6a71ap-7f, -0x1.09eb46p-6f,
-        -0x1.219d14p-3f, 0x1.ceb9eap-6f, -0x1.1d8cfcp-3f, 0x1.0382acp-3f, 0x1.74e010p-5f, -0x1.45a644p-4f, -0x1.74e28cp-4f, -0x1.1474ccp-3f,
-        -0x1.6bf186p-3f, -0x1.9d9f46p-3f, 0x1.3929a0p-4f, -0x1.a22d6ap-4f, -0x1.f6be42p-7f, 0x1.6910acp-4f, -0x1.299b36p-6f, -0x1.d7e662p-5f,
-        -0x1.a81af4p-10f, -0x1.abda2ap-3f, 0x1.64ad4ap-3f, -0x1.cbed9ep-4f, 0x1.3433ecp-4f, -0x1.f48bd8p-5f, 0x1.39f0b8p-5f, -0x1.883234p-4f,
-        0x1.c86ec8p-6f, -0x1.fe34dcp-7f, 0x1.d62daep-7f, 0x1.1079d8p+0f
-    }
-};
-
-/*
- * Weight 2:
- * Name: sleepnet_stage6_weight2_step_columns_3_drive
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage6_weight2_step_columns_3_drive[12] = {
-    0x1.3f28a4p-1f, 0x1.b92024p-2f, 0x1.55b650p-6f, -0x1.7c3146p-3f, 0x1.897f70p-6f, -0x1.1901d4p-1f, 0x1.db2d08p-1f, 0x1.f500bcp-2f,
-    0x1.038344p-1f, 0x1.fdce90p-7f, 0x1.6e3244p+0f, -0x1.969962p-3f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage6_weight3_step_columns_3_rest
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage6_weight3_step_columns_3_rest[12] = {
-    0x1.3f28a4p-1f, 0x1.b92024p-2f, 0x1.55b650p-6f, 0x0.0p+0f, 0x1.897f70p-6f, 0x0.0p+0f, 0x1.db2d08p-1f, 0x1.f500bcp-2f,
-    0x1.038344p-1f, 0x1.fdce90p-7f, 0x1.6e3244p+0f, 0x0.0p+0f
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage6_weight4_val_12
+ * Name: sleepnet_stage6_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage6_weight4_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage6_weight1_val_33[1] = {
     0LL
 };
 
 /*
- * Weight 5:
- * Name: sleepnet_stage6_weight5_val_35
+ * Weight 2:
+ * Name: sleepnet_stage6_weight2_val_56
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage6_weight5_val_35[1] = {
+const EMX_UNUSED int64_t sleepnet_stage6_weight2_val_56[1] = {
     9223372036854775807LL
 };
 
 /*
- * Weight 6:
- * Name: sleepnet_stage6_weight6_val_94
+ * Weight 3:
+ * Name: sleepnet_stage6_weight3_val_275
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage6_weight6_val_94[1] = {
+const EMX_UNUSED int64_t sleepnet_stage6_weight3_val_275[1] = {
     3LL
 };
 
 /*
- * Weight 7:
- * Name: sleepnet_stage6_weight7_val_98
+ * Weight 4:
+ * Name: sleepnet_stage6_weight4_val_279
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage6_weight7_val_98[2] = {
+const EMX_UNUSED int64_t sleepnet_stage6_weight4_val_279[2] = {
     1LL, 36LL
+};
+
+/*
+ * Weight 5:
+ * Name: sleepnet_stage6_weight5_step_columns_3_weight
+ * Shape: (12, 36)
+ * Elements: 432
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage6_weight5_step_columns_3_weight[12][36] = {
+    {
+        -0x1.e52080p-5f, -0x1.0b59b6p-4f, -0x1.cad1fcp-6f, 0x1.bb6f2ap-4f, 0x1.08e206p-3f, 0x1.7a9ae0p-4f, -0x1.63fca2p-9f, -0x1.6877dep-4f,
+        0x1.5353e8p-4f, -0x1.250b22p-5f, 0x1.ef2b24p-6f, -0x1.a6dc56p-7f, 0x1.ae912ap-8f, 0x1.a972b8p-5f, 0x1.484f32p-7f, 0x1.d5d5b6p-6f,
+        0x1.ede7a2p-4f, 0x1.4273d2p-4f, 0x1.7f3226p-4f, 0x1.d407a8p-4f, -0x1.a315e6p-5f, 0x1.dfadf6p-9f, 0x1.f82a98p-4f, -0x1.31c19ep-5f,
+        0x1.1c7690p+0f, -0x1.d73ddep-6f, 0x1.dd0370p-5f, -0x1.87805ep-7f, 0x1.7bbf80p-3f, -0x1.650994p-4f, -0x1.9d342cp-6f, 0x1.a61746p-4f,
+        0x1.2e5f5ep-4f, 0x1.163ba4p-6f, 0x1.715f26p-6f, -0x1.1df8aep-3f
+    },
+    {
+        0x1.422880p-6f, -0x1.21641ap-1f, -0x1.ffecdap-5f, 0x1.02d760p-7f, 0x1.d3c224p-3f, 0x1.639186p-3f, 0x1.2f3682p-3f, -0x1.4579cep-4f,
+        0x1.37fb74p-7f, -0x1.a23560p-6f, 0x1.c3603ap-6f, 0x1.0b9972p-10f, -0x1.3dd476p-3f, 0x1.9950a4p-4f, -0x1.318c5cp-2f, -0x1.2e14d4p-3f,
+        0x1.facd60p-3f, 0x1.377174p-3f, 0x1.d30f08p-5f, -0x1.551c24p-3f, 0x1.da6cc6p-4f, 0x1.9a5366p-3f, 0x1.bc8908p-3f, -0x1.e3490cp-2f,
+        -0x1.b5c77ep-4f, 0x1.fe3f26p-1f, -0x1.be2516p-5f, -0x1.363a02p-4f, -0x1.25cec0p-6f, -0x1.b4f3dcp-3f, 0x1.75baa6p-3f, -0x1.6acef6p-4f,
+        0x1.fbb74ep-4f, 0x1.919ae8p-7f, 0x1.93decap-4f, 0x1.a9471cp-7f
+    },
+    {
+        -0x1.00168ep-4f, -0x1.2f15b0p-2f, 0x1.0d06a0p-2f, -0x1.7ecd32p-3f, -0x1.81aadcp-4f, 0x1.29be30p-3f, -0x1.e5e136p-2f, -0x1.1a5660p-3f,
+        0x1.63fc2ap-4f, -0x1.7fe53ep-4f, -0x1.40b6eep-4f, -0x1.7a7272p-3f, -0x1.517548p-6f, 0x1.132a3ep-4f, -0x1.723a0ep-4f, -0x1.b84d44p-2f,
+        0x1.e0f05ep-5f, -0x1.45917ap-3f, -0x1.882d06p-4f, -0x1.27cd5ep-2f, 0x1.e6d404p-3f, 0x1.b0ec46p-8f, 0x1.679e04p-4f, -0x1.4106b8p-4f,
+        -0x1.4b6398p-2f, 0x1.b4dba2p-5f, 0x1.ae1564p-1f, -0x1.22b806p-2f, -0x1.b6426ep-2f, -0x1.023d28p-2f, 0x1.2b3ed8p-4f, -0x1.fc4f06p-5f,
+        -0x1.9c133ap-3f, -0x1.211568p-2f, 0x1.ef16f4p-2f, 0x1.b7a830p-2f
+    },
+    {
+        -0x1.2b206ep-3f, 0x1.32694ap-2f, -0x1.27a4a8p-3f, -0x1.3694dep-3f, -0x1.b207bap-3f, -0x1.2ff9f4p-6f, -0x1.428ce6p-8f, -0x1.c7b9d6p-5f,
+        0x1.6c1b7ap-5f, 0x1.560abcp-4f, -0x1.bf6ad4p-4f, 0x1.21550cp-3f, 0x1.897aa2p-4f, 0x1.2aedd0p-5f, 0x1.24544ap-3f, 0x1.a220c2p-3f,
+        -0x1.77863cp-3f, -0x1.39a1a2p-7f, -0x1.6d0598p-5f, 0x1.df635ap-3f, -0x1.e1ac1ep-5f, -0x1.2d47b2p-5f, -0x1.5f2c20p-3f, 0x1.00c522p-4f,
+        0x1.22473cp-11f, -0x1.aaf9c0p-8f, 0x1.3950bep-3f, 0x1.f7b32ap-1f, -0x1.a42706p-6f, 0x1.2c1254p-2f, -0x1.656f38p-4f, 0x1.0f3c72p-4f,
+        0x1.099afap-4f, 0x1.ee325ep-5f, -0x1.799f28p-3f, -0x1.b221d4p-10f
+    },
+    {
+        -0x1.63e11cp-6f, -0x1.1ac010p-4f, -0x1.f496cap-4f, -0x1.7baa48p-4f, 0x1.291e9ap-3f, 0x1.e6ff56p-4f, 0x1.9b2f3ep-5f, -0x1.25a474p-3f,
+        0x1.213084p-3f, -0x1.46ad6cp-7f, 0x1.c8ff12p-5f, -0x1.daf236p-3f, -0x1.01b0b0p-4f, 0x1.b651e8p-4f, 0x1.23bb50p-4f, -0x1.14cac6p-4f,
+        0x1.318598p-3f, 0x1.f29cdap-5f, 0x1.7a90eep-4f, -0x1.85a1b2p-5f, 0x1.0d873cp-5f, -0x1.e13416p-4f, 0x1.34cf5cp-3f, -0x1.a9f692p-3f,
+        -0x1.3feae6p-4f, 0x1.427472p-5f, 0x1.054c1ap-5f, 0x1.d82590p-6f, 0x1.0f3e82p+0f, 0x1.c7d898p-6f, 0x1.d2d89ap-3f, -0x1.645564p-5f,
+        -0x1.6db7b6p-6f, -0x1.db3ef2p-3f, 0x1.ade052p-3f, 0x1.e17316p-10f
+    },
+    {
+        0x1.ac144ep-5f, -0x1.a13562p-5f, 0x1.522c90p-3f, 0x1.70b058p-3f, 0x1.3a27c8p-3f, -0x1.70da72p-4f, 0x1.27b7e8p-6f, -0x1.7b2cd2p-4f,
+        -0x1.82d424p-4f, -0x1.eef234p-6f, -0x1.d9ea38p-7f, -0x1.3ed7eep-2f, -0x1.900b88p-7f, -0x1.cdd1c2p-2f, -0x1.139376p-3f, -0x1.a85af0p-4f,
+        0x1.bf20a0p-4f, -0x1.20d9a8p-7f, -0x1.0a62a2p-5f, -0x1.1f73e4p-4f, 0x1.17f5d6p-3f, -0x1.fe037cp-4f, 0x1.443f24p-4f, -0x1.50b8eap-5f,
+        0x1.d053bep-4f, 0x1.b6acc2p-4f, -0x1.5f5df6p-2f, 0x1.14e70ap-2f, 0x1.38577cp-3f, 0x1.cee7d6p-1f, 0x1.a1c488p-4f, 0x1.6449c2p-6f,
+        -0x1.103f30p-4f, -0x1.0a621ep-3f, -0x1.17898ap-6f, -0x1.27b91cp-4f
+    },
+    {
+        0x1.70985cp-5f, -0x1.318196p-7f, -0x1.c6bc6cp-2f, -0x1.26ff3ep-4f, 0x1.e49638p-6f, -0x1.0ed672p-3f, 0x1.4e1466p-3f, -0x1.dc7032p-6f,
+        0x1.9412a6p-4f, -0x1.cc8ee0p-4f, 0x1.791d74p-4f, -0x1.ffdc36p-3f, -0x1.681662p-6f, -0x1.f8383cp-5f, -0x1.5fc398p-3f, 0x1.4a2832p-4f,
+        0x1.ac013cp-6f, -0x1.5d14a0p-5f, 0x1.423454p-4f, 0x1.455062p-4f, 0x1.74b79ep-5f, 0x1.b66930p-4f, 0x1.2f3b46p-3f, -0x1.3dd49ap-2f,
+        0x1.6685cap-4f, 0x1.80b09cp-5f, -0x1.0af2bap-2f, 0x1.0f57aap-4f, 0x1.1f20f0p-3f, -0x1.e5677ap-7f, 0x1.ea1ad6p-1f, 0x1.1e1cd2p-5f,
+        0x1.15900cp-3f, 0x1.0d1bd2p-5f, 0x1.7a9a7ap-7f, -0x1.008e50p-2f
+    },
+    {
+        -0x1.46b782p-9f, 0x1.d9abc8p-5f, 0x1.2d8c2cp-3f, 0x1.64656ap-6f, -0x1.bcdb94p-3f, 0x1.4e3292p-5f, 0x1.036868p-8f, -0x1.7cbc8cp-5f,
+        0x1.14a3bep-6f, 0x1.7ce55ap-5f, -0x1.a4761cp-5f, 0x1.b3d504p-4f, -0x1.e84bb8p-5f, 0x1.6ff68cp-5f, 0x1.4d0cbap-5f, -0x1.68a0dap-7f,
+        0x1.5ab8a0p-3f, -0x1.637742p-5f, -0x1.a65550p-7f, -0x1.856586p-5f, -0x1.1e2ae8p-4f, -0x1.06705ap-7f, 0x1.97db6ap-3f, -0x1.2a877cp-6f,
+        0x1.9524dcp-5f, -0x1.25fedep-5f, -0x1.791a02p-3f, 0x1.51aee0p-5f, 0x1.909eacp-3f, -0x1.8455e2p-5f, -0x1.800856p-4f, 0x1.3a7ad4p+0f,
+        -0x1.8203e8p-5f, -0x1.7911eep-5f, 0x1.fb90fap-5f, -0x1.049cf0p-4f
+    },
+    {
+        0x1.169d30p-3f, 0x1.76c612p-5f, 0x1.ddc0d4p-3f, 0x1.5c73a0p-3f, -0x1.5ececep-4f, 0x1.aaf084p-9f, -0x1.027b9ep-4f, 0x1.913566p-6f,
+        -0x1.f77162p-5f, 0x1.2d5446p-4f, -0x1.4862eep-4f, 0x1.7acaf2p-4f, -0x1.838f56p-11f, -0x1.0ec44ep-4f, 0x1.c3ae6ep-4f, 0x1.b802c8p-4f,
+        -0x1.dd9cfep-4f, 0x1.f0a214p-4f, -0x1.4833fap-4f, 0x1.1f5236p-10f, 0x1.50d3a4p-5f, 0x1.183778p-4f, -0x1.df007ap-4f, -0x1.4f0698p-4f,
+        -0x1.095aa8p-5f, 0x1.bee58ap-4f, -0x1.ee27f8p-3f, 0x1.32ef8cp-6f, -0x1.e2f852p-6f, -0x1.e975e2p-6f, 0x1.0a4e94p-3f, -0x1.ff6c92p-3f,
+        0x1.00e28ep+0f, -0x1.2d03acp-12f, 0x1.39dafep-4f, 0x1.f599bcp-4f
+    },
+    {
+        -0x1.f9deb4p-5f, 0x1.aa6afep-5f, -0x1.1c40f4p-1f, -0x1.1d337ap-2f, -0x1.7e6082p-5f, -0x1.555b78p-4f, 0x1.fb5004p-3f, -0x1.8a1068p-6f,
+        -0x1.2fe760p-5f, 0x1.514390p-3f, -0x1.c5875ep-4f, -0x1.dc6db4p-3f, -0x1.25d02cp-6f, -0x1.f92d82p-5f, 0x1.9c8724p-4f, 0x1.c1c4a2p-5f,
+        -0x1.7d5896p-4f, -0x1.8f8d92p-3f, 0x1.27da06p-5f, 0x1.2172b6p-3f, -0x1.68d0e6p-5f, -0x1.0f691ap-3f, -0x1.9a44a8p-2f, 0x1.133b2cp-3f,
+        -0x1.6dfaeep-4f, -0x1.d73b8cp-6f, -0x1.8032f6p-5f, -0x1.1195f2p-4f, -0x1.83869ap-2f, 0x1.fb8ae0p-4f, -0x1.049e26p-4f, 0x1.88de84p-3f,
+        0x1.849f08p-4f, 0x1.00a950p+0f, -0x1.00d58ep-2f, -0x1.3d216ap-4f
+    },
+    {
+        0x1.8843cap-4f, -0x1.ba1d48p-6f, -0x1.4632a2p-3f, -0x1.a071f4p-7f, 0x1.7fd28ap-3f, -0x1.a3317ep-4f, 0x1.35e3a8p-3f, 0x1.c082d6p-6f,
+        -0x1.a9fbc6p-5f, 0x1.cd70ccp-6f, 0x1.0b532ep-3f, -0x1.150550p-3f, 0x1.0f10e2p-3f, -0x1.26262ap-3f, -0x1.868e14p-3f, 0x1.426804p-6f,
+        0x1.43d78cp-4f, 0x1.8493e6p-4f, 0x1.704402p-4f, 0x1.8d7c5ep-5f, 0x1.cf9530p-4f, 0x1.6538a8p-6f, 0x1.2a3c32p-3f, -0x1.9738e6p-2f,
+        0x1.6c78b4p-7f, -0x1.d58488p-4f, -0x1.540ffcp-2f, 0x1.282eeap-3f, 0x1.1961b2p-3f, -0x1.77ff34p-5f, 0x1.0407b2p-4f, 0x1.b6f5cap-6f,
+        0x1.52fc14p-3f, 0x1.61542cp-4f, 0x1.139e8ap+0f, -0x1.b87bc8p-3f
+    },
+    {
+        -0x1.6dde18p-3f, -0x1.2ddc66p-2f, 0x1.229a8ap-3f, 0x1.293b5ap-3f, 0x1.999aaep-4f, 0x1.98767ep-6f, 0x1.f4170ep-5f, -0x1.1b05ecp-2f,
+        -0x1.07144ep-7f, -0x1.739dccp-7f, 0x1.b1dd1cp-4f, 0x1.d997b4p-2f, 0x1.bb08f2p-3f, -0x1.24b01ap-3f, 0x1.326362p-5f, -0x1.8707eep-5f,
+        -0x1.cc0bd0p-5f, -0x1.fe48b2p-4f, 0x1.3a0c44p-4f, 0x1.00d136p-6f, 0x1.20bc62p-5f, -0x1.abb1c4p-15f, -0x1.fec45ap-6f, -0x1.298c62p-1f,
+        -0x1.5d7196p-8f, -0x1.07772ep-2f, -0x1.0dfb92p-3f, -0x1.5f5fe4p-3f, 0x1.c55584p-4f, 0x1.71d964p-3f, 0x1.befb42p-6f, -0x1.dc9192p-3f,
+        0x1.b72c96p-7f, -0x1.52c240p-5f, -0x1.197748p-3f, 0x1.c9d4e6p-1f
+    }
+};
+
+/*
+ * Weight 6:
+ * Name: sleepnet_stage6_weight6_step_columns_3_drive
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage6_weight6_step_columns_3_drive[12] = {
+    0x1.7f7e70p-1f, 0x1.27438ep-1f, -0x1.11cc64p+0f, -0x1.f58a14p-3f, 0x1.196feap+0f, 0x1.aebbd4p-2f, 0x1.fefffap-1f, 0x1.3f0d10p-1f,
+    0x1.e0e952p-2f, -0x1.6bf128p-2f, 0x1.5cb2a2p+0f, 0x1.eb31f8p-5f
+};
+
+/*
+ * Weight 7:
+ * Name: sleepnet_stage6_weight7_step_columns_3_rest
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage6_weight7_step_columns_3_rest[12] = {
+    0x1.7f7e70p-1f, 0x1.27438ep-1f, 0x0.0p+0f, 0x0.0p+0f, 0x1.196feap+0f, 0x1.aebbd4p-2f, 0x1.fefffap-1f, 0x1.3f0d10p-1f,
+    0x1.e0e952p-2f, 0x0.0p+0f, 0x1.5cb2a2p+0f, 0x1.eb31f8p-5f
 };
 
 static inline float sleepnet_stage6_ref_scalar_f32_relu(float a) {
@@ -2156,12 +2156,12 @@ static inline float sleepnet_stage6_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Slice
- * Name: node_slice_6
- * Inputs: line5, val_12, val_35, val_12, val_94
- * Outputs: slice_6
+ * Name: node_slice_15
+ * Inputs: line5, val_33, val_56, val_33, val_275
+ * Outputs: slice_15
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage6_node0_node_slice_6(const float input0[7][12], float output[3][12]) {
+EMX_NODE_FN void sleepnet_stage6_node0_node_slice_15(const float input0[7][12], float output[3][12]) {
     for (idx_t i0 = 0; i0 < 3; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = input0[0 + 3 * i0][i1];
@@ -2173,7 +2173,7 @@ EMX_NODE_FN void sleepnet_stage6_node0_node_slice_6(const float input0[7][12], f
  * Node 1:
  * OpType: Reshape
  * Name: node__unsafe_view_1
- * Inputs: slice_6, val_98
+ * Inputs: slice_15, val_279
  * Outputs: _unsafe_view_1
  * Attrs:
  *   allowzero: 1
@@ -2218,12 +2218,12 @@ EMX_NODE_FN void sleepnet_stage6_node2_node_linear_3(const float input_a[1][36],
 /*
  * Node 3:
  * OpType: Relu
- * Name: node_relu_3
+ * Name: node_relu_8
  * Inputs: linear_3
- * Outputs: relu_3
+ * Outputs: relu_8
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage6_node3_node_relu_3(const float input0[1][12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage6_node3_node_relu_8(const float input0[1][12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage6_ref_scalar_f32_relu(input0[i0][i1]);
@@ -2234,12 +2234,12 @@ EMX_NODE_FN void sleepnet_stage6_node3_node_relu_3(const float input0[1][12], fl
 /*
  * Node 4:
  * OpType: Sub
- * Name: node_sub_6
- * Inputs: relu_3, step.columns.3.rest
+ * Name: node_sub_148
+ * Inputs: relu_8, step.columns.3.rest
  * Outputs: entry6
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage6_node4_node_sub_6(const float input0[1][12], const float input1[12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage6_node4_node_sub_148(const float input0[1][12], const float input1[12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage6_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -2253,15 +2253,15 @@ _Bool sleepnet_stage6_load(const char *path) {
 }
 
 void sleepnet_stage6(const float line5[restrict 7][12], float entry6[restrict 1][12]) {
-    float tmp0_slice_6[3][12];
+    float tmp0_slice_15[3][12];
     float tmp1__unsafe_view_1[1][36];
     float tmp2_linear_3[1][12];
-    float tmp3_relu_3[1][12];
-    sleepnet_stage6_node0_node_slice_6(line5, tmp0_slice_6);
-    sleepnet_stage6_node1_node__unsafe_view_1(tmp0_slice_6, tmp1__unsafe_view_1);
-    sleepnet_stage6_node2_node_linear_3(tmp1__unsafe_view_1, sleepnet_stage6_weight1_step_columns_3_weight, sleepnet_stage6_weight2_step_columns_3_drive, tmp2_linear_3);
-    sleepnet_stage6_node3_node_relu_3(tmp2_linear_3, tmp3_relu_3);
-    sleepnet_stage6_node4_node_sub_6(tmp3_relu_3, sleepnet_stage6_weight3_step_columns_3_rest, entry6);
+    float tmp3_relu_8[1][12];
+    sleepnet_stage6_node0_node_slice_15(line5, tmp0_slice_15);
+    sleepnet_stage6_node1_node__unsafe_view_1(tmp0_slice_15, tmp1__unsafe_view_1);
+    sleepnet_stage6_node2_node_linear_3(tmp1__unsafe_view_1, sleepnet_stage6_weight5_step_columns_3_weight, sleepnet_stage6_weight6_step_columns_3_drive, tmp2_linear_3);
+    sleepnet_stage6_node3_node_relu_8(tmp2_linear_3, tmp3_relu_8);
+    sleepnet_stage6_node4_node_sub_148(tmp3_relu_8, sleepnet_stage6_weight7_step_columns_3_rest, entry6);
 }
 
 /*
@@ -2274,7 +2274,7 @@ void sleepnet_stage6(const float line5[restrict 7][12], float entry6[restrict 1]
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): 086909cb373233860acb8be72f0158f8bbc94546ffa076d423239f4ddb4a3d04
+ * Model checksum (sha256): 3660268bed3c5ea9050a977a46ed385fb38b10d7333cff0d54a43306844b307e
  * Model name: sleepnet_stage7
  * Graph name: stage
  * Inputs: 1 Outputs: 1 Nodes: 6 Initializers: 9
@@ -2316,201 +2316,201 @@ void sleepnet_stage6(const float line5[restrict 7][12], float entry6[restrict 1]
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const float sleepnet_stage7_weight1_step_head_weight[1][12];
-extern const float sleepnet_stage7_weight2_step_head_bias[1];
-extern const float sleepnet_stage7_weight3_step_columns_4_weight[12][36];
-extern const float sleepnet_stage7_weight4_step_columns_4_drive[12];
-extern const float sleepnet_stage7_weight5_step_columns_4_rest[12];
-extern const int64_t sleepnet_stage7_weight6_val_12[1];
-extern const int64_t sleepnet_stage7_weight7_val_35[1];
-extern const int64_t sleepnet_stage7_weight8_val_98[2];
-extern const int64_t sleepnet_stage7_weight9_val_127[1];
+extern const int64_t sleepnet_stage7_weight1_val_33[1];
+extern const int64_t sleepnet_stage7_weight2_val_56[1];
+extern const int64_t sleepnet_stage7_weight3_val_279[2];
+extern const int64_t sleepnet_stage7_weight4_val_308[1];
+extern const float sleepnet_stage7_weight5_step_head_weight[1][12];
+extern const float sleepnet_stage7_weight6_step_head_bias[1];
+extern const float sleepnet_stage7_weight7_step_columns_4_weight[12][36];
+extern const float sleepnet_stage7_weight8_step_columns_4_drive[12];
+extern const float sleepnet_stage7_weight9_step_columns_4_rest[12];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage7_weight1_step_head_weight
- * Shape: (1, 12)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage7_weight1_step_head_weight[1][12] = {
-    {
-        -0x1.d7af1cp-3f, 0x1.07c376p-3f, -0x1.c246c6p-4f, 0x1.da5382p-5f, 0x1.0482ecp-2f, -0x1.a46568p-4f, -0x1.0d0a40p-2f, -0x1.76ae42p-3f,
-        0x1.a7931ep-3f, -0x1.e827dep-4f, -0x1.39bbb6p-3f, 0x1.2cc6d2p-3f
-    }
-};
-
-/*
- * Weight 2:
- * Name: sleepnet_stage7_weight2_step_head_bias
- * Shape: (1,)
- * Elements: 1
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage7_weight2_step_head_bias[1] = {
-    -0x1.9c5d44p+0f
-};
-
-/*
- * Weight 3:
- * Name: sleepnet_stage7_weight3_step_columns_4_weight
- * Shape: (12, 36)
- * Elements: 432
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage7_weight3_step_columns_4_weight[12][36] = {
-    {
-        -0x1.cfe3d8p-5f, 0x1.414372p-3f, 0x1.40c15ep-5f, 0x1.03d6dep-5f, 0x1.87dc26p-5f, -0x1.7240a0p-4f, -0x1.9a3610p-5f, 0x1.6e3756p-7f,
-        -0x1.b5fc0cp-5f, 0x1.ca9ecep-4f, 0x1.006fdcp-4f, -0x1.092570p-10f, 0x1.e31106p-1f, 0x1.33c9c2p-5f, -0x1.0280b8p-6f, -0x1.3df068p-3f,
-        0x1.9de5c4p-5f, 0x1.4b3f04p-7f, -0x1.54480cp-4f, -0x1.9609e2p-5f, 0x1.0f3288p-4f, 0x1.642b48p-3f, 0x1.b5499ep-5f, -0x1.91ec20p-4f,
-        0x1.117cdep-3f, 0x1.a400eep-3f, -0x1.fdd60cp-3f, -0x1.174f58p-2f, 0x1.0ba0d2p-7f, 0x1.a90f02p-4f, 0x1.db4814p-6f, 0x1.9fd522p-5f,
-        0x1.e338aap-4f, -0x1.14a232p-3f, 0x1.7f885ap-3f, -0x1.c5e39cp-3f
-    },
-    {
-        -0x1.164232p-5f, 0x1.413f30p-6f, -0x1.315e12p-3f, -0x1.86abc2p-5f, 0x1.b58efep-4f, 0x1.03b696p-3f, -0x1.6d92ccp-3f, 0x1.1df842p-3f,
-        -0x1.5ee8fep-4f, 0x1.77c56ap-3f, -0x1.da8ff6p-5f, 0x1.34cdb2p-5f, -0x1.57bf70p-4f, 0x1.2071dcp+0f, 0x1.e687b8p-4f, -0x1.db48bep-5f,
-        -0x1.08fc86p-4f, -0x1.5d8f86p-3f, -0x1.418270p-3f, -0x1.49666cp-7f, -0x1.913edcp-3f, 0x1.07ea64p-2f, -0x1.9717a4p-3f, -0x1.ba338ap-2f,
-        -0x1.d1708ep-4f, -0x1.b1fa96p-5f, 0x1.f37e4cp-3f, 0x1.11a80cp-5f, -0x1.04fea2p-3f, -0x1.418252p-3f, -0x1.5fc06ep-4f, -0x1.dd4180p-3f,
-        -0x1.c51936p-4f, -0x1.3e1d24p-5f, 0x1.aacb94p-5f, 0x1.2953dep-5f
-    },
-    {
-        0x1.6b1900p-4f, 0x1.b0b418p-4f, -0x1.0ab40ep-2f, -0x1.06ddccp-3f, -0x1.7ca5d2p-4f, 0x1.b795dcp-4f, 0x1.54b668p-5f, -0x1.a360eep-6f,
-        -0x1.5cff7ep-3f, -0x1.b328b4p-5f, 0x1.274a08p-4f, -0x1.453738p-2f, -0x1.2db1cap-4f, -0x1.d7ab7ap-5f, 0x1.169cf2p+0f, -0x1.2fc202p-5f,
-        -0x1.33c172p-5f, -0x1.5711eep-3f, 0x1.775d06p-5f, -0x1.690bb6p-6f, -0x1.2eb08ep-4f, -0x1.116b5cp-2f, -0x1.8db78ep-3f, 0x1.6e183cp-5f,
-        -0x1.473192p-3f, -0x1.6c032ap-5f, -0x1.0006fcp-6f, -0x1.1ec6fap-4f, -0x1.0abe72p-3f, -0x1.8f3a7cp-8f, -0x1.38ee44p-3f, -0x1.83a152p-6f,
-        -0x1.64c7d4p-3f, -0x1.a8b9b4p-3f, -0x1.ccf370p-4f, -0x1.6fe74ap-3f
-    },
-    {
-        0x1.b72894p-5f, 0x1.7b4b84p-4f, 0x1.fee730p-7f, -0x1.12011ap-3f, 0x1.501e16p-4f, 0x1.1d7cc8p-4f, 0x1.25e4ecp-4f, -0x1.16e03ep-4f,
-        0x1.520c16p-3f, -0x1.e07434p-4f, -0x1.1adf1ap-3f, 0x1.8f4e86p-3f, 0x1.0ed78cp-3f, -0x1.9593e8p-5f, 0x1.af5974p-5f, 0x1.156a76p+0f,
-        0x1.b854dep-8f, -0x1.500ac4p-5f, -0x1.0bc056p-6f, -0x1.160dc0p-3f, -0x1.f87752p-6f, -0x1.7b3536p-5f, 0x1.638378p-4f, -0x1.35fba4p-7f,
-        -0x1.a0e722p-4f, -0x1.200232p-4f, 0x1.184ee6p-3f, 0x1.492cf6p-5f, 0x1.d2509ep-4f, 0x1.127e7ap-4f, -0x1.b90812p-4f, 0x1.115936p-6f,
-        -0x1.37df40p-4f, 0x1.776aa4p-3f, 0x1.45a26cp-4f, 0x1.e34068p-5f
-    },
-    {
-        0x1.47ef8ep-4f, -0x1.1e4d76p-3f, 0x1.3f6a04p-5f, 0x1.5d8606p-4f, 0x1.cf08d0p-4f, -0x1.ef112ap-4f, -0x1.541d18p-3f, 0x1.cbb084p-9f,
-        0x1.bb11d8p-6f, -0x1.141f5ep-3f, -0x1.7c35c8p-5f, 0x1.092caep-3f, 0x1.3ed70ap-3f, -0x1.f8841cp-5f, 0x1.6f8e00p-4f, 0x1.112d40p-3f,
-        0x1.f4d7acp-1f, -0x1.0e0ff6p-3f, 0x1.a658f0p-4f, -0x1.4e21c4p-3f, -0x1.112fb8p-4f, -0x1.dffd30p-5f, -0x1.a658aep-6f, -0x1.653b6cp-4f,
-        -0x1.f54228p-4f, -0x1.1a5494p-3f, 0x1.07072ap-9f, 0x1.80b518p-8f, -0x1.ac3e8ap-7f, 0x1.319da0p-5f, -0x1.027692p-5f, 0x1.341adap-4f,
-        -0x1.058c28p-3f, -0x1.24eefap-5f, 0x1.ef4886p-4f, 0x1.504206p-3f
-    },
-    {
-        -0x1.4e95d6p-3f, 0x1.a543e2p-5f, 0x1.ef450cp-5f, 0x1.595c50p-4f, 0x1.7597d4p-6f, -0x1.ec0a02p-5f, 0x1.3de5d6p-3f, 0x1.2c701ap-5f,
-        -0x1.112e86p-3f, 0x1.fd11aap-5f, -0x1.5874c4p-9f, -0x1.7077f0p-7f, 0x1.ff2e76p-11f, 0x1.676b12p-4f, -0x1.97fbc4p-6f, 0x1.26c24ep-6f,
-        0x1.0d32fap-4f, 0x1.cf8f0cp-1f, -0x1.dd895cp-13f, -0x1.25381ep-5f, 0x1.5b6a94p-4f, 0x1.37b8b2p-2f, 0x1.048bf2p-6f, -0x1.0dc4d4p-3f,
-        0x1.21168cp-3f, 0x1.b96ee4p-3f, -0x1.3c7a64p-3f, -0x1.87784cp-3f, 0x1.12c20ep-8f, -0x1.3d8cd0p-3f, 0x1.f4f11ep-4f, 0x1.08128ap-4f,
-        0x1.38412ap-3f, -0x1.3a6f26p-2f, -0x1.69d918p-4f, -0x1.236186p-3f
-    },
-    {
-        0x1.9cd8b2p-4f, 0x1.296f06p-3f, -0x1.9ef5b2p-3f, -0x1.56810cp-5f, -0x1.2870aap-3f, 0x1.fb38bep-4f, 0x1.a777a0p-4f, -0x1.a88574p-4f,
-        0x1.2c7216p-4f, 0x1.388dc4p-6f, 0x1.786e6cp-4f, 0x1.6ce502p-7f, -0x1.490f32p-4f, -0x1.533490p-9f, -0x1.820fb4p-4f, 0x1.dc670cp-6f,
-        -0x1.023ca4p-5f, 0x1.0a84a6p-6f, 0x1.dac448p-1f, -0x1.57c1b2p-6f, 0x1.aa93b4p-6f, -0x1.572d74p-4f, 0x1.93249ap-6f, -0x1.d3cb14p-4f,
-        0x1.01072cp-2f, 0x1.abf9e8p-3f, -0x1.cb5834p-3f, -0x1.c7bef6p-4f, -0x1.084b9ap-5f, 0x1.b74376p-3f, 0x1.70a634p-3f, 0x1.f60800p-5f,
-        0x1.d9131ep-5f, -0x1.3343a4p-7f, 0x1.0a33aap-4f, -0x1.5d280ap-4f
-    },
-    {
-        0x1.b4ad3cp-4f, 0x1.2a0c70p-3f, -0x1.ef1e5ap-7f, 0x1.cab398p-6f, -0x1.0bec98p-5f, -0x1.c7f266p-4f, 0x1.bf9244p-7f, -0x1.c69352p-5f,
-        -0x1.1727f6p-4f, -0x1.d90ee2p-4f, 0x1.62639ep-3f, 0x1.ea3050p-5f, 0x1.29b6f6p-5f, 0x1.b587c0p-4f, -0x1.0812a8p-4f, 0x1.611be0p-4f,
-        0x1.fa75aap-5f, 0x1.5f6518p-3f, 0x1.8c3346p-5f, 0x1.0d1adap+0f, -0x1.947274p-4f, 0x1.bda96ep-3f, 0x1.128172p-4f, -0x1.68b2dep-3f,
-        0x1.08bd1cp-3f, 0x1.883a58p-4f, -0x1.29c28cp-3f, -0x1.0e97e2p-2f, 0x1.dedcb4p-7f, 0x1.16857ap-5f, 0x1.99c87cp-4f, 0x1.3041ecp-4f,
-        0x1.14f1fcp-4f, -0x1.4e3894p-2f, -0x1.478a9ap-4f, -0x1.1504b4p-3f
-    },
-    {
-        -0x1.80d156p-4f, -0x1.3a88d0p-3f, 0x1.0cec18p-4f, -0x1.6df1e6p-4f, 0x1.e660c2p-5f, -0x1.50af62p-4f, 0x1.5f83a2p-5f, -0x1.4417e2p-4f,
-        0x1.009b5cp-4f, 0x1.a40970p-4f, 0x1.d237e2p-5f, -0x1.61ffd6p-4f, -0x1.c3cc3ap-4f, 0x1.fd80e6p-7f, 0x1.4148d8p-3f, -0x1.604b1ap-4f,
-        -0x1.397982p-4f, -0x1.e747e6p-4f, -0x1.f65ba6p-4f, -0x1.f0e36cp-4f, 0x1.fb26aap-1f, 0x1.a1b962p-7f, 0x1.47b5c0p-6f, -0x1.83d664p-6f,
-        -0x1.38d79ap-4f, -0x1.5ef3cap-3f, 0x1.40719cp-4f, -0x1.5fac9ep-4f, -0x1.00bb52p-3f, -0x1.89e3a6p-4f, 0x1.115a1ap-4f, -0x1.962feep-4f,
-        -0x1.48ec72p-3f, 0x1.4f60f2p-4f, -0x1.7c72f6p-5f, -0x1.ae0906p-4f
-    },
-    {
-        -0x1.8f1edep-5f, 0x1.6779dcp-4f, -0x1.4c7880p-9f, 0x1.390e2ep-4f, 0x1.17c3b8p-5f, 0x1.319154p-3f, 0x1.7eeb0ap-3f, -0x1.a96014p-4f,
-        -0x1.4d8d6cp-4f, 0x1.78bd72p-5f, 0x1.1193f8p-4f, -0x1.2e929ap-3f, 0x1.b1b614p-4f, 0x1.bc66dcp-6f, 0x1.177b56p-3f, -0x1.f93ae2p-9f,
-        -0x1.730206p-5f, 0x1.f5aedap-5f, 0x1.7fd6d6p-5f, 0x1.3196e8p-4f, -0x1.1cf69ep-4f, 0x1.21c6a0p+0f, 0x1.8581f8p-4f, 0x1.08a27ap-5f,
-        0x1.7c827ep-4f, 0x1.f2c346p-6f, -0x1.3ba7c0p-5f, -0x1.0ecd56p-3f, -0x1.d624f0p-5f, -0x1.9aea3ap-4f, 0x1.9fde16p-3f, 0x1.14caf6p-3f,
-        0x1.913b00p-3f, -0x1.3e9dccp-3f, -0x1.9f79e6p-7f, -0x1.4fbd10p-5f
-    },
-    {
-        0x1.b2fc6ap-5f, 0x1.047264p-4f, -0x1.e66500p-3f, -0x1.05a8b4p-4f, 0x1.e816acp-6f, -0x1.156efep-5f, 0x1.6dc5f4p-3f, -0x1.4deb2ep-4f,
-        -0x1.505434p-3f, -0x1.e85e90p-5f, 0x1.c4c1acp-4f, -0x1.ccb226p-5f, 0x1.33de56p-6f, 0x1.e2c556p-4f, 0x1.70103ep-4f, 0x1.b0106cp-5f,
-        0x1.4e1c50p-5f, -0x1.da291cp-4f, -0x1.a347d4p-4f, -0x1.19a77ep-5f, -0x1.d58108p-4f, 0x1.01ddfcp-3f, 0x1.213e6ap+0f, 0x1.c86304p-5f,
-        0x1.ea1212p-4f, -0x1.5e6b34p-7f, -0x1.85af84p-3f, -0x1.0c9554p-4f, -0x1.4a5a14p-4f, 0x1.299664p-4f, 0x1.f45fd2p-5f, 0x1.800110p-3f,
-        0x1.7e6e10p-3f, 0x1.5f2c70p-6f, -0x1.1651b6p-4f, -0x1.0e447ap-3f
-    },
-    {
-        0x1.722448p-4f, -0x1.0d94d6p-4f, 0x1.4416e0p-3f, -0x1.39decep-7f, 0x1.900768p-4f, -0x1.08ced8p-3f, -0x1.39c0b0p-5f, 0x1.3f7742p-3f,
-        0x1.d78df0p-4f, 0x1.01afe6p-3f, -0x1.32cd28p-10f, 0x1.665990p-6f, -0x1.08d5e4p-6f, -0x1.ce3c80p-8f, -0x1.a6e514p-7f, 0x1.3701a8p-6f,
-        0x1.447d6ep-4f, -0x1.6ba864p-3f, 0x1.c20434p-5f, -0x1.dc8a28p-5f, -0x1.e3af86p-6f, -0x1.0286f2p-3f, -0x1.73ab66p-5f, 0x1.047588p+0f,
-        -0x1.0a583cp-3f, 0x1.400b5ep-5f, -0x1.fc93acp-8f, 0x1.787f3cp-3f, 0x1.8ed830p-5f, -0x1.cf987ap-5f, -0x1.ef44eap-5f, -0x1.c781b4p-4f,
-        -0x1.3ca9dap-4f, 0x1.8d13bep-3f, 0x1.152bb6p-3f, 0x1.0a03c6p-4f
-    }
-};
-
-/*
- * Weight 4:
- * Name: sleepnet_stage7_weight4_step_columns_4_drive
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage7_weight4_step_columns_4_drive[12] = {
-    0x1.5f689ap+0f, -0x1.9ba87ep-1f, -0x1.910ea0p-1f, -0x1.035762p-3f, -0x1.2ca9d0p-3f, 0x1.08758cp-1f, 0x1.e38c22p+0f, 0x1.5a689cp+0f,
-    -0x1.70f4f0p-5f, 0x1.ecdfeap-1f, 0x1.179fa2p+1f, -0x1.b52de8p-4f
-};
-
-/*
- * Weight 5:
- * Name: sleepnet_stage7_weight5_step_columns_4_rest
- * Shape: (12,)
- * Elements: 12
- * Dtype: float
- */
-const EMX_UNUSED float sleepnet_stage7_weight5_step_columns_4_rest[12] = {
-    0x1.5f689ap+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x1.08758cp-1f, 0x1.e38c22p+0f, 0x1.5a689cp+0f,
-    0x0.0p+0f, 0x1.ecdfeap-1f, 0x1.179fa2p+1f, 0x0.0p+0f
-};
-
-/*
- * Weight 6:
- * Name: sleepnet_stage7_weight6_val_12
+ * Name: sleepnet_stage7_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage7_weight6_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage7_weight1_val_33[1] = {
     0LL
 };
 
 /*
- * Weight 7:
- * Name: sleepnet_stage7_weight7_val_35
+ * Weight 2:
+ * Name: sleepnet_stage7_weight2_val_56
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage7_weight7_val_35[1] = {
+const EMX_UNUSED int64_t sleepnet_stage7_weight2_val_56[1] = {
     9223372036854775807LL
 };
 
 /*
- * Weight 8:
- * Name: sleepnet_stage7_weight8_val_98
+ * Weight 3:
+ * Name: sleepnet_stage7_weight3_val_279
  * Shape: (2,)
  * Elements: 2
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage7_weight8_val_98[2] = {
+const EMX_UNUSED int64_t sleepnet_stage7_weight3_val_279[2] = {
     1LL, 36LL
 };
 
 /*
- * Weight 9:
- * Name: sleepnet_stage7_weight9_val_127
+ * Weight 4:
+ * Name: sleepnet_stage7_weight4_val_308
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage7_weight9_val_127[1] = {
+const EMX_UNUSED int64_t sleepnet_stage7_weight4_val_308[1] = {
     9LL
+};
+
+/*
+ * Weight 5:
+ * Name: sleepnet_stage7_weight5_step_head_weight
+ * Shape: (1, 12)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage7_weight5_step_head_weight[1][12] = {
+    {
+        -0x1.a5f68ap-3f, 0x1.88268cp-4f, -0x1.a7bf68p-3f, 0x1.f9963cp-4f, 0x1.584d26p-2f, -0x1.270236p-4f, -0x1.a8b250p-3f, -0x1.78f81cp-3f,
+        0x1.c0b6dap-3f, -0x1.9713a4p-5f, -0x1.1a27a4p-3f, 0x1.5eb08cp-3f
+    }
+};
+
+/*
+ * Weight 6:
+ * Name: sleepnet_stage7_weight6_step_head_bias
+ * Shape: (1,)
+ * Elements: 1
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage7_weight6_step_head_bias[1] = {
+    -0x1.b80896p+0f
+};
+
+/*
+ * Weight 7:
+ * Name: sleepnet_stage7_weight7_step_columns_4_weight
+ * Shape: (12, 36)
+ * Elements: 432
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage7_weight7_step_columns_4_weight[12][36] = {
+    {
+        -0x1.d88222p-7f, 0x1.b1d428p-5f, 0x1.a0844cp-10f, -0x1.ed8362p-6f, 0x1.02091ap-5f, 0x1.4fc5fep-5f, -0x1.fd47fep-6f, 0x1.b02fa4p-6f,
+        -0x1.a3f4b4p-6f, 0x1.19349ep-4f, 0x1.d9127cp-5f, -0x1.46a1d8p-4f, 0x1.f6b22ep-1f, -0x1.27f3b0p-5f, 0x1.394288p-4f, -0x1.387670p-4f,
+        0x1.29fbc4p-3f, 0x1.5f75c8p-5f, -0x1.53a286p-4f, 0x1.32c4f4p-5f, 0x1.a45730p-5f, -0x1.9b135ap-5f, 0x1.f253e4p-6f, 0x1.5adf50p-6f,
+        0x1.9a47dcp-7f, 0x1.6bee94p-3f, -0x1.d5e202p-5f, -0x1.3db1eap-2f, 0x1.b1aeb0p-3f, 0x1.6e4082p-3f, 0x1.2f804cp-5f, 0x1.0495b6p-7f,
+        0x1.623f28p-4f, -0x1.d56c5cp-4f, 0x1.a2ceeap-3f, -0x1.afc2b8p-2f
+    },
+    {
+        0x1.5c00e0p-5f, 0x1.4bae66p-4f, -0x1.7ccd34p-4f, -0x1.d8e6a6p-3f, -0x1.07352ep-9f, 0x1.7ac9e8p-3f, 0x1.36df76p-5f, 0x1.774cbep-4f,
+        -0x1.dbe0d6p-5f, 0x1.dc4530p-10f, 0x1.047d9ep-4f, 0x1.4a42c4p-4f, 0x1.1d384ep-5f, 0x1.0b63dep+0f, 0x1.ca84cap-3f, 0x1.cdda9ap-6f,
+        0x1.1695e0p-5f, 0x1.fa2158p-5f, 0x1.c1b7eep-4f, -0x1.5ce324p-3f, -0x1.108fa0p-3f, -0x1.22723cp-2f, 0x1.772fa4p-9f, -0x1.6bc7b2p-3f,
+        -0x1.21c1a2p-5f, -0x1.75239cp-3f, 0x1.26d830p-4f, -0x1.9b44d2p-8f, -0x1.2b5334p-2f, -0x1.69c7d8p-4f, -0x1.01a272p-4f, -0x1.2977b4p-3f,
+        -0x1.fb614ep-5f, -0x1.bad88ap-8f, -0x1.eb895ap-5f, -0x1.34d316p-6f
+    },
+    {
+        -0x1.570aa2p-5f, 0x1.2187c4p-3f, 0x1.6a077ap-5f, 0x1.d639d0p-8f, 0x1.424cf0p-4f, -0x1.caf8a6p-3f, -0x1.453532p-2f, 0x1.3d25b0p-3f,
+        0x1.d8fc42p-7f, 0x1.b0db00p-4f, -0x1.273cb8p-2f, 0x1.754848p-3f, -0x1.5833e4p-3f, -0x1.743f00p-3f, 0x1.d2b122p-1f, 0x1.66b84ep-3f,
+        0x1.51b7eap-4f, -0x1.6b4e4ep-3f, 0x1.8c63fap-5f, 0x1.60cbb8p-8f, 0x1.21c046p-3f, 0x1.510862p-5f, -0x1.7935a4p-4f, 0x1.e290c2p-3f,
+        -0x1.964364p-3f, 0x1.53d9bep-2f, 0x1.275fcep-2f, -0x1.545fc0p-4f, 0x1.693e1cp-6f, -0x1.67d1b6p-3f, -0x1.d719c6p-3f, 0x1.1d7774p-3f,
+        -0x1.b8bdf8p-3f, -0x1.9363bap-2f, -0x1.2d1524p-3f, 0x1.6993bcp-3f
+    },
+    {
+        -0x1.a7fb8ap-4f, 0x1.ac558ep-4f, 0x1.2d7506p-7f, -0x1.12fa7ep-4f, -0x1.bf08eap-4f, 0x1.c80ec4p-5f, -0x1.35d45cp-4f, 0x1.7dc632p-9f,
+        0x1.cc0ff8p-5f, -0x1.3865ecp-6f, -0x1.4880e6p-2f, 0x1.9c5296p-6f, 0x1.7fbb26p-4f, -0x1.fd8b9ap-3f, 0x1.0ec286p-3f, 0x1.058116p+0f,
+        -0x1.25a782p-2f, 0x1.9dfb1ap-3f, -0x1.6009dap-2f, 0x1.70de66p-6f, -0x1.f643bcp-8f, 0x1.95c786p-4f, -0x1.98b526p-3f, -0x1.6c399ep-4f,
+        0x1.c20376p-4f, -0x1.a3b022p-2f, -0x1.993a12p-2f, 0x1.c8b6d8p-4f, 0x1.8e3ad2p-6f, -0x1.46550ep-2f, -0x1.876d3cp-4f, -0x1.562038p-5f,
+        0x1.a8e632p-10f, 0x1.5e40b8p-2f, -0x1.47ca20p-3f, 0x1.04728ep-2f
+    },
+    {
+        -0x1.5173a4p-6f, -0x1.6c2376p-5f, 0x1.96d268p-5f, 0x1.5a3ffcp-4f, -0x1.45214ep-5f, -0x1.21192ep-4f, -0x1.d082f6p-3f, 0x1.131524p-4f,
+        0x1.6d8c5cp-5f, -0x1.6a28f4p-5f, -0x1.5098d4p-3f, 0x1.c790b8p-7f, 0x1.816392p-4f, -0x1.c7fac0p-4f, 0x1.64d7bap-3f, 0x1.2523fcp-3f,
+        0x1.d3f3c6p-1f, 0x1.c2cb08p-5f, 0x1.2de0c6p-3f, 0x1.3aa1aap-6f, -0x1.8b7d70p-5f, 0x1.8a2750p-4f, -0x1.7296dcp-7f, -0x1.1d79b0p-5f,
+        -0x1.c0b5d8p-5f, -0x1.a58f2ap-2f, -0x1.067a1ep-1f, 0x1.4dbb64p-4f, -0x1.b71064p-4f, -0x1.ddd06cp-3f, -0x1.837bdep-4f, -0x1.f2ab6ep-6f,
+        -0x1.e85546p-4f, 0x1.ff54e8p-5f, -0x1.3006f8p-4f, 0x1.3879f2p-2f
+    },
+    {
+        -0x1.af0f1cp-4f, -0x1.bf4d56p-5f, 0x1.ff9e5cp-6f, 0x1.508accp-7f, 0x1.26e9e0p-6f, -0x1.1b0d0cp-5f, 0x1.c37d60p-4f, 0x1.49cd30p-8f,
+        -0x1.b5c544p-5f, 0x1.d17a56p-5f, 0x1.2cdc24p-6f, 0x1.95b1b8p-5f, 0x1.999264p-7f, 0x1.c267fcp-6f, -0x1.6497c2p-4f, 0x1.2138e0p-4f,
+        0x1.6011dep-3f, 0x1.aed940p-1f, -0x1.d70b8ap-7f, -0x1.cf7e2ap-7f, 0x1.69241ap-5f, 0x1.8db27ap-5f, 0x1.20f08ep-7f, 0x1.0a90d8p-4f,
+        -0x1.b9bf80p-5f, 0x1.116bdap-2f, 0x1.4387cep-2f, -0x1.a83ffep-3f, 0x1.650f14p-3f, 0x1.13edb4p-4f, 0x1.733f90p-4f, -0x1.1cfa16p-6f,
+        0x1.daf044p-4f, -0x1.093f30p-2f, 0x1.e520a2p-6f, 0x1.7dee0ep-12f
+    },
+    {
+        0x1.ceff68p-4f, 0x1.d2a240p-4f, -0x1.3c1750p-8f, -0x1.88f884p-6f, -0x1.b147fep-5f, 0x1.0d1fb0p-4f, 0x1.5e9100p-4f, -0x1.785d30p-5f,
+        0x1.1160b6p-4f, 0x1.78c9e2p-5f, 0x1.859230p-4f, 0x1.4d75dap-5f, -0x1.6c96d0p-5f, -0x1.0307d8p-4f, -0x1.973548p-4f, 0x1.82640cp-4f,
+        0x1.962400p-4f, 0x1.77dafep-6f, 0x1.e21e78p-1f, 0x1.2f2f9ap-4f, 0x1.1cc9d8p-5f, -0x1.045abcp-4f, 0x1.341e4ep-6f, 0x1.8e6942p-5f,
+        0x1.1387cap-4f, 0x1.26fa34p-2f, 0x1.b235b4p-3f, -0x1.1e8368p-3f, 0x1.00a99cp-2f, 0x1.818432p-3f, 0x1.2149b4p-3f, -0x1.406f32p-6f,
+        0x1.bbbacap-6f, -0x1.df1800p-4f, 0x1.b62fc0p-4f, -0x1.39de4ep-4f
+    },
+    {
+        0x1.267d20p-4f, 0x1.3a19e6p-4f, -0x1.9d8994p-5f, -0x1.cff3d0p-6f, -0x1.90272cp-5f, 0x1.2921d4p-6f, -0x1.d0264cp-8f, -0x1.091384p-4f,
+        0x1.2d4c84p-5f, -0x1.398c50p-8f, 0x1.e97f3ep-4f, 0x1.d6506ap-4f, 0x1.4da396p-5f, 0x1.7e3ef6p-6f, -0x1.c5b656p-5f, 0x1.03fa52p-3f,
+        0x1.68c978p-3f, 0x1.83457cp-6f, 0x1.8a55f6p-6f, 0x1.2156fap+0f, -0x1.7f3504p-4f, -0x1.0d20dep-6f, 0x1.7a79eap-5f, -0x1.393730p-7f,
+        0x1.9e3f3ap-7f, 0x1.3f2fb2p-3f, -0x1.d9e3f8p-7f, -0x1.e8bb14p-3f, 0x1.592a38p-3f, 0x1.0f82bcp-4f, 0x1.59d7a2p-4f, 0x1.1ce332p-3f,
+        -0x1.486ea6p-6f, -0x1.43d0a0p-3f, 0x1.0e527cp-5f, -0x1.926d94p-2f
+    },
+    {
+        -0x1.899592p-4f, -0x1.6c4f5ep-5f, 0x1.f9e630p-5f, 0x1.c7c66ap-4f, 0x1.122b06p-4f, -0x1.459790p-3f, 0x1.cceccep-6f, 0x1.64e296p-12f,
+        0x1.210306p-5f, 0x1.178674p-5f, 0x1.dfdcecp-6f, 0x1.578542p-7f, -0x1.96955ap-3f, 0x1.2ee120p-6f, 0x1.e0095ep-5f, -0x1.cef06cp-4f,
+        -0x1.ecc63ap-4f, 0x1.c979acp-5f, -0x1.975716p-4f, -0x1.3847a2p-2f, 0x1.fe1c7cp-1f, 0x1.fb1f0ap-4f, -0x1.67a166p-6f, -0x1.c27e9cp-5f,
+        0x1.3fa736p-6f, -0x1.491de2p-3f, -0x1.3db974p-3f, 0x1.9fac4ep-7f, -0x1.c4cb18p-4f, -0x1.d171f2p-4f, 0x1.c7e64ep-5f, 0x1.04ae9ap-3f,
+        -0x1.a36d1ap-4f, 0x1.3c5b4ep-2f, -0x1.1e423ap-4f, -0x1.92090ap-3f
+    },
+    {
+        0x1.f6ecdep-9f, 0x1.826e90p-6f, -0x1.6ab780p-7f, -0x1.397b76p-6f, 0x1.a8707cp-5f, 0x1.7696d2p-5f, 0x1.c76becp-4f, -0x1.51c6c0p-5f,
+        -0x1.f877ecp-5f, -0x1.35de02p-5f, 0x1.4142dcp-5f, -0x1.1ea4a8p-4f, 0x1.4a3a3ep-4f, 0x1.dc7f8ap-8f, 0x1.6d5f7ep-4f, -0x1.501790p-7f,
+        0x1.32f9b2p-5f, 0x1.c7500cp-5f, 0x1.0a28ccp-6f, 0x1.a7a768p-4f, -0x1.7cd1cap-5f, 0x1.ecfcbcp-1f, 0x1.ff2f62p-5f, 0x1.efce3ap-6f,
+        -0x1.828cd4p-5f, 0x1.2c76cap-4f, 0x1.a61e9cp-3f, -0x1.576988p-3f, 0x1.8a09bcp-4f, 0x1.2f6a3cp-6f, 0x1.e14e88p-4f, 0x1.e2c64cp-5f,
+        0x1.e90560p-4f, -0x1.fd5152p-4f, 0x1.e51558p-5f, -0x1.947948p-4f
+    },
+    {
+        0x1.cfc7c6p-5f, -0x1.0963cep-4f, -0x1.16d3ecp-2f, -0x1.00e120p-3f, 0x1.5cf874p-4f, 0x1.03f974p-4f, 0x1.24277ap-3f, -0x1.0cd1e6p-3f,
+        -0x1.5c2918p-4f, -0x1.33747cp-4f, 0x1.b46710p-4f, -0x1.b0384ap-4f, 0x1.108cd8p-5f, 0x1.6b8918p-5f, 0x1.c7dd0ep-3f, -0x1.8ec89cp-6f,
+        0x1.af8576p-4f, 0x1.c6f36ep-5f, -0x1.2b2c66p-4f, 0x1.779388p-8f, -0x1.3a8438p-5f, 0x1.fb6ef4p-5f, 0x1.1b6412p+0f, 0x1.1d727cp-4f,
+        0x1.7a16aap-8f, -0x1.cb4688p-4f, -0x1.43be8ap-3f, 0x1.e2f102p-7f, 0x1.8cb6b2p-3f, 0x1.6ad4b0p-3f, 0x1.1dcdb2p-4f, -0x1.b3b95cp-5f,
+        0x1.2d23c8p-3f, -0x1.0a6856p-5f, 0x1.3b2482p-5f, -0x1.1f856ap-4f
+    },
+    {
+        -0x1.755ec0p-4f, 0x1.c50bdep-4f, 0x1.4e0f76p-4f, -0x1.d20a0cp-4f, -0x1.0635dcp-5f, -0x1.3ab26cp-4f, -0x1.743240p-4f, 0x1.c17d96p-4f,
+        0x1.e8cc4ap-4f, 0x1.df5838p-4f, -0x1.52e38cp-4f, 0x1.f19954p-4f, -0x1.04d5f0p-4f, -0x1.530efap-3f, -0x1.6df19cp-6f, 0x1.b97b6cp-6f,
+        -0x1.566eb4p-5f, 0x1.6472b8p-5f, -0x1.596198p-5f, 0x1.22f2ecp-4f, -0x1.0b8c3ap-4f, 0x1.363bc6p-5f, -0x1.b4c742p-4f, 0x1.b9281ap-1f,
+        -0x1.89ff34p-5f, -0x1.408954p-2f, -0x1.edb29ep-2f, 0x1.697acap-4f, 0x1.f49b44p-5f, -0x1.b72b9ap-4f, -0x1.a1cbeep-5f, -0x1.2e6c9cp-3f,
+        0x1.b3c374p-5f, 0x1.af7b3cp-3f, 0x1.99cc04p-6f, 0x1.9c0a3ap-3f
+    }
+};
+
+/*
+ * Weight 8:
+ * Name: sleepnet_stage7_weight8_step_columns_4_drive
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage7_weight8_step_columns_4_drive[12] = {
+    0x1.e76458p+0f, -0x1.cc580cp-4f, -0x1.9936fcp+0f, -0x1.f850b0p+0f, -0x1.a80dd6p-5f, 0x1.2f9b9ep+0f, 0x1.2f3cbcp+1f, 0x1.d1e19cp+0f,
+    -0x1.9ad248p-2f, 0x1.cd795ap-1f, 0x1.3ad866p+1f, -0x1.8b0396p-1f
+};
+
+/*
+ * Weight 9:
+ * Name: sleepnet_stage7_weight9_step_columns_4_rest
+ * Shape: (12,)
+ * Elements: 12
+ * Dtype: float
+ */
+const EMX_UNUSED float sleepnet_stage7_weight9_step_columns_4_rest[12] = {
+    0x1.e76458p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x0.0p+0f, 0x1.2f9b9ep+0f, 0x1.2f3cbcp+1f, 0x1.d1e19cp+0f,
+    0x0.0p+0f, 0x1.cd795ap-1f, 0x1.3ad866p+1f, 0x0.0p+0f
 };
 
 static inline float sleepnet_stage7_ref_scalar_f32_relu(float a) {
@@ -2524,12 +2524,12 @@ static inline float sleepnet_stage7_ref_scalar_f32_sub(float a, float b) {
 /*
  * Node 0:
  * OpType: Slice
- * Name: node_slice_7
- * Inputs: line6, val_12, val_35, val_12, val_127
- * Outputs: slice_7
+ * Name: node_slice_16
+ * Inputs: line6, val_33, val_56, val_33, val_308
+ * Outputs: slice_16
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage7_node0_node_slice_7(const float input0[19][12], float output[3][12]) {
+EMX_NODE_FN void sleepnet_stage7_node0_node_slice_16(const float input0[19][12], float output[3][12]) {
     for (idx_t i0 = 0; i0 < 3; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = input0[0 + 9 * i0][i1];
@@ -2541,7 +2541,7 @@ EMX_NODE_FN void sleepnet_stage7_node0_node_slice_7(const float input0[19][12], 
  * Node 1:
  * OpType: Reshape
  * Name: node__unsafe_view_2
- * Inputs: slice_7, val_98
+ * Inputs: slice_16, val_279
  * Outputs: _unsafe_view_2
  * Attrs:
  *   allowzero: 1
@@ -2586,12 +2586,12 @@ EMX_NODE_FN void sleepnet_stage7_node2_node_linear_4(const float input_a[1][36],
 /*
  * Node 3:
  * OpType: Relu
- * Name: node_relu_4
+ * Name: node_relu_9
  * Inputs: linear_4
- * Outputs: relu_4
+ * Outputs: relu_9
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage7_node3_node_relu_4(const float input0[1][12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage7_node3_node_relu_9(const float input0[1][12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage7_ref_scalar_f32_relu(input0[i0][i1]);
@@ -2602,12 +2602,12 @@ EMX_NODE_FN void sleepnet_stage7_node3_node_relu_4(const float input0[1][12], fl
 /*
  * Node 4:
  * OpType: Sub
- * Name: node_sub_7
- * Inputs: relu_4, step.columns.4.rest
- * Outputs: sub_7
+ * Name: node_sub_149
+ * Inputs: relu_9, step.columns.4.rest
+ * Outputs: sub_149
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage7_node4_node_sub_7(const float input0[1][12], const float input1[12], float output[1][12]) {
+EMX_NODE_FN void sleepnet_stage7_node4_node_sub_149(const float input0[1][12], const float input1[12], float output[1][12]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 12; ++i1) {
             output[i0][i1] = sleepnet_stage7_ref_scalar_f32_sub(input0[0][i1], input1[i1]);
@@ -2619,7 +2619,7 @@ EMX_NODE_FN void sleepnet_stage7_node4_node_sub_7(const float input0[1][12], con
  * Node 5:
  * OpType: Gemm
  * Name: node_linear_5
- * Inputs: sub_7, step.head.weight, step.head.bias
+ * Inputs: sub_149, step.head.weight, step.head.bias
  * Outputs: entry7
  * Attrs:
  *   alpha: 1.0
@@ -2649,17 +2649,17 @@ _Bool sleepnet_stage7_load(const char *path) {
 }
 
 void sleepnet_stage7(const float line6[restrict 19][12], float entry7[restrict 1][1]) {
-    float tmp0_slice_7[3][12];
+    float tmp0_slice_16[3][12];
     float tmp1__unsafe_view_2[1][36];
     float tmp2_linear_4[1][12];
-    float tmp3_relu_4[1][12];
-    float tmp4_sub_7[1][12];
-    sleepnet_stage7_node0_node_slice_7(line6, tmp0_slice_7);
-    sleepnet_stage7_node1_node__unsafe_view_2(tmp0_slice_7, tmp1__unsafe_view_2);
-    sleepnet_stage7_node2_node_linear_4(tmp1__unsafe_view_2, sleepnet_stage7_weight3_step_columns_4_weight, sleepnet_stage7_weight4_step_columns_4_drive, tmp2_linear_4);
-    sleepnet_stage7_node3_node_relu_4(tmp2_linear_4, tmp3_relu_4);
-    sleepnet_stage7_node4_node_sub_7(tmp3_relu_4, sleepnet_stage7_weight5_step_columns_4_rest, tmp4_sub_7);
-    sleepnet_stage7_node5_node_linear_5(tmp4_sub_7, sleepnet_stage7_weight1_step_head_weight, sleepnet_stage7_weight2_step_head_bias, entry7);
+    float tmp3_relu_9[1][12];
+    float tmp4_sub_149[1][12];
+    sleepnet_stage7_node0_node_slice_16(line6, tmp0_slice_16);
+    sleepnet_stage7_node1_node__unsafe_view_2(tmp0_slice_16, tmp1__unsafe_view_2);
+    sleepnet_stage7_node2_node_linear_4(tmp1__unsafe_view_2, sleepnet_stage7_weight7_step_columns_4_weight, sleepnet_stage7_weight8_step_columns_4_drive, tmp2_linear_4);
+    sleepnet_stage7_node3_node_relu_9(tmp2_linear_4, tmp3_relu_9);
+    sleepnet_stage7_node4_node_sub_149(tmp3_relu_9, sleepnet_stage7_weight9_step_columns_4_rest, tmp4_sub_149);
+    sleepnet_stage7_node5_node_linear_5(tmp4_sub_149, sleepnet_stage7_weight5_step_head_weight, sleepnet_stage7_weight6_step_head_bias, entry7);
 }
 
 /*
@@ -2672,7 +2672,7 @@ void sleepnet_stage7(const float line6[restrict 19][12], float entry7[restrict 1
  *   fp16_accumulation_strategy: fp32
  *   large_temp_threshold: 0
  *   large_weight_threshold: 0
- * Model checksum (sha256): ade08816c08764bcacb9966e3a313b9cde5423270f4601e1bd08ef84032ec5b6
+ * Model checksum (sha256): d1fb6136a092b691c5b3894c639b9386d4400cbb43432e4b6179ee8b581da7ea
  * Model name: sleepnet_stage8
  * Graph name: stage
  * Inputs: 2 Outputs: 1 Nodes: 11 Initializers: 6
@@ -2714,54 +2714,54 @@ void sleepnet_stage7(const float line6[restrict 19][12], float entry7[restrict 1
 #define EMX_SEQUENCE_MAX_LEN 32
 #endif
 
-extern const int64_t sleepnet_stage8_weight1_val_12[1];
-extern const int64_t sleepnet_stage8_weight2_val_16[1];
-extern const float sleepnet_stage8_weight3_val_25[1];
-extern const int64_t sleepnet_stage8_weight4_val_35[1];
+extern const int64_t sleepnet_stage8_weight1_val_33[1];
+extern const int64_t sleepnet_stage8_weight2_val_37[1];
+extern const float sleepnet_stage8_weight3_val_47[1];
+extern const int64_t sleepnet_stage8_weight4_val_56[1];
 extern const float sleepnet_stage8_weight5_scalar_tensor_default_1[1];
 extern const float sleepnet_stage8_weight6_scalar_tensor_default_3[1];
 
 /*
  * Weight 1:
- * Name: sleepnet_stage8_weight1_val_12
+ * Name: sleepnet_stage8_weight1_val_33
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage8_weight1_val_12[1] = {
+const EMX_UNUSED int64_t sleepnet_stage8_weight1_val_33[1] = {
     0LL
 };
 
 /*
  * Weight 2:
- * Name: sleepnet_stage8_weight2_val_16
+ * Name: sleepnet_stage8_weight2_val_37
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage8_weight2_val_16[1] = {
+const EMX_UNUSED int64_t sleepnet_stage8_weight2_val_37[1] = {
     1LL
 };
 
 /*
  * Weight 3:
- * Name: sleepnet_stage8_weight3_val_25
+ * Name: sleepnet_stage8_weight3_val_47
  * Shape: []
  * Elements: 1
  * Dtype: float
  */
-const EMX_UNUSED float sleepnet_stage8_weight3_val_25[1] = {
+const EMX_UNUSED float sleepnet_stage8_weight3_val_47[1] = {
     0x0.0p+0f
 };
 
 /*
  * Weight 4:
- * Name: sleepnet_stage8_weight4_val_35
+ * Name: sleepnet_stage8_weight4_val_56
  * Shape: (1,)
  * Elements: 1
  * Dtype: int64
  */
-const EMX_UNUSED int64_t sleepnet_stage8_weight4_val_35[1] = {
+const EMX_UNUSED int64_t sleepnet_stage8_weight4_val_56[1] = {
     9223372036854775807LL
 };
 
@@ -2773,7 +2773,7 @@ const EMX_UNUSED int64_t sleepnet_stage8_weight4_val_35[1] = {
  * Dtype: float
  */
 const EMX_UNUSED float sleepnet_stage8_weight5_scalar_tensor_default_1[1] = {
-    0x1.000000p+1f
+    0x1.000000p+2f
 };
 
 /*
@@ -2784,7 +2784,7 @@ const EMX_UNUSED float sleepnet_stage8_weight5_scalar_tensor_default_1[1] = {
  * Dtype: float
  */
 const EMX_UNUSED float sleepnet_stage8_weight6_scalar_tensor_default_3[1] = {
-    0x1.000000p+2f
+    0x1.000000p+1f
 };
 
 static inline float sleepnet_stage8_ref_scalar_f32_sub(float a, float b) {
@@ -2810,12 +2810,12 @@ static inline float sleepnet_stage8_ref_scalar_f32_sigmoid(float a) {
 /*
  * Node 0:
  * OpType: Sub
- * Name: node_sub_8
- * Inputs: clock, scalar_tensor_default_1
- * Outputs: sub_8
+ * Name: node_sub_150
+ * Inputs: clock, scalar_tensor_default_3
+ * Outputs: sub_150
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node0_node_sub_8(const float input0[1][1], const float input1[1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node0_node_sub_150(const float input0[1][1], const float input1[1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_sub(input0[0][0], input1[0]);
@@ -2827,7 +2827,7 @@ EMX_NODE_FN void sleepnet_stage8_node0_node_sub_8(const float input0[1][1], cons
  * Node 1:
  * OpType: Less
  * Name: node_lt
- * Inputs: sub_8, val_25
+ * Inputs: sub_150, val_47
  * Outputs: lt
  * Attrs: n/a
  */
@@ -2842,12 +2842,12 @@ EMX_NODE_FN void sleepnet_stage8_node1_node_lt(const float input0[1][1], const f
 /*
  * Node 2:
  * OpType: Add
- * Name: node_add
- * Inputs: sub_8, scalar_tensor_default_3
- * Outputs: add
+ * Name: node_add_292
+ * Inputs: sub_150, scalar_tensor_default_1
+ * Outputs: add_292
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node2_node_add(const float input0[1][1], const float input1[1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node2_node_add_292(const float input0[1][1], const float input1[1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_add(input0[0][0], input1[0]);
@@ -2858,12 +2858,12 @@ EMX_NODE_FN void sleepnet_stage8_node2_node_add(const float input0[1][1], const 
 /*
  * Node 3:
  * OpType: Where
- * Name: node_where_1
- * Inputs: lt, add, sub_8
- * Outputs: where_1
+ * Name: node_where_2
+ * Inputs: lt, add_292, sub_150
+ * Outputs: where_2
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node3_node_where_1(const bool condition[1][1], const float input_x[1][1], const float input_y[1][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node3_node_where_2(const bool condition[1][1], const float input_x[1][1], const float input_y[1][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = condition[0][0] ? input_x[0][0] : input_y[0][0];
@@ -2874,12 +2874,12 @@ EMX_NODE_FN void sleepnet_stage8_node3_node_where_1(const bool condition[1][1], 
 /*
  * Node 4:
  * OpType: Div
- * Name: node_div_1
- * Inputs: where_1, scalar_tensor_default_3
- * Outputs: div_1
+ * Name: node_div_3
+ * Inputs: where_2, scalar_tensor_default_1
+ * Outputs: div_3
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node4_node_div_1(const float input0[1][1], const float input1[1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node4_node_div_3(const float input0[1][1], const float input1[1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_div(input0[0][0], input1[0]);
@@ -2890,12 +2890,12 @@ EMX_NODE_FN void sleepnet_stage8_node4_node_div_1(const float input0[1][1], cons
 /*
  * Node 5:
  * OpType: Slice
- * Name: node_slice_8
- * Inputs: line7, val_12, val_16, val_12, val_16
- * Outputs: slice_8
+ * Name: node_slice_17
+ * Inputs: line7, val_33, val_37, val_33, val_37
+ * Outputs: slice_17
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node5_node_slice_8(const float input0[2][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node5_node_slice_17(const float input0[2][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = input0[i0][i1];
@@ -2906,12 +2906,12 @@ EMX_NODE_FN void sleepnet_stage8_node5_node_slice_8(const float input0[2][1], fl
 /*
  * Node 6:
  * OpType: Slice
- * Name: node_slice_9
- * Inputs: line7, val_16, val_35, val_12, val_16
- * Outputs: slice_9
+ * Name: node_slice_18
+ * Inputs: line7, val_37, val_56, val_33, val_37
+ * Outputs: slice_18
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node6_node_slice_9(const float input0[2][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node6_node_slice_18(const float input0[2][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = input0[1 + i0][i1];
@@ -2922,12 +2922,12 @@ EMX_NODE_FN void sleepnet_stage8_node6_node_slice_9(const float input0[2][1], fl
 /*
  * Node 7:
  * OpType: Sub
- * Name: node_sub_9
- * Inputs: slice_9, slice_8
- * Outputs: sub_9
+ * Name: node_sub_151
+ * Inputs: slice_18, slice_17
+ * Outputs: sub_151
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node7_node_sub_9(const float input0[1][1], const float input1[1][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node7_node_sub_151(const float input0[1][1], const float input1[1][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_sub(input0[0][0], input1[0][0]);
@@ -2938,12 +2938,12 @@ EMX_NODE_FN void sleepnet_stage8_node7_node_sub_9(const float input0[1][1], cons
 /*
  * Node 8:
  * OpType: Mul
- * Name: node_mul_6
- * Inputs: sub_9, div_1
- * Outputs: mul_6
+ * Name: node_mul_206
+ * Inputs: sub_151, div_3
+ * Outputs: mul_206
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node8_node_mul_6(const float input0[1][1], const float input1[1][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node8_node_mul_206(const float input0[1][1], const float input1[1][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_mul(input0[0][0], input1[0][0]);
@@ -2954,12 +2954,12 @@ EMX_NODE_FN void sleepnet_stage8_node8_node_mul_6(const float input0[1][1], cons
 /*
  * Node 9:
  * OpType: Add
- * Name: node_add_1
- * Inputs: slice_8, mul_6
- * Outputs: add_1
+ * Name: node_add_293
+ * Inputs: slice_17, mul_206
+ * Outputs: add_293
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node9_node_add_1(const float input0[1][1], const float input1[1][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node9_node_add_293(const float input0[1][1], const float input1[1][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_add(input0[0][0], input1[0][0]);
@@ -2970,12 +2970,12 @@ EMX_NODE_FN void sleepnet_stage8_node9_node_add_1(const float input0[1][1], cons
 /*
  * Node 10:
  * OpType: Sigmoid
- * Name: node_sigmoid
- * Inputs: add_1
+ * Name: node_sigmoid_1
+ * Inputs: add_293
  * Outputs: probability
  * Attrs: n/a
  */
-EMX_NODE_FN void sleepnet_stage8_node10_node_sigmoid(const float input0[1][1], float output[1][1]) {
+EMX_NODE_FN void sleepnet_stage8_node10_node_sigmoid_1(const float input0[1][1], float output[1][1]) {
     for (idx_t i0 = 0; i0 < 1; ++i0) {
         for (idx_t i1 = 0; i1 < 1; ++i1) {
             output[i0][i1] = sleepnet_stage8_ref_scalar_f32_sigmoid(input0[i0][i1]);
@@ -2989,26 +2989,26 @@ _Bool sleepnet_stage8_load(const char *path) {
 }
 
 void sleepnet_stage8(const float clock[restrict 1][1], const float line7[restrict 2][1], float probability[restrict 1][1]) {
-    float tmp0_sub_8[1][1];
+    float tmp0_sub_150[1][1];
     bool tmp1_lt[1][1];
-    float tmp2_add[1][1];
-    float tmp3_where_1[1][1];
-    float tmp4_div_1[1][1];
-    float tmp5_slice_8[1][1];
-    float tmp6_slice_9[1][1];
-    float tmp7_sub_9[1][1];
-    float tmp8_mul_6[1][1];
-    float tmp9_add_1[1][1];
-    sleepnet_stage8_node0_node_sub_8(clock, sleepnet_stage8_weight5_scalar_tensor_default_1, tmp0_sub_8);
-    sleepnet_stage8_node1_node_lt(tmp0_sub_8, sleepnet_stage8_weight3_val_25, tmp1_lt);
-    sleepnet_stage8_node2_node_add(tmp0_sub_8, sleepnet_stage8_weight6_scalar_tensor_default_3, tmp2_add);
-    sleepnet_stage8_node3_node_where_1(tmp1_lt, tmp2_add, tmp0_sub_8, tmp3_where_1);
-    sleepnet_stage8_node4_node_div_1(tmp3_where_1, sleepnet_stage8_weight6_scalar_tensor_default_3, tmp4_div_1);
-    sleepnet_stage8_node5_node_slice_8(line7, tmp5_slice_8);
-    sleepnet_stage8_node6_node_slice_9(line7, tmp6_slice_9);
-    sleepnet_stage8_node7_node_sub_9(tmp6_slice_9, tmp5_slice_8, tmp7_sub_9);
-    sleepnet_stage8_node8_node_mul_6(tmp7_sub_9, tmp4_div_1, tmp8_mul_6);
-    sleepnet_stage8_node9_node_add_1(tmp5_slice_8, tmp8_mul_6, tmp9_add_1);
-    sleepnet_stage8_node10_node_sigmoid(tmp9_add_1, probability);
+    float tmp2_add_292[1][1];
+    float tmp3_where_2[1][1];
+    float tmp4_div_3[1][1];
+    float tmp5_slice_17[1][1];
+    float tmp6_slice_18[1][1];
+    float tmp7_sub_151[1][1];
+    float tmp8_mul_206[1][1];
+    float tmp9_add_293[1][1];
+    sleepnet_stage8_node0_node_sub_150(clock, sleepnet_stage8_weight6_scalar_tensor_default_3, tmp0_sub_150);
+    sleepnet_stage8_node1_node_lt(tmp0_sub_150, sleepnet_stage8_weight3_val_47, tmp1_lt);
+    sleepnet_stage8_node2_node_add_292(tmp0_sub_150, sleepnet_stage8_weight5_scalar_tensor_default_1, tmp2_add_292);
+    sleepnet_stage8_node3_node_where_2(tmp1_lt, tmp2_add_292, tmp0_sub_150, tmp3_where_2);
+    sleepnet_stage8_node4_node_div_3(tmp3_where_2, sleepnet_stage8_weight5_scalar_tensor_default_1, tmp4_div_3);
+    sleepnet_stage8_node5_node_slice_17(line7, tmp5_slice_17);
+    sleepnet_stage8_node6_node_slice_18(line7, tmp6_slice_18);
+    sleepnet_stage8_node7_node_sub_151(tmp6_slice_18, tmp5_slice_17, tmp7_sub_151);
+    sleepnet_stage8_node8_node_mul_206(tmp7_sub_151, tmp4_div_3, tmp8_mul_206);
+    sleepnet_stage8_node9_node_add_293(tmp5_slice_17, tmp8_mul_206, tmp9_add_293);
+    sleepnet_stage8_node10_node_sigmoid_1(tmp9_add_293, probability);
 }
 
