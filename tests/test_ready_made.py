@@ -105,7 +105,10 @@ def test_one_dip_is_one_event_and_the_index_and_minutes_follow_the_events(name, 
     spo2 = np.interp(np.arange(9100), times, np.resize([96, 96 - depth, 96], len(times)))
     flicker = np.cumsum(random.random(len(spo2)) < 0.05) % 2
     score = sleepnet.detect(recording_of(spo2=spo2.round() - flicker), model=name)
-    assert len(score.events) == pytest.approx(75, abs=6)
+    ends = np.array([one.end_s for one in score.events])
+    by_dip = (np.abs(ends - (lows[:, None] - 15)) < 20).sum(axis=1)
+    assert by_dip.max() == 1 and by_dip.sum() >= 72
+    assert len(ends) < 1.25 * 75  # among dips, a flicker can pass for a mild event
     assert score.summary["index"] == pytest.approx(score.summary["events_per_hour"], rel=0.2)
     middles = [int(one.onset_s + one.end_s) // 120 for one in score.events]
     assert score.minutes[middles].all() and score.minutes.sum() <= 2 * len(middles)

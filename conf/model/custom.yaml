@@ -18,3 +18,4 @@ training:
   stride_s: 1
   augment: true
   sensor_dropout: 0.15
+  poor_oximeters: true

@@ -23,3 +23,4 @@ training:
   stride_s: 12  # train on every so many of them
   augment: true
   sensor_dropout: 0.15  # the chance that augmentation removes a sensor from an example
+  poor_oximeters: true  # augmentation adds noise, and averages over up to 16 s rather than 10

@@ -38,8 +38,8 @@ contents = {
     "Start": "tutorial glossary",
     "Guides": "guides/dataset guides/network guides/trainer guides/cluster guides/app guides/board",
     "Reference": (
-        "formats data labels training sweeps evaluation predict deployment phone files api "
-        "site/reference site/commands site/settings site/readers site/examples"
+        "formats data labels training sweeps evaluation predict signal-quality deployment phone "
+        "files api site/reference site/commands site/settings site/readers site/examples"
     ),
     "Explanation": "models post-processing baselines site/methods results performance",
     "Ready-made models": " ".join(

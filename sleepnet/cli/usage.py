@@ -18,7 +18,7 @@ COMMANDS = {
     "label": Command("mark apneas in nights that nobody scored", "data.path=nights out=labelled"),
     "train": Command(
         "train a detector and test it on unseen people",
-        "data.path=nights 'sensors=[spo2,pulse]' out=runs/first",
+        "data.path=nights 'sensors=[spo2,pulse]' split.validation=0.3 out=runs/first",
     ),
     "export": Command("write a run as ONNX and time it", "run=runs/first out=exports/first"),
     "predict": Command(

@@ -8,12 +8,17 @@ from sleepnet.signals.front_ends import FrontEnds
 
 SENSOR_INTERRUPTED = 0.15
 LONGEST_INTERRUPTION_S = 180
-LONGEST_AVERAGE_S = 16
 LOUDEST_NOISE = 1.2  # a standard deviation, in points or beats a minute
 
 
-def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout: float) -> None:
-    """Alter [batch, seconds, levels] in place. `dropout` is a sensor's chance of being absent."""
+def augment(
+    levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout: float, poor: bool = True
+) -> None:
+    """Alter [batch, seconds, levels] in place. `dropout` is a sensor's chance of being absent.
+
+    A third of the oximeters average over up to 10 s. If they are `poor`, half do over up to 16 s,
+    and a sixth are noisy.
+    """
     present = np.zeros((len(levels), len(front_ends.sensors)), bool)
     for column, (level, owner) in enumerate(zip(front_ends.levels, front_ends.owners, strict=True)):
         values = np.ascontiguousarray(levels[..., column])
@@ -30,7 +35,7 @@ def augment(levels: Floats, front_ends: FrontEnds, random: Generator, *, dropout
             values = (values - mean) * _factors(random, len(values), swing_spread)
             values += mean * _factors(random, len(values), level_spread)
         if sensor.from_oximeter:
-            _as_home_oximeter(values, random)
+            _as_home_oximeter(values, random, poor)
         levels[..., column] = values.clip(level.lowest, level.highest)
     _remove_sensors(levels, np.array(front_ends.owners), present, random, dropout)
 
@@ -45,15 +50,17 @@ def _power(values: Floats, exponents: Floats) -> Floats:
         return np.exp(np.log(values) * exponents)
 
 
-def _as_home_oximeter(values: Floats, random: Generator) -> None:
+def _as_home_oximeter(values: Floats, random: Generator, poor: bool) -> None:
     """Examples come in no order, so the first ones are a random choice."""
-    third, half, seconds = len(values) // 3, len(values) // 2, values.shape[1]
-    width = int(random.integers(2, LONGEST_AVERAGE_S + 1))
-    delayed = (values[:half, lag : seconds - width + 1 + lag] for lag in range(width))
-    values[:half, width - 1 :] = sum(delayed) / width
-    noisy = values[::6]
-    spreads = random.uniform(0, LOUDEST_NOISE, (len(noisy), 1))
-    noisy += spreads * random.standard_normal(noisy.shape, np.float32)
+    third, seconds = len(values) // 3, values.shape[1]
+    averaged, longest_s = (len(values) // 2, 16) if poor else (third, 10)
+    width = int(random.integers(2, longest_s + 1))
+    delayed = (values[:averaged, lag : seconds - width + 1 + lag] for lag in range(width))
+    values[:averaged, width - 1 :] = sum(delayed) / width
+    if poor:
+        noisy = values[::6]
+        spreads = random.uniform(0, LOUDEST_NOISE, (len(noisy), 1))
+        noisy += spreads * random.standard_normal(noisy.shape, np.float32)
     hold = int(random.choice([2, 4, 4]))
     held = slice(third // 2, third + third // 2)
     values[held] = values[held, ::hold].repeat(hold, axis=1)[:, :seconds]

@@ -35,6 +35,7 @@ class CropConfig:
     batch_size: int
     augment: bool = False  # in training
     sensor_dropout: float = 0.0  # in augmented batches
+    poor_oximeters: bool = True  # likewise
     targets: tuple[str, ...] = (EVENTS,)
 
 
@@ -106,7 +107,9 @@ class Batches(Dataset[Batch]):
                 epochs = (seconds - labelled.start_s) // labelled.epoch_s
                 groups[rows] = epochs - epochs[:, :1]
         if self.augmented:
-            augment(levels, cut.front_ends, random, dropout=cut.sensor_dropout)
+            augment(
+                levels, cut.front_ends, random, dropout=cut.sensor_dropout, poor=cut.poor_oximeters
+            )
         is_blind = np.isnan(levels[:, cut.past_s + self.scored]).all(axis=-1)
         for codes in (labels, *target_labels.values()):
             codes[is_blind] = UNSCORED

@@ -1,6 +1,7 @@
 """A night with the labels to learn from."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,7 +133,8 @@ def decided_by(night: Night, score: NightScore) -> LabelledNight:
     """A model's decisions as labels, for the next round of self-training."""
     if score.rules.learned_from == "minutes":
         return LabelledNight(night, Epochs(score.minutes, 60))
-    apnea = score.rules.decide_seconds(score.probability)
+    # The pauses that cut a long run are not the model's decisions.
+    apnea = replace(score.rules, longest_event_s=None).decide_seconds(score.probability)
     decided = np.where(np.isfinite(score.probability), apnea, UNSCORED)
     return LabelledNight(night, Epochs(decided.astype(np.int8), 1))
 

@@ -26,6 +26,8 @@ def upgrade_checkpoint(checkpoint: dict[str, Any], path: Path) -> None:
     check_version(path, checkpoint["format_version"], FORMAT_VERSION)
     if checkpoint["format_version"] == 1:
         _from_version_1(checkpoint, path)
+    if checkpoint["format_version"] < 3:
+        checkpoint["sleepnet"]["settings"].setdefault("poor_oximeters", False)
     if network := checkpoint["sleepnet"].get("network"):
         checkpoint["sleepnet"]["network"] = runs.upgrade_model(network)
     _drop_empty_group(checkpoint)

@@ -3,7 +3,7 @@
 | config.yaml | What it added |
 |---|---|
 | 2 | A `_target_` for each part, and the loss, optimiser, scheduler and callbacks |
-| 3 | `format_version` itself. `model.front_ends` names front ends, where it gave their version. |
+| 3 | `format_version` itself, `poor_oximeters`, and names in `model.front_ends` for a version |
 
 | JSON files | What they added |
 |---|---|
@@ -11,6 +11,7 @@
 | 3 | Weights for the index, a longest event, and minutes that follow the events |
 """
 
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,7 @@ _CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
     (1, "model", "fusion_noise", 0.2, None),
     (1, "model", "weight_cost", 0.006, None),
     (2, "labels", "hypopneas", "all", "dataset"),
+    (2, "model.training", "poor_oximeters", False, True),
     (2, "split", "validation", _ONE_OF_A_FEW, 0.15),
 ]
 
@@ -100,9 +102,12 @@ def keep_former_defaults(config: dict[str, Any], folder: Path) -> None:
     except SleepNetError:  # there is no run; if it is damaged, claiming the folder says so
         return
     for last_version, group, key, former, today in _CHANGED_DEFAULTS:
-        found = stored[group].get(key), config[group].get(key)
-        if version <= last_version and found == (former, today):
-            config[group][key] = stored[group][key]
+        old, new = (
+            reduce(lambda at, name: at.get(name, {}), group.split("."), one)
+            for one in (stored, config)
+        )
+        if version <= last_version and (old.get(key), new.get(key)) == (former, today):
+            new[key] = old[key]
 
 
 def upgrade_model(model: dict[str, Any]) -> dict[str, Any]:
@@ -181,3 +186,5 @@ def _from_version_2(config: dict[str, Any], folder: Path) -> None:
             config["split"]["validation"] = _ONE_OF_A_FEW
     if "training" not in config["model"]:
         config["trainer"]["max_steps"] = None  # a baseline accepted it, and took no steps
+    else:
+        config["model"]["training"]["poor_oximeters"] = False

@@ -77,8 +77,9 @@ class DetectorModule(EvaluatedModule):
         **training: Any of these, in place of the network's own defaults, which are in conf/model:
             `batch_size`, `learning_rate`, `weight_decay`, `anneal`; `gradient_limit`, the largest
             norm, unless the Trainer clips; `crop_s`, the seconds scored in an example, where 1
-            gives balanced windows; `stride_s`, to train on every so many of them; `augment`; and
-            `sensor_dropout`, the chance that augmentation removes a sensor.
+            gives balanced windows; `stride_s`, to train on every so many of them; `augment`;
+            `sensor_dropout`, the chance that augmentation removes a sensor; and `poor_oximeters`,
+            whether it adds noise to an oximeter, and averages it over up to 16 s rather than 10.
 
     Attributes:
         people_seen: Everyone whom it was trained or calibrated on.

@@ -24,6 +24,7 @@ class TrainingConfig(Checked):
     stride_s: Annotated[int, Range(1, 60)] = 12
     augment: bool = True
     sensor_dropout: Share = 0.15
+    poor_oximeters: bool = True
 
 
 class WarmupCosine(LambdaLR):

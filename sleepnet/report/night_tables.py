@@ -43,7 +43,7 @@ def further_tables(extra: Mapping[str, Any]) -> dict[str, Table]:
 
 def why_no_class(summary: Mapping[str, Any]) -> str:
     """For a night whose class is "cannot say"."""
-    doubts, counted = summary["signal_quality"], counted_over(summary)
+    doubts, counted = summary.get("signal_quality", ()), counted_over(summary)
     is_short = summary["index"] is None and all(one["withholds"] != "index" for one in doubts)
     short = f"An index needs {LEAST_HOURS:g} hours of {counted}, and this night has less."
     return " ".join([one["text"] for one in doubts] + [short] * is_short)

@@ -8,7 +8,8 @@ an apnea, so many of the moves that a long stretch shows are made within a quart
 
 - It is smoothed if under 10% of the moves over 32 s show over 8 s, as after averaging over 30 s.
 - It is averaged if under 4% of those over 8 s show over 2 s, as after averaging over 8 to 12 s.
-- It is noisy if 30% of its seconds lie above, or below, both the ones 4 s before and after.
+- It is noisy if 18% of its seconds are a peak or a low against those 4 s before and after, with
+  such a move on one side. A flicker of a point is not.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,7 +34,7 @@ MOVE = 2
 FEWEST_MOVES = 40
 # The short stretch and the long one, in seconds, and the least share of moves in the short one.
 SLOW_MOVES = {"smoothed": (8, 32, 0.1), "averaged": (2, 8, 0.04)}
-NOISE_S, NOISY_SHARE = 4, 0.3
+NOISE_S, NOISY_SHARE = 4, 0.18
 
 
 class Reason(NamedTuple):
@@ -153,7 +154,7 @@ def oximeter_fault(spo2: Floats) -> str | None:
         quick, slow = ((np.abs(changes(lag_s)) >= MOVE).sum() for lag_s in lags_s)
         if slow >= FEWEST_MOVES and quick < share * slow:
             return name
-    turns = (changes(NOISE_S)[NOISE_S:] * changes(NOISE_S)[:-NOISE_S] < 0).sum()
+    turns = (changes(NOISE_S)[NOISE_S:] * changes(NOISE_S)[:-NOISE_S] <= -MOVE).sum()
     return "noisy" if turns >= max(NOISY_SHARE * np.isfinite(whole).sum(), FEWEST_MOVES) else None
 
 

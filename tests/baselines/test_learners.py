@@ -122,7 +122,7 @@ def test_the_hmm_decodes_as_hmmlearn_does(tmp_path):
     expected = model.predict(analysis.transform(rows_of(night, learner.extractor)))
     minutes = pool_minutes(learner.probability(night), "minutes")
     assert (
-        learner.adjusted(PostProcessing(minute_threshold=0.9)).decide_minutes(minutes).tolist()
+        learner.adjusted(PostProcessing(minute_threshold=0.9)).decide_pooled(minutes).tolist()
         == expected.tolist()
     )
     assert (expected != (minutes >= 0.5)).any()

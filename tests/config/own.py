@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Protocol
 
+import numpy as np
 from pydantic import Field
 from pytorch_lightning import Callback
 from pytorch_lightning.callbacks import EarlyStopping
@@ -13,6 +14,7 @@ from pytorch_lightning.loggers import Logger, TensorBoardLogger
 from torch import nn
 
 from sleepnet.datamodules import SleepDataModule
+from sleepnet.recording import Epochs
 
 heard = []
 
@@ -115,3 +117,8 @@ class BareArray:
 def squared(logits, labels, *, scale=1.0):
     heard.append(f"squared {scale}")
     return scale * (logits.sigmoid() - labels).square().mean()
+
+
+class ByMinute:
+    def label(self, night):
+        return Epochs(np.arange(night.seconds // 60, dtype=np.int8) % 2, 60)

@@ -45,6 +45,10 @@ def test_a_stored_night_gives_the_result_that_it_gave(returning, place, words):
     assert words in before["text"]
     assert words in found["text"]
     summary = json.loads(before["summary.json"]) | {"format_version": 3}
+    # The stored age of 54 now answers the question of age.
+    stop_bang = summary["screening"]["stop_bang"]
+    stop_bang["score"] += 1
+    stop_bang["unanswered"].remove("age")
     assert_holds(json.loads(found["summary.json"]), summary)
     for table in ("minutes.csv", "events.csv", "sleep.csv", "samples.csv"):
         assert found[table].splitlines() == before[table].splitlines()
@@ -56,4 +60,4 @@ def test_the_stored_answers_are_shown(returning):
     phone.go("Questions")
     assert phone.page.get_by_label("Epworth sleepiness total").input_value() == "12"
     assert phone.page.get_by_label("Age in years").input_value() == "54"
-    phone.see("1 of 8")
+    phone.see("2 of 8")

@@ -141,6 +141,7 @@ def test_a_run_goes_on_from_its_teacher_and_the_models_that_calibrate_it(steps):
     assert main(["train", *COMMANDS["rounds"], "out=rounds"]) == 0
     assert steps == list(range(60)), "of its four models, only the last is trained again"
     torch.testing.assert_close(weights_of("rounds"), weights, atol=2e-4, rtol=1e-3)
+    del rules["minute_threshold"], rules["estimators"]  # which are fitted in other ways now
     assert_holds(read_json("rounds/run.json")["rules"], rules, within=0.01)
 
 

@@ -63,7 +63,8 @@ def test_a_night_without_valid_signal_is_not_called_normal(tmp_path, learned_fro
 
 def test_a_finding_and_the_reason_for_no_index_are_shown(tmp_path):
     recording, score = planted_night(hours=1)
-    added = {"findings": [{"text": "SpO2 <b>low"}], "coarse_signals": [{"text": "Every 30 s."}]}
+    coarse = {"text": "Every 30 s.", "withholds": "seconds"}
+    added = {"findings": [{"text": "SpO2 <b>low"}], "signal_quality": [coarse]}
     score = replace(score, events=(), summary=score.summary | added)
     write_night_page(
         tmp_path / "report.html", recording, score, sensors=[], warnings=["Every 30 s."]

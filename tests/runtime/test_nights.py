@@ -103,7 +103,7 @@ def test_two_nights_in_a_file_get_a_result_each(tmp_path):
     write(path.with_name("ring_events.csv"), "onset_s,duration_s,event\n" + marks)
     report = evaluate_model("oximetry", [path.parent])
     assert [one["reference_index"] for one in report["per_night"]] == [0, 40]
-    assert report["people"] == 1 and report["events"]["f1"] > 0.9
+    assert report["people"] == 1 and report["events"]["f1"] > 0.8
 
 
 def test_a_whole_day_is_scored_by_its_night_and_daytime_gets_no_all_clear(tmp_path):

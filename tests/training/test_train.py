@@ -74,7 +74,7 @@ def test_a_run_on_pseudo_labels_is_tested_against_the_known_events(finished):
 def test_every_checkpoint_loads_without_pickled_code(finished):
     paths = sorted((finished / "checkpoints").iterdir())
     assert [path.name for path in paths] == ["best.ckpt", "final.ckpt", "last.ckpt"]
-    assert all(torch.load(path, weights_only=True)["format_version"] == 2 for path in paths)
+    assert all(torch.load(path, weights_only=True)["format_version"] == 3 for path in paths)
 
 
 def test_tensorboard_has_curves_weights_pictures_and_hyperparameters(finished):

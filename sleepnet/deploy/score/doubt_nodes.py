@@ -45,7 +45,8 @@ def _oximeter_faults(spo2: Value) -> Doubts:
         quick, slow = (one.count().to(float) for one in moves)
         found[name] = (slow >= fewest) & (quick < share * slow)
     steps = changes(limits.NOISE_S)
-    turns = (steps[limits.NOISE_S :] * steps[: -limits.NOISE_S] < 0.0).count().to(float)
+    sides = steps[limits.NOISE_S :] * steps[: -limits.NOISE_S]
+    turns = (sides <= -float(limits.MOVE)).count().to(float)
     most = op.Max(limits.NOISY_SHARE * is_number(whole).count().to(float), fewest)
     return found | {"noisy": turns >= most}
 
