@@ -382,6 +382,7 @@ class Recording:
         simulated: Whether the simulator made it.
         files: Those that it was read from.
         warnings: What was doubtful in the reading.
+        cut_by_clock: Whether it is the usual hours of sleep out of a longer recording.
 
     Example:
         >>> spo2 = Signal("SpO2", "spo2", 1, "%", np.full(3600, 96, np.float32))
@@ -398,6 +399,7 @@ class Recording:
     simulated: bool = False
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    cut_by_clock: bool = False
 
     @property
     def seconds(self) -> int:

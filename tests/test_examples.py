@@ -56,7 +56,7 @@ def folder(tmp_path_factory):
     """Both networks trained and exported, and a night of over an hour with a gap in it."""
     folder = tmp_path_factory.mktemp("examples")
     for name, example in NETWORKS.items():
-        quick = ["trainer.max_steps=40", "model.training.batch_size=8", "labels=expert"]
+        quick = ["trainer.max_steps=80", "model.training.batch_size=8", "labels=expert"]
         train(example, folder / "runs" / name, *quick, "model.training.learning_rate=0.01")
         with redirect_stdout(StringIO()) as printed, timed_once():
             assert (

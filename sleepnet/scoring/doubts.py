@@ -85,6 +85,11 @@ REASONS = {
         "By its clock, most of this recording lies between {}:00 and {}:00. It may not be sleep, "
         "so it cannot be called normal.".format(*DAYTIME_H),
     ),
+    "cut_by_clock": Reason(
+        "normal",
+        "These hours were taken for the night by the clock alone. They may not be sleep, so they "
+        "cannot be called normal. Cut the file to the time in bed.",
+    ),
     "smoothed": Reason(
         "normal",
         "SpO2 moves as if it were averaged over half a minute or more. That hides most dips, so "
@@ -161,7 +166,7 @@ def oximeter_fault(spo2: Floats) -> str | None:
 def is_several_nights(counted: Flags) -> bool:
     """Whether the hours that are half `counted` span too many for one night."""
     full = np.flatnonzero(2 * np.bincount(np.flatnonzero(counted) // HOUR_S) >= HOUR_S)
-    return len(full) > 0 and full[-1] - full[0] >= LONGEST_NIGHT_H
+    return bool(len(full) and full[-1] - full[0] >= LONGEST_NIGHT_H)
 
 
 def is_daytime(valid: Flags, start: datetime) -> bool:

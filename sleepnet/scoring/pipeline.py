@@ -133,6 +133,8 @@ class ScoringPipeline:
         asleep = not_awake_seconds(readings.stages, readings.seconds)
         if is_several_nights(valid if asleep is None else valid & asleep):
             yield doubt("not_one_night")
+        if readings.cut_by_clock:
+            yield doubt("cut_by_clock")
 
     def _pulse(self, quality: SignalQuality) -> Floats | None:
         """The heart rate in beats a minute, as far as the model can know it."""

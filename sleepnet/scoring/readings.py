@@ -25,6 +25,7 @@ class Readings:
         age: In years.
         raw_beats: Gives the intervals between beats as they were measured, if `read` mends them.
         start: The clock time of the first second.
+        cut_by_clock: As in `Recording`.
         faults: What `SignalQuality` has found so far, by sensor, so that each is judged once.
     """
 
@@ -36,6 +37,7 @@ class Readings:
     age: float | None = None
     raw_beats: Callable[[], Floats] | None = None
     start: datetime | None = None
+    cut_by_clock: bool = False
     faults: dict[str, Any] = field(default_factory=dict)
 
     @classmethod

@@ -1,6 +1,6 @@
 """The nights in a recording that holds more than one night's time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from sleepnet.recording import Beats, Epochs, Recording, Sensor
 from sleepnet.scoring.doubts import HOUR_S, LONGEST_NIGHT_H, hours_of_day, is_several_nights
-from sleepnet.scoring.spans import Flags, Spans, covered, join_close, runs, total_within
+from sleepnet.scoring.spans import Flags, covered, join_close, runs, total_within
 from sleepnet.scoring.summary import LEAST_HOURS, not_awake_seconds
 from sleepnet.signals.readings import readings_of
 
@@ -28,29 +28,28 @@ def nights_in(recording: Recording, sensors: Sequence[Sensor]) -> list[tuple[int
     counted = np.any([np.isfinite(readings.track(one.name)) for one in sensors], axis=0)
     if (asleep := not_awake_seconds(recording.scoring.stages, recording.seconds)) is not None:
         counted &= asleep
-    if not (is_several_nights(counted) and len(spans := _nightly(counted, recording.start))):
-        return [(0, recording)]
+    found = list(_nightly(counted, recording.start)) if is_several_nights(counted) else []
     nights = []
-    for number, (first, stop) in enumerate(spans, 1):
-        first, stop = int(first // 60 * 60), int(stop)  # so that its minutes are the recording's
-        night = _between(recording, first, stop)
-        if len(spans) > 1:
+    for number, (first, stop, by_clock) in enumerate(found, 1):
+        first -= first % 60  # so that its minutes are the recording's
+        night = replace(_between(recording, first, stop), cut_by_clock=by_clock)
+        if len(found) > 1:
             facts = replace(night.facts, events=None, ahi=None, severity=None)
             night = replace(night, id=f"{night.id}_night{number}", facts=facts)
         nights.append((first, night))
-    return nights
+    return nights or [(0, recording)]
 
 
-def _nightly(counted: Flags, start: datetime | None) -> Spans:
-    spans = []
+def _nightly(counted: Flags, start: datetime | None) -> Iterator[tuple[int, int, bool]]:
+    """Each night's first second and its end, and whether the clock gave those."""
     for stretch in join_close(runs(counted), LONGEST_BREAK_H * HOUR_S):
-        inside = covered(stretch[None], len(counted))
-        if start and is_several_nights(counted & inside):
+        inside, by_clock = covered(stretch[None], len(counted)), False
+        if start and (by_clock := is_several_nights(counted & inside)):
             hours = hours_of_day(np.arange(len(counted)), start)
             inside &= (hours >= BEDTIME_H) | (hours < RISING_H)
-        spans.append(runs(inside))
-    found = np.concatenate(spans)
-    return found[total_within(found, counted) >= LEAST_HOURS * HOUR_S]
+        spans = runs(inside)
+        for first, stop in spans[total_within(spans, counted) >= LEAST_HOURS * HOUR_S]:
+            yield int(first), int(stop), by_clock
 
 
 def _between(recording: Recording, first: int, stop: int) -> Recording:
@@ -69,8 +68,7 @@ def _between(recording: Recording, first: int, stop: int) -> Recording:
     clock = f" ({start:%H:%M} to {start + timedelta(seconds=stop - first):%H:%M})" if start else ""
     warning = (
         f"The recording is longer than a night. Its hours {first / HOUR_S:.1f} to "
-        f"{stop / HOUR_S:.1f}{clock} are scored as one. If that was not the time in bed, cut the "
-        "file to it."
+        f"{stop / HOUR_S:.1f}{clock} are scored as one."
     )
     return replace(
         recording,

@@ -31,6 +31,7 @@ def readings_of(recording: Recording, described: Sequence[Sensor] = ()) -> Readi
         age=recording.facts.age,
         raw_beats=partial(raw_beats, recording),
         start=recording.start,
+        cut_by_clock=recording.cut_by_clock,
     )
 
 

@@ -109,11 +109,14 @@ def test_two_nights_in_a_file_get_a_result_each(tmp_path):
 def test_a_whole_day_is_scored_by_its_night_and_daytime_gets_no_all_clear(tmp_path):
     day = np.r_[spo2(11), spo2(8, every_s=180), spo2(5)]
     as_table(tmp_path / "in" / "whole.csv", day, NOON)
+    as_table(tmp_path / "in" / "shift.csv", np.roll(day, -11 * HOUR_S), NOON.replace(day=9))
     as_table(tmp_path / "in" / "office.csv", spo2(8), NOON.replace(day=1, hour=9))
     assert main(["predict", str(tmp_path / "in"), "--model=oximetry", f"--out={tmp_path}"]) == 0
     whole, office = summary_in(tmp_path / "whole"), summary_in(tmp_path / "office")
     assert (whole["valid_hours"], whole["index"]) == (8, pytest.approx(20, abs=2))
     assert office["severity"] == "cannot say" and "may not be sleep" in office["warnings"][0]
+    shift = summary_in(tmp_path / "shift")  # who slept from noon
+    assert (shift["severity"], shift["signal_quality"][0]["name"]) == ("cannot say", "cut_by_clock")
     unparted = sleepnet.detect(recording_of(spo2=day), model="oximetry").summary
     assert (unparted["index"], unparted["signal_quality"][0]["name"]) == (None, "not_one_night")
 

@@ -32,8 +32,10 @@ def test_a_night_gets_its_reasons_and_its_class(name):
     assert (advice == "no_signs") == (name == "healthy")
 
 
-def test_every_reason_has_such_a_night():
-    assert {name for night in DOUBTFUL.values() for name in night.reasons} == set(REASONS)
+def test_every_reason_that_the_signals_give_has_such_a_night():
+    assert {name for night in DOUBTFUL.values() for name in night.reasons} == set(REASONS) - {
+        "cut_by_clock"
+    }
 
 
 def test_a_sensors_cover_is_told_in_minutes_and_hours():

@@ -134,7 +134,7 @@ def _score_night(night: Mapping[str, Value], rules: RuleInputs) -> Outputs:
 
     covered_s = is_number(readings).count(1)
     of_sensors = doubts_of_sensors(covered_s, valid.count(), spo2, rules)
-    of_night = {"not_one_night": is_several_nights(valid)}
+    of_night = {"not_one_night": is_several_nights(valid), "cut_by_clock": op.constant(False)}
 
     sleep_trust = trust_in(rules["agreement_on_sleep"], hours, rules)
     epochs = epoch_probability(valid.where(night[SLEEP], np.nan))
