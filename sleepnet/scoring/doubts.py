@@ -4,9 +4,9 @@
 concern the night as a whole. A sensor covers a night if it has half of its valid time.
 
 SpO2 is judged by its moves of 2 points or more, in whole numbers. Oxygen comes back quickly after
-an apnea, so many of the moves that a long stretch shows are made within a quarter of it:
+an apnea, so many of the moves that a long stretch shows are made within a short one:
 
-- It is smoothed if under 10% of the moves over 32 s show over 8 s, as after averaging over 30 s.
+- It is smoothed if under 8% of the moves over 32 s show over 6 s, as after averaging over 30 s.
 - It is averaged if under 4% of those over 8 s show over 2 s, as after averaging over 8 to 12 s.
 - It is noisy if 18% of its seconds are a peak or a low against those 4 s before and after, with
   such a move on one side. A flicker of a point is not.
@@ -33,7 +33,7 @@ DAYTIME_H = (10, 20)
 MOVE = 2
 FEWEST_MOVES = 40
 # The short stretch and the long one, in seconds, and the least share of moves in the short one.
-SLOW_MOVES = {"smoothed": (8, 32, 0.1), "averaged": (2, 8, 0.04)}
+SLOW_MOVES = {"smoothed": (6, 32, 0.08), "averaged": (2, 8, 0.04)}
 NOISE_S, NOISY_SHARE = 4, 0.18
 
 
@@ -92,7 +92,7 @@ REASONS = {
     ),
     "smoothed": Reason(
         "normal",
-        "SpO2 moves as if it were averaged over half a minute or more. That hides most dips, so "
+        "SpO2 moves as if it were averaged over 15 s or more. That can hide most dips, so "
         "the index may be far too low. Set the oximeter to average over 4 s or less.",
     ),
     "averaged": Reason(
