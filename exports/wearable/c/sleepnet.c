@@ -195,17 +195,17 @@ static void follow_hours(sleepnet_doubts_ *doubts, int32_t now, int is_valid) {
     doubts->is_several_nights |= 1 + now / 3600 - doubts->first_hour >= 14;
 }
 
-/* Count SpO2's moves over 8 s and over 32 s, in whole numbers. 0 is invalid. */
+/* Count SpO2's moves over 6 s and over 32 s, in whole numbers. 0 is invalid. */
 static void follow_moves(sleepnet_doubts_ *doubts, int32_t now, float spo2) {
     const int whole = isnan(spo2) ? 0 : (int)(spo2 + 0.5f);
-    const int before[2] = {doubts->spo2[(now + 24) % 32], doubts->spo2[now % 32]};
+    const int before[2] = {doubts->spo2[(now + 26) % 32], doubts->spo2[now % 32]};
     for (int at = 0; at < 2; at++)
         doubts->moves[at] += whole && before[at] && abs(whole - before[at]) >= 2;
     doubts->spo2[now % 32] = (uint8_t)whole;
 }
 
 static int is_smoothed(const sleepnet_doubts_ *doubts) {
-    return doubts->moves[1] >= 40 && 100 * doubts->moves[0] < 10 * doubts->moves[1];
+    return doubts->moves[1] >= 40 && 100 * doubts->moves[0] < 8 * doubts->moves[1];
 }
 
 /* A run of seconds becomes an event in stages: runs are joined, then stretched, then merged. */

@@ -1,4 +1,4 @@
-/* SleepNet multichannel_tcn a2c89904f3471bb4: a detector of apnea, fed a second at a time.
+/* SleepNet multichannel_tcn 409cafb48d602b8c: a detector of apnea, fed a second at a time.
  * Research software, not a diagnostic device.
  */
 #ifndef SLEEPNET_H
