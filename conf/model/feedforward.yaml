@@ -11,3 +11,4 @@ training:
   stride_s: 1
   augment: false
   sensor_dropout: 0.0
+  poor_oximeters: true

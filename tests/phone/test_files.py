@@ -339,3 +339,10 @@ def test_a_description_of_targets_that_does_not_hold_is_refused(phone, tmp_path)
         text = spec.to_json().replace(*change)
         path = write_model(tmp_path / "model.onnx", spec, description=text)
         assert cause in phone.choose("Model", path)
+
+
+def test_whole_numbers_on_a_digital_grid_are_restored(phone):
+    whole = [96, 95, 94, 93, 93, 96] * 60
+    rows = "".join(f"{at},{-(-one * 2.56 // 1) / 2.56:.5f}\n" for at, one in enumerate(whole))
+    read = "it.readCsv(new File([given], 'grid.csv')).then(({ tracks }) => [...tracks.spo2])"
+    assert phone.run("signals/csv.js", read, f"time_s,spo2\n{rows}") == whole
