@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sleepnet.recording import Floats
-from sleepnet.scoring.index import COVERAGE, MOST_AN_HOUR, IndexEstimator
+from sleepnet.scoring.index import COVERAGE, IndexEstimator, bounded
 
 OFFSET = 5.0  # without it, 0 against 2 an hour would count for as much as 30 against 47
 FEWEST_NIGHTS = 4  # of fewer errors, even the largest does not cover four in five
@@ -54,7 +54,7 @@ def fit_estimator(
     # The plain count comes first, and a tie goes to the weights nearest to it.
     choices = choices[np.abs(choices - np.eye(len(names))[0]).sum(axis=1).argsort(kind="stable")]
     rates = np.array([[one.rates[name] for one in nights] for name in names])
-    indices = np.minimum(choices @ rates, np.maximum(rates[0], MOST_AN_HOUR))
+    indices = bounded(choices @ rates, rates[0])
     errors = _errors(indices, *zip(*((one.least, one.most) for one in nights), strict=True))
 
     people = np.unique([one.person for one in nights], return_inverse=True)[1]

@@ -159,7 +159,8 @@ def oximeter_fault(spo2: Floats) -> str | None:
         quick, slow = ((np.abs(changes(lag_s)) >= MOVE).sum() for lag_s in lags_s)
         if slow >= FEWEST_MOVES and quick < share * slow:
             return name
-    turns = (changes(NOISE_S)[NOISE_S:] * changes(NOISE_S)[:-NOISE_S] <= -MOVE).sum()
+    steps = changes(NOISE_S)
+    turns = (steps[NOISE_S:] * steps[:-NOISE_S] <= -MOVE).sum()
     return "noisy" if turns >= max(NOISY_SHARE * np.isfinite(whole).sum(), FEWEST_MOVES) else None
 
 

@@ -9,6 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from sleepnet.recording import Floats
 
 COVERAGE = 0.8
 RATES = ("events", "odi_3", "probability")
@@ -72,7 +75,12 @@ class IndexEstimator:
             float(np.clip(math.sqrt(own[name]) - np.array(KNOTS), 0, REACHES) @ slopes)
             for name, slopes in self.slopes.items()
         )
-        return min(weighed, max(rates["events"], MOST_AN_HOUR)) + max(root, 0.0) ** 2
+        return float(bounded(weighed, rates["events"])) + max(root, 0.0) ** 2
+
+
+def bounded(weighed: ArrayLike, events: ArrayLike) -> Floats:
+    """A weighted sum of rates, cut to what an hour can hold or, if more, to the plain count."""
+    return np.minimum(weighed, np.maximum(events, MOST_AN_HOUR))
 
 
 class Estimate(NamedTuple):
