@@ -8,5 +8,5 @@ contaminations: [0.001, 0.003, 0.01, 0.05]  # of the thesis's forest
 night: null  # the id of the night that shows the forest's marks; null: the one with most apnea
 windows: 1500  # how many are drawn, half of them apnea
 seed: 0
-out: runs/explore-${now:%Y-%m-%d_%H-%M-%S}
+out: runs/explore-${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false

@@ -25,5 +25,5 @@ smoothing: false  # decode the probability by Viterbi
 self_training: 0  # rounds of training again on the network's own labels
 calibration_folds: 0  # so many further models let the training people, too, calibrate this one
 fine_tune: null  # a finished run to start from
-out: runs/${now:%Y-%m-%d_%H-%M-%S}
+out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false

@@ -54,13 +54,27 @@ def sha256(path: Path) -> str:
 
 
 @contextmanager
+def naming(path: Path, *, in_place_of: Path | None = None) -> Iterator[None]:
+    """Make an `OSError` name `path` if it names no file, as a failed write does, or a stand-in."""
+    try:
+        yield
+    except OSError as error:
+        if not error.filename:
+            error.filename = str(path)
+        elif in_place_of and (named := Path(str(error.filename))).is_relative_to(in_place_of):
+            error.filename = str(path / named.relative_to(in_place_of))
+        raise
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
-        yield scratch
-        scratch.replace(path)
+        with naming(path, in_place_of=scratch):
+            yield scratch
+            scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 

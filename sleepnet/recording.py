@@ -231,6 +231,11 @@ class Beats:
     time_s: Floats
     rr_ms: Floats
 
+    @property
+    def covered_s(self) -> float:
+        """The time within its known intervals."""
+        return float(np.nansum(self.rr_ms)) / 1000
+
 
 class EventKind(StrEnum):
     """What an event is."""
@@ -383,6 +388,8 @@ class Recording:
         files: Those that it was read from.
         warnings: What was doubtful in the reading.
         cut_by_clock: Whether it is the usual hours of sleep out of a longer recording.
+        unused: What its files hold that is not read and cannot change a result, such as a column
+            of remarks.
 
     Example:
         >>> spo2 = Signal("SpO2", "spo2", 1, "%", np.full(3600, 96, np.float32))
@@ -400,6 +407,7 @@ class Recording:
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     cut_by_clock: bool = False
+    unused: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> int:

@@ -20,26 +20,28 @@ from urllib.request import ProxyHandler, build_opener
 
 from sleepnet.cli import main
 from sleepnet.files import write_text
+from tests.io import challenge_2018
 
 ROOT = Path(__file__).parent.parent
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES += [ROOT / "exports" / name / "README.md" for name in ("heartbeat", "oximetry", "wearable")]
 
-DOWNLOAD = "sleepnet download apnea-ecg"
+DOWNLOAD, CHALLENGE = "sleepnet download apnea-ecg", "sleepnet download challenge-2018"
 # By how each begins.
 CANNOT_RUN = {
     "make test": "it runs these tests",
     "pip install --constraint": "it needs a package index; test_installed.py links those packages",
     "pip install --no-deps": "it would replace this install; test_installed.py unpacks the wheel",
     DOWNLOAD: "it needs the internet; the beats and labels in SLEEPNET_DATA stand in for its files",
+    CHALLENGE: "it needs the internet; made-up nights in the same layout stand in for its files",
     "sleepnet train data=shhs": "SHHS is given out only under a data use agreement",
     "sleepnet train sweep=networks data.path=nights out=runs/networks hydra/launcher=slurm": (
         "it needs a Slurm cluster"
     ),
-    "class ApneaStream": "Kotlin needs the Android SDK",
+    "import ai.onnxruntime": "Kotlin needs the Android SDK",
     "<provider": "it is part of an Android manifest",
-    "final class ApneaStream": "Swift needs Xcode",
+    "import Foundation": "Swift needs Xcode",
     "files → Recording": "it is a diagram",
 }
 PORTS = {"tensorboard": 6006, "--serve": 8000}  # of what serves until Ctrl-C
@@ -85,6 +87,8 @@ def follow(page):
     for snippet in snippets(page):
         if snippet.text == DOWNLOAD:
             _link_apnea_ecg()
+        elif snippet.text.startswith(CHALLENGE):
+            challenge_2018.build(Path("data/challenge-2018"), nights=5, seconds=900)
         elif snippet.file:
             write_text(Path(snippet.file), snippet.text)
         elif snippet.excuse:

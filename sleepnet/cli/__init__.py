@@ -1,5 +1,6 @@
 """The `sleepnet` command. A subcommand is a module here with `main(argv)`, imported on demand."""
 
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,6 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None and _WITH_TORCH & {*arguments[:1]}:
         import_module("sleepnet.cli.tuning").tune_for_torch()
+    if argv is None and arguments[:1] != ["train"]:  # there, Lightning ends after the next batch
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         return _dispatch(*arguments)
     except SleepNetError as error:
@@ -31,8 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         where = f"{error.filename}: " if error.filename else ""
         remedy = "Check the path, its permissions and the free space."
         print(f"error: {where}{error.strerror or error}. {remedy}", file=sys.stderr)
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as end:
+        print("\nInterrupted.", *getattr(end, "__notes__", ()), file=sys.stderr)
+        return 128 + signal.SIGINT
     return 1
 
 

@@ -19,12 +19,12 @@ def main(folder: Path) -> None:
     parent = os.getppid()
     tune_for_torch()
     show_warnings()
-    from sleepnet.experiments.instantiate import run_training
+    from sleepnet.experiments.instantiate import carry_out
     from sleepnet.training.distributed import ERROR_FILE, JOB_FILE, end_with
 
     end_with(parent)
     try:
-        run_training(**yaml.safe_load((folder / JOB_FILE).read_bytes()), may_relaunch=True)
+        carry_out(**yaml.safe_load((folder / JOB_FILE).read_bytes()), may_relaunch=True)
     except SleepNetError as error:
         (folder / ERROR_FILE).write_bytes(os.fsencode(str(error)))
 

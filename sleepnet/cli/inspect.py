@@ -14,9 +14,11 @@ from sleepnet.cli.usage import new_parser
 from sleepnet.errors import OccupiedError, SleepNetError
 from sleepnet.files import json_ready
 from sleepnet.io import Source
+from sleepnet.io.assembly.survey import walk
 from sleepnet.io.clock import is_dated
 from sleepnet.io.cohorts.layout import find_nights
-from sleepnet.io.naming.words import printable
+from sleepnet.io.containers.archives import MANIFESTS
+from sleepnet.io.naming.words import printable, quoted
 from sleepnet.io.samples import valid_share
 from sleepnet.outputs import Output
 from sleepnet.recording import UNSCORED, Recording, Stage
@@ -57,8 +59,21 @@ def main(argv: list[str]) -> int:
         raise SleepNetError(f"None of the {len(sources)} nights could be read; see above.")
     if options.json:
         print(json.dumps(json_ready(described), indent=2))
+    elif others := _other_files(options.paths, sources):
+        print(printable(f"Files that are in no night: {quoted(others, most=40)}."))
     named = {path.resolve() for path in options.paths}
     return int(any(file.resolve() in named for source in failures for file in source.files))
+
+
+def _other_files(paths: list[Path], sources: list[Source]) -> list[str]:
+    """Those under the folders that no night is read from, apart from the manifests."""
+    read = {file.resolve() for source in sources for file in source.files}
+    found = ((file, path) for path in paths if path.is_dir() for file in walk(path))
+    return [
+        str(file.relative_to(path))
+        for file, path in found
+        if file.resolve() not in read and file.name.lower() not in MANIFESTS
+    ]
 
 
 def describe(night: Recording) -> dict[str, Any]:
@@ -74,6 +89,7 @@ def describe(night: Recording) -> dict[str, Any]:
         "signals": signals,
         "respiratory_events": len(night.scoring.respiratory_events),
         "warnings": night.warnings,
+        "unused": night.unused,
     }
 
 
@@ -96,14 +112,15 @@ def _print(night: Recording, source: Source, pictures: list[Path]) -> None:
         for s in night.signals
     ]
     if night.beats is not None:
-        share = np.nansum(night.beats.rr_ms) / 1000 / max(night.duration_s, 1)
+        share = night.beats.covered_s / max(night.duration_s, 1)
         rows.append((f"{len(night.beats.time_s):,} beats", "rr", "", "ms", f"{min(share, 1):.1%}"))
     if rows:
         print_table("", ("channel", "sensor", "Hz", "unit", "valid"), rows)
     files = ", ".join(os.path.relpath(file, night.files[0].parent) for file in night.files)
     drawn = (f"drawn: {picture}" for picture in pictures)
     warnings = (f"warning: {warning}" for warning in night.warnings)
-    for line in (f"files: {files}", *_scoring(night), *warnings, *drawn, ""):
+    unused = (f"not used: {one}" for one in night.unused)
+    for line in (f"files: {files}", *_scoring(night), *unused, *warnings, *drawn, ""):
         print(printable(line))
 
 

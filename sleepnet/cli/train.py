@@ -22,9 +22,12 @@ def main(argv: list[str]) -> int:
         return 0
     if is_sweep or (config := request.single_run()) is None:
         return multirun.run_sweep(request)
-    from sleepnet.experiments.instantiate import run_training
+    from sleepnet.experiments.instantiate import is_dev_run, run_training
 
-    if metrics := run_training(config):  # under DDP, only the first process has any
+    metrics = run_training(config)  # under DDP, only the first process has any
+    if metrics and is_dev_run(config):
+        print("The fast_dev_run went through. It trains no model, so nothing is kept.")
+    elif metrics:
         print_results(metrics)
         out = Path(str(config["out"])).expanduser()
         _say_if_uncalibrated(out)

@@ -131,6 +131,13 @@ class DataSource(Checked):
         if self.cohort and not data_paths(self.path):
             raise SleepNetError(f"The preset {self.cohort} reads files. Add data.path=FOLDER.")
         chosen_meanings(self.event_names or {})
+        if self.path is not None and self.simulated not in (None, Simulation()):
+            raise SleepNetError(
+                "data.simulated has no effect beside data.path. Remove one of them."
+            )
+        for key in () if data_paths(self.path) else ("manifest", "channels", "event_names"):
+            if getattr(self, key):
+                raise SleepNetError(f"data.{key} is about files. Add data.path, or remove it.")
         if len(self.names) not in (0, count := max(len(data_paths(self.path)), 1)):
             raise SleepNetError(f"data.name has {len(self.names)} names. Give {count}, one a path.")
 

@@ -1,6 +1,5 @@
 """A run's latency and size without a full export, for comparing and searching."""
 
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from sleepnet.deploy.timing import Call, Key, time_calls
 from sleepnet.models.network import WholeNight
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.stamping import write_graph
+from sleepnet.scratch import scratch_folder
 from sleepnet.training.run import Run, open_folds
 
 
@@ -49,8 +49,8 @@ def costs_of(probes: Mapping[Key, Probe]) -> dict[Key, dict[str, Any]]:
 def probe_of(folder: Path) -> Probe:
     """The first fold stands for all. No data is needed."""
     run = open_folds(folder)[0]
-    with tempfile.TemporaryDirectory() as scratch:
-        graph, decide, flops = (_network if run.is_network else _baseline)(run, Path(scratch))
+    with scratch_folder() as scratch:
+        graph, decide, flops = (_network if run.is_network else _baseline)(run, scratch)
         spec = graph.spec
         facts = {
             "size_bytes": graph.path.stat().st_size,

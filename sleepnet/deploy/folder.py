@@ -49,7 +49,7 @@ def copy_export(source: Path, folder: Path) -> None:
         shutil.copyfile(source / name, folder / name)
     for path in (source / name for name in _GRAPHS if (source / name).is_file()):
         form, copy = path.with_suffix(".ort"), folder / path.name
-        if copy_graph(Graph(path), copy) or not form.is_file():
+        if copy_graph(Graph(path), copy) or not form.is_file() or path.name == STEP_FILE:
             write_ort_form(copy)
         else:
             shutil.copyfile(form, folder / form.name)
@@ -59,8 +59,12 @@ def write_ort_form(path: Path) -> Path:
     """Write beside a graph the form that onnxruntime's minimal builds load."""
     form = path.with_suffix(".ort")
     options = onnxruntime.SessionOptions()
-    # The highest level would lay the weights out for this machine's processor.
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+    # The highest level would lay the weights out for this machine's processor. The next fuses
+    # operators into some that NNAPI and Core ML lack, and the step is what those would run.
+    levels = onnxruntime.GraphOptimizationLevel
+    options.graph_optimization_level = (
+        levels.ORT_ENABLE_BASIC if path.name == STEP_FILE else levels.ORT_ENABLE_EXTENDED
+    )
     options.optimized_model_filepath = str(form)
     options.add_session_config_entry("session.save_model_format", "ORT")
     options.intra_op_num_threads, options.log_severity_level = 1, 3

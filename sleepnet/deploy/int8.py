@@ -5,9 +5,7 @@ up to 12 held-out nights, and are compared by the minute. int8 counts as worse i
 a point of accuracy or 0.01 of kappa against the scorers.
 """
 
-import tempfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +22,7 @@ from sleepnet.recording import UNSCORED, Floats
 from sleepnet.runtime.engines import engine_for
 from sleepnet.runtime.graph import Graph, open_session
 from sleepnet.scoring.minutes import labels_of, lead_of, minute_labels, pool_minutes
+from sleepnet.scratch import scratch_folder
 
 # Within these, int8 counts as about as good as fp32.
 ACCURACY_MARGIN = 0.005
@@ -49,8 +48,8 @@ def quantised(model: onnx.ModelProto, blocks: Iterable[Floats]) -> onnx.ModelPro
     prepared = onnx.ModelProto()
     prepared.CopyFrom(model)
     quantization.quant_utils.add_pre_process_metadata(prepared)  # it was optimised on export
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "model.onnx")
+    with scratch_folder() as scratch:
+        path = scratch / "model.onnx"
         try:
             quantization.quantize_static(
                 prepared,

@@ -1,6 +1,8 @@
 """From the settings of conf/train.yaml to the objects of a run."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +18,7 @@ from sleepnet.experiments.module_factories import baseline_factory, detector_fac
 from sleepnet.experiments.resolve import TrainSettings, instantiate_part, resolve_config
 from sleepnet.experiments.trainers import hardware_of, loggers_for, trainer_for
 from sleepnet.models.module import require_full_precision_inputs
+from sleepnet.scratch import scratch_folder
 from sleepnet.training.distributed import across_processes, run_in_script
 from sleepnet.training.hardware import processes_launched
 from sleepnet.training.run import open_run, read
@@ -33,6 +36,33 @@ def run_training(
         may_relaunch: Whether Lightning may run this script again, to start DDP's other processes.
             Those, and all but the first under srun or torchrun, get {}.
     """
+    if is_dev_run(config):
+        with scratch_folder() as out:
+            return carry_out(config | {"out": str(out)}, sweep=sweep, may_relaunch=may_relaunch)
+    with saying_how_to_resume(config.get("out")):
+        return carry_out(config, sweep=sweep, may_relaunch=may_relaunch)
+
+
+def is_dev_run(config: Config) -> bool:
+    """Whether Lightning only tries a batch or two. Such a run leaves nothing in `out`."""
+    trainer = config.get("trainer")
+    return isinstance(trainer, dict) and bool(trainer.get("fast_dev_run"))
+
+
+@contextmanager
+def saying_how_to_resume(out: object) -> Iterator[None]:
+    """Add that to a Ctrl-C, since the default `out` is new each time."""
+    try:
+        yield
+    except KeyboardInterrupt as end:
+        if Path(str(out)).expanduser().exists():
+            setting = shlex.quote(f"out={out}")
+            end.__notes__ = [f"To go on, repeat the command with {setting} and no overwrite=true."]
+        raise
+
+
+def carry_out(config: Config, *, sweep: str | None, may_relaunch: bool) -> dict[str, Any]:
+    """Train in this process, or in as many as the settings ask for."""
     experiment, hardware = replace(experiment_from(config), sweep=sweep), hardware_of(config)
     if hardware.processes == 1:
         return train(experiment)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, replace
 from importlib import import_module
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ from sleepnet.errors import SleepNetError, UnknownSettingError, unknown_choice
 from sleepnet.experiments import OBJECTIVES, launchers
 from sleepnet.experiments.failures import failures, forget_failures
 from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
-from sleepnet.experiments.instantiate import experiment_from
+from sleepnet.experiments.instantiate import experiment_from, is_dev_run, saying_how_to_resume
 from sleepnet.experiments.job import ROW, Job, job_config, row_name
 from sleepnet.experiments.trainers import hardware_of
 from sleepnet.outputs import Output
@@ -69,6 +70,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             for row in table
         ]
         request, configs = _try_jobs(loader, request, varied)
+        if any(map(is_dev_run, configs)):
+            raise SleepNetError("A fast_dev_run leaves no run to compare. Try one job on its own.")
         trainers = [*map(hardware_of, configs)]
         at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
         plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
@@ -95,7 +98,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             fixed.append(f"{_DIRECTION}=[{','.join(_wanted_directions(settings))}]")
             import_module("optuna")  # which sets its logger's level
         # Jobs report their own results and failures.
-        with logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper"):
+        quiet = logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper")
+        with quiet, saying_how_to_resume(out):
             _launch(job, replace(request, overrides=fixed))
     return Outcome(out, failures(out), is_search, grid)
 
@@ -128,6 +132,12 @@ def _check(settings: DictConfig, varied: dict[str, Override], *, is_search: bool
         raise SleepNetError("Only a search goes by cost. Add sweep=tradeoff.")
     if is_search:
         _check_directions(settings)
+    if is_search and settings.hydra.sweeper.storage and not version("sqlalchemy").startswith("1."):
+        raise SleepNetError(
+            "hydra.sweeper.storage: the Optuna that Hydra uses cannot open a database with "
+            "SQLAlchemy 2. Leave it out, since a search resumes from its out, or run: "
+            "pip install 'sqlalchemy<2' 'alembic<1.20'"
+        )
     validates = settings.split.get("validation", 0) != 0
     if is_search and validates and settings.split.get("fold", 0) is None:
         raise SleepNetError(

@@ -7,7 +7,6 @@ several labels are one person. A session's row in `sessions.tsv` outranks that, 
 `channels.tsv` is not read, so choose against a bad channel with `--channel`.
 """
 
-import glob
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -129,21 +128,28 @@ def _age(cell: str, per_year: float) -> float | None:
     return (least + most) / 2 if most < (ADULT_AGE if found[2] else 125) else None
 
 
-def sidecars(path: Path) -> tuple[Path, ...]:
-    """The JSON files that describe a file, the most general first, as BIDS inherits them."""
-    *entities, suffix = path.name.partition(".")[0].split("_")
+def namesakes(path: Path) -> list[Path]:
+    """The JSON files of a table's kind, such as `events`, beside it and above. Nearest last."""
     if ".tsv" not in path.name.lower():
-        return ()
-    root = root_of(path) or path.parent
+        return []
+    root, kind = root_of(path) or path.parent, _entities(path)[-1]
     folders = [folder for folder in reversed(path.parents) if folder.is_relative_to(root)]
-    return tuple(
+    return [
         file
         for folder in folders
-        for file in sorted(
-            folder.glob(f"*{glob.escape(suffix)}.json"), key=lambda file: len(file.name)
-        )
-        if (named := file.stem.split("_"))[-1] == suffix and set(named[:-1]) <= set(entities)
-    )
+        for file in sorted(folder.glob("*.[jJ][sS][oO][nN]"), key=lambda file: len(file.name))
+        if _entities(file)[-1] == kind
+    ]
+
+
+def sidecars(path: Path) -> tuple[Path, ...]:
+    """The JSON files that describe a file, the most general first, as BIDS inherits them."""
+    return tuple(one for one in namesakes(path) if set(_entities(one)) <= set(_entities(path)))
+
+
+def _entities(path: Path) -> list[str]:
+    """Without case, since BIDS allows no two labels that differ only in that."""
+    return path.name.partition(".")[0].lower().split("_")
 
 
 def description(path: Path) -> dict[str, Any]:

@@ -1,18 +1,20 @@
 """Fetch an open PhysioNet database: resumed where it stopped, and checked against its checksums."""
 
+import hashlib
 import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
+from typing import NamedTuple
 
 import requests
 import urllib3
 from requests.adapters import HTTPAdapter
 
 from sleepnet.errors import SleepNetError, gist, unknown_choice
-from sleepnet.files import sha256
+from sleepnet.files import naming, sha256
 
 PHYSIONET = "https://physionet.org/files"
 # A request that fails is repeated after the server's Retry-After, or else after 0, 2, 4 and 8 s.
@@ -33,52 +35,85 @@ Report = Callable[[str, float], None]  # the current file, and the share of all 
 
 @dataclass(frozen=True)
 class Database:
+    """`file_pattern` matches the paths to fetch. Its group `night` says whose a file is."""
+
     folder: str
-    file_pattern: str  # the names of the files to fetch; it admits no path
+    file_pattern: str
     credit: str
+    nights: int | None = None  # to fetch by default, if all would fill a disk
 
 
 DATABASES = {
     "apnea-ecg": Database(
         "apnea-ecg/1.0.0",
-        r"[abcx]\d\d(e?r)?\.(hea|dat|apn|qrs)|additional-information\.txt",
+        r"(?P<night>[abcx]\d\d)(e?r)?\.(hea|dat|apn|qrs)|additional-information\.txt",
         "Apnea-ECG: Penzel, Moody, Mark, Goldberger and Peter; doi:10.13026/C23W2R; ODC-By 1.0",
     ),
     "ucddb": Database(
         "ucddb/1.0.0",
-        r"ucddb\d{3}(\.rec|_respevt\.txt|_stage\.txt)|SubjectDetails\.xls",
+        r"(?P<night>ucddb\d{3})(\.rec|_respevt\.txt|_stage\.txt)|SubjectDetails\.xls",
         "UCDDB: St Vincent's University Hospital and UCD; doi:10.13026/C26C7D; ODC-By 1.0",
     ),
     "slpdb": Database(
         "slpdb/1.0.0",
-        r"slp\d\d[abx]?\.(hea|dat|ecg|st)",
+        r"(?P<night>slp\d\d[abx]?)\.(hea|dat|ecg|st)",
         "MIT-BIH Polysomnographic Database: Ichimaru and Moody; doi:10.13026/C23K5S; ODC-By 1.0",
+    ),
+    "challenge-2018": Database(
+        "challenge-2018/1.0.0",  # whose test set has no scoring
+        r"training/(?P<night>tr\d\d-\d{4})/(?P=night)\.(hea|mat|arousal)|age-sex\.csv",
+        "PhysioNet/Computing in Cardiology Challenge 2018: Ghassemi, Moody, Lehman, Mark and "
+        "Clifford; doi:10.13026/6phb-r450; ODC-By 1.0",
+        nights=20,
     ),
 }
 
 
-def download(name: str, out: Path, *, server: str = PHYSIONET, report: Report) -> list[Path]:
-    """Fetch the files of a database that `out` lacks, verify the others, and return them all."""
+class Downloaded(NamedTuple):
+    files: list[Path]
+    nights: int
+    published_nights: int
+
+
+def download(
+    name: str, out: Path, *, nights: float | None = None, server: str = PHYSIONET, report: Report
+) -> Downloaded:
+    """Fetch the files of a database that `out` lacks, and verify the others.
+
+    Args:
+        name: A key of `DATABASES`.
+        out: The folder to fill.
+        nights: How many to take, which may be infinite. None is the database's default. They are
+            drawn in a fixed random order, so a larger number only adds to a smaller one.
+        server: PhysioNet, or a mirror of it.
+        report: Is told of the progress.
+    """
     if name not in DATABASES:
         raise unknown_choice("database", name, DATABASES)
     if not server.startswith(("https://", "http://")):
         raise SleepNetError(f"{server}: not a web address. Give one that starts with https://.")
-    base = f"{server.rstrip('/')}/{DATABASES[name].folder}"
-    checksums = _checksums(f"{base}/SHA256SUMS.txt", DATABASES[name].file_pattern)
-    out.mkdir(parents=True, exist_ok=True)
-    for done, (file, checksum) in enumerate(checksums.items()):
+    database = DATABASES[name]
+    base = f"{server.rstrip('/')}/{database.folder}"
+    checksums = _checksums(f"{base}/SHA256SUMS.txt", database.file_pattern)
+    night_of = {file: re.sub(database.file_pattern, r"\g<night>", file) for file in checksums}
+    # Names are in order of the site, or of the severity.
+    order = sorted({*night_of.values()} - {""}, key=lambda x: hashlib.sha256(x.encode()).digest())
+    taken = order[: int(min(nights or database.nights or len(order), len(order)))]
+    files = [file for night in ("", *taken) for file in checksums if night_of[file] == night]
+    for done, file in enumerate(files):
 
         def advance(share: float, file: str = file, done: int = done) -> None:
-            report(file, (done + share) / len(checksums))
+            report(file, (done + share) / len(files))
 
         if not (out / file).exists():
-            _fetch(f"{base}/{file}", out / file, checksum, advance)
-        elif sha256(out / file) != checksum:
+            with naming(out / file):
+                _fetch(f"{base}/{file}", out / file, checksums[file], advance)
+        elif sha256(out / file) != checksums[file]:
             raise SleepNetError(
                 f"{out / file}: differs from the published file. Move it away and run this again."
             )
         advance(1)
-    return [out / file for file in checksums]
+    return Downloaded([out / file for file in files], len(taken), len(order))
 
 
 def _get(url: str, first_byte: int = 0) -> requests.Response:
@@ -106,16 +141,23 @@ def _checksums(url: str, file_pattern: str) -> dict[str, str]:
 
 
 def _fetch(url: str, path: Path, checksum: str, advance: Callable[[float], None]) -> None:
-    """Download into a hidden file, which is renamed to `path` once its checksum is right."""
+    """Download into a hidden file, which is renamed to `path` once its checksum is right.
+
+    An attempt that gets further than any before it is not counted.
+    """
     partial = path.with_name(f".{path.name}.part")
-    for wait_s in _TRANSFER_WAITS_S:
-        time.sleep(wait_s)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    waits_s, furthest = list(_TRANSFER_WAITS_S), _size(partial)
+    while waits_s:
+        time.sleep(waits_s.pop(0))
         try:
             _resume(url, partial, advance)
         except _NETWORK_ERRORS as error:
             cause = _cause(error)
             if isinstance(error, requests.RequestException):  # `Retry` has given up
                 break
+            if _size(partial) > furthest:
+                waits_s, furthest = list(_TRANSFER_WAITS_S), _size(partial)
             continue
         if sha256(partial) == checksum:
             partial.replace(path)
@@ -125,9 +167,13 @@ def _fetch(url: str, path: Path, checksum: str, advance: Callable[[float], None]
     raise SleepNetError(f"{url}: {cause}. Run the same command to go on from here.")
 
 
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
 def _resume(url: str, partial: Path, advance: Callable[[float], None]) -> None:
     """Append the bytes that `partial` lacks, or start again if the server takes no ranges."""
-    held = partial.stat().st_size if partial.exists() else 0
+    held = _size(partial)
     with _get(url, held) as response:
         if held and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
             return  # nothing is left

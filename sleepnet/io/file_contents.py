@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from sleepnet.io.clock import Clock
 from sleepnet.io.subjects import Subject
 from sleepnet.recording import Beats, Epochs, Facts, Signal
 
@@ -24,6 +25,7 @@ class Entry:
     is_scoring: bool = False
     companions: tuple[Path, ...] = ()  # further files that reading `path` opens
     start: datetime | None = None
+    origin_s: float = 0.0  # of a table without a clock, its first time, such as a Unix time
     duration_s: float = 0.0
     sensors: frozenset[str] = frozenset()
     subject: Subject = field(default_factory=Subject)
@@ -32,6 +34,7 @@ class Entry:
     packed: "Packed | None" = None
     unread: str = ""  # why it cannot be read, and what to do
     channels: tuple[tuple[str, str], ...] = ()  # the user's choices, for a layout that needs them
+    night_start: datetime | None = None  # of the signals, for scoring that mixes two kinds of time
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -62,6 +65,7 @@ class FileContents:
     signals: list[Signal] = field(default_factory=list)
     beats: Beats | None = None
     start: datetime | None = None
+    clock: Clock = field(default_factory=Clock)
     origin_s: float = 0.0  # of a table without a clock, its own number at 0 s, such as a Unix time
     duration_s: float = 0.0
     marks: list[Mark] = field(default_factory=list)
@@ -72,4 +76,6 @@ class FileContents:
     facts: Facts = field(default_factory=Facts)
     simulated: bool = False
     chosen: set[str] = field(default_factory=set)  # of `Entry.channels`, those that are no signal
+    preferred: dict[str, list[str]] = field(default_factory=dict)  # labels that it gives a sensor
     warnings: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # as in `Recording`

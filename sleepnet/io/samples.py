@@ -1,17 +1,12 @@
 """Samples that stay in their file until a slice is asked for."""
 
-import os
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from sleepnet.recording import Floats, Samples
+from sleepnet.recording import Floats, Samples, Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,35 +27,41 @@ class LazySamples:
         return self.load(first, last + 1).astype(np.float32, copy=False)[:: wanted.step]
 
 
-class Scratch:
-    """A private temporary folder, which lasts as long as this object and so as its samples."""
-
-    def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="sleepnet-"))
-        self.delete = weakref.finalize(self, _delete, self.folder, os.getpid())
-
-    def __getstate__(self) -> dict[str, Path]:
-        """Another process may read the files, but they stay this one's to delete."""
-        return {"folder": self.folder}
-
-    def __deepcopy__(self, memo: object) -> "Scratch":
-        return self
-
-
-def _delete(folder: Path, owner: int) -> None:
-    if os.getpid() == owner:  # a forked worker holds a copy of the object
-        shutil.rmtree(folder, ignore_errors=True)
-
-
 Stretch = tuple[int, Samples]  # the index at which some samples begin
 
 
-def spliced(stretches: Sequence[Stretch]) -> Samples:
-    """Stretches at their places, with NaN between them. Where two overlap, the first counts."""
-    if len(stretches) == 1 and stretches[0][0] == 0:
-        return stretches[0][1]
-    length = max((at + len(samples) for at, samples in stretches), default=0)
-    return LazySamples(length, partial(_splice, stretches))
+def joined(pieces: Sequence[Signal]) -> Signal:
+    """One channel from its pieces in order of time, with NaN between them.
+
+    Where two overlap, the first counts. Pieces of several rates are brought to the highest.
+    """
+    first, rates = pieces[0], {piece.rate_hz for piece in pieces}
+    if not pieces[1:]:
+        return first
+    # Held readings keep their times only at a multiple of their rate.
+    rate_hz = max(*rates, float(any(round(max(rates) / rate, 6) % 1 for rate in rates)))
+    stretches = [
+        (round((piece.start_s - first.start_s) * rate_hz), _at_rate(piece, rate_hz))
+        for piece in pieces
+    ]
+    length = max(at + len(samples) for at, samples in stretches)
+    return replace(first, rate_hz=rate_hz, samples=LazySamples(length, partial(_splice, stretches)))
+
+
+def _at_rate(signal: Signal, rate_hz: float) -> Samples:
+    if signal.rate_hz == rate_hz:
+        return signal.samples
+    length = round(len(signal.samples) * rate_hz / signal.rate_hz)
+    return LazySamples(length, partial(_raised, signal, rate_hz))
+
+
+def _raised(signal: Signal, rate_hz: float, first: int, stop: int) -> Floats:
+    """Readings, at 1 Hz or less, are held. Waveforms are interpolated."""
+    places = np.arange(first, stop) * (signal.rate_hz / rate_hz)
+    places = np.floor(places + 1e-6) if signal.rate_hz <= 1 else places
+    low = min(int(places[0]), len(signal.samples) - 1)
+    values = signal.samples[low : int(places[-1]) + 2]
+    return np.interp(places - low, np.arange(len(values)), values)
 
 
 def _splice(stretches: Sequence[Stretch], first: int, stop: int) -> Floats:

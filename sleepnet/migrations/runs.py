@@ -56,6 +56,14 @@ _CLASSES = {
     },
 }
 _FIRST_FRONT_ENDS = {"rr": "mean"}  # the intervals were mended before the graph
+_NOT_SIMULATED: dict[str, Any] = {
+    "nights": 16,
+    "hours": 4,
+    "seed": 0,
+    "noise": None,
+    "confounders": False,
+}
+_NOT_SIMULATED |= {"sensors": ["spo2", "pulse", "co2", "rip_sum", "snore"]}
 # Any share once set someone aside to validate. This one still does, among two to five people.
 _ONE_OF_A_FEW = 0.26
 # The last version with a default, its group and key, that default, and today's.
@@ -176,6 +184,11 @@ def _from_version_1(config: dict[str, Any]) -> None:
 
 
 def _from_version_2(config: dict[str, Any], folder: Path) -> None:
+    data = config["data"]  # which took settings that had no effect
+    if data.get("path") is None:
+        data |= dict.fromkeys(data.keys() & {"manifest", "channels", "event_names"})
+    elif data.get("simulated"):
+        data["simulated"] = dict(_NOT_SIMULATED)
     if (share := config["split"].get("validation", 0)) is None:
         share = config["split"]["validation"] = 0.15
     is_finished = (folder / "metrics.json").exists()  # and so never split again

@@ -6,16 +6,16 @@ Each output, such as a night's result or an export, lists its files with their S
 
 import glob
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sleepnet.errors import OccupiedError, SleepNetError
-from sleepnet.files import atomic, read_json, sha256, write_json
+from sleepnet.files import atomic, naming, read_json, sha256, write_json
 from sleepnet.outputs.record import Record
 from sleepnet.outputs.unrecorded import RECOGNISED, recognise
+from sleepnet.scratch import scratch_folder
 
 FORMAT_VERSION = 1
 _PREFIX = ".sleepnet-"
@@ -74,8 +74,9 @@ class Output:
             source: What the files are made from, to be kept in the record.
             overwrite: As for `require_free`.
         """
-        with tempfile.TemporaryDirectory(prefix="sleepnet-") as name:
-            yield (scratch := Path(name))
+        with scratch_folder() as scratch:
+            with naming(scratch):
+                yield scratch
             made = (path for path in sorted(scratch.rglob("*")) if path.is_file())
             files = {path.relative_to(scratch).as_posix(): sha256(path) for path in made}
             self.require_free(map(glob.escape, files), overwrite=overwrite)

@@ -7,7 +7,6 @@ import os
 import shutil
 import subprocess
 import tarfile
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import atomic, cache_folder, packaged
 from sleepnet.recording import Floats
 from sleepnet.runtime.graph import Graph
+from sleepnet.scratch import scratch_folder
 
 VERSION = "1.31.1"
 PACKAGE = f"onnxruntime-web@{VERSION}"
@@ -95,7 +95,7 @@ def _fetch(folder: Path) -> None:
             f"onnxruntime-web comes from npm, which is not installed. Install Node.js, or "
             f"{_WITHOUT_NPM}."
         )
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         _output_of(
             [npm, "pack", PACKAGE, "--prefer-offline", "--ignore-scripts", "--loglevel=error"],
             folder=scratch,

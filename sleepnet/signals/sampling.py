@@ -50,14 +50,16 @@ def sensors_offered(recording: Recording, described: Iterable[Sensor] = ()) -> t
 
 
 def beats_of(recording: Recording) -> Beats | None:
-    """The beats in the files, else those found in the ECG."""
-    if recording.beats is not None or (ecg := _usable(recording, SENSORS["ecg"])) is None:
-        return recording.beats
-    if recording not in _found_beats:
+    """The beats in the files or, if they cover under half of the ECG, any more that it shows."""
+    listed, ecg = recording.beats, recording.signal("ecg")
+    if ecg is None or (listed and 2 * listed.covered_s >= ecg.end_s - ecg.start_s):
+        return listed
+    if recording not in _found_beats and _usable(recording, SENSORS["ecg"]):
         from sleepnet.signals.beats import find_beats
 
         _found_beats[recording] = find_beats(ecg)
-    return _found_beats[recording]
+    found = filter(None, (listed, _found_beats.get(recording)))
+    return max(found, key=lambda beats: beats.covered_s, default=None)
 
 
 def sample(

@@ -9,7 +9,6 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -32,6 +31,7 @@ from torch import distributed
 
 from sleepnet.errors import SleepNetError
 from sleepnet.quiet import logging_only
+from sleepnet.scratch import scratch_folder
 from sleepnet.training.hardware import Hardware, processes_launched
 
 JOB_FILE, ERROR_FILE = "job.yaml", "error.txt"
@@ -62,7 +62,7 @@ def across_processes(train: Callable[[], dict[str, Any]], wanted: Hardware) -> d
 
 
 def run_in_script(job: Mapping[str, Any]) -> None:
-    """Carry out `run_training(**job)` in a script of its own.
+    """Call `carry_out(**job)` in a script of its own.
 
     Lightning's launcher repeats the running script, and kills it if another process dies. The
     caller may be a notebook or a whole sweep, which must suffer neither.
@@ -70,7 +70,7 @@ def run_in_script(job: Mapping[str, Any]) -> None:
     loopback = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
     network = {"GLOO_SOCKET_IFNAME": loopback[0]} if loopback else {}
     imports = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         Path(folder, JOB_FILE).write_text(yaml.safe_dump(job, sort_keys=False))
         command = [sys.executable, "-m", "sleepnet.cli.ddp", folder]
         status = subprocess.run(command, env=os.environ | network | imports).returncode

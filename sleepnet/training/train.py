@@ -20,6 +20,7 @@ from sleepnet.config import Config
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.labelled_night import decided_by
 from sleepnet.errors import SleepNetError, gist, is_from_users_code
+from sleepnet.files import naming
 from sleepnet.models.checkpoints import read_checkpoint
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import DetectorModule
@@ -49,7 +50,7 @@ class Experiment:
 def train(experiment: Experiment) -> dict[str, Any]:
     """Carry out or resume a run, and return its metrics.json."""
     out, folders, launch = experiment.out, list[Path](), run.launch_name(experiment.sweep)
-    with run.locked(out):
+    with run.locked(out), naming(out):
         config = run.overwrite_once(out, experiment.config, experiment.sweep)
         if config != experiment.config and run.is_finished(out):
             return run.read(out, "metrics")
@@ -111,12 +112,18 @@ def _fit_here(experiment: Experiment, data: SleepDataModule, folder: Path, test:
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
     """Hide Lightning's hints, and turn its complaints about settings into `SleepNetError`."""
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     try:
         with logging_only(logging.WARNING, *_LIGHTNING), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="|".join(_LIGHTNING))
             yield
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status would be 0
+    except SystemExit as end:
+        if not isinstance(end.__context__, KeyboardInterrupt):
+            raise
+        signal.signal(signal.SIGINT, on_ctrl_c)  # Lightning exits, and ignores Ctrl-C from then on
+        raise KeyboardInterrupt from None
     except (MisconfigurationException, ValueError, RuntimeError, ZeroDivisionError) as error:
         *_, (raiser, _) = traceback.walk_tb(error.__traceback__)
         if is_from_users_code(error) or not raiser.f_globals["__name__"].startswith(_LIGHTNING):

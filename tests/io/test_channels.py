@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.naming.channel_choice import assign_sensors
+from sleepnet.io.naming.channel_choice import ChannelChoice, assign_sensors
 from sleepnet.io.naming.channel_names import sensor_of
 from sleepnet.recording import Signal
 
@@ -13,8 +13,14 @@ def signal(label, samples=WAVE, *, unit="", rate_hz=10):
     return Signal(label, None, rate_hz, unit, np.asarray(samples, np.float32))
 
 
+def assign(signals, **named):
+    warnings = []
+    channels = [[one] for one in signals]
+    return assign_sensors("night", channels, ChannelChoice(named), warnings), warnings
+
+
 def chosen(signals, **overrides):
-    assigned, warnings = assign_sensors("night", signals, overrides)
+    assigned, warnings = assign(signals, **overrides)
     return {s.sensor: index for index, s in enumerate(assigned) if s.sensor}, " ".join(warnings)
 
 
@@ -98,16 +104,14 @@ def test_units_are_converted_unless_the_values_contradict_them(
     label, unit, written, expected, is_doubted
 ):
     shape = WAVE if label == "ECG" else 0.98 + WAVE / 50
-    (converted,), warnings = assign_sensors(
-        "night", [signal(label, written * shape, unit=unit)], {}
-    )
+    (converted,), warnings = assign([signal(label, written * shape, unit=unit)])
     np.testing.assert_allclose(converted.samples[:], expected * shape, rtol=1e-3)
     assert bool(warnings) == is_doubted
 
 
 def test_impossible_values_are_invalid_but_a_rounded_hundred_is_not():
     raw = signal("SpO2", [0, 127, -1, 100.02, 96, 95], unit="%")
-    (spo2,), _ = assign_sensors("night", [raw], {})
+    (spo2,), _ = assign([raw])
     assert np.isnan(spo2.samples[:]).tolist() == [True] * 3 + [False] * 3
 
 

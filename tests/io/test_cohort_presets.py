@@ -220,7 +220,9 @@ def test_a_faulty_preset_is_refused_by_name(tmp_path, text, message):
 
 
 def test_what_does_not_fit_is_refused(shhs):
-    with pytest.raises(SleepNetError, match="Choose from: chat, mesa, nch, shhs, ucddb"):
+    with pytest.raises(
+        SleepNetError, match="Choose from: challenge-2018, chat, mesa, nch, shhs, ucddb"
+    ):
         sleepnet.read(shhs, cohort="shs")
     with pytest.raises(SleepNetError, match="no file is named as a night of mesa"):
         sleepnet.read(shhs, cohort="mesa")
@@ -232,3 +234,31 @@ def test_what_does_not_fit_is_refused(shhs):
     night_of(shhs / "polysomnography/copy/shhs1-200001.edf", ["SaO2"])
     with pytest.raises(SleepNetError, match="two files of this name"):
         sleepnet.read(shhs, cohort="shhs")
+
+
+@pytest.mark.parametrize("flow", ["CannnulaFlow", "CannulaFow", "Airlfow", None])
+def test_chats_misspelt_channels_are_read_and_its_idle_cpap_is_not(tmp_path, flow):
+    labels = ["CFlow", "SAO2ninon", "Pluse", "RR", *filter(None, [flow])]
+    night_of(tmp_path / "chat-baseline-300001.edf", labels)
+    (night,) = sleepnet.read(tmp_path, cohort="chat")
+    assert chosen(night) == {"spo2": "SAO2ninon", "pulse": "Pluse"} | (
+        {"airflow": flow} if flow else {}
+    )
+
+
+@pytest.mark.parametrize("options", [{"cohort": "chat"}, {"channels": {"ecg": "ecg1-ecg2"}}])
+def test_an_ecg_lies_between_two_electrodes(tmp_path, options):
+    shared = np.random.default_rng(0).integers(-3000, 3000, 2000)
+    heart = 500 * (np.arange(2000) % 90 == 0)
+    electrodes = {"ECG1": shared + heart, "ECG2": shared - heart, "ECG3": shared}
+    channels = [channel(label, own, each=100, unit="uV") for label, own in electrodes.items()]
+    (night,) = sleepnet.read(edf(tmp_path / "chat-baseline-300001.edf", channels), **options)
+    np.testing.assert_allclose(night.signal("ecg").samples[:], heart / 500, atol=1e-6)
+
+
+@pytest.mark.parametrize(("stage", "events"), [("N2", ()), ("?", None)])
+def test_a_staged_night_of_nch_without_events_is_clear(tmp_path, stage, events):
+    night_of(tmp_path / "10_20.edf", ["SpO2"])
+    rows = f"onset\tduration\tdescription\n0\t0\tLights Off\n0\t30\tSleep stage {stage}\n"
+    write(tmp_path / "10_20.tsv", rows)
+    assert sleepnet.read(tmp_path, cohort="nch")[0].scoring.events == events

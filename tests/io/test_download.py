@@ -6,8 +6,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+import sleepnet
 from sleepnet.cli import main
 from sleepnet.io import discover
+from tests.io import challenge_2018
+from tests.io.builders import spans
 from tests.io.test_wfdb import annotate, slpdb_record
 
 FILES = {"a01.hea": b"a01 1 100 3000\n", "a01.dat": bytes(range(256)) * 40}
@@ -74,7 +77,8 @@ def out(tmp_path):
 @pytest.fixture
 def fetch(server, out):
     address = f"http://127.0.0.1:{server.server_port}"
-    return lambda name="apnea-ecg": main(["download", name, "--out", str(out), "--server", address])
+    options = ["--out", str(out), "--server", address]
+    return lambda name="apnea-ecg", *more: main(["download", name, *options, *more])
 
 
 def held(folder):
@@ -114,14 +118,43 @@ def test_a_failing_server_is_asked_ever_more_slowly_and_then_left(fetch, server,
     assert "a01.dat: 502 Bad Gateway. Run the same command" in capsys.readouterr().err
 
 
-def test_a_dropped_connection_is_resumed_by_the_next_run(fetch, server, out, waits, capsys):
-    server.most_bytes = 2000
-    assert (fetch(), waits) == (1, [2, 4])
-    assert "closed early. Run the same command" in capsys.readouterr().err
-    assert not (out / "a01.dat").exists()
+def test_a_download_goes_on_for_as_long_as_it_makes_progress(fetch, server, out):
+    server.most_bytes = 1000
     assert fetch() == 0
     assert held(out) == FILES
     assert server.requests[-1] == ("a01.dat", "bytes=10000-")
+
+
+def test_one_that_gets_no_further_stops_and_is_resumed_later(fetch, server, out, waits, capsys):
+    server.most_bytes, server.resumes = 2000, False
+    assert (fetch(), waits) == (1, [2, 4])
+    assert "closed early. Run the same command" in capsys.readouterr().err
+    assert not (out / "a01.dat").exists()
+    server.most_bytes, server.resumes = None, True
+    assert fetch() == 0
+    assert (held(out), server.requests[-1]) == (FILES, ("a01.dat", "bytes=2000-"))
+
+
+def test_the_challenge_arrives_by_the_night_and_grows_on_request(fetch, server, out, capsys):
+    files = challenge_2018.files(out.with_name("built"), nights=22, seconds=120)
+    publish(server, "/challenge-2018/1.0.0/", files)
+    assert fetch("challenge-2018", "--nights", "3") == 0
+    assert "3 of 22 nights" in capsys.readouterr().out
+    few = sleepnet.read(out, cohort="challenge-2018")
+    for night in few:
+        labels = {one.sensor: one.label for one in night.signals if one.sensor}
+        assert labels == {
+            **{"spo2": "SaO2", "airflow": "AIRFLOW", "ecg": "ECG"},
+            **{"thorax": "CHEST", "abdomen": "ABD"},
+        }
+        assert (night.facts.age, night.warnings) == (30 + int(night.id[-2:]), ())
+        assert spans(night) == [(40, 20, "obstructive")]
+        assert night.signal("spo2").samples[:1] == pytest.approx(96, abs=0.01)
+    assert fetch("challenge-2018") == 0
+    assert len(discover(out)) == 20 and {one.id for one in few} < {one.id for one in discover(out)}
+    assert fetch("challenge-2018", "--nights", "all") == 0
+    asked = [name for name, _ in server.requests if name.endswith(".mat")]
+    assert len(asked) == len(set(asked)) == 22  # none twice, and nothing of the unscored test set
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,6 @@ def test_spans_that_nothing_explains_are_named_and_can_be_explained(scored):
     [
         ("Hypopnea 60\n", "line 1: is not a class with a start and a stop"),
         ("Hypopnea 60 40\n", "line 1: ends before it starts"),
-        ("Hypopnea 23:59:00 +9\nHypopnea 60 70\n", "line 2: has elapsed time among clock times"),
         ("Hypopnea 60 soon\n", "not one of Luna's"),
     ],
 )

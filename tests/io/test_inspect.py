@@ -31,6 +31,7 @@ def test_json_lists_every_channel(night, capsys):
             ],
             "respiratory_events": 1,
             "warnings": [],
+            "unused": [],
         }
     ]
 

@@ -27,6 +27,7 @@ from tests.io.builders import (
     write,
 )
 from tests.io.test_containers import CONTAINERS
+from tests.io.test_devices import EMPATICA, LONG, OPENSIGNALS
 from tests.io.test_event_tables import EVENTS, LAYOUTS
 from tests.io.test_scoring_files import SCORINGS, UCDDB
 from tests.io.test_wearables import POLAR_ECG, RR_MS, polar_rr
@@ -153,6 +154,10 @@ SOUND = {
     "intervals.txt": "".join(f"{rr}\n" for rr in RR_MS[:30]),
     "strap_RR.txt": polar_rr()[:600],
     "strap_ECG.txt": POLAR_ECG[:6000],
+    "HR.csv": EMPATICA["HR.csv"],
+    "IBI.csv": EMPATICA["IBI.csv"],
+    "opensignals.txt": OPENSIGNALS[:700],
+    "long.csv": LONG[:1500],
     "parts.csv": "year,month,day,hour,minute,second,airflow\n"
     + "".join(f"2025,3,14,23,0,{t},{v}\n" for t, v in enumerate(FLOW)),
     **{

@@ -92,13 +92,12 @@ def test_times_without_a_date(tmp_path, content):
         (table("Date,Time,SpO2", "%Y-%m-%d,%I:%M:%S"), r"line 32: .* jumps by \+24 hours"),
         (table("year,month,day,hour,minute,spo2", "%Y,%m,%d,%H,%M"), "--channel time=LABEL"),
         (table("epoch,spo2", lambda _, s: s // 4), "--channel time=LABEL"),
-        (table("time,spo2", lambda _, s: f"{s // 60:02}:{s % 60:02}", step_s=1), "is not a time"),
         (table("time,spo2", lambda _, s: s, step_s=0.0008), "'spo2' comes out at 1,250 Hz"),
         (table("time,spo2", lambda _, s: 1000 * s), "steps by 4000"),
         (table("patient,time,spo2", lambda _, s: f"{s % 8},{s}"), "has 2 people"),
         (table("Date,spo2", "%F 00:00:00"), "is the time of many rows"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_a_time_that_would_be_a_guess_is_refused(tmp_path, content, cause):
     with pytest.raises(SleepNetError, match=cause):

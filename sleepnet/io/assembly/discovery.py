@@ -17,6 +17,7 @@ from sleepnet.io.assembly.source import Source
 from sleepnet.io.assembly.survey import entries_of, walk, without_companions
 from sleepnet.io.containers import is_container
 from sleepnet.io.file_contents import Entry
+from sleepnet.io.naming.series import may_be_of_one_night
 from sleepnet.io.naming.words import printable, words
 
 log = logging.getLogger(__name__)
@@ -107,13 +108,22 @@ class _Search:
             return self.listing(folder, int(path.parent != folder))
         files = self.listing(folder, 0)
         stem = bids.recording_of(entry.name).casefold()
-        namesakes = [file for file in files if file.name.casefold().startswith(stem)]
+        namesakes = [
+            file
+            for file in files
+            if file.name.casefold().startswith(stem)
+            or (file.suffix == path.suffix and may_be_of_one_night(entry.name, _stem(file)))
+        ]
         if len(files) > _MOST_NEIGHBOURS:
             return namesakes
         suffixes = (*_SCORING_SUFFIXES, path.suffix.lower())
         others = [one for one in files if one.suffix.lower() in suffixes and not is_container(one)]
         tables = sum(file.suffix.lower() in (".csv", ".txt") for file in others)
         return namesakes + others * (tables <= _MOST_TABLES)
+
+
+def _stem(file: Path) -> str:
+    return Path(file.name.removesuffix(".gz")).stem
 
 
 def _all_of(path: Path, nights: list[Group], strays: list[Entry]) -> list[_Named]:

@@ -6,13 +6,14 @@ Files in one folder are one night if:
 - their BIDS names differ only in the modality or the `recording-`;
 - they are DOMINO's, in that folder or in its `Raw data` and `Analysed data`;
 - one device stopped and started again within 3 hours, and the patient's code or birthday is the
-  same, or the names differ only in a timestamp;
+  same, the names differ only in a timestamp, or they are sheets of one workbook;
 - one device went on within 5 minutes under the next number, as in `rec_2` but not `patient_2`;
+- they are tables without a clock, numbered like that, whose seconds go on within a minute;
 - several devices ran together for over half of the shorter recording, and either share no sensor or
   have the folder to themselves. Names such as `p1_ring` and `p2_strap` are two people's.
 
-Files whose patients differ are never joined. Joining by the clock needs dates, and is not done
-where two files of one format record the same sensor at once, as with several beds.
+Files whose patients differ are never joined. Joining by the clock needs dates or Unix times, and is
+not done where two files of one format record the same sensor at once, as with several beds.
 """
 
 import re
@@ -24,14 +25,15 @@ from itertools import combinations, count
 from pathlib import Path
 
 from sleepnet.io import bids
-from sleepnet.io.clock import STAMP, is_dated
+from sleepnet.io.clock import EARLIEST_UNIX_S, STAMP, is_dated
 from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.channel_names import sensors_among
+from sleepnet.io.naming.series import in_order, series_of
 
 _LONGEST_PAUSE_S = 3 * 3600
 _SHORT_PAUSE_S = 300  # in which no device moves to another sleeper
 _CLOCK_SLACK_S = 5
-_BEFORE_A_PERSONS_NUMBER = r"(?i)(.*[\W_])?(p|pt|pat.*|par.*nt|person|s|su[bj].*|id|bed|case)[\W_]*"
+_UNIX_AXIS_S = 1e12  # far from every date, since Unix time has no local time of day
 _MOST_FILES_A_NIGHT = 200
 
 
@@ -55,11 +57,14 @@ class Group:
     @property
     def span(self) -> tuple[float, float] | None:
         spans = [span for e in self.entries if not e.is_scoring and (span := span_of(e))]
+        spans = [span for span in spans if span[0] < _UNIX_AXIS_S] or spans
         return (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None
 
 
 def span_of(entry: Entry) -> tuple[float, float] | None:
-    """First and last moment in seconds, if the file has a date."""
+    """First and last moment in seconds, if the file has a date or Unix times."""
+    if entry.origin_s > EARLIEST_UNIX_S:
+        return _UNIX_AXIS_S + entry.origin_s, _UNIX_AXIS_S + entry.origin_s + entry.duration_s
     if entry.start is None or not is_dated(entry.start):
         return None
     first = (entry.start - datetime.min).total_seconds()
@@ -71,11 +76,6 @@ def overlap_s(one: tuple[float, float] | None, other: tuple[float, float] | None
     return min(one[1], other[1]) - max(one[0], other[0]) if one and other else -float("inf")
 
 
-def without_part_number(stem: str) -> str:
-    """`night[002]` and `night_part2` are parts of `night`."""
-    return re.sub(r"(?i)(?<=.)(\s*\[\d+\]|[-_. ]*(?<![a-z])(part|teil)[-_ ]?\d+)$", "", stem)
-
-
 def group_signals(entries: Iterable[Entry], *, across_devices: bool) -> list[Group]:
     named: dict[tuple[Path, str, int], list[Group]] = defaultdict(list)
     for entry in entries:
@@ -84,16 +84,32 @@ def group_signals(entries: Iterable[Entry], *, across_devices: bool) -> list[Gro
         own.append(Group([entry]))
     by_folder: dict[Path, list[Group]] = defaultdict(list)
     for (folder, *_), files in named.items():
-        sessions = _sessions(files) or [[]]
-        sessions[0] += [file for file in files if not file.span]
+        timed = [file for file in files if file.span and file.entries[0].start]
+        timed = timed or [file for file in files if file.span]
+        sessions = _sessions(timed) or [[]]
+        sessions[0] += [file for file in files if file not in timed]
         by_folder[folder] += [Group([file.entries[0] for file in each]) for each in sessions]
     nights = []
     for groups in by_folder.values():
-        nights += [group for group in groups if not group.span]
+        nights += _continued([group for group in groups if not group.span])
         for session in _sessions(groups):
             is_whole_folder = across_devices and len(session) == len(groups)
             nights += _connect(session, across_devices=across_devices, is_alone=is_whole_folder)
     return nights
+
+
+def _continued(groups: list[Group]) -> list[Group]:
+    """Join numbered tables without a clock whose seconds go on, as a workbook's sheets may."""
+    runs: list[list[Group]] = []
+    for group in sorted(groups, key=lambda group: in_order(group.entries[0].name)):
+        if runs:
+            a, b = runs[-1][-1].entries[0], group.entries[0]
+            is_alike = len({(x.format, x.sensors, series_of(x.name)) for x in (a, b)}) == 1
+            if is_alike and a.duration_s and 0 < b.origin_s - a.origin_s - a.duration_s < 60:
+                runs[-1].append(group)
+                continue
+        runs.append([group])
+    return [*map(_merged, runs)]
 
 
 def _recording_name(entry: Entry) -> str:
@@ -174,8 +190,8 @@ def _may_go_on(a: Entry, b: Entry) -> bool:
 def _goes_on(a: Entry, b: Entry) -> bool:
     """Whether there is evidence that one recording stopped and started again."""
     is_known = bool(a.subject.code) or a.subject.has_birthday
-    mine, theirs = (one.name.rstrip("0123456789") for one in (a, b))
-    is_next = mine == theirs and not re.fullmatch(_BEFORE_A_PERSONS_NUMBER, mine or "id")
+    is_known |= a.files[0] == b.files[0] and a.files[0].suffix.lower() != ".zip"  # two sheets
+    is_next = series_of(a.name) == series_of(b.name)
     is_next &= -overlap_s(span_of(a), span_of(b)) <= _SHORT_PAUSE_S
     is_series = STAMP.sub("", a.name) == STAMP.sub("", b.name)
     return _may_go_on(a, b) and (is_known or is_series or is_next)

@@ -4,9 +4,7 @@ If several files score the same stretch, one is used and a warning names it: fir
 `<id>.annotations.edf`, then another separate file, then the annotations inside the recording. Files
 that mark different kinds of event at different times add up.
 
-Clock times are aligned across midnight, by the time of day if either side has no date. Scoring that
-does not overlap its night, or has only clock times while the signals have none, is left out with a
-warning. A respiratory event of no length is given 10 s.
+A respiratory event of no length is given 10 s.
 """
 
 import math
@@ -70,7 +68,7 @@ def ending_at_onset(mark: Mark) -> Mark:
 
 
 def events_of(
-    sheets: Sequence[Sheet], duration_s: float, warnings: list[str]
+    sheets: Sequence[Sheet], duration_s: float, warnings: list[str], unused: list[str]
 ) -> tuple[Event, ...] | None:
     """The night's events, or None if nobody scored its breathing. Earlier sheets outrank later."""
     chosen: list[Event] = []
@@ -89,7 +87,11 @@ def events_of(
                 chosen += events
             elif events and group == "respiratory":
                 warnings.append(f"Apneas are taken from {rival.sheet.name}, not from {sheet.name}.")
+            elif events:
+                unused.append(f"{sheet.name}: its {group}s, which {rival.sheet.name} also scores")
     if "respiratory" not in taken:
+        kinds = Counter(event.kind for event in chosen if event.kind is not EventKind.OTHER)
+        unused += [f"{n} {kind}(s), since no file scores apneas" for kind, n in kinds.items()]
         return None
     return tuple(sorted(chosen, key=lambda event: (event.onset_s, event.duration_s)))
 
@@ -101,15 +103,10 @@ def _events(sheet: Sheet, duration_s: float, warnings: list[str]) -> list[Event]
             events.append(Event(onset_s, length_s, kind))
             unknown[name] += kind is EventKind.OTHER
     if unknown := +unknown:
-        # A technician's sentence may name the patient.
-        shown = (
-            name if len(name.split()) <= 5 else "(a note)" for name, _ in unknown.most_common()
-        )
-        names = quoted(dict.fromkeys(shown), most=40)
         warnings.append(
             f"{sheet.name}: {unknown.total()} mark(s) are not counted as apneas, because their "
-            f"names are not understood: {names}. Say what they mean with --event KIND=NAME, or "
-            "data.event_names."
+            f"names are not understood: {_shown(unknown)}. Say what they mean with --event "
+            "KIND=NAME, or data.event_names."
         )
     events = list(dict.fromkeys(events))
     if instants := sum(event.is_respiratory and not event.duration_s for event in events):
@@ -127,10 +124,32 @@ def _events(sheet: Sheet, duration_s: float, warnings: list[str]) -> list[Event]
     return [e if e.onset_s >= 0 else Event(0.0, e.end_s, e.kind) for e in inside]
 
 
-def stages_of(sheets: Sequence[Sheet], duration_s: float) -> Epochs | None:
+def _shown(names: Counter[str]) -> str:
+    """The commonest first. A technician's sentence may name the patient."""
+    short = (name if len(name.split()) <= 5 else "(a note)" for name, _ in names.most_common())
+    return quoted(dict.fromkeys(short), most=40)
+
+
+def unused_marks(sheets: Sequence[Sheet]) -> list[str]:
+    """For each sheet, its marks that are neither an event nor a stage."""
+    counted = [
+        (sheet, Counter(mark.name for mark in sheet.marks if sheet.meanings[mark.name] is None))
+        for sheet in sheets
+    ]
+    return [f"{one.name}: {own.total()} mark(s) named {_shown(own)}" for one, own in counted if own]
+
+
+def stages_of(sheets: Sequence[Sheet], duration_s: float, unused: list[str]) -> Epochs | None:
     """Sleep stages by the 30 s epoch, or by the second if the marks keep to no such grid."""
-    spans = [span for sheet in reversed(sheets) for span in _stage_spans(sheet)]
-    spans = [span for span in spans if span[1] > 0 and span[0] < duration_s]
+    spans: list[tuple[float, float, Stage]] = []
+    for sheet in sheets:
+        every = _stage_spans(sheet)
+        own = [span for span in every if span[1] > 0 and span[0] < duration_s]
+        if len(own) < len(every):
+            unused.append(f"{sheet.name}: {len(every) - len(own)} stage(s) outside the recording")
+        if own and any(own[0][0] < (first + last) / 2 < own[-1][1] for first, last, _ in spans):
+            unused.append(f"{sheet.name}: its stages, where another file also has them")
+        spans = own + spans
     if not spans:
         return None
     onsets = np.array([onset_s for onset_s, _, _ in spans])

@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sleepnet.io.assembly.joining import join
 from sleepnet.io.assembly.survey import read_part
-from sleepnet.io.file_contents import Entry
-from sleepnet.io.naming.channel_choice import NO_CHANNEL, assign_sensors
-from sleepnet.io.naming.event_choice import chosen_meanings, name_key, unmatched_names
+from sleepnet.io.assembly.timing import signals_of
+from sleepnet.io.cohorts.preset import Preset
+from sleepnet.io.file_contents import Entry, FileContents
+from sleepnet.io.naming.channel_choice import NO_CHANNEL, ChannelChoice
+from sleepnet.io.naming.event_choice import Meaning, chosen_meanings, name_key, unmatched_names
+from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.subjects import Subject
-from sleepnet.recording import Facts, Recording
-
-if TYPE_CHECKING:
-    from sleepnet.io.cohorts.preset import Preset
+from sleepnet.recording import Facts, Recording, Stage
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Source:
     entries: tuple[Entry, ...]
     notes: tuple[str, ...] = ()  # why files with unlike names were put together
     unread: tuple[str, ...] = ()  # which of its files are not read, and what to do
-    preset: "Preset | None" = None  # of its cohort
+    preset: Preset | None = None  # of its cohort
     listed: Facts = field(default_factory=Facts)  # by its cohort's table, and by manifests
     why_no_age: str = ""  # in its cohort's table
     assumed_age: float | None = None  # in a cohort of children, where nothing gives its own
@@ -66,30 +65,45 @@ class Source:
             channels: The label of the channel to use for a sensor, or for a table's `time`.
             event_names: The names that the files give a kind of event or a stage.
         """
-        preset = self.preset
-        preferred, names, hypopneas = (
-            (preset.channels, preset.event_names, preset.hypopneas) if preset else ({}, {}, "all")
-        )
-        off = {sensor: NO_CHANNEL for sensor, labels in preferred.items() if NO_CHANNEL in labels}
+        preset = self.preset or Preset(name="", night="")
+        off = {key: NO_CHANNEL for key, labels in preset.channels.items() if NO_CHANNEL in labels}
         channels = off | {sensor: str(label) for sensor, label in (channels or {}).items()}
         given = chosen_meanings(event_names or {})
-        meanings = chosen_meanings(names) | given
-        chosen = tuple(channels.items())
-        parts = [(entry, read_part(replace(entry, channels=chosen))) for entry in self.entries]
-        for _, part in parts if preset and preset.free_text else ():
-            # A technician's remark on an apnea must not become one.
-            part.marks = [m for m in part.marks if m.duration_s or name_key(m.name) in meanings]
-        night = join(self.id, parts, meanings)
-        scoring = replace(night.scoring, clinical_hypopneas=hypopneas)
+        meanings = chosen_meanings(preset.event_names) | given
+        parts = [(entry, self._part(entry, channels)) for entry in self.entries]
+        preferred = dict(preset.channels)
+        for _, part in parts:
+            preferred = part.preferred | preferred
+            if preset.free_text:
+                _drop_remarks(part, meanings)
+            if preset.always_scored:
+                stages = (meaning_of(name) for name in {mark.name for mark in part.marks})
+                part.scores_breathing |= any(isinstance(one, Stage) and one for one in stages)
+        # Beats and times are no channels, so their tables have already made those choices.
+        made = {sensor: NO_CHANNEL for _, part in parts for sensor in part.chosen}
+        choice = ChannelChoice(channels | made, preferred, preset.ignored_channels)
+        night = join(self.id, parts, choice, meanings)
+        scoring = replace(night.scoring, clinical_hypopneas=preset.hypopneas)
         night = replace(night, facts=self.facts(night.facts), scoring=scoring)
         is_assumed = self.age is None and self.assumed_age is not None
         assumed = [f"No age is given, so it is judged as a child's of {self.assumed_age}."]
-        # Beats and times are no channels, so their tables have already made those choices.
-        made = {sensor: NO_CHANNEL for _, part in parts for sensor in part.chosen}
-        signals, choices = assign_sensors(self.id, night.signals, channels | made, preferred)
         unmatched = unmatched_names(given, {mark.name for _, part in parts for mark in part.marks})
-        warnings = [*self.notes, *self.unread, *night.warnings, *choices, *unmatched]
-        warnings = [*dict.fromkeys(warnings + assumed * is_assumed)]
+        warnings = [*self.notes, *self.unread, *night.warnings, *unmatched, *assumed * is_assumed]
         if channels.get("rr", "").lower() == NO_CHANNEL:
             night = replace(night, beats=None)
-        return replace(night, signals=tuple(signals), files=self.files, warnings=tuple(warnings))
+        return replace(night, files=self.files, warnings=tuple(dict.fromkeys(warnings)))
+
+    def _part(self, entry: Entry, channels: Mapping[str, str]) -> FileContents:
+        measured = [one for one in self.entries if not one.is_scoring]
+        start = (
+            measured[signals_of(entry, measured)].start if entry.is_scoring and measured else None
+        )
+        return read_part(replace(entry, channels=tuple(channels.items()), night_start=start))
+
+
+def _drop_remarks(part: FileContents, meanings: Mapping[str, Meaning]) -> None:
+    """A technician's remark on an apnea must not become one."""
+    marks = [mark for mark in part.marks if mark.duration_s or name_key(mark.name) in meanings]
+    if remarks := len(part.marks) - len(marks):
+        part.unused.append(f"{remarks} remark(s) of no length")
+    part.marks = marks

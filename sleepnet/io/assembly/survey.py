@@ -10,6 +10,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, formats
 from sleepnet.io.assembly.unread import NO_SENSOR, is_description, might_hold_data, unread_entry
 from sleepnet.io.containers import ARCHIVES, Unpacked, is_container
+from sleepnet.io.devices import device_file
 from sleepnet.io.file_contents import Entry, FileContents, Packed
 from sleepnet.io.samples import LazySamples
 from sleepnet.outputs import outputs_in
@@ -41,8 +42,10 @@ def walk(
 
 def entries_of(path: Path, *, in_archive: bool = False) -> list[Entry]:
     """One for a file, any number for a container, and none for what holds no data."""
-    if is_description(path):
+    if is_description(path) or ((known := device_file(path)) and known.device.holds_no_data):
         return []
+    if known and known.device.refusal:
+        return [replace(unread_entry(path, f"{known.device.refusal}."), format="")]
     if entry := formats.glance(path):
         return [bids.with_participant(entry)]
     if is_container(path) and not (in_archive and path.suffix.lower() in ARCHIVES):
@@ -117,10 +120,12 @@ def read_part(entry: Entry) -> FileContents:
     if entry.packed is None:
         return formats.read(entry)
     unpacked = Unpacked(entry.packed.container, entry.packed.entry.files)
-    inner = replace(_moved(entry.packed.entry, Path(), unpacked.folder), channels=entry.channels)
+    inner = _moved(entry.packed.entry, Path(), unpacked.folder)
+    inner = replace(inner, channels=entry.channels, night_start=entry.night_start)
     with unpacked.naming_the_container():
         part = read_part(inner)
     part.warnings = [*map(unpacked.retold, part.warnings)]
+    part.unused = [*map(unpacked.retold, part.unused)]
     # Samples that stay in their file keep it from being deleted.
     part.signals = [
         replace(one, samples=LazySamples(len(one.samples), partial(_load, unpacked, one.samples)))

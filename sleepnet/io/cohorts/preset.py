@@ -40,9 +40,12 @@ class Preset:
         passed_over: Patterns of files to leave out in silence, such as `*-rpoint.csv`.
         spare_scoring: Patterns of scoring files that count only for a night without another.
         channels: Labels for a sensor, best first, or `none`. One that is absent or flat gives way
-            to the next, and then to the usual choice.
+            to the next, and then to the usual choice. `A - B` is the difference of two.
+        ignored_channels: Labels that are no sensor here, whatever they are elsewhere.
         event_names: As `data.event_names`.
         free_text: A mark of no length is a remark, and is dropped unless `event_names` has it.
+        always_scored: Every night with stages of sleep was scored for breathing too, so one without
+            events is clear.
         ages: Tables, as CSV, Excel or Parquet. In each, `table` is a path from the top folder; of
             several that fit, the highest version is read. `night` spells a row's id from its
             columns, as in `p{patient}-v{visit}`. `age` is a column, in the `unit` `years`,
@@ -58,8 +61,10 @@ class Preset:
     passed_over: Sequence[str] = ()
     spare_scoring: Sequence[str] = ()
     channels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    ignored_channels: Sequence[str] = ()
     event_names: Mapping[str, Any] = field(default_factory=dict)
     free_text: bool = False
+    always_scored: bool = False
     ages: Sequence[AgeTable] = ()
     assumed_age: float | None = None
     hypopneas: Literal["all", "3_or_arousal", "4"] = "all"

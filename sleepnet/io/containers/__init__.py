@@ -15,7 +15,7 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.formats import refusing_damage
-from sleepnet.io.samples import Scratch
+from sleepnet.scratch import Scratch
 
 # Suffix to what it is called, and to the module and function that unpack it.
 CONTAINERS = {

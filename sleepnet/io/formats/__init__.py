@@ -12,7 +12,9 @@ from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
+from sleepnet.io.devices import refuse_known
 from sleepnet.io.file_contents import Entry, FileContents
+from sleepnet.io.naming.series import without_part_number
 from sleepnet.io.naming.words import printable
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc")
@@ -49,11 +51,14 @@ def glance(path: Path) -> Entry | None:
                 # It stays a night, so that reading it reports the fault.
                 return Entry(name, path, path.stem, path.parent)
             if entry:
-                return entry
+                stem = entry.name if entry.is_scoring else without_part_number(entry.name)
+                return replace(entry, name=stem)
     return None
 
 
 def read(entry: Entry) -> FileContents:
+    for path in entry.companions:
+        refuse_known(path)
     try:
         if entry.path.stat().st_size == 0:
             raise SleepNetError(f"{entry.path}: the file is empty. Copy or export it again.")
@@ -74,7 +79,7 @@ def with_extent(entry: Entry, read: Callable[[Entry], FileContents]) -> Entry:
     except SleepNetError:
         return entry  # the fault is reported when its night is read
     ends = (mark.onset_s + mark.duration_s for mark in part.marks)
-    return replace(entry, start=part.start, duration_s=max(ends, default=0.0))
+    return replace(entry, start=part.start, origin_s=part.origin_s, duration_s=max(ends, default=0))
 
 
 @contextmanager

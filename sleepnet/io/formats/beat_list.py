@@ -2,11 +2,14 @@
 
 Nine in ten must lie between 240 and 3,000 ms. Numbers that resemble SpO2 or a smooth waveform are
 not taken for beats, unless the file's name says `rr`, `ibi` or `hrv`. The start is a timestamp in
-the name. Pauses cannot be seen.
+the name. Pauses cannot be seen. A few lines of words at the end are left out, and at the start too
+if the name says what the file is.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -25,17 +28,20 @@ _INTERVAL = re.compile(r"\"?(\d{1,6}(?:\.\d+)?(?:e[-+]?0\d)?|[0-3],\d+|\d{3,4},\
 _REMARK = re.compile(r"sep=|#(?!N/A|\S+[!?]$)")  # but not a spreadsheet's error
 _SAYS_SO = {"rr", "rri", "ibi", "nn", "nni", "hrv", "ppi", "intervals"}
 _OTHER_SIGNAL = re.compile(r"eda|gsr|acc(el.*)?|temp(erature)?|ppg|bvp|pleth|e[emo]g|spo|sao")
-_FEWEST = 10
+_FEWEST, _MOST_WORDY = 10, 5
 _MOST_BYTES = 2**24  # a week of beats
 
 
 def glance(path: Path) -> Entry | None:
     lines = [line for line in first_lines(read_ends(path), 2000)[:-1] if _holds_data(line)]
-    values = np.array([_number(line) for line in lines])
-    if len(values) < _FEWEST or np.isnan(values[0]) or np.isnan(values).mean() > 0.05:
+    inside, named = _between_words(lines), words(re.sub(r"\d+", " ", path.name))
+    values = np.array([_number(line) for line in lines[inside]])
+    if len(values) < _FEWEST or np.isnan(values).mean() > 0.05:
+        return None
+    # A title may be a heading, which tells what the numbers are.
+    if inside.start and (_SAYS_SO.isdisjoint(named) or sensors_among(lines[: inside.start])):
         return None
     rr_ms = _in_milliseconds(values[np.isfinite(values)])
-    named = words(re.sub(r"\d+", " ", path.name))
     is_other = sensors_among(named) - {"rr", "pulse"} or any(map(_OTHER_SIGNAL.fullmatch, named))
     is_doubtful = is_other or _resemble_samples(rr_ms)
     if not _are_plausible(rr_ms) or (is_doubtful and _SAYS_SO.isdisjoint(named)):
@@ -47,15 +53,15 @@ def glance(path: Path) -> Entry | None:
 
 
 def read(entry: Entry) -> FileContents:
-    values = []
-    for number, line in enumerate(read_utf8(entry.path, limit=_MOST_BYTES).split(b"\n"), 1):
-        if _holds_data(text := line.decode().strip()):
-            values.append(_number(text))
-            if np.isnan(values[-1]):  # leaving it out would shift every later beat
-                raise SleepNetError(
-                    f"{entry.path}, line {number}: not a beat interval. Correct that line."
-                )
-    rr_ms = _in_milliseconds(np.array(values))
+    every = enumerate(read_utf8(entry.path, limit=_MOST_BYTES).decode().split("\n"), 1)
+    numbers, lines = zip(*((n, x.strip()) for n, x in every if _holds_data(x.strip())), strict=True)
+    inside = _between_words(lines)
+    values = np.array([_number(line) for line in lines[inside]])
+    if len(wrong := np.flatnonzero(np.isnan(values))):  # leaving it out would shift later beats
+        number = numbers[inside][wrong[0]]
+        raise SleepNetError(f"{entry.path}, line {number}: not a beat interval. Correct that line.")
+    left_out = [*numbers[: inside.start], *numbers[inside.stop :]]
+    rr_ms = _in_milliseconds(values)
     rr_ms = rr_ms[rr_ms > 0]
     time_s = np.cumsum(rr_ms) / 1000
     limits.check_duration(entry.path, time_s[-1])
@@ -65,9 +71,19 @@ def read(entry: Entry) -> FileContents:
         duration_s=float(time_s[-1]),
         warnings=[
             f"{entry.path.name} has no header. It is read as beat intervals, and timed by adding "
-            "them up, so a pause in the recording is not seen."
+            "them up, so a pause in the recording is not seen.",
+            *(f"{entry.path.name}: left out line {n}, which is no interval." for n in left_out),
         ],
     )
+
+
+def _between_words(lines: Sequence[str]) -> slice:
+    """The lines without a title and a footer, of up to `_MOST_WORDY` lines each."""
+
+    def wordy(edge: Sequence[str]) -> int:
+        return len([*takewhile(lambda line: np.isnan(_number(line)), edge[:_MOST_WORDY])])
+
+    return slice(wordy(lines), len(lines) - wordy(lines[::-1]))
 
 
 def _holds_data(line: str) -> bool:

@@ -15,13 +15,22 @@ from sleepnet.io.text.numbers import tolerant_numbers
 from sleepnet.io.text.table import Header, read_columns
 from sleepnet.recording import Signal
 
+_OWN_COLUMNS = {"respiratory": "thorax"}  # BIDS's name for a belt
+
+
+def _preferred(names: list[str]) -> dict[str, list[str]]:
+    """BIDS's own names, for the sensors that no other column gives."""
+    own = {_OWN_COLUMNS.get(name.lower(), ""): [name] for name in names}
+    return {key: labels for key, labels in own.items() if key and key not in sensors_among(names)}
+
 
 def glance(path: Path) -> Entry | None:
     name, _, suffixes = path.name.partition(".")
     if not name.lower().endswith("_physio") or suffixes.lower() not in ("tsv", "tsv.gz"):
         return None
     names = bids.description(path).get("Columns")
-    sensors = sensors_among(list(map(str, names)) if isinstance(names, list) else [])
+    names = list(map(str, names)) if isinstance(names, list) else []
+    sensors = sensors_among(names).union(_preferred(names))
     return Entry(
         "bids_physio", path, name, path.parent, False, bids.sidecars(path), sensors=sensors
     )
@@ -40,7 +49,7 @@ def read(entry: Entry) -> FileContents:
             f"{path}: no sidecar gives its SamplingFrequency, StartTime and Columns. "
             f"Put them in {entry.name}.json."
         )
-    data = _text(path)
+    data, part.preferred = _text(path), _preferred(names)
     first = "".join(first_lines(data, 1))
     separator = next((one for one in "\t;," if one in first and names[1:]), "\t")
     columns = read_columns(path, data, Header(names, separator, 0))

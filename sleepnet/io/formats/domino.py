@@ -138,7 +138,7 @@ def _scoring(entry: Entry, head: _Head) -> FileContents:
             number = lines[lengths.argmax()]
             raise SleepNetError(f"{path}, line {number}: ends before it starts. Correct that line.")
     part.start, lead_s = _origin(entry.start, onsets.start)
-    part.needs_clock = entry.start is None
+    part.clock, part.needs_clock = onsets.clock, entry.start is None
     part.marks = [
         Mark(lead_s + onset_s, length_s, printable(row[-1]))
         for onset_s, length_s, row in zip(

@@ -73,7 +73,7 @@ def _parse(layout: Layout) -> FileContents:
         numbers = tolerant_numbers(cells, part.warnings)
         grid = even_grid(stamps, line, [numbers], part.warnings)
         part.start, rate_hz, rows = line.start, grid.rate_hz, len(line.rows)
-        values = grid.samples(numbers)
+        part.clock, values = line.clock, grid.samples(numbers)
     name = layout.path.name
     if layout.rate_hz and abs(rate_hz - layout.rate_hz) > 0.01 * rate_hz:
         part.warnings.append(

@@ -23,11 +23,11 @@ import numpy as np
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.annotations import CLOSING, OPENING, UNCORRECTED, is_uncorrected
-from sleepnet.io.assembly.grouping import without_part_number
 from sleepnet.io.assembly.marks import ending_at_onset
 from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header, read_patient_field
 from sleepnet.io.naming.channel_names import sensors_among
+from sleepnet.io.naming.series import without_part_number
 from sleepnet.io.naming.words import printable
 from sleepnet.io.samples import LazySamples, spread
 from sleepnet.io.subjects import age_of, subject_of

@@ -7,7 +7,7 @@ name)`.
    the first does.
 2. Columns of 0 and 1 that are named for an event, such as `apnea`.
 3. The headings, a title, or the name of the file or its folder, as in `p07_arousals.csv`.
-4. Nothing but onsets and lengths in seconds, which are then apneas.
+4. Nothing but onsets and lengths in seconds, which is how SleepNet lists apneas. Not so in BIDS.
 
 The last two do not hold for rows without gaps, which are epochs. Stage codes are 0 for wake, 1 to 3
 for N1 to N3, and 4 for REM; if there is a 5, that is REM and 4 is N3. Without a 0 they are not
@@ -58,7 +58,7 @@ class Spans:
     def are_epochs(self) -> bool:
         """Whether each begins where the last one ended, as no night's apneas do."""
         steps_s = np.diff(self.onsets.seconds)
-        lengths_s = self.lengths_s[:-1] if self.lengths_s.any() else steps_s[:1]
+        lengths_s = np.where(self.lengths_s[:-1] > 0, self.lengths_s[:-1], steps_s[:1])
         return len(steps_s) > 1 and float(np.mean(np.abs(steps_s - lengths_s) < 0.5)) > 0.9
 
     def marks(self, names: _Names) -> list[Mark]:
@@ -77,9 +77,10 @@ def name_spans(spans: Spans, columns: list[Column]) -> FileContents:
 
     part, rows = FileContents(), len(spans.lengths_s)
     names: _Names = [None] * rows
+    flags = [] if named else [column for column in columns if _is_flag(column)]
     if named:
         names, part.meanings = _cells(named), bids.levels(spans.path, named.name)
-    elif flags := [column for column in columns if _is_flag(column)]:
+    elif flags:
         for flag in flags:
             part.marks += spans.marks(
                 [flag.name if _is_set(cell) else None for cell in _cells(flag)]
@@ -88,6 +89,11 @@ def name_spans(spans: Spans, columns: list[Column]) -> FileContents:
     elif name := _name_of_every_row(spans, columns, said):
         names, part.meanings = [UNNAMED] * rows, {UNNAMED: name}
         part.scores_breathing = not rows and _is_respiratory(name)
+        if rows and not said:
+            part.warnings.append(
+                f"{spans.path.name}: its rows have no names, and are taken for apneas, as in "
+                "SleepNet's own lists. If they are not, add a column called event."
+            )
     elif not staged:
         names = names if spans.are_epochs else [UNNAMED] * rows
         part.warnings.append(
@@ -104,6 +110,8 @@ def name_spans(spans: Spans, columns: list[Column]) -> FileContents:
     # A list with no rows is a clear night, unless it is a list of something else.
     part.scores_breathing |= not rows and named is not None and said is None
     part.scores_breathing &= bool(rows) or not bids.is_named(spans.path)  # BIDS asks for the file
+    if left := [c.name for c in columns if c not in (named, staged, *flags) and any(_cells(c))]:
+        part.unused.append(f"{spans.path.name}: the column(s) {quoted(left)}")
     return part
 
 
@@ -111,9 +119,10 @@ def _name_of_every_row(spans: Spans, columns: list[Column], said: str | None) ->
     is_instants = len(spans.lengths_s) and not spans.lengths_s.any()
     if said in (_STAGES, _OTHERS) or spans.are_epochs or (is_instants and not said):
         return None
-    # Bare clock times could be anything; a list of apneas that SleepNet wrote is in seconds.
     has_more = any(one.cells.count() or is_named(one.name, f"{STAGE}|{NAME}") for one in columns)
-    return said or (None if has_more or spans.onsets.start else "Apnea")
+    # Bare clock times could be anything, and so could BIDS's events.
+    is_bids = bids.is_named(spans.path) or bids.root_of(spans.path)
+    return said or (None if has_more or is_bids or spans.onsets.start else "Apnea")
 
 
 def _naming_column(spans: Spans, columns: list[Column]) -> Column | None:
@@ -188,6 +197,10 @@ def _stage_names(path: Path, column: Column, part: FileContents) -> _Names:
     if codes and not told:
         told = {} if "0" not in codes else _CODES_WITH_STAGE_4 if "5" in codes else _CODES
         read_as = quoted(f"{code}={told[code]}" for code in sorted(codes) if code in told)
+        if others := [one.name for one in bids.namesakes(path) if one not in bids.sidecars(path)]:
+            part.warnings.append(
+                f"{path.name}: the sidecar {quoted(others, most=3)} is named for other files."
+            )
         part.warnings.append(
             f"{path.name}: the codes under '{column.name}' are read as "
             f"{read_as or 'unscored, since none is 0'}. "

@@ -101,6 +101,7 @@ def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> File
         )
         return FileContents(warnings=[warning])
     refuse_several_people(columns)
+    rows = len(columns[0].cells) if columns else 0
     columns, warnings = _rows_that_count(columns)
     onset = column_named(columns, _ONSET) or column_named(columns, TIME)
     end, duration, epoch, dates = (
@@ -139,7 +140,10 @@ def read_events(entry: Entry, columns: list[Column], *, title: str = "") -> File
     headings = " ".join([title, *(column.name for column in timing if column)])
     part = name_spans(Spans(entry.path, onsets, lengths, headings), others)
     part.start, part.origin_s, part.needs_clock = onsets.start, onsets.origin_s, True
-    part.warnings += warnings
+    part.clock = onsets.clock
+    part.warnings += warnings + [f"{entry.path.name}: {onsets.doubt}."] * bool(onsets.doubt)
+    if skipped := rows - len(onset.cells):
+        part.unused.append(f"{entry.path.name}: {skipped} row(s), deleted or another scorer's")
     return part
 
 

@@ -19,6 +19,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
 from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.formats import refusing_damage
+from sleepnet.io.naming.words import quoted
 from sleepnet.recording import UNSCORED, Beats, Epochs, Facts, Floats, Signal
 
 _VARIABLES = {"SAT": "SAT", "RR": "RR_notch_abs_pr_ada", "LABELS": "salida_man_1m"}
@@ -47,10 +48,9 @@ def _variable_in(path: Path) -> bool:
 
 
 def read(entry: Entry) -> FileContents:
-    content = {
-        name: value for path in (entry.path, *entry.companions) for name, value in _load(path)
-    }
-    part = FileContents(duration_s=60.0 * len(next(iter(content.values()))))
+    unused: list[str] = []
+    content = dict(pair for path in (entry.path, *entry.companions) for pair in _load(path, unused))
+    part = FileContents(duration_s=60.0 * len(next(iter(content.values()))), unused=unused)
     with refusing_damage(entry.path, "HuGCDN2014-OXI"):
         if "SAT" in content:
             part.signals.append(Signal("SAT", None, _RATE_HZ, "%", _saturation(content["SAT"])))
@@ -63,7 +63,7 @@ def read(entry: Entry) -> FileContents:
     return part
 
 
-def _load(path: Path) -> list[tuple[str, np.ndarray]]:
+def _load(path: Path, unused: list[str]) -> list[tuple[str, np.ndarray]]:
     from scipy.io import loadmat, whosmat
 
     with refusing_damage(path, "a MATLAB file"):
@@ -71,6 +71,8 @@ def _load(path: Path) -> list[tuple[str, np.ndarray]]:
         for name, shape, _ in whosmat(path):
             if name in _VARIABLES.values():
                 limits.check_duration(path, 60.0 * np.prod(shape))
+            else:
+                unused.append(f"{path.name}: the variable {quoted([name])}")
         content = loadmat(path, variable_names=list(_VARIABLES.values()))
     found = [(key, content[name].ravel()) for key, name in _VARIABLES.items() if name in content]
     if not found:

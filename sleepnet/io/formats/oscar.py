@@ -49,7 +49,9 @@ def read(entry: Entry) -> FileContents:
         raise lengths.error(wrong[0], "gives an impossible length")
     marks = map(Mark, times.seconds.tolist(), lengths_s.tolist(), names.cells)
     part = FileContents(start=times.start, marks=[*map(ending_at_onset, marks)], needs_clock=True)
-    part.scores_breathing = bool(counts)
+    part.clock, part.scores_breathing = times.clock, bool(counts)
+    if left := [one.name for name, one in columns.items() if name not in (*_NAMES, "session", "")]:
+        part.unused.append(f"{entry.path.name}: the column(s) {quoted(left)}")
     if others := [name for name in counts if name not in marked]:
         part.warnings.append(
             f"{entry.path.name}: its rows of {quoted(others)} are not read. For the machine's "

@@ -1,4 +1,4 @@
-"""Tables with one row per sample or per beat: plain CSV, and oximeters' and loggers' exports.
+"""Tables with one row per sample, beat or reading: plain CSV, and devices' exports.
 
 Without a header row, the columns are called `column 1`, `column 2` and so on. A table with several
 people in it is refused. So is SpO2 or pulse at over 512 Hz, as a fault in the times, unless a
@@ -11,26 +11,25 @@ packets, so ECG is timed by the sensor's clock, and beats by their intervals. Th
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.assembly.grouping import without_part_number
+from sleepnet.io.devices import DeviceFile, device_file, fits
 from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.manifest import lists_people
 from sleepnet.io.naming.channel_choice import TIME_CHANNEL
-from sleepnet.io.naming.channel_names import sensor_of, sensors_among
+from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.event_names import meaning_of
-from sleepnet.io.naming.units import milliseconds_per_unit
 from sleepnet.io.naming.words import quoted, squeezed, words
-from sleepnet.io.text.beat_rows import beats_of
+from sleepnet.io.text.columns import intervals_among, milliseconds, read_readings, sensor_in
 from sleepnet.io.text.decoding import first_lines, read_ends, read_utf8
-from sleepnet.io.text.numbers import numbers, tolerant_numbers
-from sleepnet.io.text.rows import even_grid, timeline
+from sleepnet.io.text.long_table import by_kind
+from sleepnet.io.text.numbers import numbers
+from sleepnet.io.text.rows import timeline
 from sleepnet.io.text.table import (
     DATE,
     Column,
@@ -41,47 +40,58 @@ from sleepnet.io.text.table import (
     is_named,
     read_columns,
     refuse_several_people,
+    separators_in,
     with_tabs_for_spaces,
 )
 from sleepnet.io.text.time_column import TIME, TimeColumn, choose_time, irregularity
 from sleepnet.io.text.times import Times, seconds_per_unit
-from sleepnet.recording import EventKind, Floats, Signal
+from sleepnet.recording import EventKind
 
 _RATE = re.compile(r"(?i)(?=.*[1-9])(\d*\.?\d+) ?hz")
 
 
 def glance(path: Path) -> Entry | None:
-    data = with_tabs_for_spaces(read_ends(path))
-    header = _header(data)
-    entry = Entry("signal_table", path, path.stem, path.parent)
-    sensors = sensors_among(header.names) if header else frozenset()
-    is_other = not sensors and _is_not_a_recording(path, data)
+    data, known = with_tabs_for_spaces(read_ends(path)), device_file(path)
+    header, clock = _header(data, known), None
+    names = header.names if header else []
     try:
-        clock = choose_time(read_columns(path, data, header)) if header else None
+        columns = read_columns(path, data, header) if header else []
+        clock = _clock(columns, {}, known)
+        kinds = clock and by_kind([one for one in columns if one not in clock.used])
+        names = [column.name for column in kinds or columns]
     except SleepNetError:
-        clock = None  # the fault is reported when the file is read
-    if is_other and not (
-        clock and irregularity(clock.times) < 0.2 and len(clock.times.seconds) > 20
-    ):
+        pass  # the fault is reported when the file is read
+    sensors = sensors_among(names).union(known.preferred(names) if known else ())
+    is_regular = clock and irregularity(clock.times) < 0.2 and len(clock.times.seconds) > 20
+    if not (sensors or known or is_regular) and _is_not_a_recording(path, data):
         return None
-    if clock is None or clock.times.start is None:
-        return replace(entry, sensors=sensors)
+    name = known.night if known else path.stem
+    entry = Entry("signal_table", path, name, path.parent, sensors=sensors)
+    if clock is None or not len(seconds := clock.times.seconds[np.isfinite(clock.times.seconds)]):
+        return entry
+    # Rows without times of their own can only be counted in the part that was read.
+    scale = max(1, path.stat().st_size // len(data)) if known and known.rate_hz else 1
     return replace(
         entry,
-        name=without_part_number(path.stem),
         start=clock.times.start,
-        duration_s=float(np.nanmax(clock.times.seconds) - np.nanmin(clock.times.seconds)),
-        sensors=sensors,
+        origin_s=0.0 if clock.times.start else clock.times.origin_s + float(seconds.min()),
+        duration_s=float(np.ptp(seconds)) * scale,
     )
 
 
-def _header(data: bytes) -> Header | None:
+def _header(data: bytes, known: DeviceFile | None) -> Header | None:
     """A row that names time and a sensor; failing that, whichever stands above the values."""
 
     def is_timed(names: list[str]) -> bool:
         is_data = any(re.match(r"[-\d]", name) for name in names)  # as in `Date,2025-03-06`
         return len(names) > 1 and not is_data and index_of(names, f"{TIME}|{DATE}") is not None
 
+    if known and (time := known.device.time):
+        return find_header(data, lambda names: any(fits(time, name) for name in names))
+    if known and known.columns:
+        above = known.top[0].count("\n")
+        row = next(filter(None, first_lines(data, above + 10)[above:]), "")
+        return Header(known.columns, separators_in(row)[0] if known.columns[1:] else ";", above)
     return (
         find_header(data, lambda names: is_timed(names) and bool(sensors_among(names)))
         or header_above_values(data)
@@ -105,68 +115,106 @@ def _is_not_a_recording(path: Path, data: bytes) -> bool:
 
 
 def read(entry: Entry) -> FileContents:
-    data, part = with_tabs_for_spaces(read_utf8(entry.path)), FileContents()
-    if (header := _header(data)) is None:
-        raise _no_time_column(entry.path)
-    columns = read_columns(entry.path, data, header)
+    path, wanted, part = entry.path, dict(entry.channels), FileContents()
+    data, known = with_tabs_for_spaces(read_utf8(path)), device_file(path)
+    header = _header(data, known)
+    columns = read_columns(path, data, header) if header else []
     refuse_several_people(columns)
-    chosen = _chosen(columns, dict(entry.channels))
-    intervals = chosen.get("rr") or next((c for c in columns if _sensor(c) == "rr"), None)
-    rr_ms = _milliseconds(intervals, part.warnings) if intervals else None
-    clock = choose_time(
-        [column for column in columns if not _sensor(column) or column is chosen.get(TIME_CHANNEL)],
-        chosen=chosen.get(TIME_CHANNEL),
-        intervals_s=None if rr_ms is None else rr_ms / 1000,
-    )
-    if rate := _RATE.fullmatch(dict(entry.channels).get(TIME_CHANNEL, "")):
-        clock = TimeColumn(
-            columns[0], Times((columns[0].lines - columns[0].lines[:1]) / float(rate[1])), []
+    if (clock := _clock(columns, wanted, known)) is None:
+        raise SleepNetError(
+            f"{path}: no header row with a time column and a sensor. Name the columns as in "
+            "time_s,spo2,pulse or time_s,rr_ms, or give --channel time=LABEL or time=1Hz."
         )
+    is_counted = bool(_RATE.fullmatch(wanted.get(TIME_CHANNEL, "")))
+    if is_counted or TIME_CHANNEL in _chosen(columns, wanted):
         part.chosen.add(TIME_CHANNEL)
-    if clock is None and intervals and rr_ms is not None:
-        clock = _times_from_intervals(columns, intervals, rr_ms, is_chosen="rr" in chosen)
-    if clock is None:
-        raise _no_time_column(entry.path)
+    _refuse_second_header(columns, clock)
     line = timeline(clock.column, clock.times, part.warnings)
-    part.start, part.origin_s = line.start, line.origin_s
-    if intervals and rr_ms is not None and (beats := beats_of(line, rr_ms[line.rows])):
-        if (early_s := -beats.time_s[0]) > 0:  # beats come before their packet's stamp
-            beats = replace(beats, time_s=beats.time_s + early_s)
-            part.start = line.start and line.start - timedelta(seconds=early_s)
-        part.beats = beats
-        columns.remove(intervals)
-        if len(beats.time_s) == len(line.rows):
-            line = replace(line, seconds=beats.time_s)
-    series = _channels([c for c in columns if c not in clock.used], chosen.values(), part.warnings)
-    if not series and not part.beats:
-        raise SleepNetError(f"{entry.path}: no column of numbers beside the time. Export it again.")
-    if series:
-        grid = even_grid(clock.column, line, list(series.values()), part.warnings)
-        if not rate:
-            _check_unit(clock, grid.rate_hz, sensors_among(header.names))
-        part.signals = [
-            Signal(column.name, None, grid.rate_hz, column.unit, grid.samples(values), grid.start_s)
-            for column, values in series.items()
-        ]
+    columns = [column for column in columns if column not in clock.used]
+    columns = (kinds := by_kind(columns)) or columns
+    part.preferred = known.preferred([column.name for column in columns]) if known else {}
+    chosen = _chosen(columns, {key: labels[0] for key, labels in part.preferred.items()} | wanted)
+    read_readings(clock.column, line, columns, chosen, part, is_long=bool(kinds))
+    part.signals = known.calibrated(part.signals) if known else part.signals
+    sensors = sensors_among([signal.label for signal in part.signals])
+    if not part.beats and not any(np.isfinite(one.samples[:]).any() for one in part.signals):
+        _refuse_words([column for column in columns if sensor_in(column)])
+    if not part.signals and not part.beats:
+        raise SleepNetError(f"{path}: no column of numbers beside the time. Export it again.")
+    if part.signals and not (is_counted or known):
+        _check_unit(clock, max(signal.rate_hz for signal in part.signals), sensors)
     if marked := [column.name for column in columns if _holds_scoring(column)]:
         part.warnings.append(
-            f"{entry.path.name}: {quoted(marked)} is not read as scoring. Save it as "
+            f"{path.name}: {quoted(marked)} is not read as scoring. Save it as "
             f"{entry.name}_events.csv, with onset_s,duration_s,event."
         )
-    if not (part.beats or chosen.keys() - {TIME_CHANNEL} or sensors_among(header.names)):
+    if not (part.beats or chosen or sensors or (known and known.device.has_a_file_a_sensor)):
         part.warnings.append(
-            f"{entry.path.name}: no column names a sensor. Say which is which with "
+            f"{path.name}: no column names a sensor. Say which is which with "
             "--channel SENSOR=LABEL."
         )
-    part.chosen |= {sensor for sensor, column in chosen.items() if column not in series}
     return part
 
 
-def _no_time_column(path: Path) -> SleepNetError:
-    return SleepNetError(
-        f"{path}: no header row with a time column and a sensor. Name the columns as in "
-        "time_s,spo2,pulse or time_s,rr_ms, or give --channel time=LABEL or time=1Hz."
-    )
+def _clock(
+    columns: list[Column], wanted: Mapping[str, str], known: DeviceFile | None
+) -> TimeColumn | None:
+    """The rows' times: from a stated rate, a column, or the sum of the beat intervals."""
+    if not columns:
+        return None
+    chosen = _chosen(columns, wanted)
+    time, intervals = chosen.pop(TIME_CHANNEL, None), intervals_among(columns, chosen)
+    rr_ms = milliseconds(intervals, []) if intervals else np.empty(0)
+    lines = columns[0].lines
+    if known and known.device.time:
+        time = time or next((one for one in columns if fits(known.device.time, one.name)), None)
+    if rate := _RATE.fullmatch(wanted.get(TIME_CHANNEL, "")):
+        clock = TimeColumn(columns[0], Times((lines - lines[:1]) / float(rate[1])), [])
+    elif known and known.rate_hz:
+        clock = TimeColumn(columns[0], Times(np.arange(len(lines)) / known.rate_hz), [])
+    else:
+        free = (one for one in columns if one not in chosen.values())
+        found = choose_time(
+            [one for one in free if one is time or not sensor_in(one)],
+            chosen=time,
+            intervals_s=rr_ms / 1000 if 2 * np.isfinite(rr_ms).sum() > len(lines) else None,
+        )
+        if found is None:
+            if not intervals or ("rr" not in chosen and _may_be_sampled(columns, intervals)):
+                return None
+            counts = [one for one in columns if one.is_blank and one not in chosen.values()]
+            found = TimeColumn(intervals, Times(np.nancumsum(rr_ms) / 1000), counts)
+        clock = found
+    if known and known.columns:
+        times = replace(clock.times, start=known.start, origin_s=known.unix_start_s)
+        return replace(clock, times=times)
+    return clock
+
+
+def _may_be_sampled(columns: list[Column], intervals: Column) -> bool:
+    """Whether other columns suggest evenly spaced rows, and not a row for each beat."""
+    others = [column for column in columns if column is not intervals and column.cells.count()]
+    steps = [np.diff(numbers(column)[0]) for column in others]
+    may_be_time = any((each > 0).all() and (each != 1).any() for each in steps)
+    return may_be_time or any(map(sensor_in, others))
+
+
+def _refuse_second_header(columns: list[Column], clock: TimeColumn) -> None:
+    """Below it the columns mean something else. One that repeats the first is already gone."""
+    for row in np.flatnonzero(np.isnan(clock.times.seconds[:-2]))[:20].tolist():
+        cells = [column.cells[row] or "" for column in columns]
+        if row and sensors_among(cells) and index_of(cells, f"{TIME}|{DATE}") is not None:
+            raise SleepNetError(
+                f"{clock.column.path}, line {clock.column.lines[row]}: a second header, with other "
+                "columns. Save the two tables as NAME_part1 and NAME_part2."
+            )
+
+
+def _refuse_words(sensors: list[Column]) -> None:
+    for column in sensors:
+        if len(faults := numbers(column)[1]):
+            problem = f"under '{column.name}' is not a number"
+            raise column.error(faults[0], problem, "No column has a reading, so export it again.")
 
 
 def _check_unit(clock: TimeColumn, rate_hz: float, sensors: frozenset[str]) -> None:
@@ -185,7 +233,7 @@ def _holds_scoring(column: Column) -> bool:
     sample = column.cells.drop_nulls().head(5000).unique().head(20).to_list()
     meanings = map(meaning_of, [column.name, *(cell for cell in sample if len(cell) > 4)])
     is_marks = any(isinstance(one, EventKind) and one is not EventKind.OTHER for one in meanings)
-    return not _sensor(column) and (is_marks or is_named(column.name, r"(sleep)?stage|hypnogram"))
+    return not sensor_in(column) and (is_marks or is_named(column.name, r"(sleep)?stage|hypnogram"))
 
 
 def _chosen(columns: list[Column], channels: Mapping[str, str]) -> dict[str, Column]:
@@ -193,43 +241,3 @@ def _chosen(columns: list[Column], channels: Mapping[str, str]) -> dict[str, Col
     by_name = {squeezed(column.name): column for column in reversed(columns) if column.name}
     labels = {sensor: squeezed(label) for sensor, label in channels.items()}
     return {sensor: by_name[label] for sensor, label in labels.items() if label in by_name}
-
-
-def _sensor(column: Column) -> str | None:
-    match = sensor_of(column.name, unit=column.unit)
-    return match[0] if match else None
-
-
-def _times_from_intervals(
-    columns: list[Column], intervals: Column, rr_ms: Floats, *, is_chosen: bool
-) -> TimeColumn | None:
-    """Time beats by adding up their intervals, unless other columns suggest evenly spaced rows."""
-    others = [column for column in columns if column is not intervals and column.cells.count()]
-    steps = [np.diff(numbers(column)[0]) for column in others]
-    may_be_time = any((each > 0).all() and (each != 1).any() for each in steps)
-    if not is_chosen and (may_be_time or any(map(_sensor, others))):
-        return None
-    return TimeColumn(intervals, Times(np.nancumsum(rr_ms) / 1000), others)
-
-
-def _channels(
-    columns: list[Column], chosen: Iterable[Column], warnings: list[str]
-) -> dict[Column, Floats]:
-    """The columns that are channels: those named for a sensor, and any other of numbers."""
-    series, wanted = {}, list(chosen)
-    for column in (column for column in columns if column.name):
-        if sensor_of(column.name) or column in wanted:
-            series[column] = tolerant_numbers(column, warnings)
-        else:
-            values, faults = numbers(column)
-            if np.isfinite(values).sum() > len(faults):
-                series[column] = values
-    return series
-
-
-def _milliseconds(column: Column, warnings: list[str]) -> Floats:
-    values = tolerant_numbers(column, warnings)
-    factor, doubt = milliseconds_per_unit(values, column.unit)
-    if doubt:
-        warnings.append(f"'{column.name}' {doubt}.")
-    return np.where(values > 0, values * factor, np.nan)

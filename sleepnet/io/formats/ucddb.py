@@ -57,4 +57,6 @@ def _events(path: Path, lines: list[str]) -> FileContents:
         Mark(onset_s, float(row[5] or 0), row[4])
         for onset_s, row in zip(times.seconds.tolist(), rows, strict=True)
     ]
-    return FileContents(start=times.start, marks=marks, scores_breathing=True, needs_clock=True)
+    return FileContents(
+        start=times.start, clock=times.clock, marks=marks, scores_breathing=True, needs_clock=True
+    )

@@ -12,7 +12,6 @@ slp01a and slp01b, and slp02a and slp02b, in the MIT-BIH Polysomnographic Databa
 
 import os
 import re
-import tempfile
 import time
 from collections import defaultdict
 from contextlib import suppress
@@ -43,6 +42,7 @@ from sleepnet.io.naming.words import printable
 from sleepnet.io.samples import LazySamples
 from sleepnet.io.text.decoding import decode
 from sleepnet.recording import UNSCORED, Beats, Epochs, Facts, Floats, Signal
+from sleepnet.scratch import scratch_folder
 
 _BEAT_SUFFIXES = (".atr", ".qrs", ".ecg")  # audited beats first
 _NOTE_SUFFIXES = (".st", ".arousal")  # any other annotator is known by holding notes
@@ -157,6 +157,8 @@ def read(entry: Entry) -> FileContents:
         is_superseded = _suffix(path) in _BEAT_SUFFIXES and part.beats and not _holds_notes(path)
         if not is_other and not is_superseded:
             _add_annotations(part, read_annotations(path), rate_hz)
+        elif not is_other:
+            part.unused.append(f"{path.name}: its beats, which another annotator also lists")
     if part.signals and not part.beats:
         part.duration_s = max(signal.end_s for signal in part.signals)
     elif part.marks and not (part.duration_s or part.signals or entry.is_scoring):
@@ -176,9 +178,9 @@ def _header(path: Path) -> Any:
     limits.check_count(path, path.stat().st_size, _LARGEST_HEADER_BYTES, "bytes of header")
     # The library wants a lower-case suffix, takes some paths for addresses, and reads µV as V.
     text = re.sub("[µ\u03bc]", "u", decode(path.read_bytes()))
-    with tempfile.TemporaryDirectory() as folder, refusing_damage(path, "a WFDB header"):
-        Path(folder, "record.hea").write_bytes(text.encode())
-        header = wfdb.rdheader(str(Path(folder, "record")))
+    with scratch_folder() as folder, refusing_damage(path, "a WFDB header"):
+        (folder / "record.hea").write_bytes(text.encode())
+        header = wfdb.rdheader(str(folder / "record"))
     if isinstance(header, wfdb.MultiRecord):
         raise SleepNetError(f"{path}: a multi-segment record. Give its segments' .hea files.")
     if not 0 < header.fs <= limits.HIGHEST_RATE_HZ:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from sleepnet.io.formats import refusing_damage
-from sleepnet.io.samples import Scratch
 from sleepnet.recording import Floats
+from sleepnet.scratch import Scratch
 
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES_A_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}

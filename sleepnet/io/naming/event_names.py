@@ -68,7 +68,10 @@ def is_unscored_epoch(name: str) -> bool:
 
 
 def _stage(name: str) -> Stage | None:
-    code, is_called_stage = re.subn(_STAGE_WORDS, "", folded(name))
+    # The first is the name of an ontology, as in NSRR's `SDO:NonRapidEyeMovementSleep-N1`.
+    plain = folded(re.sub(r"(?i)^s[dr]o:", "", name)).replace("rapideyemovement", "rem")
+    code, is_called_stage = re.subn(_STAGE_WORDS, "", plain)
+    code = re.sub(r"^n(on)?rem(?=[ns]\d)", "", code)
     return _STAGES.get(code, _STAGES_WITH_A_WORD.get(code) if is_called_stage else None)
 
 

@@ -19,11 +19,11 @@ STAGES_WITH_A_WORD = {
     Stage.WAKE: "0",
     Stage.N1: "1 i",
     Stage.N2: "2 ii",
-    Stage.N3: "3 4 iii iv slow-wave",
+    Stage.N3: "3 4 3-4 iii iv slow-wave",
     Stage.REM: "5",
 }
-STAGE_WORDS = """sleep stage stade sommeil schlaf stadium fase sueño etapa estadio estágio sono
-    sonno stadiu somn slaap sömn søvn faza fáze snu spánek spánku стадия фаза сна сон univaihe
+STAGE_WORDS = """sleep stage state stade sommeil schlaf stadium fase sueño etapa estadio estágio
+    sono sonno stadiu somn slaap sömn søvn faza fáze snu spánek spánku стадия фаза сна сон univaihe
     vaihe alvás uyku evre evresi στάδιο ύπνου 睡眠 分期 阶段 段階 期 ステージ 수면 단계"""
 
 # What a list of stages has for an epoch without one, with any of STAGE_WORDS around it.

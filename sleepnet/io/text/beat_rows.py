@@ -22,9 +22,9 @@ def beats_of(line: Timeline, rr_ms: Floats) -> Beats | None:
         return Beats(time_s, distinct_ms)
     is_even = np.median(np.abs(steps_ms - np.median(steps_ms))) < 0.01
     is_truncated = not (line.seconds % 1).any() and not (line.start and line.start.microsecond)
-    if _has_row_per_beat(line.seconds, rr_ms):
+    if has_row_per_beat(line.seconds, rr_ms):
         return Beats(_refined_times(line.seconds, rr_ms, is_truncated=is_truncated), rr_ms)
-    if is_even and not _has_row_per_beat(time_s, distinct_ms):
+    if is_even and not has_row_per_beat(time_s, distinct_ms):
         return None
     return Beats(_refined_times(time_s, distinct_ms, is_truncated=is_truncated), distinct_ms)
 
@@ -33,7 +33,7 @@ def _median(values: Floats) -> float:
     return float(np.nanmedian(values)) if np.isfinite(values).any() else np.inf
 
 
-def _has_row_per_beat(stamps_s: Floats, rr_ms: Floats) -> bool:
+def has_row_per_beat(stamps_s: Floats, rr_ms: Floats) -> bool:
     """Whether there is a row for each beat, apart from in pauses."""
     steps_s = np.minimum(np.diff(stamps_s), 2 + _packet_interval_s(stamps_s))
     return abs(1000 * np.mean(steps_s) / np.nanmean(rr_ms) - 1) < 0.05

@@ -10,6 +10,7 @@ from sleepnet.io import limits
 _UNICODE = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
 _HEAD_BYTES = 2**15
 _TAIL_BYTES = 2**11
+_TOP_BYTES = 2**12
 _CONTROL_BYTES = (b"\x00", b"\x1a", b"\x1b")  # padding, DOS's end of file, a terminal's colours
 _AS_WINDOWS_1252 = "sleepnet-windows-1252"
 
@@ -41,7 +42,7 @@ def read_lines(path: Path) -> list[str]:
 
 
 def read_ends(path: Path) -> bytes:
-    """Like `read_utf8`, but of a long file return only whole lines from its start and its end."""
+    """Like `read_utf8`, but of a long file return only the lines at its start and its end."""
     with path.open("rb") as file:
         if (size := path.stat().st_size) <= 2 * _HEAD_BYTES:
             return _to_utf8(file.read(2 * _HEAD_BYTES))
@@ -50,7 +51,15 @@ def read_ends(path: Path) -> bytes:
         decoder = codecs.getincrementaldecoder(_encoding(head))(_AS_WINDOWS_1252)
         ends = decoder.decode(head), decoder.decode(file.read(), final=True)
     first, last = (_to_utf8(end.encode(), "utf-8") for end in ends)
-    return first[: first.rfind(b"\n") + 1] + last.partition(b"\n")[2]
+    whole, _, cut = first.rpartition(b"\n")
+    # XML and JSON may be one line, whose beginning must still be seen.
+    return (first if len(cut) > len(whole) else whole) + b"\n" + last.partition(b"\n")[2]
+
+
+def read_top(path: Path) -> str:
+    """The first few kilobytes of any file, as text."""
+    with path.open("rb") as file:
+        return _to_utf8(file.read(_TOP_BYTES)).decode()
 
 
 def first_lines(data: bytes, count: int) -> list[str]:

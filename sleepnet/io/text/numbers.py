@@ -36,14 +36,14 @@ def strict_numbers(column: Column) -> Floats:
 
 
 def tolerant_numbers(column: Column, warnings: list[str]) -> Floats:
-    """Return the values, with NaN and a warning for text. A column of mostly text is refused."""
+    """Return the values, with NaN and a warning for text, such as a monitor's `NO SENSOR`."""
     values, faults = numbers(column)
     if len(faults):
-        problem = f"under '{column.name}' is not a number"
-        if len(faults) > np.isfinite(values).sum():
-            raise column.error(faults[0], problem, "Leave a cell empty where it has no value.")
-        fault = column.fault(faults[0], problem)
-        warnings.append(f"{column.path.name}, {fault}; {len(faults)} such cell(s) are invalid.")
+        fault = column.fault(faults[0], f"under '{column.name}' is not a number")
+        extent = f"{len(faults)} such cell(s) are invalid"
+        if not np.isfinite(values).any():
+            extent = "the column holds only such messages, and no reading"
+        warnings.append(f"{column.path.name}, {fault}; {extent}.")
     return values
 
 

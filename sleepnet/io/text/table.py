@@ -45,6 +45,13 @@ class Column:
     lines: np.ndarray
     separator: str = ";"
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether it tells nothing: it is empty, or counts the rows as pandas' index does."""
+        numbers = self.cells.cast(pl.Int64, strict=False)
+        is_count = not numbers.has_nulls() and (numbers.diff() == 1).all()
+        return not self.cells.count() or (is_count and numbers[0] in (0, 1))
+
     def fault(self, row: int, problem: str) -> str:
         """Describe a cell for a message, as in `line 4: 'high' is not a number`."""
         cell = self.cells[int(row)]
@@ -62,7 +69,7 @@ def find_header(data: bytes, accepts: Callable[[list[str]], bool]) -> Header | N
     for number, line in enumerate(first_lines(data, _LINES_SEARCHED), 1):
         if not re.search(r"[^\W\d]{2}", line) or (line[0].isdigit() and number > 20):
             continue
-        for separator in _separators_in(line):
+        for separator in separators_in(line):
             if accepts(names := _split(line, separator)):
                 return Header(names, separator, number)
     return None
@@ -75,7 +82,7 @@ def header_above_values(data: bytes) -> Header | None:
     """
     lines = [(n, line) for n, line in enumerate(first_lines(data, _LINES_SEARCHED), 1) if line]
     for at in range(len(lines) - 1):
-        separator = _separators_in(lines[at][1])[0]
+        separator = separators_in(lines[at][1])[0]
         rows = [_split(line, separator) for _, line in lines[at : at + 3]]
         if all(map(_holds_values, rows)):
             for number, line in reversed(lines[max(0, at - 2) : at]):
@@ -95,7 +102,7 @@ def _holds_values(cells: list[str]) -> bool:
     return 2 * values > sum(map(bool, cells)) or (values > 1 and bool(_VALUE.match(cells[0])))
 
 
-def _separators_in(line: str) -> list[str]:
+def separators_in(line: str) -> list[str]:
     """The separators that a line may have, the likeliest first.
 
     The sniffers of `csv`, CleverCSV and DuckDB all split `22:00:00,250;90,3` at its decimal commas.
@@ -148,7 +155,10 @@ def column_named(columns: list[Column], pattern: str) -> Column | None:
 
 
 def read_columns(path: Path, data: bytes, header: Header) -> list[Column]:
-    """Read a column for each header name. Empty rows, comments, totals and units are skipped."""
+    """Read a column for each header name. Empty rows, comments, totals and units are skipped.
+
+    A filled column without a heading is called `column 3` or the like, unless it counts the rows.
+    """
     width = len(header.names)
     limits.check_count(path, width, limits.MOST_CHANNELS, "columns")
     frame = _cells(path, data, header).with_row_index("line", header.lines + 1)
@@ -169,9 +179,13 @@ def read_columns(path: Path, data: bytes, header: Header) -> list[Column]:
         units = [unit or (s if is_unit(s) else "") for unit, s in zip(units, stated, strict=True)]
         frame = frame[1:]
     lines = frame["line"].to_numpy()
-    return [
+    columns = [
         Column(path, name, unit, frame[str(index)], lines, header.separator)
         for index, (name, unit) in enumerate(zip(header.names, units, strict=True))
+    ]
+    return [
+        one if one.name or one.is_blank else replace(one, name=f"column {number}")
+        for number, one in enumerate(columns, 1)
     ]
 
 
@@ -209,7 +223,8 @@ def _has_quoted_cells(body: bytes, separator: str) -> bool:
 def _is_units_row(row: tuple[str | None, ...]) -> bool:
     filled = [cell for cell in row if cell]
     has_numbers = any(re.search(r"(?<![A-Za-z])\d(?!/)", cell) for cell in filled)
-    return not has_numbers and (not row[0] or sum(map(_is_bare_unit, filled)) > len(filled) / 2)
+    is_units = not row[0] or sum(map(_is_bare_unit, filled)) > len(filled) / 2
+    return is_unit(row[0] or "") or (is_units and not has_numbers)
 
 
 def _is_bare_unit(cell: str) -> bool:

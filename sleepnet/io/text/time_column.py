@@ -6,7 +6,8 @@
   days, or a clock such as `235958`. Steps such as 1,000 with no unit are refused. A first time of
   up to an hour is kept as an offset; any other becomes zero, with a warning.
 - Columns from the year or the hour to the second are joined.
-- Under a heading with `elapsed`, `01:00:00` is counted from the night's start.
+- Under a heading with `elapsed`, `01:00:00` is counted from the night's start. So is `12:34`, as
+  minutes and seconds, in a column that starts at `00:00` or that cannot be times of day.
 - Of several columns, the most even wins, and local time comes before UTC or an upload's.
 - Without any, beat intervals are added up.
 """
@@ -19,6 +20,7 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from sleepnet.io.clock import Clock, find_clock_change
 from sleepnet.io.text.numbers import numbers
 from sleepnet.io.text.table import DATE, Column, column_named, is_named
 from sleepnet.io.text.times import Times, clock_texts, read_times
@@ -216,4 +218,8 @@ def _anchored_to(times: Times, clock: Times) -> Times:
         return times
     is_truncated = not clock.start.microsecond and not np.nan_to_num(clock.seconds % 1).any()
     lead_s = float(leads_s.max() if is_truncated else leads_s.min())
-    return Times(times.seconds, clock.start + timedelta(seconds=lead_s))
+    change = clock.clock.change
+    if clock.clock.is_wall and (found := find_clock_change(clock.seconds, clock.start)):
+        change = found[1]
+    own = Clock(utc_offset_s=clock.clock.utc_offset_s, change=change)
+    return Times(times.seconds, clock.start + timedelta(seconds=lead_s), own)

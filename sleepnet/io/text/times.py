@@ -1,12 +1,21 @@
 """Parse a column of times: seconds, clock times, dates, Unix time or a spreadsheet's days."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 
 import numpy as np
 import polars as pl
 
-from sleepnet.io.clock import DAY_S, UNDATED, is_dated
+from sleepnet.io.clock import (
+    DAY_S,
+    EARLIEST_UNIX_S,
+    HOUR_S,
+    UNDATED,
+    Clock,
+    ClockChange,
+    is_dated,
+    whole_hour,
+)
 from sleepnet.io.naming.units import plain_unit
 from sleepnet.io.naming.words import words
 from sleepnet.io.text.dates import SPREADSHEET_DAY_ZERO, has_other_words, read_dates
@@ -17,7 +26,7 @@ from sleepnet.recording import Floats
 _CLOCK = (
     r"(?i)^(?<before>.*?)T?(?<hour>[0-9]{1,3}):(?<minute>[0-5][0-9])"
     r"(?::(?<second>[0-5][0-9](?:[.,][0-9]+)?))?"
-    r"\s*(?:Z|UTC|GMT)?(?:(?<sign>[+-])(?<hours>[01][0-9]):?(?<minutes>[0-5][0-9])?$)?"
+    r"\s*(?<utc>Z|UTC|GMT)?(?:(?<sign>[+-])(?<hours>[01][0-9]):?(?<minutes>[0-5][0-9])?$)?"
     r"(?<after>(?:[ ,].*|\pL.*)?)$"
 )
 # Locales put these before the time, after it or after the date.
@@ -34,6 +43,7 @@ _SPELLED = {"nanos": "ns", "nanoseconds": "ns", "μs": "us", "micros": "us", "mi
 _SPELLED |= {"millis": "ms", "mins": "min", "minutes": "min", "hr": "h", "hrs": "h", "hours": "h"}
 _DAYS = r"^(?<days>\d+) days?,? "  # as pandas writes a length
 _LENGTH = rf"(?:{_DAYS}|^)(?:(?<hours>\d+):)?(?<minutes>\d+):(?<seconds>[0-5]\d(?:[.,]\d+)?)$"
+_NO_TIME_OF_DAY = r"^((2[5-9]|[3-9]\d|\d{3,}):\d\d|\d+:\d\d[.,]\d+)$"
 _ELAPSED = {"elapsed", "relative"}
 _DOTNET_TICKS = (6.3e17, 6.6e17)
 _SERIAL_DAYS = {(30_000, 80_000): 0, (724_000, 774_000): 693_960}  # a spreadsheet's, and MATLAB's
@@ -46,8 +56,9 @@ class Times:
 
     seconds: Floats
     start: datetime | None = None
-    is_wall_clock: bool = False  # so that it may jump when the clocks change
+    clock: Clock = field(default_factory=Clock)
     origin_s: float = 0.0  # what was taken off the file's own numbers, such as a Unix time
+    doubt: str = ""  # a choice between two readings, of which the user should know
 
 
 def read_times(column: Column, *, dates: Column | None = None, day_first: bool = False) -> Times:
@@ -63,6 +74,8 @@ def read_times(column: Column, *, dates: Column | None = None, day_first: bool =
     is_elapsed = _ELAPSED & set(words(column.name)) or texts.head(5).str.contains(_DAYS).any()
     if is_elapsed and not np.isnan(seconds := _lengths_s(column.cells)).all():
         return Times(seconds)
+    if dates is None and (times := _from_minutes(column)):
+        return times
     return _from_clock(texts, None if dates is None else dates.cells, day_first=day_first)
 
 
@@ -116,7 +129,7 @@ def from_wall_clock(seconds: Floats, *, day_zero: datetime | None) -> Times:
         seconds[known] = np.unwrap(seconds[known], period=DAY_S)
     midnight = day_zero or datetime.combine(UNDATED, time())
     start = midnight + timedelta(seconds=first if day_zero else first % DAY_S)
-    return Times(seconds - first, start, is_wall_clock=True)
+    return Times(seconds - first, start, Clock(is_wall=True))
 
 
 def _from_numbers(column: Column) -> Times:
@@ -125,9 +138,9 @@ def _from_numbers(column: Column) -> Times:
     if not len(known):
         return Times(values)
     middle, unit_s = np.median(known), seconds_per_unit(column)
-    if middle > 1e8:  # Unix time or the like, which does not tell the local time of day
+    if middle > EARLIEST_UNIX_S:  # which does not tell the local time of day
         is_ticks = _DOTNET_TICKS[0] < middle < _DOTNET_TICKS[1]
-        each = 1e7 if is_ticks else 1000 ** np.floor(np.log10(middle / 1e8) / 3)
+        each = 1e7 if is_ticks else 1000 ** np.floor(np.log10(middle / EARLIEST_UNIX_S) / 3)
         each = 1 / unit_s if unit_s else each
         return Times((values - known.min()) / each, origin_s=float(known.min() / each))
     if not unit_s and _are_digits_of_a_clock(known):
@@ -152,6 +165,26 @@ def _are_digits_of_a_clock(values: Floats) -> bool:
     return bool(0 <= np.median(steps) <= 30 and np.mean(steps == np.median(steps)) > 0.4)
 
 
+def _from_minutes(column: Column) -> Times | None:
+    """Read `12:34` as minutes and seconds if it cannot be a time of day, or starts at `00:00`."""
+    cells = column.cells.drop_nulls()
+    if not cells.head(2).str.contains(r"^\d+:\d\d([.,]\d+)?$").all():
+        return None
+    heading, first_s = column.name.lower(), _lengths_s(cells.head(2))
+    is_certain = "mm:ss" in heading or cells.str.contains(_NO_TIME_OF_DAY).any()
+    if not is_certain and ("h:mm" in heading or not first_s[0] == 0 < first_s[-1]):
+        return None
+    seconds = _lengths_s(column.cells)
+    known = np.isfinite(seconds)
+    wraps = np.diff(seconds[known], prepend=0) < 60 - HOUR_S  # a spreadsheet hides the hours
+    seconds[known] += HOUR_S * np.cumsum(wraps)
+    doubt = (
+        f"'{column.name}' is read as minutes and seconds. If it is hours and minutes, put (hh:mm) "
+        "in its heading"
+    )
+    return Times(seconds, doubt="" if is_certain else doubt)
+
+
 def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -> Times:
     """Parse clock times. polars parses a known layout only, and dateutil one cell at a time."""
     # Some programs write a moment at midnight as its date alone.
@@ -164,17 +197,12 @@ def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -
 
     written = fields["before"] + " " + fields["after"]
     hour, second = number("hour"), number("second")
-    # Hours past 23 are elapsed time, unless the cell is minutes and seconds.
-    hour = np.where((hour > 24) & np.isnan(second), np.nan, hour)
     hour, written = _in_24_hours(hour, written)
     seconds = 3600 * hour + 60 * number("minute") + np.nan_to_num(second)
     if dates is not None and not written.str.contains(r"\d").any():
         written = dates.forward_fill().str.replace(r"[ T]\d\d?:.*", "")
     days, is_certain = _days(written, day_first=day_first)
     if days is None:
-        # 00:00, 00:01, 00:02 may as well be minutes and seconds.
-        if np.isnan(second).all() and np.array_equal(seconds[:3], [0, 60, 120]):
-            seconds = np.full_like(seconds, np.nan)
         return from_wall_clock(seconds, day_zero=None)
     if np.nanmin(days) == np.nanmax(days):  # some devices write the evening's date all night
         days = days + np.cumsum(np.diff(seconds, prepend=0) < 60 - DAY_S)
@@ -183,11 +211,22 @@ def _from_clock(texts: pl.Series, dates: pl.Series | None, *, day_first: bool) -
     times = from_wall_clock(seconds, day_zero=datetime.fromordinal(first_day))
     if times.start and not is_certain and is_dated(times.start):
         times = replace(times, start=datetime.combine(UNDATED, times.start.time()))
-    if fields["sign"].is_null().all():
+    if times.start is None or (fields["sign"].is_null() & fields["utc"].is_null()).all():
         return times
     sign = np.where((fields["sign"] == "-").fill_null(False).to_numpy(), -1, 1)
     zone_s = sign * (3600 * np.nan_to_num(number("hours")) + 60 * np.nan_to_num(number("minutes")))
-    return Times(times.seconds - (zone_s - zone_s[np.isfinite(seconds).argmax()]), times.start)
+    return _in_one_zone(times.seconds, times.start, zone_s)
+
+
+def _in_one_zone(seconds: Floats, start: datetime, zone_s: Floats) -> Times:
+    """Bring every row to the earliest one's offset from UTC."""
+    own_s = float(zone_s[np.nanargmin(seconds - zone_s)])
+    steady, change = seconds - (zone_s - own_s), None
+    if len(later := np.flatnonzero((zone_s != own_s) & np.isfinite(steady))):
+        first = later[steady[later].argmin()]
+        at = whole_hour(start + timedelta(seconds=steady[first]))
+        change = ClockChange(at, float(zone_s[first]) - own_s)
+    return Times(steady, start, Clock(utc_offset_s=own_s, change=change))
 
 
 def _in_24_hours(hour: Floats, written: pl.Series) -> tuple[Floats, pl.Series]:

@@ -1,0 +1,5 @@
+defaults:
+  - nights
+  - _self_
+
+cohort: challenge-2018
