@@ -59,7 +59,9 @@ def naming(path: Path, *, in_place_of: Path | None = None) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        error.filename, error.filename2 = error.filename2 or error.filename, None  # a copy's target
         if not error.filename:
+            error.strerror = error.strerror or f"not written whole ({error})"  # as NumPy reports it
             error.filename = str(path)
         elif in_place_of and (named := Path(str(error.filename))).is_relative_to(in_place_of):
             error.filename = str(path / named.relative_to(in_place_of))

@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if is_from_users_code(error):
             raise
         where = f"{error.filename}: " if error.filename else ""
-        remedy = "Check the path, its permissions and the free space."
+        remedy = "Check the path, its permissions, and the free space there and in TMPDIR."
         print(f"error: {where}{error.strerror or error}. {remedy}", file=sys.stderr)
     except KeyboardInterrupt as end:
         print("\nInterrupted.", *getattr(end, "__notes__", ()), file=sys.stderr)

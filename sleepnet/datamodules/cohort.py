@@ -99,6 +99,9 @@ class Simulation:
     noise: Mapping[str, Share] | None = None
     confounders: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sensors", tuple(self.sensors))
+
     def sources(self, sensors: Sequence[str] | None) -> list[SimulatedSource]:
         # SpO2 is always there, for the labellers and the night's summary.
         given = tuple(dict.fromkeys(["spo2", *(sensors or self.sensors)]))

@@ -68,6 +68,11 @@ def write_ort_form(path: Path) -> Path:
     options.optimized_model_filepath = str(form)
     options.add_session_config_entry("session.save_model_format", "ORT")
     options.intra_op_num_threads, options.log_severity_level = 1, 3
-    onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
+    try:
+        onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        if "Failed to save" not in str(error):
+            raise
+        raise OSError(None, "not written whole", str(form)) from None
     seal(form)
     return form

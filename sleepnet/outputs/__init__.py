@@ -75,7 +75,7 @@ class Output:
             overwrite: As for `require_free`.
         """
         with scratch_folder() as scratch:
-            with naming(scratch):
+            with naming(self.folder, in_place_of=scratch):
                 yield scratch
             made = (path for path in sorted(scratch.rglob("*")) if path.is_file())
             files = {path.relative_to(scratch).as_posix(): sha256(path) for path in made}

@@ -101,7 +101,7 @@ def _fetch(folder: Path) -> None:
             folder=scratch,
             failure=f"npm could not fetch {PACKAGE}. Check the network, or {_WITHOUT_NPM}.",
         )
-        archive = Path(scratch) / f"onnxruntime-web-{VERSION}.tgz"
+        archive = scratch / f"onnxruntime-web-{VERSION}.tgz"
         if base64.b64encode(hashlib.sha512(archive.read_bytes()).digest()).decode() != _SHA512:
             raise SleepNetError(f"What npm fetched is not {PACKAGE}. Check npm's registry setting.")
         wanted = {f"package/dist/{name}": folder / name for name in WEB_FILES}
@@ -113,7 +113,7 @@ def _fetch(folder: Path) -> None:
 
 
 def _output_of(
-    command: list[str], *, failure: str, given: str = "", folder: str | None = None
+    command: list[str], *, failure: str, given: str = "", folder: Path | None = None
 ) -> str:
     try:
         return subprocess.run(

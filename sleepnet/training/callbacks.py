@@ -8,6 +8,7 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import ModelCheckpoint
 from tqdm import tqdm
 
+from sleepnet.files import naming
 from sleepnet.models.checkpoints import read_checkpoint
 
 
@@ -35,7 +36,8 @@ class RunCheckpoint(ModelCheckpoint):
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         if self.monitor in (None, *trainer.callback_metrics):
-            super().on_train_epoch_end(trainer, pl_module)
+            with naming(self.path):
+                super().on_train_epoch_end(trainer, pl_module)
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
         stopped = any(one.stopped_epoch for one in trainer.early_stopping_callbacks)

@@ -15,7 +15,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -71,10 +70,10 @@ def run_in_script(job: Mapping[str, Any]) -> None:
     network = {"GLOO_SOCKET_IFNAME": loopback[0]} if loopback else {}
     imports = {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
     with scratch_folder() as folder:
-        Path(folder, JOB_FILE).write_text(yaml.safe_dump(job, sort_keys=False))
-        command = [sys.executable, "-m", "sleepnet.cli.ddp", folder]
+        (folder / JOB_FILE).write_text(yaml.safe_dump(job, sort_keys=False))
+        command = [sys.executable, "-m", "sleepnet.cli.ddp", str(folder)]
         status = subprocess.run(command, env=os.environ | network | imports).returncode
-        if (error := Path(folder, ERROR_FILE)).exists():
+        if (error := folder / ERROR_FILE).exists():
             raise SleepNetError(os.fsdecode(error.read_bytes()))
     if status:
         raise SleepNetError(_ENDED)

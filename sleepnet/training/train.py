@@ -103,7 +103,8 @@ def _fit_here(experiment: Experiment, data: SleepDataModule, folder: Path, test:
             module.load_weights(read_checkpoint(final), final)
         else:
             trainer.fit(module, data, ckpt_path=resume_point(folder), weights_only=True)
-            trainer.save_checkpoint(final, weights_only=True)
+            with naming(final):
+                trainer.save_checkpoint(final, weights_only=True)
         if test:
             trainer.test(module, data, verbose=False)
     return module

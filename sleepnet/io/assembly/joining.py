@@ -15,7 +15,7 @@ from sleepnet.io.naming.channel_names import sensor_of, split_unit
 from sleepnet.io.naming.event_choice import Meaning, name_key
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import squeezed
-from sleepnet.recording import Beats, Facts, Recording, Scoring, Signal
+from sleepnet.recording import Beats, Facts, Floats, Recording, Scoring, Signal
 
 _NEGLIGIBLE_S = 10  # of overlap between two files
 
@@ -123,7 +123,7 @@ def _doubts(name: str, earlier: Signal, later: Signal) -> list[str]:
 def _beats(placed: list[Placed], warnings: list[str]) -> Beats | None:
     """Where several files list beats at once, those of the longest list count."""
     lists = [(entry, part.beats, offset_s) for entry, part, offset_s in placed if part.beats]
-    times, intervals = [], []
+    times, intervals = list[Floats](), list[Floats]()
     for entry, beats, offset_s in sorted(lists, key=lambda each: -len(each[1].time_s)):
         time_s = beats.time_s + offset_s
         is_new = np.all([(time_s < one[0]) | (time_s > one[-1]) for one in times], axis=0)

@@ -14,6 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 from sleepnet.errors import SleepNetError
+from sleepnet.files import naming
 from sleepnet.io.formats import refusing_damage
 from sleepnet.scratch import Scratch
 
@@ -44,7 +45,7 @@ class Unpacked:
         self.folder = self.scratch.folder / (container.stem.strip(".") or "night")
         try:
             self.folder.mkdir()
-            with refusing_damage(container, kind):
+            with naming(self.folder), refusing_damage(container, kind):
                 unpack = getattr(import_module(f"{__name__}.{module}"), function)
                 unpack(container, self.folder, wanted)
         except BaseException:

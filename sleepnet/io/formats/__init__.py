@@ -4,6 +4,7 @@ The module has two functions. `glance(path)` returns an `Entry` if the file is i
 not, and reads little. `read(entry)` returns the `FileContents`, or raises `SleepNetError`.
 """
 
+import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -90,6 +91,8 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
     except SleepNetError:
         raise
     except Exception as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise  # the file is sound, and there is no room to unpack it
         cause = printable(str(error))[:100].rstrip(".") or type(error).__name__
         raise SleepNetError(
             f"{path}: not readable as {kind} ({cause}). Copy or export it again."

@@ -131,7 +131,7 @@ def _clock(entry: Entry, rows: list[_Row]) -> Times:
     if origin is None:
         remedy = "Give it with signals that have a start time, or write it with WRITE-ANNOTS."
         raise _fault(entry.path, (elapsed or rows[0]).line, "mixes two kinds of time", remedy)
-    seconds = {}
+    seconds: dict[str, float] = {}
     for kind in set(kinds.values()):
         own = {text: line for text, line in stamps.items() if kinds[text] == kind}
         times = _read_stamps(entry.path, own)
