@@ -46,7 +46,7 @@ class Device:
     holds_no_data: bool = False
 
 
-_START = r"\W*(?P<start>1\d{9}|\d{4}-\d\d-\d\d[ T][\d:.]+)(?:[.,]0+)?"
+_START = r"(?:[^\d\n].*\n){0,5}?\W*(?P<start>1\d{9}|\d{4}-\d\d-\d\d[ T][\d:.]+)(?:[.,]0+)?"
 _RATE = r"(?P<rate>[1-9]\d{0,2})(?:[.,]0+)?"
 _END = r'[ \t\r",;]*\n'
 _EMPATICA = rf"{_START}(?:\W+(?P=start)(?:[.,]0+)?)*{_END}\W*{_RATE}(?:\W+(?P=rate)[.,]?0*)*{_END}"

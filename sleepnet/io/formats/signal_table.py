@@ -90,8 +90,10 @@ def _header(data: bytes, known: DeviceFile | None) -> Header | None:
         return find_header(data, lambda names: any(fits(time, name) for name in names))
     if known and known.columns:
         above = known.top[0].count("\n")
-        row = next(filter(None, first_lines(data, above + 10)[above:]), "")
-        return Header(known.columns, separators_in(row)[0] if known.columns[1:] else ";", above)
+        below = enumerate(first_lines(data, above + 20)[above:], above)
+        above, row = next(((at, x) for at, x in below if re.match(r'"?-?\d', x)), (above, ""))
+        has_one_cell = not known.columns[1:] and not row.endswith(",")  # with a decimal comma
+        return Header(known.columns, ";" if has_one_cell else separators_in(row)[0], above)
     return (
         find_header(data, lambda names: is_timed(names) and bool(sensors_among(names)))
         or header_above_values(data)

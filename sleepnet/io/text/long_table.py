@@ -52,7 +52,7 @@ def _kinds(column: Column) -> list[str]:
 
 def _lists_kinds(column: Column) -> bool:
     sample = column.cells.head(_SAMPLE_ROWS)
-    if not sample.str.contains(r"^\pL").fill_null(False).all() or len(sample) < 2:
+    if sample.str.contains(r"^\pL").sum() <= 0.9 * len(sample):
         return False
     names = _kinds(column)
     if len(names) > _MOST_KINDS or all(map(is_unit, names)):
