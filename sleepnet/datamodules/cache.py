@@ -87,8 +87,7 @@ class CachedNight:
             members = [str(entry.path) for entry in self.source.entries if entry.packed]
             inputs = [*map(files.identity_of, self.source.files), *members]
             if preset := self.source.preset:
-                reading = preset.channels, preset.event_names, preset.free_text, preset.hypopneas
-                inputs = inputs, reading
+                inputs = inputs, replace(preset, ages=(), assumed_age=None)
         meanings = sorted(chosen_meanings(self.event_names).items())
         key = repr(
             (self.source.id, inputs, sorted(self.channels.items()), meanings, _code_digest())

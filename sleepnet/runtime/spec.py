@@ -19,7 +19,7 @@ METADATA_KEY = "sleepnet"
 GRAPHS = ("night", "step", "classifier", "score")
 PUBLIC_DATASETS = (
     *("simulated", "hugcdn2014-oxi", "shenzhen", "apnea-ecg", "apnea-ecg-breathing", "slpdb"),
-    *("ucddb", "ucddb-beats", "shhs", "mesa", "chat", "nch"),
+    *("ucddb", "ucddb-beats", "shhs", "mesa", "chat", "nch", "challenge-2018"),
 )
 UNNAMED = "an unnamed dataset"
 _Entry = TypeVar("_Entry", Sensor, Target)
