@@ -25,7 +25,8 @@ from tests.datamodules.nights import write_oximeter_night
 from tests.io.builders import oximetry_edf
 from tests.pictures import no_pictures
 
-BASE = "data.simulated.nights=6 data.simulated.hours=0.5 labels=expert trainer.progress=false"
+BASE = "labels=expert trainer.progress=false"
+SIMULATED = "data.simulated.nights=6 data.simulated.hours=0.5"
 TINY = "sensors=[spo2,pulse] trainer.max_steps=2 model.training.batch_size=4"
 CUSTOM = "model=custom model.module._target_=examples.gru.GRU"
 OWN = "data.path=nights labels=desaturation_rule"
@@ -36,7 +37,8 @@ class Made:
 
     def __init__(self, overrides):
         self.out = Path(tempfile.mkdtemp(dir="."))
-        given = [*BASE.split(), f"out={self.out}", *shlex.split(overrides)]
+        base = BASE if "data.path" in overrides else f"{BASE} {SIMULATED}"
+        given = [*base.split(), f"out={self.out}", *shlex.split(overrides)]
         self.experiment = experiment_from(compose_config("train", given))
         self.data = self.experiment.data
 

@@ -52,8 +52,8 @@ def glance(path: Path) -> Entry | None:
                 # It stays a night, so that reading it reports the fault.
                 return Entry(name, path, path.stem, path.parent)
             if entry:
-                stem = entry.name if entry.is_scoring else without_part_number(entry.name)
-                return replace(entry, name=stem)
+                stem = without_part_number(entry.name, has_clock=bool(entry.start))
+                return entry if entry.is_scoring else replace(entry, name=stem)
     return None
 
 

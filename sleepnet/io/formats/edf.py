@@ -27,7 +27,6 @@ from sleepnet.io.assembly.marks import ending_at_onset
 from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header, read_patient_field
 from sleepnet.io.naming.channel_names import sensors_among
-from sleepnet.io.naming.series import without_part_number
 from sleepnet.io.naming.words import printable
 from sleepnet.io.samples import LazySamples, spread
 from sleepnet.io.subjects import age_of, subject_of
@@ -49,7 +48,7 @@ def glance(path: Path) -> Entry:
     return Entry(
         "edf",
         path,
-        without_part_number(path.stem),
+        path.stem,
         path.parent,
         # A viewer may save corrected annotations together with the signals that it showed.
         is_scoring=not header.signals or path.stem.lower().endswith(".annotations"),

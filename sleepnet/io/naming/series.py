@@ -10,9 +10,9 @@ _BEFORE_A_PERSONS_NUMBER = (
 )
 
 
-def without_part_number(stem: str) -> str:
-    """`night[002]` and `night_part2` are parts of `night`."""
-    return re.sub(rf"{_PART}$", "", stem)
+def without_part_number(stem: str, *, has_clock: bool) -> str:
+    """`night_part2` is a part of `night`. So is `night[002]`, if a clock can confirm it."""
+    return re.sub(rf"{_PART}$", "", stem) if has_clock or stem[-1:] != "]" else stem
 
 
 def part_number(name: str) -> int | None:
