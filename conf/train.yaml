@@ -18,8 +18,10 @@ data:
   batches_per_epoch: 100
   balance: 0.75  # 0: pool the databases as one; 1: draw from each equally often
   place_events: null  # learn minutes as events placed within them; null: if other nights have events
+  validate_staged: true  # nights with only a further target's labels also validate
 sensors: null  # such as [spo2,pulse]; null: what most of the nights have
-targets: [events]  # with any of kinds and sleep, the network has an output for each
+targets: [events]  # any of events, kinds, sleep and those that a dataset.yaml declares
+front_ends: {}  # by sensor, raw or your own nn.Module: ++front_ends.NAME._target_=my_parts.MyClass
 seed: 0
 smoothing: false  # decode the probability by Viterbi
 self_training: 0  # rounds of training again on the network's own labels

@@ -1,4 +1,4 @@
-"""The Python API: five functions that do what the commands do.
+"""The Python API: functions that do what the commands do.
 
 Each imports what it needs when it is called, so that `read` and `detect` never load torch.
 `overrides` are Hydra overrides; None is the command's default. Bad input raises `SleepNetError`.
@@ -16,7 +16,7 @@ from sleepnet.errors import SleepNetError
 if TYPE_CHECKING:
     from sleepnet.datamodules import SleepDataModule
     from sleepnet.models import DetectorModule
-    from sleepnet.recording import Recording
+    from sleepnet.recording import Beats, Recording
     from sleepnet.scoring.night import NightScore
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def read(
     from sleepnet.io.assembly.people import Sleeper, persons_of
     from sleepnet.io.cohorts.layout import find_nights
 
-    sources, recordings, failures = find_nights([Path(path)], cohort), [], []
+    sources, recordings, failures = find_nights([Path(path)], cohort, channels=channels), [], []
     persons = persons_of([Sleeper(source, source.id, Path(path)) for source in sources])
     for source in sources:
         try:
@@ -62,6 +62,27 @@ def read(
     for failure in failures:
         log.warning(f"A night is left out. {failure}")
     return recordings
+
+
+def find_beats(recording: "Recording") -> "Beats":
+    """The heartbeats in a night's ECG or, if it has none, in its PPG. It needs no torch.
+
+    Noise and movement have no beats, and an interval that spans them is NaN.
+
+    Args:
+        recording: From `read`, or built from samples in memory. With neither signal, it may list
+            its beats.
+
+    Example:
+        >>> sleepnet.find_beats(night).rr_ms
+    """
+    from sleepnet.signals.sampling import wave_beats
+
+    if beats := wave_beats(recording, "ecg") or wave_beats(recording, "ppg") or recording.beats:
+        return beats
+    raise SleepNetError(
+        f"{recording.id}: has no valid ECG or PPG. Name one, as in channels={{'ppg': 'LABEL'}}."
+    )
 
 
 def label(

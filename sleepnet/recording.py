@@ -1,7 +1,7 @@
 """A night as plain typed data. Time is seconds from the recording's start; NaN is invalid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum, StrEnum
@@ -11,7 +11,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from sleepnet.errors import SleepNetError, unknown_choice
+from sleepnet.errors import unknown_choice
 
 Floats = NDArray[np.floating]
 
@@ -30,11 +30,15 @@ class Sensor:
         rate_hz: The rate at which models take each channel.
         lowest: A sample under it is invalid.
         highest: So is one over it.
-        channels: The labels of its channels, if it has several.
+        channels: The names of its channels, if it has several.
+        labels: What a dataset's files call its channel, or each of several.
+        file_unit: That of such channels, if the files state none and it is not `unit`.
         title: Its name in a sentence or a plot, if that differs.
         front_end: Its key in `FRONT_ENDS`, if that is not its name.
-        derived_from: The sensors from which it is computed where it was not recorded.
+        derived_from: The sensors from which it is computed where it was not recorded, best first.
+        needs_all: It takes all of those, and not just one.
         slow: A device reports it as a reading, which may be held, interpolated or stuck.
+        indirect: It is not slow, but neither can it stand in for an essential sensor.
         essential: A model that takes it cannot rule an apnea out by other slow sensors alone.
         has_beats: It shows the heart rate.
         zero_mean: A second's mean is zero whatever happens, so its loudness stands in.
@@ -55,10 +59,14 @@ class Sensor:
     highest: float = math.inf
     _: KW_ONLY
     channels: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
+    file_unit: str = ""
     title: str = ""
     front_end: str = ""
     derived_from: tuple[str, ...] = ()
+    needs_all: bool = False
     slow: bool = False
+    indirect: bool = False
     essential: bool = False
     has_beats: bool = False
     zero_mean: bool = False
@@ -82,6 +90,11 @@ class Sensor:
     def shape(self) -> tuple[int, ...]:
         """That of a stretch of its samples: [samples], or [samples, channels]."""
         return (-1, len(self.channels)) if self.channels else (-1,)
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether it follows single breaths or beats, and so can show an apnea by itself."""
+        return not (self.slow or self.indirect)
 
     def plausible(self, samples: Floats) -> Floats:
         """The samples, with NaN for each one outside its range."""
@@ -129,7 +142,7 @@ SENSORS = {
             3000,
             title="beat interval",
             front_end="intervals",
-            derived_from=("ecg",),
+            derived_from=("ecg", "ppg"),
             slow=True,
             has_beats=True,
             level_step=50,
@@ -157,6 +170,7 @@ SENSORS = {
             title="sum of the belts",
             front_end="breathing",
             derived_from=("thorax", "abdomen"),
+            needs_all=True,
         ),
         Sensor("snore", "a.u.", 250),
         Sensor("ecg", "mV", 100, title="ECG", has_beats=True, zero_mean=True),
@@ -170,6 +184,21 @@ SENSORS = {
             derived_from=("ecg",),
             has_beats=True,
         ),
+        Sensor("ppg", "a.u.", 32, title="PPG", has_beats=True, zero_mean=True),
+        Sensor(
+            "ppg_breathing",
+            "a.u.",
+            4,
+            title="breathing from the PPG",
+            front_end="breathing",
+            derived_from=("ppg",),
+            has_beats=True,
+        ),
+        Sensor(
+            "acc", "g", 25, -20, 20, channels=("x", "y", "z"), title="acceleration", zero_mean=True
+        ),
+        Sensor("movement", "counts", 1, 0, front_end="counts", indirect=True),
+        Sensor("supine", "", 1, 0, 1, front_end="mean", derived_from=("acc",), indirect=True),
     )
 }
 
@@ -178,17 +207,6 @@ def sensor_named(name: str) -> Sensor:
     if name not in SENSORS:
         raise unknown_choice("sensor", name, SENSORS)
     return SENSORS[name]
-
-
-def sensors_named(names: Sequence[str] | str) -> tuple[str, ...]:
-    """The sensors of a list, or a lone one, in whatever case they were typed."""
-    listed = [names] if isinstance(names, str) else names
-    sensors = tuple(sensor_named(str(name).lower()).name for name in listed)
-    if not 0 < len(sensors) == len(set(sensors)):
-        raise SleepNetError(
-            f"sensors is {list(listed)}. Give a list such as [spo2,pulse], each sensor once."
-        )
-    return sensors
 
 
 @runtime_checkable
@@ -210,6 +228,7 @@ class Signal:
         unit: That of the samples.
         samples: A float32 array, or a view of a file that is read when sliced: `samples[:]`.
         start_s: The time of the first sample.
+        channel: Its place among its sensor's several channels. None goes by its label.
     """
 
     label: str
@@ -218,6 +237,7 @@ class Signal:
     unit: str
     samples: Samples
     start_s: float = 0.0
+    channel: int | None = None
 
     @property
     def end_s(self) -> float:
@@ -324,15 +344,31 @@ class HypopneaCriteria:
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """What was marked in a night. None means not scored; no events means scored and clear."""
+    """What was marked in a night. None means not scored; no events means scored and clear.
+
+    Attributes:
+        events: Apneas, hypopneas, and the arousals and desaturations beside them.
+        minutes: 1 for an apnea minute, 0 for a normal one.
+        stages: The codes of `Stage`.
+        rule: By which the events were chosen from those that were marked.
+        clinical_hypopneas: Those of the marked ones that its lab's own index counts.
+        targets: For each declared target that it has marks of, the index of each epoch's class, or
+            1 for each second within a span.
+        span_s: The start and the end of the time that the scorers saw.
+    """
 
     events: tuple[Event, ...] | None = None
-    minutes: Epochs | None = None  # 1 for an apnea minute, 0 for a normal one
+    minutes: Epochs | None = None
     stages: Epochs | None = None
-    rule: HypopneaCriteria = (
-        HypopneaCriteria()
-    )  # by which the events were chosen from those that were marked
-    clinical_hypopneas: str = "all"  # those of the marked ones that its lab's own index counts
+    rule: HypopneaCriteria = HypopneaCriteria()
+    clinical_hypopneas: str = "all"
+    targets: Mapping[str, Epochs] = field(default_factory=dict)
+    span_s: tuple[float, float] | None = None
+
+    def seen(self, seconds: int) -> NDArray[np.bool_]:
+        """Which of a night's seconds the scorers saw."""
+        first_s, last_s = self.span_s or (0, seconds)
+        return np.abs(np.arange(seconds) + 0.5 - (first_s + last_s) / 2) <= (last_s - first_s) / 2
 
     @property
     def respiratory_events(self) -> tuple[Event, ...]:
@@ -390,6 +426,8 @@ class Recording:
         cut_by_clock: Whether it is the usual hours of sleep out of a longer recording.
         unused: What its files hold that is not read and cannot change a result, such as a column
             of remarks.
+        declared: The entries that its dataset adds to the sensor table.
+        other_marks: The onset, length and name of each mark that is no apnea, hypopnea or stage.
 
     Example:
         >>> spo2 = Signal("SpO2", "spo2", 1, "%", np.full(3600, 96, np.float32))
@@ -408,13 +446,29 @@ class Recording:
     warnings: tuple[str, ...] = ()
     cut_by_clock: bool = False
     unused: tuple[str, ...] = ()
+    declared: tuple[Sensor, ...] = ()
+    other_marks: tuple[tuple[float, float, str], ...] = ()
 
     @property
     def seconds(self) -> int:
         """How many one-second steps cover the night."""
         return math.ceil(self.duration_s - 1e-6)
 
-    def signal(self, sensor: str, channel: str | None = None) -> Signal | None:
-        """The channel that is this sensor, if there is one. Of several, the one with this label."""
-        own = (signal for signal in self.signals if signal.sensor == sensor)
-        return next((one for one in own if channel in (None, one.label)), None)
+    @property
+    def sensor_table(self) -> dict[str, Sensor]:
+        """SleepNet's sensors, and then its dataset's own."""
+        return SENSORS | {one.name: one for one in self.declared if one.name not in SENSORS}
+
+    def signal(self, sensor: str) -> Signal | None:
+        """The channel that is this sensor, if there is one. Of several, the first."""
+        return next((signal for signal in self.signals if signal.sensor == sensor), None)
+
+    def channels(self, sensor: Sensor) -> list[Signal | None]:
+        """Each of a sensor's channels in its order, with None for one that the night lacks."""
+        own = {
+            one.label if one.channel is None else one.channel: one
+            for one in self.signals
+            if one.sensor == sensor.name
+        }
+        several = [own.get(at, own.get(name)) for at, name in enumerate(sensor.channels)]
+        return several or [self.signal(sensor.name)]

@@ -1,9 +1,7 @@
-"""The target table: what a network can learn. Events always, and beside them any of the others."""
+"""The target table: what a network can learn. A dataset can declare more entries."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.recording import EventKind
 
 EVENTS, KINDS, SLEEP = "events", "kinds", "sleep"
@@ -15,17 +13,21 @@ class Target:
     """An entry of the target table. An export carries the entries of its targets.
 
     Attributes:
-        name: As in `targets=[...]`, and of its output in a graph.
+        name: As in `targets=[...]`.
         classes: It has a logit a second for each. Without any, it is a yes or no.
+        epoch_s: If not 0, it is decided for epochs of this length. Otherwise it is spans.
+        marks: For a declared target, the scorers' names for its spans, or for each class.
         needs: What training nights must have, in words.
         loss_weight: Beside that of events.
-        from_stages: Sleep stages are its labels, so it also learns from nights without events.
-        has_trends: It also follows the levels' slow trends. One target of a model may.
+        from_stages: Sleep stages are its labels.
+        has_trends: It also follows the levels' slow trends.
     """
 
     name: str
     classes: tuple[str, ...] = ()
     _: KW_ONLY
+    epoch_s: int = 0
+    marks: tuple[tuple[str, ...], ...] = ()
     needs: str = ""
     loss_weight: float = 1.0
     from_stages: bool = False
@@ -35,6 +37,15 @@ class Target:
     def width(self) -> int:
         """Its logits a second."""
         return len(self.classes) or 1
+
+    @property
+    def output(self) -> str:
+        """Its name in a graph."""
+        return "probability" if self.name == EVENTS else self.name
+
+    @property
+    def is_declared(self) -> bool:
+        return self.name not in TARGETS
 
 
 TARGETS = {
@@ -49,6 +60,7 @@ TARGETS = {
         ),
         Target(
             SLEEP,
+            epoch_s=30,
             needs="scored stages with both wake and sleep",
             loss_weight=0.5,
             from_stages=True,
@@ -56,18 +68,3 @@ TARGETS = {
         ),
     )
 }
-
-
-def targets_named(names: Sequence[str] | str) -> tuple[str, ...]:
-    """The targets of a list, or a lone one, in the order of a network's outputs."""
-    listed = [str(name).lower() for name in ([names] if isinstance(names, str) else names)]
-    if unknown := [name for name in listed if name not in TARGETS]:
-        raise unknown_choice("target", unknown[0], TARGETS)
-    if EVENTS not in listed:
-        raise SleepNetError(f"targets is {listed}. Add events, which every model detects.")
-    return tuple(name for name in TARGETS if name in listed)
-
-
-def learned_from_stages(names: Sequence[str]) -> list[str]:
-    """Those of these targets that learn from a night with only sleep stages."""
-    return [name for name in names if TARGETS[name].from_stages]

@@ -14,3 +14,5 @@ simulated:
   sensors: [spo2, pulse, co2, rip_sum, snore]  # unless `sensors` names others
   noise: null  # sensor to the share of it that is unrelated to the events
   confounders: false  # true: long wake, mild hypopneas and imperfect sensors
+  children: false  # true: every sleeper is aged 3 to 12
+  unscored: 0  # so many of the nights have no marks and no AHI

@@ -77,12 +77,16 @@ const amount = (value) => Number.isFinite(value) && value >= 0;
 const chance = (value) => amount(value) && value <= 1;
 const listOf = (values, isSoundOne) => Array.isArray(values) && values.every(isSoundOne);
 
+const isName = (name) => typeof name === "string" && /^[a-z][a-z0-9_]*$/.test(name);
+const isDeclared = (sensor) => isName(sensor?.name) && Array.isArray(sensor.labels);
+
 function isSound(spec) {
   const known = (sensor) =>
-    Object.hasOwn(settings.sensors, sensor?.name) &&
-    sensor.unit === settings.sensors[sensor.name].unit &&
-    whole(sensor.rate_hz);
+    (Object.hasOwn(settings.sensors, sensor?.name)
+      ? sensor.unit === settings.sensors[sensor.name].unit
+      : isDeclared(sensor)) && whole(sensor.rate_hz);
   const targets = spec?.targets ?? ["events"];
+  const isDescribed = (name) => spec.target_table?.some?.((one) => one?.name === name);
   const isRange = (ends) => Array.isArray(ends) && ends.length === 2 && ends.every(Number.isFinite);
   return (
     whole(spec?.format_version) &&
@@ -91,7 +95,7 @@ function isSound(spec) {
     [spec.raw_beats, spec.own_sensors].every((flag) => typeof (flag ?? false) === "boolean") &&
     listOf(spec.sensors, known) &&
     Array.isArray(spec.standby ?? []) &&
-    listOf(targets, (target) => Object.hasOwn(settings.targets.widths, target)) &&
+    listOf(targets, (name) => Object.hasOwn(settings.targets.widths, name) || isDescribed(name)) &&
     targets.includes("events") &&
     Array.isArray(spec.trained_on?.databases) &&
     Array.isArray(spec.trained_on.age_groups ?? []) &&
@@ -119,7 +123,7 @@ function isSoundAgreement(agreement) {
   const { target, sensors, kappa, count, reference } = agreement ?? {};
   return (
     [target, reference].every((text) => typeof text === "string") &&
-    listOf(sensors, (name) => Object.hasOwn(settings.sensors, name)) &&
+    listOf(sensors, isName) &&
     sensors.length > 0 &&
     Number.isFinite(kappa) &&
     Math.abs(kappa) <= 1 &&
@@ -134,7 +138,7 @@ function isSoundEstimator(estimator) {
   const isCurve = ([rate, own]) =>
     rates.includes(rate) && listOf(own, amount) && own.length === knots.length;
   return (
-    listOf(sensors, (name) => Object.hasOwn(settings.sensors, name)) &&
+    listOf(sensors, isName) &&
     sensors.length > 0 &&
     Number.isFinite(intercept) &&
     slopes?.constructor === Object &&

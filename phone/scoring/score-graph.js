@@ -73,6 +73,7 @@ function ruleInputs(spec, sensors) {
     own_sensors: Boolean(spec.own_sensors),
     is_taken: among(spec.sensors.map(({ name }) => name)),
     is_slow: sensors.map(({ slow }) => slow),
+    is_fast: sensors.map(({ slow, indirect }) => !slow && !indirect),
     is_essential: sensors.map(({ essential }) => essential),
     is_rr: among(["rr"]),
     gives_pulse: among([usesPulse(spec) ? "pulse" : "rr"]),

@@ -17,6 +17,7 @@ from sleepnet.features.sound_rule import SoundRule
 from sleepnet.features.spectrogram import Spectrogram
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.viterbi import count_transitions
+from sleepnet.tables import ChosenSensors
 
 _RULE_ROWS = 20_000
 
@@ -33,7 +34,11 @@ class SpectrogramSVM(Baseline):
         gamma: Positive | None,
         most_rows: Rows,
     ) -> None:
-        super().__init__(Spectrogram((sensors[0],)), asked=sensors, most_rows=most_rows)
+        super().__init__(
+            Spectrogram(ChosenSensors(sensors[:1], ChosenSensors(sensors).tables)),
+            asked=sensors,
+            most_rows=most_rows,
+        )
         self.components = components
         self.machine = support_vector_machine(kernel, penalty=penalty, gamma=gamma)
 
@@ -56,7 +61,11 @@ class SpectrogramHMM(Baseline):
         components: Count,
         most_rows: Rows,
     ) -> None:
-        super().__init__(Spectrogram((sensors[0],)), asked=sensors, most_rows=most_rows)
+        super().__init__(
+            Spectrogram(ChosenSensors(sensors[:1], ChosenSensors(sensors).tables)),
+            asked=sensors,
+            most_rows=most_rows,
+        )
         self.components = components
 
     def estimator(self, examples: Examples) -> Estimator:

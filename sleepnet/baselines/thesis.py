@@ -12,6 +12,7 @@ from sleepnet.baselines.estimators import Kernel, Rows, support_vector_machine
 from sleepnet.baselines.examples import Examples
 from sleepnet.config.arguments import Positive
 from sleepnet.features.windows import Windows
+from sleepnet.tables import ChosenSensors
 
 
 class WindowSVM(Baseline):
@@ -27,7 +28,7 @@ class WindowSVM(Baseline):
         gamma: Positive | None,
         most_rows: Rows,
     ) -> None:
-        super().__init__(Windows(tuple(sensors)), asked=sensors, most_rows=most_rows)
+        super().__init__(Windows(ChosenSensors(sensors)), asked=sensors, most_rows=most_rows)
         self.machine = support_vector_machine(kernel, penalty=penalty, gamma=gamma)
 
     def estimator(self, examples: Examples) -> Estimator:
@@ -45,7 +46,7 @@ class WindowLogistic(Baseline):
         penalty: Positive,
         most_rows: Rows,
     ) -> None:
-        super().__init__(Windows(tuple(sensors)), asked=sensors, most_rows=most_rows)
+        super().__init__(Windows(ChosenSensors(sensors)), asked=sensors, most_rows=most_rows)
         self.penalty = penalty
 
     def estimator(self, examples: Examples) -> Estimator:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from sleepnet.recording import HYPOPNEA_RULES
 from sleepnet.report.night_tables import UNCALIBRATED
 from sleepnet.runtime.evaluate import evaluate_model
 from sleepnet.scoring.summary import LEAST_HOURS
+from sleepnet.targets import EVENTS
 
 _TABLE, _REPORT = "nights.csv", "evaluation.json"
 _COLUMNS = (
@@ -41,13 +43,15 @@ def main(argv: list[str]) -> int:
         wake=options.wake,
     )
     if report["nights"]:
-        _print(report["model"]["name"], report)
+        _print(report["model"]["name"], report, report["model"]["targets"])
     else:
         print("Every night is of someone in the training set, so there are no test figures.")
     if seen := report["seen_in_training"]:
         print(f"Left out of the test: {seen['nights']} night(s) of people in the training set.")
     if seen and not report["nights"]:
-        _print("These figures say nothing of new people. The model", seen)
+        _print(
+            "These figures say nothing of new people. The model", seen, report["model"]["targets"]
+        )
     if output:
         _write(report, output)
         print(f"Wrote {options.out}, with every measure in {_REPORT}.")
@@ -56,11 +60,14 @@ def main(argv: list[str]) -> int:
     return 0
 
 
-def _print(name: str, report: dict[str, Any]) -> None:
+def _print(name: str, report: dict[str, Any], targets: Sequence[str]) -> None:
     counts = f"nights: {report['nights']}, people: {report['people']}"
     print(f"{name} against the {report['reference']}; {counts}")
+    if EVENTS not in targets:
+        print_figures(report, targets[0])
+        return
     print_figures(report)
-    indexed = [night for night in report["per_night"] if night["index"] is not None]
+    indexed = [night for night in report["per_night"] if night.get("index") is not None]
     if any(night["index_low"] is None for night in indexed):
         print(UNCALIBRATED)
     if without := report["nights"] - len(indexed):

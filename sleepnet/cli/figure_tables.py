@@ -19,6 +19,7 @@ _BY_NIGHT: Rows = {
     ("index_interval", "coverage"): ("coverage of the 80% interval", 3, "nights"),
     ("index_range", "within"): ("share within a known range", 3, "nights"),
 }
+STEPS = ("minutes", "seconds")
 _BY_STEP = ("accuracy", "agreement", "sensitivity", "specificity", "kappa")
 _BY_TARGET: Rows = {
     ("events", "f1"): ("event F1", 3, "events"),
@@ -30,14 +31,27 @@ _BY_TARGET: Rows = {
 
 
 def print_figures(report: Report, level: str = "minutes") -> None:
-    """The night's index first. A measure that the scoring leaves undefined has no row."""
+    """The night's index first. A measure that the scoring leaves undefined has no row.
+
+    The `level` of a model without events is its first target.
+    """
+    has_events, declared = level in STEPS, report.get("targets", ())
     if rule := report.get("rule"):
         print(f"The reference counts apneas and {rule}.")
     by_step: Rows = {(level, name): (f"{name}, by the {level[:-1]}", 3, level) for name in _BY_STEP}
+    by_target = (by_step if has_events else {}) | _BY_TARGET
+    for name in declared:
+        unit = "spans" if "marked" in (report[name] or {}) else "epochs"
+        by_target[name, "f1"] = f"F1 of {name}", 3, unit
+        by_target[name, "kappa"] = (
+            f"kappa of {name}" + ", by the second" * (unit == "spans"),
+            3,
+            unit,
+        )
     by_night = list(_rows(report, _BY_NIGHT))
-    if rows := [*by_night, *_rows(report, by_step | _BY_TARGET)]:
+    if rows := [*by_night, *_rows(report, by_target)]:
         print_table("", ("measure", "value", "95% over people", "of"), rows)
-    if not by_night:
+    if has_events and not by_night:
         print(
             "The night's index was not measured. That takes unseen people's nights of "
             f"{LEAST_HOURS:g} valid hours, with scored events or an AHI or class in the manifest."
@@ -68,6 +82,7 @@ def _print_targets(report: Report) -> None:
         names = kinds["classes"]
         table = [(name, *row) for name, row in zip(names, kinds["confusion"], strict=True)]
         print_table("Kinds of matched events", ("scored \\ found", *names), table)
-    for target, what in ((KINDS, "the kinds of events"), (SLEEP, "sleep from wake")):
+    declared = ((name, name) for name in report.get("targets", ()))
+    for target, what in ((KINDS, "the kinds of events"), (SLEEP, "sleep from wake"), *declared):
         if (figures := report.get(target)) and (figures["kappa"] or 0) < RELIABLE_KAPPA:
             print(f"Kappa is under {RELIABLE_KAPPA}: this model does not reliably tell {what}.")

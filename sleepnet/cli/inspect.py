@@ -17,6 +17,7 @@ from sleepnet.io import Source
 from sleepnet.io.assembly.survey import walk
 from sleepnet.io.clock import is_dated
 from sleepnet.io.cohorts.layout import find_nights
+from sleepnet.io.cohorts.preset import OWN_FILES
 from sleepnet.io.containers.archives import MANIFESTS
 from sleepnet.io.naming.words import printable, quoted
 from sleepnet.io.samples import valid_share
@@ -41,7 +42,7 @@ def main(argv: list[str]) -> int:
     add_reading_options(parser)
     options = parser.parse_intermixed_args(argv)
 
-    sources = find_nights(options.paths, options.cohort)
+    sources = find_nights(options.paths, options.cohort, channels=options.channels)
     described, failures = [], []
     for source in sources:
         try:
@@ -66,13 +67,13 @@ def main(argv: list[str]) -> int:
 
 
 def _other_files(paths: list[Path], sources: list[Source]) -> list[str]:
-    """Those under the folders that no night is read from, apart from the manifests."""
+    """Those under the folders that no night is read from, apart from those that describe them."""
     read = {file.resolve() for source in sources for file in source.files}
     found = ((file, path) for path in paths if path.is_dir() for file in walk(path))
     return [
         str(file.relative_to(path))
         for file, path in found
-        if file.resolve() not in read and file.name.lower() not in MANIFESTS
+        if file.resolve() not in read and file.name.lower() not in (*MANIFESTS, *OWN_FILES)
     ]
 
 
@@ -120,11 +121,11 @@ def _print(night: Recording, source: Source, pictures: list[Path]) -> None:
     drawn = (f"drawn: {picture}" for picture in pictures)
     warnings = (f"warning: {warning}" for warning in night.warnings)
     unused = (f"not used: {one}" for one in night.unused)
-    for line in (f"files: {files}", *_scoring(night), *unused, *warnings, *drawn, ""):
+    for line in (f"files: {files}", *_scoring(night, source), *unused, *warnings, *drawn, ""):
         print(printable(line))
 
 
-def _scoring(night: Recording) -> list[str]:
+def _scoring(night: Recording, source: Source) -> list[str]:
     scoring, lines = night.scoring, []
     if scoring.events is not None:
         kinds = Counter(event.kind for event in scoring.events).most_common()
@@ -138,6 +139,11 @@ def _scoring(night: Recording) -> list[str]:
     if (stages := scoring.stages) is not None:
         spent = (f"{s.name} {(stages.values == s).sum() * stages.epoch_s / 60:.0f}" for s in Stage)
         lines.append(f"minutes by stage: {', '.join(spent)}")
+    for name, own in scoring.targets.items():
+        spans = int((np.diff(own.values, prepend=0) > 0).sum())
+        minutes = (own.values >= 0).sum() * own.epoch_s / 60
+        is_classes = source.tables.targets[name].classes
+        lines.append(f"{name}: {minutes:.0f} minutes" if is_classes else f"{name}: {spans} spans")
     return lines
 
 

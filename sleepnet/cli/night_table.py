@@ -10,10 +10,13 @@ from sleepnet.report.night_tables import is_over_detected_sleep, rate
 def print_nights(title: str, summaries: Iterable[Mapping[str, Any]]) -> None:
     """A row for each night's summary.json. An estimated index has its interval and its count."""
     nights = list(summaries)
+    if all(summary["events"] is None for summary in nights):
+        print_table(title, ("night", "valid hours"), [(_name(x), x["valid_hours"]) for x in nights])
+        return
     is_estimated = any(summary.get("calibrated") for summary in nights)
     rows = (
         (
-            summary["id"] + " (simulated)" * summary["simulated"],
+            _name(summary),
             summary["valid_hours"],
             f"{summary['apnea_minutes']} of {summary['scored_minutes']}",
             summary["events"],
@@ -26,6 +29,10 @@ def print_nights(title: str, summaries: Iterable[Mapping[str, Any]]) -> None:
     rates = ("index", "80% interval", "plain count") if is_estimated else ("events an hour",)
     header = ("night", "valid hours", "apnea minutes", "events", *rates, "severity")
     print_table(title, header, rows)
+
+
+def _name(summary: Mapping[str, Any]) -> str:
+    return summary["id"] + " (simulated)" * summary["simulated"]
 
 
 def _index(summary: Mapping[str, Any]) -> str | None:

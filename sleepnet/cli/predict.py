@@ -15,11 +15,12 @@ from sleepnet.cli.usage import new_parser, not_installed
 from sleepnet.errors import OccupiedError, SleepNetError
 from sleepnet.features.spectral_screen import SpectralScreen
 from sleepnet.io.assembly.people import Sleeper, persons_of
-from sleepnet.io.cohorts.layout import Cohorts, find_nights
+from sleepnet.io.cohorts.layout import find_nights
 from sleepnet.recording import Recording
 from sleepnet.report.night_tables import (
     UNCALIBRATED,
     Table,
+    by_position,
     further_tables,
     index_in_words,
     uncounted_events,
@@ -31,6 +32,7 @@ from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.clinical import CANNOT_SAY
 from sleepnet.scoring.screening import read_answers
 from sleepnet.signals.nights import nights_in
+from sleepnet.tables import Tables
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ def main(argv: list[str]) -> int:
     if options.stream and detector.spec.delay_s is None:
         raise SleepNetError(f"{detector.spec.model} judges a whole night. Leave out --stream.")
     answers = read_answers(options.answers) if options.answers else None
-    sources, paths = _discover(options.paths, options.cohort, options.manifest)
+    sources, paths = _discover(options, detector.spec.tables)
     if answers is not None:
         _require_one_person(sources, options.answers)
 
@@ -77,11 +79,13 @@ def main(argv: list[str]) -> int:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
     print_nights(f"Scored by {detector.spec.model}", summaries)
-    if not detector.spec.rules.estimators:
+    if not detector.spec.has_events:
+        print("This model does not detect apneas, so it gives no index.")
+    elif not detector.spec.rules.estimators:
         print(UNCALIBRATED)
     for words in dict.fromkeys(index_in_words(one) for one in summaries if one["index_interval"]):
         print(words)
-    if rule := rule_in_words(detector.spec.trained_on):
+    if detector.spec.has_events and (rule := rule_in_words(detector.spec.trained_on)):
         print(rule)
     for summary in summaries:
         _print_further(summary)
@@ -115,10 +119,12 @@ def _in_a_line(title: str, rows: Table) -> str:
 
 def _print_further(summary: dict[str, Any]) -> None:
     lines = [finding["text"] for finding in summary["findings"]]
-    if summary["severity"] == CANNOT_SAY:
+    if summary["severity"] == CANNOT_SAY and summary["events"] is not None:
         lines += [f"Cannot say. {why_no_class(summary)}"]
     if uncounted := uncounted_events(summary):
         lines += [_in_a_line(f"{summary['events']:,} events", uncounted)]
+    if position := by_position(summary):
+        lines += [_in_a_line("Position", position)]
     for title, target in target_tables(summary).items():
         lines += [_in_a_line(title, target.rows), f"  {target.trust} {target.note}".rstrip()]
     lines += [_in_a_line(title, rows) for title, rows in further_tables(summary).items()]
@@ -137,25 +143,24 @@ def _require_one_person(sources: list[io.Source], answers: Path) -> None:
         )
 
 
-def _discover(
-    paths: list[Path], cohort: Cohorts, manifest: Path | None
-) -> tuple[list[io.Source], list[Path]]:
+def _discover(options: argparse.Namespace, tables: Tables) -> tuple[list[io.Source], list[Path]]:
     """The nights, and the paths that hold any. The others are reported."""
+    paths, find = options.paths, partial(find_nights, channels=options.channels, tables=tables)
     try:
-        return find_nights(paths, cohort, manifest), paths
+        return find(paths, options.cohort, options.manifest), paths
     except SleepNetError:
         if len(paths) == 1:
             raise
     usable = []
     for path in paths:
         try:
-            io.discover(path)
+            find([path], None)
             usable.append(path)
         except SleepNetError as error:
             warn(f"left out {error}")
     if not usable:
         raise SleepNetError(f"None of the {len(paths)} paths holds a night; see above.")
-    return find_nights(usable, cohort, manifest), usable
+    return find(usable, options.cohort, options.manifest), usable
 
 
 def _draw(
@@ -193,7 +198,7 @@ def _write_page(
         },
         warnings=context["warnings"],
         extra=context,
-        rule=rule_in_words(spec.trained_on),
+        rule=rule_in_words(spec.trained_on) * spec.has_events,
     )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.cohorts.preset import BUILT_IN, load_preset
-from sleepnet.io.naming.channel_choice import channel_key
 from sleepnet.io.naming.event_choice import MEANINGS, chosen_meanings
 
 
@@ -23,7 +22,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         dest="channels",
         default={},
         metavar="SENSOR=LABEL",
-        help="use this channel for a sensor or for a table's `time`, or `none`; may be repeated",
+        help="use this channel for a sensor or for a table's `time`, or `none`; several as in "
+        "acc=X,Y,Z; may be repeated",
     )
     parser.add_argument(
         "--event",
@@ -46,7 +46,7 @@ class _ChannelChoice(argparse.Action):
         sensor, _, label = choice.partition("=")
         if not label:
             raise SleepNetError(f"--channel {choice}: write SENSOR=LABEL, as in spo2=SaO2.")
-        options.channels = {**options.channels, channel_key(sensor): label}
+        options.channels = {**options.channels, sensor.strip().lower(): label}
 
 
 class _EventChoice(argparse.Action):

@@ -9,6 +9,7 @@ from sleepnet import files
 from sleepnet.cli.console import print_table
 from sleepnet.cli.usage import new_parser
 from sleepnet.outputs import Output
+from sleepnet.targets import EVENTS
 
 
 def main(argv: list[str]) -> int:
@@ -28,9 +29,10 @@ def main(argv: list[str]) -> int:
     output.require_free(["sensors.png", "sensors.json"])
     worth = sensor_worth([run for folder in arguments.runs for run in open_folds(folder)])
     rows, smallest = worth["sensors"], worth["smallest_set"]
+    judged = "By the minute" if worth["target"] == EVENTS else f"For {worth['target']},"
     share = next(iter(worth["all_sensors"]))
     print_table(
-        f"By the minute on test people, against the {worth['reference']} (models: {worth['runs']})",
+        f"{judged} on test people, against the {worth['reference']} (models: {worth['runs']})",
         ("sensor", "weight", f"{share} lost without it", "kappa lost without it"),
         [
             (sensor, _spread(row["weight"]), *map(_spread, row["loss"].values()))

@@ -14,11 +14,23 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--nights", type=int, default=6, metavar="N", help="default: 6")
     parser.add_argument("--hours", type=float, default=3, metavar="H", help="of each; default: 3")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the first; default: 0")
-    parser.add_argument("--sensors", nargs="+", metavar="NAME", help="default: all")
+    parser.add_argument(
+        "--sensors", nargs="+", metavar="NAME", help="default: a lab's; also ppg, acc and movement"
+    )
     parser.add_argument(
         "--confounders",
         action="store_true",
         help="add long wake, mild hypopneas and imperfect sensors",
+    )
+    parser.add_argument("--children", action="store_true", help="every sleeper is aged 3 to 12")
+    parser.add_argument(
+        "--unscored",
+        type=int,
+        nargs="?",
+        default=0,
+        const=None,
+        metavar="N",
+        help="leave the last N nights, or all, without marks",
     )
     options = parser.parse_args(argv)
     written = write_nights(
@@ -28,6 +40,8 @@ def main(argv: list[str]) -> int:
         seed=options.seed,
         sensors=options.sensors,
         confounders=options.confounders,
+        children=options.children,
+        unscored=options.nights if options.unscored is None else options.unscored,
     )
     print(f"Wrote {options.nights} simulated nights as {len(written)} files in {options.out}")
     return 0

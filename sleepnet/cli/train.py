@@ -6,7 +6,7 @@ from typing import Any
 
 from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
-from sleepnet.cli.figure_tables import print_figures
+from sleepnet.cli.figure_tables import STEPS, print_figures
 from sleepnet.cli.overrides import has_answered, parse
 from sleepnet.config.composition import as_sweep
 
@@ -30,7 +30,8 @@ def main(argv: list[str]) -> int:
     elif metrics:
         print_results(metrics)
         out = Path(str(config["out"])).expanduser()
-        _say_if_uncalibrated(out)
+        if metrics["level"] in STEPS:
+            _say_if_uncalibrated(out)
         print(f"The run is in {config['out']}, with every measure in metrics.json.")
         if (out / "tensorboard").is_dir():
             print(f"See its curves with: tensorboard --logdir {shlex.quote(str(out))}")

@@ -15,6 +15,7 @@ COMMANDS = {
         "show what is in recordings and how it was read",
         "nights/simulated-0000.edf --plot plots",
     ),
+    "align": Command("put a lab's scoring on a device's clock", "device lab --out aligned"),
     "label": Command("mark apneas in nights that nobody scored", "data.path=nights out=labelled"),
     "train": Command(
         "train a detector and test it on unseen people",

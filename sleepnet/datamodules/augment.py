@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from sleepnet.recording import Floats
+from sleepnet.recording import Floats, Sensor
 from sleepnet.signals.front_ends import FrontEnds
 
 SENSOR_INTERRUPTED = 0.15
@@ -20,24 +20,46 @@ def augment(
     and a sixth are noisy.
     """
     present = np.zeros((len(levels), len(front_ends.sensors)), bool)
-    for column, (level, owner) in enumerate(zip(front_ends.levels, front_ends.owners, strict=True)):
-        values = np.ascontiguousarray(levels[..., column])
-        valid = np.isfinite(values)
-        present[:, owner] |= valid.any(axis=1)
-        sensor = front_ends.parts[owner].sensor
-        level_spread, swing_spread = sensor.variation
-        if level.relative:
-            # Nasal pressure grows with the square of the flow, a thermistor with less than it.
-            values = _power(values, _factors(random, len(values), 0.15))
-        else:
-            total = np.where(valid, values, 0).sum(axis=1, keepdims=True)
-            mean = total / np.maximum(valid.sum(axis=1, keepdims=True, dtype=np.float32), 1)
-            values = (values - mean) * _factors(random, len(values), swing_spread)
-            values += mean * _factors(random, len(values), level_spread)
-        if sensor.from_oximeter:
-            _as_home_oximeter(values, random, poor)
-        levels[..., column] = values.clip(level.lowest, level.highest)
-    _remove_sensors(levels, np.array(front_ends.owners), present, random, dropout)
+    owners = np.repeat(range(len(front_ends.parts)), [x.stored_width for x in front_ends.parts])
+    for owner, part in enumerate(front_ends.parts):
+        first, sensor = int(owners.searchsorted(owner)), part.sensor
+        if part in front_ends.learned:
+            samples = levels[..., first : first + part.stored_width]
+            present[:, owner] = np.isfinite(samples[..., 0]).any(axis=1)
+            _vary_samples(samples, sensor, random)
+            continue
+        for column, level in enumerate(part.levels, first):
+            values = np.ascontiguousarray(levels[..., column])
+            present[:, owner] |= np.isfinite(values).any(axis=1)
+            if level.relative:
+                # Nasal pressure grows with the square of the flow, a thermistor with less than it.
+                values = _power(values, _factors(random, len(values), 0.15))
+            else:
+                mean = _mean_of(values)
+                values = (values - mean) * _factors(random, len(values), sensor.variation[1])
+                values += mean * _factors(random, len(values), sensor.variation[0])
+            if sensor.from_oximeter:
+                _as_home_oximeter(values, random, poor)
+            levels[..., column] = values.clip(level.lowest, level.highest)
+    _remove_sensors(levels, owners, present, random, dropout)
+
+
+def _mean_of(values: Floats) -> Floats:
+    """Of each example's valid seconds."""
+    valid = np.isfinite(values)
+    total = np.where(valid, values, 0).sum(axis=1, keepdims=True)
+    return total / np.maximum(valid.sum(axis=1, keepdims=True, dtype=np.float32), 1)
+
+
+def _vary_samples(samples: Floats, sensor: Sensor, random: Generator) -> None:
+    """Change the gain of each channel of [batch, seconds, width] about its mean."""
+    count = len(sensor.channels) or 1
+    for channel in (samples[..., at::count] for at in range(count)):
+        mean = _mean_of(channel[..., :1])
+        channel -= mean
+        channel *= _factors(random, len(channel), sensor.variation[1])[..., None]
+        channel += mean
+    samples.clip(sensor.lowest, sensor.highest, out=samples)
 
 
 def _factors(random: Generator, count: int, spread: float) -> Floats:

@@ -15,7 +15,7 @@ from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import EVENTS, learned_from_stages
+from sleepnet.targets import EVENTS
 
 NIGHTS_A_BATCH = 24
 
@@ -40,8 +40,8 @@ class CropConfig:
 
 
 class Batch(NamedTuple):
-    levels: Tensor  # [examples, seconds, levels]
-    labels: Tensor  # [examples, scored seconds], `UNSCORED` where unknown
+    levels: Tensor  # [examples, seconds, levels], with the samples of a front end that learns
+    labels: Tensor  # the first target's, [examples, scored seconds], `UNSCORED` where unknown
     groups: Tensor  # the same shape; seconds that share a label's epoch share a number
     target_labels: dict[str, Tensor]  # the labels of each other target, in the same shape
 
@@ -70,7 +70,7 @@ class Batches(Dataset[Batch]):
     ) -> None:
         self.nights, self.cut, self.seed, self.augmented = nights, cut, seed, augmented
         self.counts = np.array([night.counts for night in nights], float)
-        for target in learned_from_stages(cut.targets):  # stages alone count as a normal night
+        for target in cut.targets[1:]:  # with only those labels, a night counts as a normal one
             for counts, night in zip(self.counts, nights, strict=True):
                 counts[0] += 0 if counts.any() else night.target_labels(target).counts.sum()
         # Nights are drawn by these counts. A database's share goes as its size to `1 - balance`.
@@ -89,7 +89,8 @@ class Batches(Dataset[Batch]):
         random = np.random.default_rng([*self.seed, number])
         cut = self.cut
         # In memory time is the last axis, which is how augmentation and convolutions read it.
-        levels = np.empty((cut.batch_size, len(cut.front_ends.levels), self.length), "f").mT
+        columns = sum(part.stored_width for part in cut.front_ends.parts)
+        levels = np.empty((cut.batch_size, columns, self.length), "f").mT
         labels = np.empty((cut.batch_size, len(self.scored)), np.int8)
         groups = np.tile(np.arange(len(self.scored)), (cut.batch_size, 1))
         target_labels = {target: np.empty_like(labels) for target in cut.targets[1:]}
@@ -120,7 +121,7 @@ class Batches(Dataset[Batch]):
 
     def _fill(self, examples: Floats, night: Night, starts: list[int], tempo: float) -> None:
         """Copy the levels that each start is scored from, with NaN beyond the night's ends."""
-        parts = [part.cached(night) for part in self.cut.front_ends.parts]
+        parts = [part.stored(night) for part in self.cut.front_ends.parts]
         offsets = _at_tempo(self.offsets, tempo)
         for example, start in zip(examples, starts, strict=True):
             first, last = offsets.searchsorted((-start, night.seconds - start)).tolist()

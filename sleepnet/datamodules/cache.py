@@ -20,6 +20,7 @@ import numpy as np
 from filelock import FileLock
 
 from sleepnet import files
+from sleepnet.errors import unknown_choice
 from sleepnet.fingerprint import fingerprint
 from sleepnet.io import Source
 from sleepnet.io.naming.event_choice import chosen_meanings
@@ -31,15 +32,17 @@ from sleepnet.recording import (
     Floats,
     Recording,
     Scoring,
-    sensor_named,
+    Sensor,
 )
-from sleepnet.signals.front_ends import Mean, front_end
+from sleepnet.signals.front_ends import Mean, for_each_channel, front_end
 from sleepnet.signals.prepared_night import Night
 from sleepnet.signals.readings import raw_beats, row_intervals
-from sleepnet.signals.sampling import sensors_measured, sensors_offered
+from sleepnet.signals.sampling import sample, sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
+from sleepnet.tables import Tables
 
-ARRAYS_IN_MEMORY = 256
+ARRAYS_IN_MEMORY, _LARGEST_IN_MEMORY = 256, 2**21
+_PREPARED = ("levels", "mean")  # a front end that learns has its "samples" stored when it asks
 
 # The sensors to compute while a night's files are open; None is all. Others wait until first used.
 Wanted = Collection[str] | None
@@ -64,6 +67,8 @@ class SimulatedSource:
     sensors: tuple[str, ...]
     noise: tuple[tuple[str, float], ...] = ()
     confounders: bool = False
+    age: float | None = None
+    scored: bool = True
 
     @property
     def id(self) -> str:
@@ -88,6 +93,7 @@ class CachedNight:
             inputs = [*map(files.identity_of, self.source.files), *members]
             if preset := self.source.preset:
                 inputs = inputs, replace(preset, ages=(), assumed_age=None)
+            inputs = inputs, self.source.tables
         meanings = sorted(chosen_meanings(self.event_names).items())
         key = repr(
             (self.source.id, inputs, sorted(self.channels.items()), meanings, _code_digest())
@@ -95,6 +101,10 @@ class CachedNight:
         object.__setattr__(
             self, "folder", self.root / hashlib.sha256(key.encode()).hexdigest()[:32]
         )
+
+    @property
+    def tables(self) -> Tables:
+        return self.source.tables if isinstance(self.source, Source) else Tables()
 
     def recording(self) -> Recording:
         source = self.source
@@ -125,16 +135,18 @@ class CachedNight:
 
     @lru_cache(ARRAYS_IN_MEMORY)  # noqa: B019 (one bound for all nights is the point)
     def array(self, track: _Track) -> Floats:
-        stored = _read(self.folder / track.name)
+        stored = _read(path := self.folder / track.name)
         if stored is None:
             stored = self._store(self.recording(), track)
+        if len(stored) > _LARGEST_IN_MEMORY:  # such as a night's samples
+            return np.load(path, mmap_mode="r", allow_pickle=False)
         array = np.load(io.BytesIO(stored), allow_pickle=False)
         array.flags.writeable = False
         return array
 
     def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[_Track]:
         sensors = [one for one in description["offered"] if wanted is None or one in wanted]
-        tracks = {_track(sensor, averaged) for sensor in sensors for averaged in (False, True)}
+        tracks = {_track(self.tables.sensors[one], kind) for one in sensors for kind in _PREPARED}
         tracks |= {_RAW_BEATS} if "rr" in sensors else set()
         return [track for track in tracks if not (self.folder / track.name).exists()]
 
@@ -164,8 +176,8 @@ class CachedNight:
 class HeldNight:
     """A recording that the caller holds in memory. Nothing of it is written to the cache."""
 
-    def __init__(self, held: Recording) -> None:
-        self.held = held
+    def __init__(self, held: Recording, tables: Tables) -> None:
+        self.held, self.tables = replace(held, declared=tables.declared_sensors), tables
         self.arrays: dict[str, Floats] = {}
 
     def recording(self) -> Recording:
@@ -184,7 +196,7 @@ def prepared_night(
     store: CachedNight | HeldNight, stored: Mapping[str, Any], **identity: Any
 ) -> Night:
     """The night that `stored` describes. It can be pickled, for loaders' and DDP's processes."""
-    levels = partial(_levels, store, stored["offered"], stored["seconds"])
+    array = partial(_array, store, stored["offered"], stored["seconds"])
     return Night(
         seconds=stored["seconds"],
         sensors=tuple(stored["offered"]),
@@ -192,8 +204,10 @@ def prepared_night(
         simulated=stored["simulated"],
         fingerprint=stored["fingerprint"],
         row_s=stored["row_s"],
-        levels=partial(levels, False),
-        means=partial(_means, levels),
+        levels=partial(array, "levels"),
+        means=partial(_means, array, store.tables),
+        read_samples=partial(array, "samples"),
+        tables=store.tables,
         recording=store.recording,
         raw_beats=partial(store.array, _RAW_BEATS),
         start=stored["start"] and datetime.fromisoformat(stored["start"]),
@@ -201,26 +215,33 @@ def prepared_night(
     )
 
 
-def _levels(
-    store: CachedNight | HeldNight, offered: list[str], seconds: int, averaged: bool, sensor: str
+def _array(
+    store: CachedNight | HeldNight, offered: list[str], seconds: int, kind: str, sensor: str
 ) -> Floats:
-    track = _track(sensor, averaged)
+    if sensor not in store.tables.sensors:
+        raise unknown_choice("sensor", sensor, store.tables.sensors)
+    track = _track(store.tables.sensors[sensor], kind)
     if sensor in offered:
         return store.array(track)
     return np.broadcast_to(np.float32("nan"), (seconds, track.width))
 
 
-def _means(levels: Callable[[bool, str], Floats], sensor: str) -> Floats:
-    means = levels(True, sensor)
-    return means if sensor_named(sensor).channels else means[:, 0]
+def _means(array: Callable[[str, str], Floats], tables: Tables, sensor: str) -> Floats:
+    means = array("mean", sensor)
+    return means if tables.sensors[sensor].channels else means[:, 0]
 
 
 @cache
-def _track(sensor: str, averaged: bool) -> _Track:
-    """A front end's output."""
-    part = front_end(sensor, averaged=averaged)
+def _track(sensor: Sensor, kind: str) -> _Track:
+    """A sensor's "samples", its front end's "levels", or its "mean" of each second."""
+    if kind == "samples":
+        return _Track(f"{sensor.name}.samples", sensor.width, partial(sample, sensor=sensor))
+    part = front_end(sensor)
+    if kind == "mean" and (part.has_mean or not sensor.zero_mean):
+        part = for_each_channel(Mean(sensor))
     is_mean = any(isinstance(one, Mean) for one in part.modules())
-    return _Track(f"{sensor}.{'mean' if is_mean else 'levels'}", len(part.levels), part.whole_night)
+    name = f"{sensor.name}.{'mean' if is_mean else 'levels'}"
+    return _Track(name, len(part.levels), part.whole_night)
 
 
 @cache
@@ -263,9 +284,7 @@ def _describe(recording: Recording) -> dict[str, Any]:
 
 
 def _scoring(stored: Mapping[str, Any]) -> Scoring:
-    def epochs(row: Mapping[str, Any] | None) -> Epochs | None:
-        if row is None:
-            return None
+    def epochs(row: Mapping[str, Any]) -> Epochs:
         return Epochs(np.array(row["values"], np.int8), row["epoch_s"], row["start_s"])
 
     events = stored["events"]
@@ -273,5 +292,11 @@ def _scoring(stored: Mapping[str, Any]) -> Scoring:
         events = tuple(
             Event(row["onset_s"], row["duration_s"], EventKind(row["kind"])) for row in events
         )
-    minutes, stages = epochs(stored["minutes"]), epochs(stored["stages"])
-    return Scoring(events, minutes, stages, clinical_hypopneas=stored["clinical_hypopneas"])
+    return Scoring(
+        events,
+        stored["minutes"] and epochs(stored["minutes"]),
+        stored["stages"] and epochs(stored["stages"]),
+        clinical_hypopneas=stored["clinical_hypopneas"],
+        targets={name: epochs(row) for name, row in stored["targets"].items()},
+        span_s=stored["span_s"] and tuple(stored["span_s"]),
+    )

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import chain, repeat
 from pathlib import Path
 from random import Random
@@ -15,7 +16,7 @@ from joblib import Parallel, cpu_count, delayed
 from tqdm import tqdm
 
 from sleepnet import io
-from sleepnet.config.arguments import Checked, Count, Location, Range, Seed, Share
+from sleepnet.config.arguments import Checked, Count, Location, Range, Seed, Share, Whole
 from sleepnet.datamodules.cache import (
     CachedNight,
     HeldNight,
@@ -27,12 +28,15 @@ from sleepnet.errors import SleepNetError
 from sleepnet.files import cache_folder, cache_mode
 from sleepnet.io.assembly.copies import Identity, without_copies
 from sleepnet.io.assembly.people import Sleeper, persons_of
-from sleepnet.io.cohorts.layout import Cohorts, nights_by_path
-from sleepnet.io.naming.channel_choice import channel_key
+from sleepnet.io.cohorts.layout import Cohorts, nights_by_path, tables_of
+from sleepnet.io.naming.channel_choice import is_labelled, named_channels
 from sleepnet.io.naming.event_choice import chosen_meanings
-from sleepnet.recording import SENSORS, Facts, Recording
+from sleepnet.io.naming.words import quoted
+from sleepnet.recording import Facts, Recording
 from sleepnet.scoring.pipeline import READ_BESIDE_A_MODEL
 from sleepnet.signals.prepared_night import Night
+from sleepnet.simulate.sleeper import age_of_child
+from sleepnet.tables import ChosenSensors, Tables
 
 log = logging.getLogger(__name__)
 
@@ -72,20 +76,21 @@ class Cohort:
     measured: dict[str, Counter[str]]
     left_out: dict[str, str]
     told_apart: Counter[str] = field(default_factory=Counter)
+    tables: Tables = field(default_factory=Tables)
 
-    def usual_sensors(self, *, without: str | None = None) -> tuple[str, ...]:
+    def usual_sensors(self, *, without: str | None = None) -> ChosenSensors:
         """Those that most nights of some database have, leaving one database out if asked."""
         nights = Counter(night.database for night in self.nights)
         usual = {
             "rr" if sensor == "ecg" else sensor
             for database, counts in self.measured.items()
             for sensor, count in counts.items()
-            if 2 * count > nights[database] and database != without
+            if 2 * count > nights[database] and database != without and sensor != "supine"
         }
         # Beside SpO2, beats stand in for the pulse, so that the model runs on an oximeter.
         if {"spo2", "rr"} <= usual and "pulse" not in usual:
             usual ^= {"rr", "pulse"}
-        return tuple(sensor for sensor in SENSORS if sensor in usual)
+        return ChosenSensors((one for one in self.tables.sensors if one in usual), self.tables)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +103,8 @@ class Simulation:
     sensors: Sequence[str] = ("spo2", "pulse", "co2", "rip_sum", "snore")
     noise: Mapping[str, Share] | None = None
     confounders: bool = False
+    children: bool = False
+    unscored: Whole = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sensors", tuple(self.sensors))
@@ -106,8 +113,14 @@ class Simulation:
         # SpO2 is always there, for the labellers and the night's summary.
         given = tuple(dict.fromkeys(["spo2", *(sensors or self.sensors)]))
         noise = tuple(sorted((self.noise or {}).items()))
-        seeds = range(self.seed, self.seed + self.nights)
-        return [SimulatedSource(seed, self.hours, given, noise, self.confounders) for seed in seeds]
+        return [
+            SimulatedSource(
+                *(self.seed + at, self.hours, given, noise, self.confounders),
+                age=age_of_child(self.seed + at) if self.children else None,
+                scored=at < self.nights - self.unscored,
+            )
+            for at in range(self.nights)
+        ]
 
 
 @dataclass(frozen=True)
@@ -131,7 +144,7 @@ class DataSource(Checked):
             object.__setattr__(self, "simulated", Simulation(**self.simulated))
         if self.path in ([], ()):
             raise SleepNetError("data.path is empty. Give a path.")
-        if self.cohort and not data_paths(self.path):
+        if self.cohort and not (data_paths(self.path) or (self.path and self.tables() != Tables())):
             raise SleepNetError(f"The preset {self.cohort} reads files. Add data.path=FOLDER.")
         chosen_meanings(self.event_names or {})
         if self.path is not None and self.simulated not in (None, Simulation()):
@@ -143,6 +156,19 @@ class DataSource(Checked):
                 raise SleepNetError(f"data.{key} is about files. Add data.path, or remove it.")
         if len(self.names) not in (0, count := max(len(data_paths(self.path)), 1)):
             raise SleepNetError(f"data.name has {len(self.names)} names. Give {count}, one a path.")
+
+    def tables(self, test_path: Location | None = None) -> Tables:
+        """With what its datasets declare."""
+        held = (one for one in self.recordings if one.declared)
+        own = (Tables(declared) for declared in dict.fromkeys(one.declared for one in held))
+        paths = [*data_paths(self.path), *data_paths(test_path)]
+        return reduce(Tables.read_with, own, tables_of(paths, self.cohort))
+
+    @property
+    def recordings(self) -> list[Recording]:
+        """Those that are in memory."""
+        listed = self.path if isinstance(self.path, list | tuple) else ()
+        return [one for one in listed if isinstance(one, Recording)]
 
     @property
     def names(self) -> list[str | None]:
@@ -162,31 +188,29 @@ def load_cohort(
     only_those: bool = False,
     test_path: Location | None = None,
     passed_over: Collection[str] = (),
+    tables: Tables | None = None,
 ) -> Cohort:
     """The nights of `data`, then those of `test_path`. A bad night is reported and left out.
 
     Simulated nights are given the `sensors` that the user asked for. With `only_those`, the front
     ends of others are computed on first use, apart from those that a night's summary reads.
-    Nights whose names are `passed_over` are not read.
+    Nights whose names are `passed_over` are not read. `tables` replace the data's own.
     """
-    held = data.path if isinstance(data.path, list | tuple) else ()
-    given = next(iter(data.names), None)
-    found = [
-        Found(IN_MEMORY, one, dataset_name=given) for one in held if isinstance(one, Recording)
-    ]
+    given, tables = next(iter(data.names), None), tables or data.tables(test_path)
+    channels = named_channels(data.channels, tables)
+    found = [Found(IN_MEMORY, one, dataset_name=given) for one in data.recordings]
     if len({one.source.id for one in found}) < len(found):
         raise SleepNetError("Two of the recordings have one id. Give each its own.")
     if test_path and not data.path:
         raise SleepNetError("split=other_database has nothing to train on. Add data.path.")
-    found += _find([*data_paths(data.path), *data_paths(test_path)], data)
+    found += _find([*data_paths(data.path), *data_paths(test_path)], data, tables)
     simulation = data.simulated or Simulation()
     found = found or [
         Found(SIMULATED, one, dataset_name=given) for one in simulation.sources(sensors)
     ]
-    channels = {channel_key(key): str(label) for key, label in (data.channels or {}).items()}
     root = data_paths(data.cache)[0] if data.cache else cache_folder() / "nights"
     stores = [
-        HeldNight(one.source)
+        HeldNight(one.source, tables)
         if isinstance(one.source, Recording)
         else CachedNight(one.source, root, channels, data.event_names or {})
         for one in found
@@ -206,7 +230,7 @@ def load_cohort(
         if isinstance(one.source, io.Source) and (data.patient_codes or one.source.person)
     ]
     coded = persons_of(sleepers)
-    cohort = Cohort([], {one.database: Counter() for one in found}, {})
+    cohort = Cohort([], {one.database: Counter() for one in found}, {}, tables=tables)
     read = []
     for store, one, name in asked:
         if store in failures or (stored := store.description()) is None:
@@ -229,8 +253,23 @@ def load_cohort(
         is_by_content = evidence == "night" and persons[night.id] != night.person
         cohort.told_apart["content" if is_by_content else evidence] += 1
     report_left_out(cohort.left_out, remaining=len(cohort.nights))
+    _require_declared(cohort, [name for name in sensors or tables.sensors if name not in channels])
     _warn_of(cohort, [night.id for night, _, stored in read if stored["warnings"]])
     return cohort
+
+
+def _require_declared(cohort: Cohort, wanted: Collection[str]) -> None:
+    """Refuse a misspelt channel, without which a run would go on in silence."""
+    for sensor in (one for one in cohort.tables.declared_sensors if one.name in wanted):
+        if not any(counts[sensor.name] for counts in cohort.measured.values()):
+            night = cohort.nights[0]
+            labels = [signal.label for signal in night.recording().signals]
+            lacking = [x for x in sensor.labels if not any(is_labelled(one, x) for one in labels)]
+            cause = f"has no channel {quoted(lacking)}" if lacking else "has no valid sample of it"
+            raise SleepNetError(
+                f"dataset.yaml declares {sensor.name}, which no night has. {night.id} {cause}; its "
+                f"channels are {quoted(labels, most=30)}. Correct the sensor's channels or range."
+            )
 
 
 def _keep_private(root: Path) -> None:
@@ -287,7 +326,7 @@ def _warn_of(cohort: Cohort, with_warnings: Sequence[str]) -> None:
         )
 
 
-def _find(paths: Sequence[Path], data: DataSource) -> list[Found]:
+def _find(paths: Sequence[Path], data: DataSource, tables: Tables) -> list[Found]:
     found: list[Found] = []
     names = Counter(path.name for path in paths)
     databases = [
@@ -295,7 +334,8 @@ def _find(paths: Sequence[Path], data: DataSource) -> list[Found]:
     ]
     if len(set(databases)) < len(paths):
         raise SleepNetError(f"Two of {', '.join(map(str, paths))} are named alike. Give each once.")
-    by_path = nights_by_path(paths, data.cohort, next(iter(data_paths(data.manifest)), None))
+    manifest, cohort = next(iter(data_paths(data.manifest)), None), data.cohort if paths else None
+    by_path = nights_by_path(paths, cohort, manifest, channels=data.channels, tables=tables)
     given = chain(data.names, repeat(None))
     for database, path, sources, name in zip(databases, paths, by_path, given, strict=False):
         reports = [report for source in sources for report in source.unread]

@@ -24,6 +24,7 @@ from sleepnet.datamodules.cohort import (
 from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.datamodules.labelled_night import (
     LabelledNight,
+    is_marked_for,
     require_both_classes,
     require_labels_for,
 )
@@ -40,10 +41,11 @@ from sleepnet.errors import SleepNetError
 from sleepnet.fingerprint import Fingerprints
 from sleepnet.io.cohorts.layout import Cohorts
 from sleepnet.labels.labeller import Labeller, can_label, nights_seen_by, reference_of, rule_of
-from sleepnet.recording import Recording, sensors_named
+from sleepnet.recording import Recording
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import learned_from_stages
+from sleepnet.tables import ChosenSensors
+from sleepnet.targets import EVENTS
 
 VALIDATION_BATCHES = 8
 
@@ -71,7 +73,8 @@ class SleepDataModule(LightningDataModule):
         seed: Of the batches, the training noise and a labeller that is given by name. None takes
             that of `pytorch_lightning.seed_everything`, or else 0.
         cohort: A preset by which to read the files, such as `"shhs"`, or a YAML file of your own;
-            or a list of them, for several paths.
+            or a list of them, for several paths. A dataset.yaml is found without it. For recordings
+            in memory, it may only declare sensors and targets.
         manifest: A CSV of night, person, age, events and AHI. None takes those found with the
             nights.
         name: What exports call the dataset, or a list with one for each path. Without it, only a
@@ -88,6 +91,7 @@ class SleepDataModule(LightningDataModule):
             that, each has validation people of its own, and at 1 all are drawn equally often.
         place_events: Whether labels by the minute are learned as events, placed within those
             minutes by SpO2 or the heart rate. None does so if other nights have events.
+        validate_staged: Whether nights with only a further target's labels also validate.
 
     Example:
         >>> data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
@@ -118,6 +122,7 @@ class SleepDataModule(LightningDataModule):
         batches_per_epoch: Count = 100,
         balance: Share = 0.75,
         place_events: bool | None = None,
+        validate_staged: bool = True,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "__class__")}
         check_arguments(SleepDataModule, given)
@@ -129,8 +134,10 @@ class SleepDataModule(LightningDataModule):
         self.validation, self.fold, self._never_test = validation, fold, frozenset(never_test)
         self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
         self.balance, self.place_events = balance, place_events
+        self.validate_staged = validate_staged
         self.fold_count = 1  # of those being run, on the copies that `folds` gives
-        self.asked_sensors = None if sensors is None else sensors_named(sensors)
+        self.tables = self.source.tables(getattr(self.splitter, "test_path", None))
+        self.asked_sensors = None if sensors is None else self.tables.sensors_named(sensors)
         self._partitions: dict[Needs, Partition] = {}
         self._next_batch = 0
 
@@ -140,7 +147,11 @@ class SleepDataModule(LightningDataModule):
         only_those = reference_of(self.labeller) == "scorers"  # pseudo-labellers read every sensor
         test_path = getattr(self.splitter, "test_path", None)
         cohort = load_cohort(
-            self.source, sensors=self.asked_sensors, only_those=only_those, test_path=test_path
+            self.source,
+            sensors=self.asked_sensors,
+            only_those=only_those,
+            test_path=test_path,
+            tables=self.tables,
         )
         return replace(cohort, nights=nights_under(rule_of(self.labeller), cohort.nights))
 
@@ -159,8 +170,11 @@ class SleepDataModule(LightningDataModule):
         )
 
     @property
-    def sensors(self) -> tuple[str, ...]:
-        """Those that were asked for. Otherwise the nights are read, to see what most have."""
+    def sensors(self) -> ChosenSensors:
+        """The names of those that were asked for, or else of those that most nights have.
+
+        They bring to a network whatever the datasets declare.
+        """
         if sensors := self.asked_sensors or self.cohort.usual_sensors(
             without=self._tested_database
         ):
@@ -226,9 +240,10 @@ class SleepDataModule(LightningDataModule):
             self._partitions[needs] = first.partition
         self.partition: Partition = self._partitions[needs]
         if to_train:
-            require_both_classes(self.partition.train, self.partition.labels)
-            require_labels_for(needs.targets[1:], self.partition.examples)
-            offered = {sensor for one in self.partition.train for sensor in one.night.sensors}
+            if EVENTS in needs.targets:
+                require_both_classes(self.partition.train, self.partition.labels)
+            require_labels_for(needs.further, self.partition.examples)
+            offered = {sensor for one in self.partition.nights("train") for sensor in one.sensors}
             absent = () if getattr(module, "is_trained", False) else set(needs.sensors) - offered
             if absent:  # it would act through weights that were never trained
                 raise SleepNetError(
@@ -244,7 +259,7 @@ class SleepDataModule(LightningDataModule):
 
     def val_dataloader(self) -> DataLoader[Batch] | list[Any]:
         """The same batches of the validation people each time, if there are any such people."""
-        if not (nights := self.partition.validation):
+        if not (nights := self.partition.validation + self.partition.staged_validation):
             return []
         return self._loader(self.batches(nights, 1), range(VALIDATION_BATCHES))
 
@@ -303,9 +318,8 @@ class SleepDataModule(LightningDataModule):
 
     def _partition(self, division: Division, number: int, needs: Needs) -> Partition:
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
-        how |= {"by_minute": needs.decides_minutes, "by_database": self.balance > 0}
-        how |= {"learns_sleep": bool(learned_from_stages(needs.targets))}
-        how |= {"place_events": self.place_events}
+        how |= {"needs": needs, "by_database": self.balance > 0}
+        how |= {"place_events": self.place_events, "validate_staged": self.validate_staged}
         return Partition(division, number, **how)
 
     def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:
@@ -313,10 +327,10 @@ class SleepDataModule(LightningDataModule):
         splitter, seen = self.splitter, self.never_test
 
         def wanted(night: Night) -> bool:
-            has_sleep_labels = learned_from_stages(needs.targets) and night.scoring.stages
-            return can_label(self.labeller, night) or bool(has_sleep_labels)
+            has_events = EVENTS in needs.targets and can_label(self.labeller, night)
+            return has_events or is_marked_for(night, needs.targets)
 
-        if needs.targets[1:] and isinstance(splitter, WithinPeople):
+        if needs.further and isinstance(splitter, WithinPeople):
             raise SleepNetError(
                 f"split={name_of('split', splitter)} divides only the labels of events. Remove "
                 "the other targets, or split by person."

@@ -14,10 +14,10 @@ from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, locate_events
 from sleepnet.scoring.minutes import event_labels, is_by_minute, lead_of, minute_labels
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.sleep import scored_sleep
 from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_events, touching
+from sleepnet.scoring.target_scores import scored_codes
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, TARGETS
+from sleepnet.targets import KIND_CLASSES, KINDS, Target
 
 Seconds = NDArray[np.integer]
 
@@ -27,11 +27,11 @@ _NEAR_S = np.array([-60, 60])
 class Runs:
     """A code a second, kept as runs of equal values: a few kilobytes a night."""
 
-    def __init__(self, per_second: NDArray[np.integer]) -> None:
+    def __init__(self, per_second: NDArray[np.integer], classes: int = 2) -> None:
         padded = np.concatenate([[UNSCORED], per_second, [UNSCORED]])
         self._changes = np.flatnonzero(np.diff(padded)).astype(np.int32)
         self._values = np.append(UNSCORED, padded[self._changes + 1]).astype(np.int8)
-        self.counts = np.bincount(padded[padded >= 0], minlength=2)  # of each code's seconds
+        self.counts = np.bincount(padded[padded >= 0], minlength=classes)  # of each code's seconds
 
     def at(self, seconds: Seconds) -> NDArray[np.int8]:
         """The codes of some seconds, which may lie outside the night."""
@@ -46,10 +46,14 @@ class Runs:
 
 
 class LabelledNight(Runs):
-    """Its own codes are 0 for normal and 1 for apnea. `by_scorers` says whose they are."""
+    """Its own codes are those of a model's first target: 0 for normal and 1 for apnea, or another
+    target's `classes`. `by_scorers` says whose they are.
+    """
 
-    def __init__(self, night: Night, labels: Epochs, *, by_scorers: bool = False) -> None:
-        super().__init__(labels.per_second(night.seconds))
+    def __init__(
+        self, night: Night, labels: Epochs, *, by_scorers: bool = False, classes: int = 2
+    ) -> None:
+        super().__init__(labels.per_second(night.seconds), max(classes, 2))
         self.night, self.by_scorers = night, by_scorers
         self.epoch_s, self.start_s = labels.epoch_s, labels.start_s
         self._by_target: dict[str, Runs] = {}
@@ -57,7 +61,9 @@ class LabelledNight(Runs):
     def target_labels(self, target: str) -> Runs:
         """The labels of a target other than events."""
         if target not in self._by_target:
-            self._by_target[target] = Runs(LABEL_SOURCES[target](self))
+            source, night = LABEL_SOURCES.get(target), self.night
+            codes = source(self) if source else scored_codes(night.scoring, target, night.seconds)
+            self._by_target[target] = Runs(codes)
         return self._by_target[target]
 
     @property
@@ -103,11 +109,32 @@ def _kinds(labelled: LabelledNight) -> Seconds:
     return codes
 
 
-# By target, a night's code a second: the index of its class or 1 for yes, else `UNSCORED`.
-LABEL_SOURCES: dict[str, Callable[[LabelledNight], Seconds]] = {
-    KINDS: _kinds,
-    SLEEP: lambda labelled: scored_sleep(labelled.night.scoring.stages, labelled.night.seconds),
-}
+# For each target whose labels are not the scorers' own marks, a night's code a second: the index
+# of its class or 1 for yes, else `UNSCORED`.
+LABEL_SOURCES: dict[str, Callable[[LabelledNight], Seconds]] = {KINDS: _kinds}
+
+
+def is_marked_for(night: Night, targets: Iterable[str]) -> bool:
+    """Whether scorers marked any of these targets, apart from events and their kinds."""
+    return any((scored_codes(night.scoring, one, night.seconds) >= 0).any() for one in targets)
+
+
+def marked_nights(
+    nights: Sequence[Night], target: Target
+) -> tuple[list[LabelledNight], dict[str, str]]:
+    """As `label_nights`, with the scorers' marks of a target other than events."""
+    codes = ((one, scored_codes(one.scoring, target.name, one.seconds)) for one in nights)
+    labelled = [
+        LabelledNight(night, Epochs(own.astype(np.int8), 1), by_scorers=True, classes=target.width)
+        for night, own in codes
+    ]
+    unmarked = (one.night for one in labelled if not one.counts.any())
+    failures = {night.id: f"{night.id}: {why_unmarked(target)}" for night in unmarked}
+    return [one for one in labelled if one.counts.any()], failures
+
+
+def why_unmarked(target: Target) -> str:
+    return f"has no labels for {target.name}, which takes {target.needs}. Add its scoring file."
 
 
 def label_nights(
@@ -148,14 +175,14 @@ def require_both_classes(nights: Sequence[LabelledNight], labels: str) -> None:
             )
 
 
-def require_labels_for(targets: Sequence[str], nights: Sequence[LabelledNight]) -> None:
+def require_labels_for(targets: Sequence[Target], nights: Sequence[LabelledNight]) -> None:
     """A target with fewer than two classes would only learn to repeat the one."""
     for target in targets:
-        seen = {code for one in nights for code in np.flatnonzero(one.target_labels(target).counts)}
-        if len(seen) < 2:
+        counts = (one.target_labels(target.name).counts for one in nights)
+        if len({code for own in counts for code in np.flatnonzero(own)}) < 2:
             raise SleepNetError(
-                f"The {len(nights)} training nights lack labels for {target}, which takes "
-                f"{TARGETS[target].needs}. Add such nights, or remove it from targets."
+                f"The {len(nights)} training nights lack labels for {target.name}, which takes "
+                f"{target.needs}. Add such nights, or remove it from targets."
             )
 
 

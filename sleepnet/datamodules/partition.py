@@ -5,18 +5,37 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from sleepnet.config.targets import name_of
 from sleepnet.datamodules.cohort import report_left_out
-from sleepnet.datamodules.labelled_night import LabelledNight, label_nights, with_placed_events
-from sleepnet.datamodules.splitters import Division, WithinPeople, people_to_validate
+from sleepnet.datamodules.labelled_night import (
+    LabelledNight,
+    is_marked_for,
+    label_nights,
+    marked_nights,
+    why_unmarked,
+    with_placed_events,
+)
+from sleepnet.datamodules.splitters import (
+    FEWEST_TO_TRAIN,
+    Division,
+    WithinPeople,
+    people_to_validate,
+)
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.night_counts import NightCounts
-from sleepnet.evaluation.references import PSEUDO, count_against, scorers_of, steps_only
+from sleepnet.evaluation.references import (
+    PSEUDO,
+    count_against,
+    count_further,
+    scorers_of,
+    steps_only,
+)
+from sleepnet.labels.expert import Expert
 from sleepnet.labels.labeller import (
     Labeller,
     fitted,
@@ -29,7 +48,7 @@ from sleepnet.recording import Epochs, Scoring
 from sleepnet.scoring.hypopnea_criteria import rule_for
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import EVENTS
+from sleepnet.targets import EVENTS, TARGETS, Target
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +62,16 @@ class Needs:
     sensors: tuple[str, ...]
     tolerates_missing: bool = True
     decides_minutes: bool = False  # whatever its labels are
-    targets: tuple[str, ...] = (EVENTS,)
+    target_table: tuple[Target, ...] = (TARGETS[EVENTS],)
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return tuple(target.name for target in self.target_table)
+
+    @property
+    def further(self) -> tuple[Target, ...]:
+        """Its targets other than events."""
+        return tuple(target for target in self.target_table if target.name != EVENTS)
 
     def usable(
         self, nights: Sequence[Night], *, is_trained: bool, wanted: Callable[[Night], bool] = bool
@@ -65,6 +93,7 @@ class Needs:
                 left_out[night.id] = f"{night.id}: {why}"
             elif not wanted(night):
                 why = "is not scored. Add its scoring file, or use labels=isolation_forest."
+                why = why if EVENTS in self.targets else why_unmarked(self.further[0])
                 left_out[night.id] = f"{night.id}: {why}"
         usable = [night for night in nights if night.id not in left_out]
         report_left_out(left_out, remaining=len(usable))
@@ -80,8 +109,9 @@ class Partition:
     """Labels a fold with a labeller that never sees its test people, and sets validators aside.
 
     `labelled` has the held-out nights' labels, and `reference` says whose all the labels are.
-    `examples` is what the network learns from: `train`, until self-training labels it anew, and if
-    it `learns_sleep` the `staged` nights, which have stages but no labels for events.
+    `examples` is what the network learns from: `train`, until self-training labels it anew, and the
+    `staged` nights, which have only a further target's labels. If `validate_staged`, some of those
+    are `staged_validation` instead. A model without events takes its first target's in their place.
     `placed` are the nights whose scorers gave only a figure, so that their labels are a model's.
     If it `places_events`, any minutes in `train` and `validation` have become events.
     `cross_fitted` pairs training nights with a model like this fold's that never saw them.
@@ -95,12 +125,19 @@ class Partition:
         labeller: Labeller,
         splitter: Any,
         validation: float | None,
-        by_minute: bool,
+        needs: Needs,
         by_database: bool = False,
-        learns_sleep: bool = False,
+        validate_staged: bool = True,
         place_events: bool | None = None,
     ) -> None:
         others, self.test = division
+        by_minute, self.first = needs.decides_minutes, needs.target_table[0]
+        label: Callable[[Sequence[Night]], tuple[list[LabelledNight], dict[str, str]]]
+        if self.first.name == EVENTS:
+            labeller = fitted(labeller, others)
+            label = partial(label_nights, labeller=labeller)
+        else:
+            labeller, label = Expert(by_night=False), partial(marked_nights, target=self.first)
         self.labels, self.within_people = (
             name_of("labels", labeller),
             isinstance(splitter, WithinPeople),
@@ -109,10 +146,9 @@ class Partition:
         self.placed = {one for one in (*others, *self.test) if places_events(labeller, one)}
         is_pseudo = reference_of(labeller) == PSEUDO or (others and self.placed >= {*others})
         self.reference = PSEUDO if is_pseudo else scorers_of(others)
-        labeller = fitted(labeller, others)
-        labelled, self.left_out = label_nights(others, labeller)
-        staged = [one for one in others if learns_sleep and labelled and one.id in self.left_out]
-        staged = [night for night in staged if night.scoring.stages is not None]
+        labelled, self.left_out = label(others)
+        staged = [one for one in others if labelled and one.id in self.left_out]
+        staged = [night for night in staged if is_marked_for(night, needs.targets)]
         for night in staged:
             del self.left_out[night.id]
         report_left_out(self.left_out, remaining=len(labelled))
@@ -130,6 +166,7 @@ class Partition:
             raise SleepNetError(
                 "data.place_events needs a network and a split by person. Remove it."
             )
+        share = _USUAL_VALIDATION if validation is None else validation
         if self.within_people:
             if by_minute:
                 # Dealing out seconds would put one and the same row of features on both sides.
@@ -137,22 +174,31 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
-            share = _USUAL_VALIDATION if validation is None else validation
             validators = people_to_validate(labelled, share, by_database=by_database)
             self.labelled = {one.night: one for one in labelled if one.night.person in validators}
             labelled = list(map(with_placed_events, labelled)) if self.places_events else labelled
             self.train = [one for one in labelled if one.night.person not in validators]
             self.validation = [one for one in labelled if one.night.person in validators]
-            tested, failures = label_nights(self.test, labeller)
-            scored = {night.id for night in self.test if night.scoring.has_apnea_labels}
+            tested, failures = label(self.test)
+            scored = {
+                night.id
+                for night in self.test
+                if self._is_scored(night) or is_marked_for(night, needs.targets)
+            }
             untestable = {name: why for name, why in failures.items() if name not in scored}
             report_left_out(untestable, remaining=len(self.test) - len(untestable))
             self.left_out |= untestable
         self.labelled |= {one.night: one for one in tested}
         validating = {one.night.person for one in self.validation}
         nothing = Epochs(np.empty(0, np.int8), self.train[0].epoch_s if self.train else 1)
-        self.staged = [
-            LabelledNight(one, nothing) for one in staged if one.person not in validating
+        unlabelled = [LabelledNight(one, nothing, classes=self.first.width) for one in staged]
+        spare = sorted({one.person for one in staged} - {one.night.person for one in labelled})
+        if validate_staged and len(spare) > FEWEST_TO_TRAIN and share:
+            places = np.linspace(0, len(spare), 2 * max(round(share * len(spare)), 1) + 1)[1::2]
+            validating |= {spare[int(place)] for place in places}
+        self.staged = [one for one in unlabelled if one.night.person not in validating]
+        self.staged_validation = [
+            one for one in unlabelled if validate_staged and one.night.person in validating
         ]
         self.examples: list[LabelledNight] = [*self.train, *self.staged]
         self.cross_fitted: list[tuple[LabelledNight, Any]] = []
@@ -169,12 +215,17 @@ class Partition:
 
     def nights(self, part: str) -> list[Night]:
         """Those of "train", "validation" or "test"."""
-        own = [*self.train, *self.staged] if part == "train" else self.validation
-        return self.test if part == "test" else [one.night for one in own]
+        if part == "test":
+            return self.test
+        is_train = part == "train"
+        own = self.train + self.staged if is_train else self.validation + self.staged_validation
+        return [one.night for one in own]
 
     @property
     def level(self) -> str:
-        """The step by which the test's main figures are counted."""
+        """The step by which the test's main figures are counted, or the first target's name."""
+        if self.first.name != EVENTS:
+            return self.first.name
         return "minutes" if self.fits_thresholds or self.train[0].epoch_s > 1 else "seconds"
 
     @cached_property
@@ -189,6 +240,8 @@ class Partition:
     def marks(self, night: Night, part: str) -> dict[str, Scoring | Epochs]:
         """What a held-out night can be measured against, by the name of the reference."""
         marks: dict[str, Scoring | Epochs] = {}
+        if self.first.name != EVENTS:
+            return marks
         is_placed = night in self.placed and self.reference != PSEUDO
         is_told = night.facts.scores_the_night and not self.within_people
         if self._is_scored(night) or (is_told and self.references[part] != PSEUDO):
@@ -205,8 +258,12 @@ class Partition:
                 found[part] = count_against(night, score, marks)
             elif part == "test":
                 found["pseudo_labels"] = count_against(night, score, marks, labels_only=True)
+        # Scorers may have marked a further target where nobody, or only a labeller, marked events.
+        if own := count_further(night, score, found.get(part)):
+            found[part] = own
         return {key: steps_only(one) if self.within_people else one for key, one in found.items()}
 
     def _is_scored(self, night: Night) -> bool:
         # The tested part of a divided night exists only as labels, since the rest was trained on.
-        return night.scoring.has_apnea_labels and not self.within_people
+        is_wanted = self.first.name == EVENTS and not self.within_people
+        return night.scoring.has_apnea_labels and is_wanted

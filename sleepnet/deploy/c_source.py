@@ -21,7 +21,7 @@ from sleepnet.scoring import clinical, desaturations, doubts, index, rhythm, sig
 from sleepnet.scoring.post_processing import PAUSE_S
 from sleepnet.scoring.sleep import EPOCH_S
 from sleepnet.scoring.summary import LEAST_HOURS
-from sleepnet.targets import KIND_CLASSES
+from sleepnet.targets import EVENTS, KIND_CLASSES, KINDS
 
 _GRAPH = "sleepnet_graph"
 _NOT_IN_SUMMARY = ("events", "event_kinds", "asleep")
@@ -36,11 +36,11 @@ def require_c_generator() -> None:
 
 def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[str, Any]) -> None:
     """The arithmetic comes from the graph, and the files around it from `templates`."""
-    further = {target.name: target.width for target in spec.target_table[1:]}
+    further = {target.name: target.width for target in spec.target_table if target.name != EVENTS}
     if lines := lines_of(step):
         kept, graphs = None, {f"sleepnet_stage{at}": one for at, one in enumerate(stages_of(step))}
     else:
-        graph, kept = _without_kept_rows(step, list(further))
+        graph, kept = _without_kept_rows(step, spec.has_events, list(further))
         graphs = {_GRAPH: graph}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sleepnet.deploy"),
@@ -57,6 +57,7 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
         "stages": {name: _ends_of(one.graph) for name, one in graphs.items()},
         "generated": [_generated(name, one) for name, one in graphs.items()],
         "further": further,
+        "sizes": further | {KINDS: "SLEEPNET_KINDS"},
         "kinds": [kind.value for kind in KIND_CLASSES],
         "vectors": json_ready(vectors),
         "tolerance": TOLERANCE,
@@ -68,6 +69,8 @@ def write_c(folder: Path, step: onnx.ModelProto, spec: Spec, vectors: Mapping[st
 
 def why_no_night(spec: Spec) -> str | None:
     """Why the C cannot score this model's nights in constant memory, if it cannot."""
+    if not spec.has_events:
+        return "it detects no apneas."
     if spec.rules.learned_from == "minutes":
         return "it learned from minutes, and placing its events takes the whole night."
     if spec.rules.smoothing:
@@ -105,7 +108,7 @@ def _ends_of(graph: onnx.GraphProto) -> dict[str, dict[str, list[int]]]:
 
 
 def _without_kept_rows(
-    step: onnx.ModelProto, further: Sequence[str]
+    step: onnx.ModelProto, has_events: bool, further: Sequence[str]
 ) -> tuple[onnx.ModelProto, range]:
     """A graph that gives only the state's new block and newest entries, and the rows left out.
 
@@ -117,7 +120,8 @@ def _without_kept_rows(
     bounds = makers[kept_rows].input[1:3]
     kept = range(*(onnx.numpy_helper.to_array(constants[name]).item() for name in bounds))
     extractor = onnx.utils.Extractor(onnx.shape_inference.infer_shapes(step))
-    return extractor.extract_model(["samples", "state"], ["probability", *new_rows, *further]), kept
+    outputs = [*["probability"] * has_events, *new_rows, *further]
+    return extractor.extract_model(["samples", "state"], outputs), kept
 
 
 def _generated(name: str, model: onnx.ModelProto) -> str:

@@ -1,7 +1,7 @@
 """What the files of an export say about themselves."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from torch.utils.flop_counter import FlopCounterMode
 from sleepnet.features.pipeline import Pipeline
 from sleepnet.models.checkpoints import description_of
 from sleepnet.models.network import WholeNight
-from sleepnet.recording import sensor_named
+from sleepnet.recording import SENSORS, Sensor
 from sleepnet.runtime.spec import Spec, TrainedOn
 from sleepnet.scoring.post_processing import PostProcessing
+from sleepnet.tables import Tables
 from sleepnet.training.run import Run
 
 
@@ -37,6 +38,8 @@ def describe_network(night: WholeNight, rules: PostProcessing, trained_on: Train
         delay_s=night.delay_s,
         hop_s=network.hop_s,
         targets=network.targets,
+        target_table=network.target_table,
+        read_beside=_read_beside(network.front_ends.tables, network.front_ends.sensors),
         raw_beats=any(part.mends_beats for part in network.front_ends.parts),
         tolerates_missing=network.tolerates_missing,
         standby=network.standby,
@@ -55,12 +58,17 @@ def describe_baseline(run: Run, model: onnx.ModelProto, pipeline: Pipeline) -> S
         pipeline=pipeline.to_dict(),
         sensors=tuple(
             replace(sensor, rate_hz=extractor.rate_hz(sensor.name) or sensor.rate_hz)
-            for sensor in map(sensor_named, extractor.sensors)
+            for sensor in run.tables.sensors_named(extractor.sensors).entries
         ),
+        read_beside=_read_beside(run.tables, extractor.sensors),
         past_s=extractor.past_s,
         delay_s=extractor.delay_s,
         tolerates_missing=extractor.tolerates_missing,
     )
+
+
+def _read_beside(tables: Tables, taken: Collection[str]) -> tuple[Sensor, ...]:
+    return tuple(x for x in tables.declared_sensors if x.name in SENSORS and x.name not in taken)
 
 
 def flops_per_hour(night: WholeNight) -> int:

@@ -219,16 +219,18 @@ def _network(
 def _for_apps(night: Graph, step: Graph, vectors: dict[str, Any], settings: Settings) -> list[str]:
     """Write beside two graphs all that follows from them: scoring, test vectors and C."""
     folder, notes = night.path.parent, list[str]()
-    write_graph(folder / SCORE_FILE, score_graph(night.spec), replace(night.spec, graph="score"))
-    nights, cases = night_vectors(night, np.array(vectors["samples"], np.float32))
-    vectors |= nights
-    for path in (folder / SCORE_FILE, write_ort_form(folder / SCORE_FILE)):
-        check_score(path, cases)
+    if night.spec.has_events:
+        score = folder / SCORE_FILE
+        write_graph(score, score_graph(night.spec), replace(night.spec, graph="score"))
+        nights, cases = night_vectors(night, np.array(vectors["samples"], np.float32))
+        vectors |= nights
+        for path in (score, write_ort_form(score)):
+            check_score(path, cases)
     write_vectors(folder, step.spec, vectors)
     if settings.target == "c":
         with _skipping("C", notes):
             write_c(folder / C_FOLDER, onnx.load(step.path), step.spec, vectors)
-            if reason := why_no_night(step.spec):
+            if step.spec.has_events and (reason := why_no_night(step.spec)):
                 notes.append(f"The C gives probabilities only: {reason} {SCORE_FILE} has the rest.")
     return notes
 

@@ -61,16 +61,17 @@ def _trace_of(form: WholeNight | Step | HoppingStep) -> _Trace:
     if isinstance(form, WholeNight):
         network = form.network
         inputs = {"samples": torch.zeros(2, 3 * network.hop_s, network.front_ends.width)}
-        outputs = ["probability", *network.targets[1:]]
+        outputs = [target.output for target in network.target_table]
         return _Trace("night", form, inputs, outputs, {0: Dim.DYNAMIC, 1: Dim.DYNAMIC})
     inputs = {"samples": torch.zeros(1, form.front_ends.width)}
+    first, *further = (target.output for target in form.targets)
     if isinstance(form, Step):
-        outputs = ["probability", "next_state", *form.targets[1:]]
+        outputs = [first, "next_state", *further]
         return _Trace("step", form, inputs | {"state": form.start()}, outputs)
     inputs[CLOCK] = torch.zeros(1, 1)
     for at, stage in enumerate(form.stages):
         inputs[f"line{at}"] = torch.zeros(stage.line.length, stage.line.width)
-    outputs = [*(f"entry{at}" for at in range(len(form.stages))), "probability", *form.targets[1:]]
+    outputs = [*(f"entry{at}" for at in range(len(form.stages))), first, *further]
     return _Trace("stages", SideBySide(form), inputs, outputs)
 
 

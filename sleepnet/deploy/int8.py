@@ -16,12 +16,14 @@ from sleepnet.deploy.graphs import cleaned
 from sleepnet.deploy.inputs import Stretch, blocks_of
 from sleepnet.deploy.latency import Latency
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
-from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.metrics import class_metrics, table_of
 from sleepnet.evaluation.references import scorers_of
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.runtime.engines import engine_for
 from sleepnet.runtime.graph import Graph, open_session
 from sleepnet.scoring.minutes import labels_of, lead_of, minute_labels, pool_minutes
+from sleepnet.scoring.sleep import Sleep, epoch_probability
+from sleepnet.scoring.target_scores import TargetScore, scored_codes
 from sleepnet.scratch import scratch_folder
 
 # Within these, int8 counts as about as good as fp32.
@@ -87,7 +89,8 @@ def report(
 
 def compare(fp32: Graph, int8: Graph, held_out: Sequence[Stretch]) -> dict[str, Any] | None:
     """Both graphs' decisions by the minute, against each other and any scorers' labels."""
-    minutes = [_minutes((fp32, int8), stretch) for stretch in held_out]
+    table = _minutes if fp32.spec.has_events else _mid_minutes
+    minutes = [table((fp32, int8), stretch) for stretch in held_out]
     truth, *chances = np.hstack([np.empty((5, 0)), *minutes])
     if not len(truth):
         return None
@@ -102,7 +105,8 @@ def compare(fp32: Graph, int8: Graph, held_out: Sequence[Stretch]) -> dict[str, 
     if (scored := truth != UNSCORED).any():
         comparison["reference"] = scorers_of([stretch.night for stretch in held_out])
         for precision, decisions in zip(("fp32", "int8"), decided, strict=True):
-            measures = decision_metrics(confusion_of(truth[scored], decisions[scored]))
+            classes = max(fp32.spec.target_table[0].width, 2)
+            measures = class_metrics(table_of(truth[scored], decisions[scored], classes))
             comparison[precision] = {name: float(measures[name]) for name in ("accuracy", "kappa")}
     return comparison
 
@@ -139,12 +143,35 @@ def _accuracy_in_words(comparison: dict[str, Any] | None) -> str:
     )
 
 
+def _seconds(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
+    """Each graph's probabilities of its first target."""
+    engines, blocks = [engine_for(one) for one in graphs], blocks_of([stretch], graphs[0].spec)
+    pieces = [[engine.push(block) for engine in engines] for block in blocks]
+    return np.hstack([*pieces, [engine.finish() for engine in engines]])
+
+
+def _mid_minutes(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
+    """As `_minutes` for a model without events, by its first target in each minute's middle."""
+    spec, night, seconds = graphs[0].spec, stretch.night, _seconds(graphs, stretch)
+    target = spec.target_table[0]
+    decided = [
+        TargetScore(target, own, spec.rules.for_target(target.name)).decided
+        if target.is_declared
+        else Sleep(epoch_probability(own), spec.rules.sleep_threshold).decided
+        for own in seconds
+    ]
+    truth = scored_codes(night.scoring, target.name, night.seconds)[
+        stretch.start_s : stretch.stop_s
+    ]
+    chances = seconds[..., 0] if target.classes else seconds
+    table = np.array([truth, *chances, *(one.per_second(len(truth)) for one in decided)])[:, 30::60]
+    return table[:, np.isfinite(table[1])]
+
+
 def _minutes(graphs: Sequence[Graph], stretch: Stretch) -> Floats:
     """For each valid minute: its label, each graph's probability, and each graph's decision."""
     spec, night = graphs[0].spec, stretch.night
-    engines = [engine_for(graph) for graph in graphs]
-    pieces = [[engine.push(block) for engine in engines] for block in blocks_of([stretch], spec)]
-    seconds = np.hstack([*pieces, [engine.finish() for engine in engines]])
+    seconds = _seconds(graphs, stretch)
     labels = labels_of(night.scoring, night.seconds)
     lead_s = lead_of(labels)
     chances = [pool_minutes(own, spec.rules.learned_from, lead_s) for own in seconds]

@@ -79,9 +79,7 @@ def one_step(graph: Graph, rows: Floats) -> Call:
     for row in rows[:, None]:
         inputs["samples"] = row
         inputs["state"] = graph.run(**inputs)[1]
-    return partial(
-        graph.session.run, ["probability", "next_state", *graph.spec.targets[1:]], inputs
-    )
+    return partial(graph.session.run, graph.outputs, inputs)
 
 
 def result_for(

@@ -25,7 +25,7 @@ def check_parity(night: WholeNight, graph: Graph, rows: Floats) -> list[dict[str
         samples = rows[: batch * seconds].reshape(batch, seconds, -1)
         outputs = night(torch.from_numpy(samples))
         expected = side_by_side(
-            [one.numpy() for one in (outputs if graph.spec.targets[1:] else [outputs])]
+            [one.numpy() for one in (outputs if isinstance(outputs, tuple) else [outputs])]
         )
         try:
             found = _answers(graph, samples)

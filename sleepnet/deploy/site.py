@@ -17,7 +17,7 @@ from sleepnet.runtime import out_of_distribution
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
-from sleepnet.scoring import doubts, index, night, screening, sleep
+from sleepnet.scoring import doubts, index, night_files, screening, sleep
 from sleepnet.signals.sampling import BEAT_TOLERANCE, GRID
 from sleepnet.targets import KINDS, TARGETS
 
@@ -62,6 +62,8 @@ def _graphs(path: Path) -> dict[str, Graph]:
         raise SleepNetError(f"{path}: its features are computed in Python. Use a network.")
     if path.suffix == ".ort":
         raise SleepNetError(f"{path}: the page reads ONNX. Give the .onnx file of the same name.")
+    if not spec.has_events:
+        raise SleepNetError(f"{path}: detects no apneas, which the page is for. Add that target.")
     usable = [name in _PAGE_SENSORS for name in spec.sensor_names]
     if not (any(usable) if spec.tolerates_missing else all(usable)):
         raise SleepNetError(
@@ -75,7 +77,7 @@ def _graphs(path: Path) -> dict[str, Graph]:
 def _settings(graphs: list[str]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
-        "summary_version": night.FORMAT_VERSION,
+        "summary_version": night_files.FORMAT_VERSION,
         "graphs": graphs,
         "score_graph": _SCORE_GRAPH,
         "sensors": {name: asdict(sensor) for name, sensor in SENSORS.items()},

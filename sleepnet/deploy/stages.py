@@ -64,7 +64,7 @@ def scheduled(side_by_side: onnx.ModelProto, step: HoppingStep) -> onnx.ModelPro
     first, *further = (
         (end.name, (Value(op, end.name), shape_of(end))) for end in graph.output[len(step.stages) :]
     )
-    add_nodes_for("probability", *step.targets[1:])
+    add_nodes_for(*(target.output for target in step.targets))
     return op.model("step", dict([first, ("next_state", (next_state, state_shape)), *further]))
 
 

@@ -12,7 +12,7 @@ from sleepnet.deploy.inputs import simulated_rows, with_faults
 from sleepnet.deploy.parity import TOLERANCE, stepped
 from sleepnet.files import json_ready, write_text
 from sleepnet.recording import Floats
-from sleepnet.runtime.engines import further_of
+from sleepnet.runtime.engines import by_target
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.spec import Spec
 
@@ -31,13 +31,12 @@ def network_vectors(night: Graph, step: Graph, int8: Graph | None) -> dict[str, 
         seconds += 1
     written = _shortened(with_faults(simulated_rows(spec, seconds), spec), _DIGITS)
     rows = written.astype(np.float32)
-    probability, *further = night.run(samples=rows[None])
-    steps = stepped(step, rows)
-    outputs = {"probability": probability[0], "step_probability": steps[:, 0]}
-    outputs |= {target: one[0] for target, one in zip(spec.targets[1:], further, strict=True)}
-    outputs |= {f"step_{target}": one for target, one in further_of(steps, spec).items()}
+    whole, steps = night.run(samples=rows[None]), by_target(stepped(step, rows), spec).values()
+    outputs: dict[str, Floats] = {}
+    for name, at_once, by_step in zip(spec.outputs, whole, steps, strict=True):
+        outputs |= {name: at_once[0], f"step_{name}": by_step}
     if int8 is not None:
-        outputs["int8_probability"] = int8.run(samples=rows[None])[0][0]
+        outputs[f"int8_{spec.outputs[0]}"] = int8.run(samples=rows[None])[0][0]
     inputs = {"state_shape": step.shape_of("state"), "samples": written}
     return inputs | {name: _shortened(values, 7) for name, values in outputs.items()}
 

@@ -1,14 +1,14 @@
 """One night against its reference, as a few kilobytes of counts that add up over nights."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
-from sleepnet.evaluation.target_counts import count_targets
+from sleepnet.evaluation.target_counts import classes_of, count_targets
 from sleepnet.files import json_ready
 from sleepnet.recording import UNSCORED, Epochs, EventKind, Facts, Floats, Scoring
 from sleepnet.scoring import clinical
@@ -43,12 +43,21 @@ _RANK_EDGES = np.linspace(-10, 10, 255)
 
 @dataclass(frozen=True, eq=False)
 class NightCounts:
-    """`counts` has a table for each comparison that the reference allows; `figures` is its row."""
+    """`counts` has a table for each comparison that the reference allows; `figures` is its row.
+
+    `classes` names the rows of each declared target's table.
+    """
 
     night: str
     person: str
     counts: dict[str, Counts]
     figures: dict[str, Any]
+    classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def with_targets(self, score: NightScore, scoring: Scoring) -> "NightCounts":
+        """With the tables of the further targets that the scorers marked."""
+        classes = classes_of(one.target for one in score.targets.values())
+        return replace(self, counts=self.counts | count_targets(score, scoring), classes=classes)
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(asdict(self))
@@ -59,7 +68,8 @@ class NightCounts:
             level: {name: np.array(values) for name, values in table.items()}
             for level, table in stored["counts"].items()
         }
-        return cls(stored["night"], stored["person"], counts, dict(stored["figures"]))
+        figures, classes = dict(stored["figures"]), stored.get("classes", {})
+        return cls(stored["night"], stored["person"], counts, figures, classes)
 
 
 def scoring_of(labels: Epochs, *, stages: Epochs | None = None) -> Scoring:
@@ -84,8 +94,16 @@ def count_night(
     facts, seconds = facts or Facts(), len(score.probability)
     scoring = reference if isinstance(reference, Scoring) else scoring_of(reference)
     labels = labels_of(reference, seconds) if isinstance(reference, Scoring) else reference
-    if labels is None and not facts.scores_the_night:
-        raise SleepNetError(f"{night}: no apneas are scored. Add its scoring file.")
+    counted = NightCounts(night, person, {}, {})
+    counted = counted.with_targets(score, scoring) if isinstance(reference, Scoring) else counted
+    if not score.has_events or (labels is None and not facts.scores_the_night):
+        if counted.counts:
+            return counted
+        what = "no apneas are" if score.has_events else "none of the model's targets is"
+        raise SleepNetError(
+            f"{night}: {what} scored. Add its scoring file"
+            f"{', or its AHI in a manifest' * score.has_events}, or use predict."
+        )
     # The scorers' figure for the night outranks a count of a labeller's events.
     is_told = facts.scores_the_night and not isinstance(reference, Scoring)
     bounds = scorers_index(Scoring() if is_told else scoring, facts, seconds)
@@ -93,9 +111,9 @@ def count_night(
     figures |= {"index_by_scorers": True} if is_told else {}
     if isinstance(reference, Scoring):
         figures |= {"rule": str(reference.rule)} if reference.events is not None else {}
-        counts |= count_targets(score, reference)
+    counts |= counted.counts
     if labels is None:
-        return NightCounts(night, person, counts, figures)
+        return replace(counted, counts=counts, figures=figures)
 
     marked_minutes = scoring.minutes or labels
     minutes, chances = paired_minutes(marked_minutes, score.probability, score.rules)
@@ -117,7 +135,7 @@ def count_night(
         figures["apnea_minutes_per_hour"] = float(estimate)
         figures["reference_apnea_minutes_per_hour"] = float(truth)
         counts["apnea_minutes_per_hour"] = {"sums": paired_sums(estimate, truth)}
-    return NightCounts(night, person, counts, figures)
+    return replace(counted, counts=counts, figures=figures)
 
 
 def scorers_index(
@@ -134,7 +152,7 @@ def scorers_index(
     marked, doubtful = map(spans_of_events, (events, scoring.doubtful_events))
     asleep, index = _scored_sleep(scoring, seconds), facts.ahi
     if scoring.events is not None and (index is None or (asleep is not None and not len(doubtful))):
-        counted = np.ones(seconds, bool) if asleep is None else asleep
+        counted = scoring.seen(seconds) & (True if asleep is None else asleep)
         if (index := per_hour(marked, counted)) is not None:
             return index, index + (per_hour(doubtful, counted) or 0)
     elif index is None and facts.events is not None:

@@ -48,6 +48,15 @@ def count_against(
     return counted
 
 
+def count_further(
+    night: Night, scored: NightScore, counted: NightCounts | None
+) -> NightCounts | None:
+    """Any `counted` so far, with the further targets that the night's scorers marked."""
+    empty = NightCounts(night.id, night.person, {}, {"database": night.database})
+    own = (counted or empty).with_targets(scored, night.scoring)
+    return own if counted or own.counts else None
+
+
 def steps_only(whole: NightCounts) -> NightCounts:
     """For a night that is tested only in part, which has no events or index to compare."""
     counts = {level: table for level, table in whole.counts.items() if level in _STEPS}
@@ -61,7 +70,8 @@ def figures(report: Mapping[str, Any] | None, part: str, level: str) -> dict[str
     named["event_f1"] = (report.get("events") or {}).get("f1")
     named["index_error"] = (report.get("index") or {}).get("mean_absolute_error")
     named["index_coverage"] = (report.get("index_interval") or {}).get("coverage")
-    named |= {f"{level}_kappa": (report.get(level) or {}).get("kappa") for level in CLASSES}
+    for target in (*CLASSES, *report.get("targets", ())):
+        named |= {f"{target}_{x}": (report.get(target) or {}).get(x) for x in ("kappa", "f1")}
     return {f"{part}/{name}": float(value) for name, value in named.items() if value is not None}
 
 

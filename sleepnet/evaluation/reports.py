@@ -45,11 +45,13 @@ def evaluate(
     count = len({night.night for night in nights})  # folds of minutes count a night once each
     report: dict[str, Any] = {"reference": reference, "nights": count, "people": len(people)}
     report["index_reference"] = "scorers" if is_told else reference
-    for level in LEVELS:
+    declared = {name: classes for night in nights for name, classes in night.classes.items()}
+    report |= {"targets": [*declared]} if declared else {}
+    for level in (*LEVELS, *declared):
         tables = [levels[level] for levels in people.values() if level in levels]
         report[level] = _level(tables, reference, resamples, seed) if tables else None
-        if report[level] and level in CLASSES:
-            report[level]["classes"] = CLASSES[level]
+        if report[level] and (classes := CLASSES.get(level) or declared.get(level)):
+            report[level]["classes"] = classes
     rules = sorted({night.figures["rule"] for night in nights if "rule" in night.figures})
     report["rule"] = "; ".join(rules) or None
     report["severity"] = _severity(nights)
@@ -76,10 +78,9 @@ def _added(total: Counts, counts: Counts) -> Counts:
 
 
 def _measures(counts: Counts, reference: str) -> metrics.Measures:
-    if "events" in counts:
-        return metrics.event_metrics(counts["events"])
-    if "classes" in counts:
-        return metrics.class_metrics(counts["classes"])
+    if "events" in counts or "classes" in counts:
+        by_class = metrics.class_metrics(counts["classes"]) if "classes" in counts else {}
+        return by_class | (metrics.event_metrics(counts["events"]) if "events" in counts else {})
     if "sums" in counts:
         return metrics.paired_metrics(counts["sums"])
     if "held" in counts:
@@ -94,10 +95,13 @@ def _measures(counts: Counts, reference: str) -> metrics.Measures:
 
 
 def _sizes(counts: Counts) -> dict[str, Any]:
+    sizes: dict[str, Any] = {}
     if "events" in counts:
-        return dict(zip(("matched", "found", "marked"), counts["events"].astype(int), strict=True))
+        sizes |= zip(("matched", "found", "marked"), counts["events"].astype(int), strict=True)
     if "classes" in counts:
-        return {"count": int(counts["classes"].sum()), "confusion": counts["classes"].astype(int)}
+        sizes |= {"count": int(counts["classes"].sum()), "confusion": counts["classes"].astype(int)}
+    if sizes:
+        return sizes
     if "confusion" not in counts:
         [by_night] = counts.values()
         return {"count": int(by_night[0])}

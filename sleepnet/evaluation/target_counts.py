@@ -1,6 +1,6 @@
-"""Counts of agreement on the kinds of events and on sleep. Rows are the reference's classes."""
+"""Counts of agreement on each target other than events. Rows are the reference's classes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from sleepnet.evaluation.metrics import paired_sums, table_of
 from sleepnet.recording import Epochs, Event, EventKind, Floats, Scoring
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.sleep import EPOCH_S, Sleep, scored_sleep
-from sleepnet.scoring.spans import matches, spans_of_events
-from sleepnet.targets import KIND_CLASSES
+from sleepnet.scoring.spans import count_matches, matches, runs, spans_of_events, touching
+from sleepnet.scoring.target_scores import TargetScore, scored_codes
+from sleepnet.targets import KIND_CLASSES, Target
 
 Levels = dict[str, dict[str, Floats]]
 CLASSES = {
@@ -20,9 +21,30 @@ CLASSES = {
 
 
 def count_targets(score: NightScore, scoring: Scoring) -> Levels:
-    """For whichever of the kinds and sleep the model gives."""
+    """For whichever of them the model gives, and the scorers marked."""
     kinds = count_kinds(score.events, scoring.respiratory_events) if score.has_kinds else {}
-    return kinds | (count_sleep(score.sleep, scoring.stages) if score.sleep else {})
+    counts = kinds | (count_sleep(score.sleep, scoring.stages) if score.sleep else {})
+    for own in score.targets.values():
+        counts |= count_declared(own, scoring)
+    return counts
+
+
+def classes_of(targets: Iterable[Target]) -> dict[str, tuple[str, ...]]:
+    """The names of the rows of each declared target's table."""
+    return {one.name: one.classes or ("no", "yes") for one in targets}
+
+
+def count_declared(score: TargetScore, scoring: Scoring) -> Levels:
+    """Over the epochs, or the seconds, that both judged. Spans are also matched, as events are."""
+    ours, step, target = score.decided.values, int(score.decided.epoch_s), score.target
+    theirs = scored_codes(scoring, target.name, len(ours) * step)[step // 2 :: step]
+    if not (both := (ours >= 0) & (theirs >= 0)).any():
+        return {}
+    counts = {"classes": table_of(theirs[both], ours[both], max(target.width, 2))}
+    if not target.classes:
+        found, marked = touching(score.spans, theirs >= 0), runs(theirs == 1)
+        counts["events"] = np.array([count_matches(found, marked), len(found), len(marked)], float)
+    return {target.name: counts}
 
 
 def count_kinds(found: Sequence[Event], marked: Sequence[Event]) -> Levels:

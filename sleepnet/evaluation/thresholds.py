@@ -98,7 +98,7 @@ def _fit_minutes(rules: PostProcessing, nights: Pairs) -> PostProcessing:
             decided = candidate.decide_pooled(probability)
             confusions[row] += confusion_of(labels[known], decided[known])
     kappas = decision_metrics(confusions)["kappa"]
-    return replace(rules, minute_threshold=_middle_of_best(_MINUTE_THRESHOLDS, kappas))
+    return replace(rules, minute_threshold=middle_of_best(_MINUTE_THRESHOLDS, kappas))
 
 
 def _fit_events(rules: PostProcessing, nights: Pairs, keep_count: bool) -> PostProcessing:
@@ -118,7 +118,7 @@ def _fit_count(rules: PostProcessing, nights: Sequence[tuple[Floats, Bounds]]) -
         found = [len(one.find_events(probability)) for one in candidates]
         counts = 3600 * np.array(found) / np.isfinite(probability).sum()
         errors += (np.sqrt(counts) - np.sqrt(counts.clip(*bounds))) ** 2
-    return _with_thresholds(rules, _middle_of_best(_COUNT_THRESHOLDS, 1 / (errors + 1e-9)), 0)
+    return _with_thresholds(rules, middle_of_best(_COUNT_THRESHOLDS, 1 / (errors + 1e-9)), 0)
 
 
 def _best_of(
@@ -149,7 +149,7 @@ def _best_of(
         # Where no threshold comes near the count, F1 alone is still a guide.
         scores = charged if charged.max() > 0 else scores
     row, place = np.unravel_index(scores.max(axis=-1).argmax(), scores.shape[:2])
-    return _with_thresholds(shapes[place], _middle_of_best(onsets, scores[row, place]), drops[row])
+    return _with_thresholds(shapes[place], middle_of_best(onsets, scores[row, place]), drops[row])
 
 
 def _with_thresholds(rules: PostProcessing, onset: float, drop: float) -> PostProcessing:
@@ -157,7 +157,7 @@ def _with_thresholds(rules: PostProcessing, onset: float, drop: float) -> PostPr
     return replace(rules, second_threshold=onset, minute_threshold=onset, offset_threshold=offset)
 
 
-def _middle_of_best(thresholds: Sequence[float], scores: Floats) -> float:
+def middle_of_best(thresholds: Sequence[float], scores: Floats) -> float:
     """On a few people the peak is noise, and the middle of the plateau carries over better."""
     scores = np.nan_to_num(scores)
     if scores.max() <= 0:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.metrics import class_metrics, confusion_of
 from sleepnet.evaluation.night_counts import paired_minutes
 from sleepnet.evaluation.references import PSEUDO, best_reference
-from sleepnet.experiments.target_ablation import worth_by_target
+from sleepnet.experiments.target_ablation import target_tables, worth_by_target
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.minutes import labels_of, lead_of
+from sleepnet.targets import EVENTS
 from sleepnet.training.run import Run, with_best_reference
 
 Sensors = tuple[str, ...]
@@ -48,17 +49,33 @@ class Ablation:
         return total
 
 
+class TargetAblation:
+    """The same for a network without events, on its first target."""
+
+    def __init__(self, run: Run, part: str) -> None:
+        self.run, self.network, self.nights = run, run.module().network, run.nights(part)
+        self.confusion = cache(self._confusion)
+
+    def _confusion(self, kept: Sensors) -> Floats:
+        removed = set(self.run.sensors) - set(kept)
+        tables = target_tables(self.network, self.nights, self.run.rules, removed)
+        return tables[self.network.targets[0]]
+
+
 def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
     """Weights and losses on test people, a value a run, and the smallest set that is enough.
 
     The set is chosen on validation people where the runs have them.
     """
-    sensors = runs[0].sensors
+    sensors, target = runs[0].sensors, runs[0].config["targets"][0]
+    ablation_of = Ablation if target == EVENTS else TargetAblation
     for run in runs:
         if not run.is_network:
             raise SleepNetError(f"{run.folder}: is a classical model. Give a network's run.")
-        if run.sensors != sensors:
-            raise SleepNetError(f"{run.folder}: has other sensors than {runs[0].folder}. Give one.")
+        if (run.sensors, run.config["targets"][0]) != (sensors, target):
+            raise SleepNetError(
+                f"{run.folder}: has other sensors or targets than {runs[0].folder}. Give one."
+            )
         if not run.metrics["test"] or run.within_people:
             raise SleepNetError(f"{run.folder}: has no test people. Train with split=holdout.")
     if not _with_minutes(runs, "test"):
@@ -68,16 +85,14 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
         )
     targets = worth_by_target(runs)
     reference, runs = with_best_reference(_with_minutes(runs, "test"), "test")
-    test = [Ablation(run, "test") for run in runs]
+    test = [ablation_of(run, "test") for run in runs]
     _, validated = with_best_reference(_with_minutes(runs, "validation"), "validation")
-    choosing = [Ablation(run, "validation") for run in validated] or test
+    choosing = [ablation_of(run, "validation") for run in validated] or test
     weights = [run.metrics["sensor_weights"] for run in runs if "sensor_weights" in run.metrics]
     names = {"accuracy": "agreement" if reference == PSEUDO else "accuracy", "kappa": "kappa"}
 
-    def measures(ablations: Sequence[Ablation], kept: Sensors) -> dict[str, float]:
-        found = decision_metrics(
-            np.sum([ablation.confusion(kept) for ablation in ablations], axis=0)
-        )
+    def measures(ablations: Sequence[Ablation | TargetAblation], kept: Sensors) -> dict[str, float]:
+        found = class_metrics(np.sum([ablation.confusion(kept) for ablation in ablations], axis=0))
         return {shown: float(found[name]) for name, shown in names.items()}
 
     def row(sensor: str) -> dict[str, Any]:
@@ -105,6 +120,7 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "reference": reference,
         "runs": len(runs),
+        "target": target,
         "all_sensors": measures(test, sensors),
         "sensors": {sensor: row(sensor) for sensor in sensors},
         "smallest_set": {
@@ -117,7 +133,9 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
 
 
 def _with_minutes(runs: Sequence[Run], part: str) -> list[Run]:
-    return [run for run in runs if (run.metrics[part] or {}).get("minutes")]
+    """Or, without events, with marks of their first target."""
+    level = "minutes" if (first := runs[0].config["targets"][0]) == EVENTS else first
+    return [run for run in runs if (run.metrics[part] or {}).get(level)]
 
 
 def _without(sensors: Sensors, removed: str) -> Sensors:

@@ -18,6 +18,7 @@ from sleepnet.experiments import OBJECTIVES, statistics
 from sleepnet.experiments.cautions import cautions
 from sleepnet.experiments.measures import BY_NIGHT, interval_of, reference_of, value_of
 from sleepnet.experiments.results import Result, find_results, ranked
+from sleepnet.migrations.runs import network_of
 from sleepnet.outputs import Output
 from sleepnet.report.comparison_page import write_comparison_page
 from sleepnet.report.comparison_plots import COSTS, merits
@@ -65,7 +66,8 @@ def _costs(results: Sequence[Result]) -> list[dict[str, Any]]:
     keys = []
     for result in tqdm(results, "Timing", unit="run", disable=None, leave=False):
         first = result.first
-        shape = json.dumps([first.config["model"] | {"training": None}, first.sensors])
+        model = network_of(first.config) | {"training": None}
+        shape = json.dumps([model, first.sensors, first.config["targets"], first.tables.to_dict()])
         keys.append(key := shape if first.is_network else str(first.folder))
         try:
             probes[key] = probes.get(key) or probe_of(first.folder)
@@ -129,6 +131,7 @@ def _difference(result: Result, leader: Result) -> Difference | None:
         [side["confusion"] for side in pair]
         for pair in counts
         if all(side and side["count"] for side in pair)
+        and len({len(side["confusion"]) for side in pair}) == 1
     ]
     return statistics.paired_difference(*zip(*pairs, strict=True)) if pairs else None
 

@@ -24,8 +24,9 @@ from sleepnet.features.windows import Windows
 from sleepnet.labels.isolation_forest_raw import RawForest
 from sleepnet.labels.labeller import fitted
 from sleepnet.outputs import Output
-from sleepnet.recording import sensors_named
+from sleepnet.recording import SENSORS
 from sleepnet.report import explore_plots, style
+from sleepnet.tables import ChosenSensors
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,12 @@ class Exploration:
     def draw(self) -> list[Path]:
         """Returns the files."""
         folder, sets = Path(str(self.out)), self.sensor_sets or []
-        chosen = list(map(sensors_named, [sets] if sets and isinstance(sets[0], str) else sets))  # type: ignore[arg-type]
+        chosen = list(
+            map(
+                self.data.tables().sensors_named,
+                [sets] if sets and isinstance(sets[0], str) else sets,
+            )
+        )  # type: ignore[arg-type]
         output = Output(folder, "exploration")
         output.require_free(["class_balance.png"], overwrite=self.overwrite)
         if output.files() and not self.overwrite:
@@ -77,12 +83,12 @@ class Exploration:
 
 
 def _usual_sets(cohort: Cohort) -> list[tuple[str, ...]]:
-    """The thesis's four sets, as far as the nights have them."""
+    """The thesis's four sets, as far as the nights have them, and each declared sensor."""
     usual = cohort.usual_sensors()
     sets = [
         usual,
         tuple(sensor for sensor in usual if sensor != "spo2"),
-        *((sensor,) for sensor in ("spo2", "snore") if sensor in usual),
+        *((sensor,) for sensor in usual if sensor in ("spo2", "snore") or sensor not in SENSORS),
     ]
     return [sensors for sensors in dict.fromkeys(sets) if sensors]
 
@@ -95,7 +101,11 @@ def _windows(
             f"No night has all of {', '.join(sensors)}. Change sensor_sets or data.channels."
         )
     examples = draw_examples(
-        having, Windows(sensors), most_rows=asked.windows, balanced=True, seed=asked.seed
+        having,
+        Windows(ChosenSensors(sensors, having[0].night.tables)),
+        most_rows=asked.windows,
+        balanced=True,
+        seed=asked.seed,
     )
     title = f"{len(examples.labels):,} windows of {', '.join(sensors)} ({source})"
     return explore_plots.draw_projections(project(examples, seed=asked.seed), title)

@@ -16,12 +16,13 @@ from sleepnet.evaluation import references
 from sleepnet.files import sha256
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, fitted, is_by_scorers, rule_of
-from sleepnet.recording import Epochs, Recording, sensor_named
+from sleepnet.recording import Epochs, Recording
 from sleepnet.runtime.night_output import night_output
 from sleepnet.scoring.agreement import described
 from sleepnet.scoring.kinds import by_kinds
 from sleepnet.scoring.minutes import as_probability, is_by_minute, lead_of, minute_labels
-from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.night_files import write_night
 from sleepnet.scoring.pipeline import ModelOutput, ScoringPipeline, warnings_of
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.summary import not_awake_seconds
@@ -112,9 +113,9 @@ def _draw(night: Night, recording: Recording, score: NightScore, folder: Path, n
 
     traces = [
         trace(sensor.name, night.readings.track(sensor.name))
-        if sensor.slow or sensor.end_tidal_s
+        if sensor.rate_hz == 1 or sensor.end_tidal_s
         else trace(f"{sensor.name} amplitude", night.levels(sensor.name)[:, 0] ** 2)
-        for sensor in map(sensor_named, night.sensors)
+        for sensor in (night.tables.sensors[name] for name in night.sensors)
         if not sensor.has_beats
     ]
     figure = draw_night(

@@ -10,10 +10,19 @@ from sleepnet.config.arguments import accepted, parameters_of
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.errors import SleepNetError
-from sleepnet.experiments.resolve import Node, TrainerSettings, TrainSettings, part_factory
+from sleepnet.experiments.resolve import (
+    Node,
+    TrainerSettings,
+    TrainSettings,
+    declared_in,
+    part_factory,
+)
+from sleepnet.migrations.runs import network_of
 from sleepnet.models.checkpoints import build_network
 from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import SCHEDULE_LENGTHS, DetectorModule
+from sleepnet.models.network import Network
+from sleepnet.targets import EVENTS
 from sleepnet.training.run import Run
 
 NewModule = Callable[[SleepDataModule], EvaluatedModule]
@@ -43,13 +52,22 @@ def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
 
     if start:
         return lambda data: fine_tuned(start)
-    if sensors := settings.sensors or _trial_sensors(settings.model):
-        build_network(settings.model, sensors)
+    node = network_of(vars(settings))
+
+    def built(sensors: Sequence[str]) -> Network:
+        if spare := sorted((settings.front_ends or {}).keys() - {*sensors}):
+            raise SleepNetError(
+                f"front_ends.{spare[0]} is not among the sensors. Add or remove it."
+            )
+        return build_network(node, sensors)
+
+    if names := settings.sensors or _trial_sensors(node):
+        built(declared_in(settings.data, settings.split).sensors_named(names))
 
     def untrained(data: SleepDataModule) -> DetectorModule:
         sensors = data.sensors  # which may read the nights, and so draw random numbers
         torch.manual_seed(settings.seed)
-        network = build_network(settings.model, sensors)
+        network = built(sensors)
         return DetectorModule(network, loss=_loss(settings.loss), **options)
 
     return untrained
@@ -66,7 +84,8 @@ def baseline_factory(settings: TrainSettings) -> NewModule:
     unused = [key for key, usual in groups if getattr(settings, key) != presets(key)[usual]]
     unused += [f"trainer.{key}" for key in settings.trainer if not hasattr(TrainerSettings, key)]
     unused += ["trainer.max_steps"] * (settings.trainer["max_steps"] not in (None, -1))
-    unused += ["further targets"] * (len(settings.targets) > 1)
+    unused += ["further targets"] * ([*settings.targets] != [EVENTS])
+    unused += ["front_ends"] * bool(settings.front_ends)
     if unused:
         raise SleepNetError(f"{lead}, so it has no {unused[0]}. Remove that setting.")
 
@@ -81,7 +100,11 @@ def _trial_sensors(model: Node) -> Sequence[str] | None:
     """Sensors with which to try the network, while the nights' own are not yet known."""
     if isinstance(by_hand := model.get("sensor_weights"), dict):
         return list(by_hand)
-    return ("spo2", "pulse") if preset_of("model", model[TARGET]) else None
+    return (
+        (*(model.get("front_ends") or ("spo2", "pulse")),)
+        if preset_of("model", model[TARGET])
+        else None
+    )
 
 
 def _loss(node: Node) -> Callable[[Tensor, Tensor], Tensor]:

@@ -29,13 +29,14 @@ from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets,
 from sleepnet.datamodules.cohort import data_paths
 from sleepnet.errors import SleepNetError
 from sleepnet.files import check_version
+from sleepnet.io.cohorts.layout import Cohorts, tables_of
 from sleepnet.io.cohorts.preset import BUILT_IN
 from sleepnet.migrations.runs import CONFIG_VERSION, keep_former_defaults
 from sleepnet.models import checkpoints
 from sleepnet.models.network import Network
 from sleepnet.models.training_config import TrainingConfig
-from sleepnet.recording import sensors_named
-from sleepnet.targets import EVENTS, targets_named
+from sleepnet.tables import Tables
+from sleepnet.targets import EVENTS
 from sleepnet.training import run
 
 Node = Mapping[str, Any]
@@ -65,6 +66,7 @@ class TrainSettings:
     logger: Node | None = None
     sensors: Sequence[str] | str | None = None
     targets: Sequence[str] | str = (EVENTS,)
+    front_ends: Node | None = None
     seed: Seed = 0
     smoothing: bool = False
     self_training: Whole = 0
@@ -100,10 +102,8 @@ def resolve_config(config: Config) -> Config:
     }
     for group in NAMED_GROUPS:
         resolve_class(config[group], group)
-    if config["sensors"] is not None:
-        config["sensors"] = list(sensors_named(config["sensors"]))
-    config["targets"] = list(targets_named(config["targets"]))
     _resolve_paths(config)
+    _resolve_names(config)
     if config["fine_tune"] is not None:
         _resolve_fine_tuning(config)
     config["callbacks"] = _by_name(config["callbacks"], "callbacks")
@@ -190,6 +190,36 @@ def _resolve_paths(config: Config) -> None:
         raise SleepNetError(f"{config['out']}: holds the nights. Choose another out.")
 
 
+def declared_in(data: Node, split: Node) -> Tables:
+    """What the datasets of these settings declare."""
+    check_value("data.cohort", data.get("cohort"), Cohorts)
+    paths = [*data_paths(data.get("path")), *data_paths(split.get("test_path"))]
+    return tables_of(paths, data.get("cohort"))
+
+
+def _resolve_names(config: Config) -> None:
+    """Those of sensors and targets. A model without events learns from scorers' marks alone."""
+    tables = declared_in(config["data"], config["split"])
+    if config["sensors"] is not None:
+        config["sensors"] = list(tables.sensors_named(config["sensors"]))
+    front_ends = (config["front_ends"] or {}).items()
+    config["front_ends"] = {tables.sensors_named(name)[0]: one for name, one in front_ends if one}
+    first, *_ = targets = tables.targets_named(config["targets"])
+    config["targets"] = [target.name for target in targets]
+    if first.name == EVENTS:
+        return
+    if config["labels"] == presets("labels")["isolation_forest"]:
+        config["labels"] = dict(presets("labels")["expert"])
+    unused = {
+        "labels": config["labels"] != presets("labels")["expert"],
+        "self_training": config["self_training"],
+        "data.place_events": config["data"].get("place_events"),
+        "loss": first.classes and config["loss"] != presets("loss")["bce"],
+    }
+    if key := next((key for key, is_set in unused.items() if is_set), None):
+        raise SleepNetError(f"{key} acts only on events. Remove it, or add events to targets.")
+
+
 def _absolute_cohort(cohort: Any) -> Any:
     """A cohort file's absolute path, so that the run opens from any folder."""
     if isinstance(cohort, list):
@@ -226,7 +256,10 @@ def _resolve_fine_tuning(config: Config) -> None:
                 f"{start.folder}: fine-tuning keeps its network, so model.{key} cannot change. "
                 "Remove that setting, or the experiment that sets it."
             )
+    if config["front_ends"] not in ({}, start.config["front_ends"]):
+        raise SleepNetError(f"{start.folder}: fine-tuning keeps its front ends. Remove front_ends.")
     config["model"] = kept | {"training": asked["training"]}
+    config["front_ends"] = start.config["front_ends"]
     config["sensors"] = list(start.sensors)
     if config["targets"] == [EVENTS]:
         config["targets"] = start.config["targets"]

@@ -6,24 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from sleepnet.evaluation.metrics import decision_metrics
+from sleepnet.evaluation.metrics import class_metrics
 from sleepnet.report.standing import Difference, Interval
 
 
 def paired_difference(ours: ArrayLike, theirs: ArrayLike, *, resamples: int = 2000) -> Difference:
-    """From two runs' confusion matrices, [people, 2, 2]. The interval is a paired bootstrap's 95%.
+    """From two runs' confusion matrices, by person. The interval is a paired bootstrap's 95%.
 
     Kappa is pooled over people, since it is undefined for one who has no apnea.
     """
     both = np.array([ours, theirs], dtype=float)
     people = both.shape[1]
     draws = np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), resamples)
-    resampled = np.subtract(*decision_metrics(np.einsum("dp,rpij->rdij", draws, both))["kappa"])
+    resampled = np.subtract(*class_metrics(np.einsum("dp,rpij->rdij", draws, both))["kappa"])
     resampled = resampled[np.isfinite(resampled)]
     has_spread = people > 1 and len(resampled) > 0
     return Difference(
-        by_person=np.subtract(*decision_metrics(both)["accuracy"]).tolist(),
-        kappa=float(np.subtract(*decision_metrics(both.sum(axis=1))["kappa"])),
+        by_person=np.subtract(*class_metrics(both)["accuracy"]).tolist(),
+        kappa=float(np.subtract(*class_metrics(both.sum(axis=1))["kappa"])),
         interval=tuple(np.percentile(resampled, (2.5, 97.5)).tolist()) if has_spread else None,
     )
 

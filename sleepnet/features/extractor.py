@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sleepnet.features.pieces import cut, join
-from sleepnet.recording import Floats, Recording
+from sleepnet.recording import Floats, Recording, Sensor
 from sleepnet.signals.sampling import sample
+from sleepnet.tables import ChosenSensors
 
 _BLOCK_S = 300
 
@@ -29,6 +30,10 @@ class Extractor(ABC):
     past_s: ClassVar[int] = 0
     delay_s: ClassVar[int | None] = None
     tolerates_missing: ClassVar[bool] = False
+
+    @property
+    def entries(self) -> tuple[Sensor, ...]:
+        return ChosenSensors(self.sensors).entries
 
     @property
     @abstractmethod
@@ -74,13 +79,14 @@ class Memory:
 
 
 def loudness(
-    recording: Recording, sensor: str, start_s: int, stop_s: int, *, rate_hz: int = 1
+    recording: Recording, sensor: Sensor | str, start_s: int, stop_s: int, *, rate_hz: int = 1
 ) -> Floats:
-    """A fast sensor's standard deviation, `rate_hz` times a second, read a block at a time."""
-    parts = [np.empty(0)]
+    """A fast sensor's standard deviation, `rate_hz` times a second, for any channels apart."""
+    entry = recording.sensor_table[sensor] if isinstance(sensor, str) else sensor
+    parts = [np.empty((0, *entry.shape[1:]))]
     for first_s in range(start_s, stop_s, _BLOCK_S):
         samples = sample(recording, sensor, start_s=first_s, stop_s=min(first_s + _BLOCK_S, stop_s))
-        parts.append(samples.reshape(len(samples) * rate_hz, -1).std(axis=1, dtype=float))
+        parts.append(samples.reshape(len(samples) * rate_hz, *entry.shape).std(axis=1, dtype=float))
     return np.concatenate(parts)
 
 

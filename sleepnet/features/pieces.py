@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.recording import Beats, Recording, Signal, sensor_named
+from sleepnet.recording import SENSORS, Beats, Recording, Signal
 
 
 def cut(recording: Recording, sensors: Sequence[str], start_s: float, stop_s: float) -> Recording:
@@ -35,10 +35,10 @@ def join(earlier: Recording, later: Recording) -> Recording:
     """One piece after another. Samples that never came between them are invalid."""
     if later.duration_s < earlier.duration_s:
         raise SleepNetError(f"{later.id}: a piece ends before the last one. Push them in order.")
-    signals = {signal.sensor: signal for signal in earlier.signals}
+    signals = {(signal.sensor, signal.channel): signal for signal in earlier.signals}
     for signal in later.signals:
-        held = signals.get(signal.sensor)
-        signals[signal.sensor] = signal if held is None else _join_signals(held, signal)
+        held = signals.get(key := (signal.sensor, signal.channel))
+        signals[key] = signal if held is None else _join_signals(held, signal)
     beats = later.beats or earlier.beats
     if earlier.beats and later.beats:
         beats = Beats(
@@ -49,7 +49,8 @@ def join(earlier: Recording, later: Recording) -> Recording:
 
 
 def _with_sources(sensors: Sequence[str]) -> set[str]:
-    return set(sensors).union(*(_with_sources(sensor_named(one).derived_from) for one in sensors))
+    ours = (SENSORS[name] for name in sensors if name in SENSORS)
+    return set(sensors).union(*(_with_sources(one.derived_from) for one in ours))
 
 
 def _cut_signal(signal: Signal, start_s: float, stop_s: float) -> Signal:

@@ -15,7 +15,8 @@ from sleepnet.features.sound_rule import SoundRule
 from sleepnet.features.spectral_screen import SpectralScreen
 from sleepnet.features.spectrogram import Spectrogram
 from sleepnet.features.windows import Windows
-from sleepnet.recording import Floats, Recording, sensor_named
+from sleepnet.recording import Floats, Recording
+from sleepnet.tables import Tables
 
 Graph = Callable[[Floats], Floats]  # features [rows, width] to a probability for each row
 Rows = Callable[[int, int], Floats]  # the features from one second up to another
@@ -35,13 +36,13 @@ class Pipeline:
         return {"features": extractor.name, "settings": asdict(extractor), "steps": extractor.steps}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "Pipeline":
+    def from_dict(cls, stored: Mapping[str, Any], tables: Tables | None = None) -> "Pipeline":
         try:
             if stored["features"] not in EXTRACTORS:
                 raise SleepNetError(
                     f"The model needs the unknown step '{stored['features']}'. Upgrade SleepNet."
                 )
-            sensors = tuple(sensor_named(name).name for name in stored["settings"]["sensors"])
+            sensors = (tables or Tables()).sensors_named(stored["settings"]["sensors"])
             return cls(EXTRACTORS[stored["features"]](**{**stored["settings"], "sensors": sensors}))
         except (KeyError, TypeError, ValueError) as error:
             raise SleepNetError(

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sleepnet.errors import SleepNetError
 from sleepnet.features.extractor import Extractor, centred, loudness
-from sleepnet.recording import SENSORS, Floats, Recording
+from sleepnet.recording import Floats, Recording
 from sleepnet.signals.sampling import sample
 
 _WINDOW_S = 60
@@ -38,13 +39,15 @@ class Spectrogram(Extractor):
     def __post_init__(self) -> None:
         if len(self.sensors) != 1:
             raise ValueError("a spectrogram takes one sensor")
+        if self.entries[0].channels:
+            raise SleepNetError(f"A spectrogram takes one channel, and {self.sensors[0]} has more.")
 
     @property
     def width(self) -> int:
         return 60 // _HOP_S * (_WINDOW_S * self._series_hz // 2 + 1)
 
     def rate_hz(self, sensor: str) -> int:
-        own = SENSORS[sensor].rate_hz
+        own = self.entries[0].rate_hz
         return own if sensor in _SOUNDS else min(own, _HIGHEST_RATE_HZ)
 
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
@@ -55,7 +58,7 @@ class Spectrogram(Extractor):
         taper = np.hamming(_WINDOW_S * rate)
         power = np.abs(np.fft.rfft(centred(windows) * taper)) ** 2 / (taper**2).sum()
         power = power.reshape(minutes, -1)
-        if SENSORS[self.sensors[0]].highest < np.inf:
+        if self.entries[0].highest < np.inf:
             rows = np.log(power + _CALIBRATED_FLOOR)
         else:
             rows = np.log(power / (power.mean(axis=1, keepdims=True) + 1e-30) + _RELATIVE_FLOOR)
@@ -71,5 +74,7 @@ class Spectrogram(Extractor):
         (sensor,) = self.sensors
         if sensor in _SOUNDS:
             return loudness(recording, sensor, start_s, stop_s, rate_hz=_LOUDNESS_HZ)
-        samples = sample(recording, sensor, rate_hz=self._series_hz, start_s=start_s, stop_s=stop_s)
+        samples = sample(
+            recording, self.entries[0], rate_hz=self._series_hz, start_s=start_s, stop_s=stop_s
+        )
         return samples.ravel().astype(float)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sleepnet.features.extractor import Extractor, loudness, valid_mean
-from sleepnet.recording import SENSORS, Floats, Recording
+from sleepnet.recording import Floats, Recording
 from sleepnet.signals.sampling import sample
 
 _REACH_S = 5
@@ -24,18 +24,19 @@ class Windows(Extractor):
 
     @property
     def width(self) -> int:
-        return WINDOW_S * len(self.sensors)
+        return WINDOW_S * sum(len(sensor.channels) or 1 for sensor in self.entries)
 
     def rate_hz(self, sensor: str) -> int:
-        return SENSORS[sensor].rate_hz if SENSORS[sensor].zero_mean else 1
+        entry = self.entries[self.sensors.index(sensor)]
+        return entry.rate_hz if entry.zero_mean else 1
 
     def rows(self, recording: Recording, start_s: int, stop_s: int) -> Floats:
         first_s, last_s = start_s - _REACH_S, stop_s + _REACH_S
         means = [
             loudness(recording, sensor, first_s, last_s)
-            if SENSORS[sensor].zero_mean
+            if sensor.zero_mean
             else sample(recording, sensor, rate_hz=1, start_s=first_s, stop_s=last_s)
-            for sensor in self.sensors
+            for sensor in self.entries
         ]
         windows = sliding_window_view(np.column_stack(means), WINDOW_S, axis=0)
         filled = np.where(np.isfinite(windows), windows, valid_mean(windows)[..., None])

@@ -13,6 +13,8 @@ from sleepnet.recording import Event, EventKind
 
 # These two say that the whole night was scored, even if no event is left in it.
 OPENING, CLOSING = "SleepNet scoring starts", "SleepNet scoring ends"
+SEEN = "SleepNet scored time"  # lasts as long as the scorers' own recording did
+MINUTES = ("SleepNet minute 0", "SleepNet minute 1")  # a normal one, and one of apnea
 # This one ends in a checksum of a model's events, which any correction makes wrong.
 UNCORRECTED = "SleepNet uncorrected"
 _TYPED = (EventKind.OBSTRUCTIVE, EventKind.CENTRAL, EventKind.MIXED)
@@ -43,8 +45,7 @@ def write_annotations(
 
     marks = [mark(0, None, OPENING), mark(duration_s, None, CLOSING)]
     for event in events:
-        name = f"{event.kind} apnea" if event.kind in _TYPED else event.kind
-        marks.append(mark(event.onset_s, event.duration_s, name.capitalize()))
+        marks.append(mark(event.onset_s, event.duration_s, name_of(event.kind)))
     if model_labelled:
         written = [Mark(one.onset, one.duration or 0, one.text) for one in marks]
         marks.append(mark(0, None, _seal(written)))
@@ -56,6 +57,10 @@ def write_annotations(
     )
     with atomic(path) as scratch:
         file.write(scratch)
+
+
+def name_of(kind: EventKind) -> str:
+    return (f"{kind} apnea" if kind in _TYPED else kind).capitalize()
 
 
 def is_uncorrected(marks: Sequence[Mark]) -> bool:

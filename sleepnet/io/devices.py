@@ -94,7 +94,7 @@ DEVICES = {
         r'(?=.*"column": *\[(?P<columns>.*?)\])(?=.*"sensor": *\[(?P<kinds>.*?)\])?'
         r'(?:(?=.*"convertedValues": *1)|(?=.*"resolution": *\[(?P<bits>.*?)\]))?'
         r'(?=.*"date": *"(?P<start>.*?)")?(?=.*"time": *"(?P<clock>.*?)")?.*\n\W*EndOfHeader.*\n',
-        sensors={"ecg": ["ecg.*"], "thorax": ["resp.*|rip|pzt.*"]},
+        sensors={"ecg": ["ecg.*"], "thorax": ["resp.*|rip|pzt.*"], "ppg": ["bvp.*"]},
         full_scale={"ecg": 3.0},
     ),
     "Shimmer": Device(
@@ -103,6 +103,8 @@ DEVICES = {
         sensors={
             "ecg": [".*_ECG_LL-RA_.*_CAL", ".*_ECG_(LA-RA|LL-LA|Vx-RL)_.*_CAL"],
             "thorax": [".*_ECG_RESP_.*_CAL"],
+            "ppg": [".*_PPG_.*CAL"],
+            "acc": [f".*_Accel_{kind}_{axis}_CAL" for kind in ("LN", "WR") for axis in "XYZ"],
         },
     ),
     "Withings": Device(r"\W*start\W+duration\W+value\W*\n.*\[", refusal=_SUMMARY),

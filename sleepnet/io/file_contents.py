@@ -28,6 +28,7 @@ class Entry:
     origin_s: float = 0.0  # of a table without a clock, its first time, such as a Unix time
     duration_s: float = 0.0
     sensors: frozenset[str] = frozenset()
+    labels: tuple[str, ...] = ()  # of its channels, by which a user may name further sensors
     subject: Subject = field(default_factory=Subject)
     facts: Facts = field(default_factory=Facts)  # from its header, or a table of participants
     # The rest is not a format's to set.

@@ -6,7 +6,8 @@ events. Elsewhere another judges each minute.
 A drop is a fall to under 70% of the surrounding breaths that lasts as long as an event. Its signs
 are its depth and length, the dip in SpO2 5 to 30 s after it, and the surge in heart rate, rise in
 CO2 and snort at its end. A minute's signs are its dips, surges, rises and bursts, and how SpO2 and
-the heart rate cycle in the minutes around it.
+the heart rate cycle in the minutes around it. A wearable's or a declared sensor adds how far its
+levels rise and fall, and a declared one with the front end `breathing` also counts as effort.
 
 Rules of thumb first sort the cases into suspect and clear. A drop is suspect if it is of 50% or
 more, or is followed by a 3-point dip. A minute is suspect if it has a 4-point dip or, without SpO2,

@@ -9,7 +9,7 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
-from sleepnet.recording import SENSORS, UNSCORED, Epochs, Floats, HypopneaCriteria
+from sleepnet.recording import UNSCORED, Epochs, Floats, HypopneaCriteria
 from sleepnet.scoring.signal_quality import SignalQuality
 from sleepnet.signals.prepared_night import Night
 
@@ -76,7 +76,7 @@ def checked_labels(labeller: Labeller, night: Night) -> Epochs:
     """A night's labels. Like a model, a pseudo-labeller runs without any coarse readings."""
     if is_by_scorers(labeller, night):
         return _labels_by(labeller, night)
-    sensors = [SENSORS[name] for name in night.sensors]
+    sensors = [night.tables.sensors[name] for name in night.sensors]
     quality = SignalQuality(night.readings, sensors, tolerates_missing=True)
     if not quality.set_aside:
         return _labels_by(labeller, night)

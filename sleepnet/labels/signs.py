@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from sleepnet.evaluation.metrics import ratio
 from sleepnet.labels import traces
-from sleepnet.recording import Floats
+from sleepnet.recording import SENSORS, Floats, Sensor
 from sleepnet.scoring import clinical
 from sleepnet.scoring.minutes import by_minute, minute_means
 from sleepnet.scoring.spans import Flags, Spans, at_least, join_close, runs, total_within
@@ -18,6 +18,7 @@ Trace = Callable[[Floats], Floats]
 
 BELTS = ("thorax", "abdomen", "rip_sum")
 SOUNDS = ("snore", "audio")
+_WORN = ("ppg", "acc", "movement")
 
 # The rules of thumb that say how many cases to mark.
 _DESATURATION_ALONE = 4
@@ -63,6 +64,7 @@ def minute_cases(night: Night) -> Cases:
         "co2 rise": _log(_minute_peaks(_track(night, "co2", traces.rises))),
         "derived breathing": _log(_minute_peaks(1 - _share(night, ("edr",)).clip(0, 1))),
         **{sound: _log(_minute_peaks(_track(night, sound, traces.burst))) for sound in SOUNDS},
+        **{name: _log(_minute_peaks(track)) for name, track in _other_tracks(night).items()},
     }
     has_spo2 = np.isfinite(deepest)
     suspect = np.where(
@@ -73,7 +75,8 @@ def minute_cases(night: Night) -> Cases:
 
 def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
     """Every drop in airflow and effort, its bounds, and the seconds in which breathing is valid."""
-    airflow, effort = _share(night, ("airflow",)), _share(night, BELTS)
+    own = [x.name for x in _own_sensors(night) if x.front_end == "breathing"]
+    airflow, effort = _share(night, ("airflow",)), _share(night, (*BELTS, *own))
     breathing = _mean_of([airflow, effort])
     spans = join_close(runs(breathing < _REDUCED), _BLUR_S) + np.array([-_BLUR_S, _BLUR_S]) / 2
     spans = at_least(spans.clip(0, night.seconds), clinical.shortest_event_s(night.facts.age))
@@ -90,6 +93,10 @@ def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
         windows = (track[max(end + first_s, 0) : end + last_s] for end in spans[:, 1].astype(int))
         return np.array([np.fmax.reduce(window, initial=np.nan) for window in windows])
 
+    def peak_around(track: Floats) -> Floats:
+        windows = (track[onset : end + 15] for onset, end in spans.astype(int))
+        return np.array([np.fmax.reduce(window, initial=np.nan) for window in windows])
+
     desaturation = peak_after("spo2", traces.desaturation, 5, 30)
     signs = {
         "airflow drop": _log(depth(airflow)),
@@ -99,9 +106,26 @@ def drop_cases(night: Night) -> tuple[Cases, Spans, Flags]:
         "heart surge": _log(peak_after("pulse", traces.surge, 0, 15)),
         "co2 rise": _log(peak_after("co2", traces.rises, 0, 15)),
         **{sound: _log(peak_after(sound, traces.burst, -3, 6)) for sound in SOUNDS},
+        **{name: _log(peak_around(track)) for name, track in _other_tracks(night).items()},
     }
     suspect = (depth(breathing) >= _DROP_ALONE) | (desaturation >= _DESATURATION_AFTER_A_DROP)
     return Cases(signs, np.ones(len(spans), bool), suspect), spans, np.isfinite(breathing)
+
+
+def _own_sensors(night: Night) -> list[Sensor]:
+    return [sensor for name, sensor in night.tables.sensors.items() if name not in SENSORS]
+
+
+def _other_tracks(night: Night) -> dict[str, Floats]:
+    """The rises and falls of each sensor that has no rule of thumb. The forest weighs them."""
+    tracks = {}
+    for name in (*_WORN, *(sensor.name for sensor in _own_sensors(night))):
+        absent = np.full((2, night.seconds), np.nan)
+        found = (
+            traces.departures(night.levels(name).astype(float)) if name in night.sensors else absent
+        )
+        tracks[f"{name} rise"], tracks[f"{name} fall"] = found
+    return tracks
 
 
 def _track(night: Night, sensor: str, trace: Trace = np.asarray) -> Floats:

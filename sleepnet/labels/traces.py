@@ -80,6 +80,17 @@ def share_of_baseline(level: Floats) -> Floats:
     return np.where(larger > _DETACHED, ratio(amplitude, baseline), np.nan)
 
 
+def departures(levels: Floats) -> Floats:
+    """From [seconds, levels] of any meaning to how far the furthest rises and falls, [2, seconds].
+
+    Each is counted from its mean over five minutes, in units of its usual departure.
+    """
+    found = np.array([running_mean(one, 9) - running_mean(one, 301) for one in levels.T])
+    usual = ratio(np.nansum(np.abs(found), axis=1), np.isfinite(found).sum(axis=1))
+    found = ratio(found, usual[:, None])
+    return np.maximum([np.fmax.reduce(found), np.fmax.reduce(-found)], 0)
+
+
 def burst(level: Floats) -> Floats:
     """Loudness over that of the ten seconds before: the snort that breaks an event's quiet."""
     loudness = _amplitude(level)

@@ -49,7 +49,7 @@ def record_from_run(folder: Path) -> dict[str, Any]:
     training = config["model"].get("training", {})
     settings = {key: value for key, value in training.items() if key != "steps"}
     settings |= {"smoothing": config["smoothing"], "targets": config["targets"]}
-    return record | {"network": config["model"], "settings": settings}
+    return record | {"network": runs.network_of(config), "settings": settings}
 
 
 def _from_version_1(checkpoint: dict[str, Any], path: Path) -> None:

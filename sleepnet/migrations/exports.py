@@ -12,7 +12,7 @@ from typing import Any
 
 from sleepnet.files import check_version
 from sleepnet.recording import sensor_named
-from sleepnet.targets import EVENTS, TARGETS, targets_named
+from sleepnet.targets import EVENTS, TARGETS
 
 FORMAT_VERSION = 3
 
@@ -26,6 +26,6 @@ def upgrade_description(stored: Mapping[str, Any], source: object) -> dict[str, 
         upgraded = {"own_sensors": False, "raw_beats": False} | upgraded
     if version < 3:
         upgraded["sensors"] = [asdict(sensor_named(one["name"])) | one for one in stored["sensors"]]
-        upgraded["targets"] = names = targets_named(stored.get("targets", EVENTS))
+        upgraded["targets"] = names = stored.get("targets", [EVENTS])
         upgraded["target_table"] = [asdict(TARGETS[name]) for name in names]
     return upgraded

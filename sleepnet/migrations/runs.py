@@ -3,7 +3,7 @@
 | config.yaml | What it added |
 |---|---|
 | 2 | A `_target_` for each part, and the loss, optimiser, scheduler and callbacks |
-| 3 | `format_version` itself, `poor_oximeters`, and names in `model.front_ends` for a version |
+| 3 | `format_version` itself, `poor_oximeters`, `front_ends`, and the sensors of wearables |
 
 | JSON files | What they added |
 |---|---|
@@ -11,6 +11,7 @@
 | 3 | Weights for the index, a longest event, and minutes that follow the events |
 """
 
+from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -62,8 +63,11 @@ _NOT_SIMULATED: dict[str, Any] = {
     "seed": 0,
     "noise": None,
     "confounders": False,
+    "children": False,
+    "unscored": 0,
 }
 _NOT_SIMULATED |= {"sensors": ["spo2", "pulse", "co2", "rip_sum", "snore"]}
+_NOT_YET_READ = dict.fromkeys(("ppg", "acc", "movement", "supine"), "none")
 # Any share once set someone aside to validate. This one still does, among two to five people.
 _ONE_OF_A_FEW = 0.26
 # The last version with a default, its group and key, that default, and today's.
@@ -76,6 +80,7 @@ _CHANGED_DEFAULTS: list[tuple[int, str, str, Any, Any]] = [
     (1, "model", "weight_cost", 0.006, None),
     (2, "labels", "hypopneas", "all", "dataset"),
     (2, "model.training", "poor_oximeters", False, True),
+    (2, "data", "validate_staged", False, True),
     (2, "split", "validation", _ONE_OF_A_FEW, 0.15),
 ]
 
@@ -116,6 +121,15 @@ def keep_former_defaults(config: dict[str, Any], folder: Path) -> None:
         )
         if version <= last_version and (old.get(key), new.get(key)) == (former, today):
             new[key] = old[key]
+    channels = stored["data"].get("channels")
+    if version < 3 and channels == _NOT_YET_READ | (config["data"].get("channels") or {}):
+        config["data"]["channels"] = channels
+
+
+def network_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The `model` of a config with its `front_ends`, as checkpoints hold it."""
+    own = {**(config["model"].get("front_ends") or {}), **(config.get("front_ends") or {})}
+    return config["model"] | ({"front_ends": own} if own else {})
 
 
 def upgrade_model(model: dict[str, Any]) -> dict[str, Any]:
@@ -146,6 +160,7 @@ def _read_config(folder: Path) -> tuple[dict[str, Any], int]:
         raise SleepNetError(
             f"{path}: missing or damaged. Train again with overwrite=true."
         ) from None
+    config.setdefault("front_ends", {})
     upgraded = with_current_targets(config) | {"model": model, "format_version": CONFIG_VERSION}
     return upgraded, version
 
@@ -189,6 +204,11 @@ def _from_version_2(config: dict[str, Any], folder: Path) -> None:
         data |= dict.fromkeys(data.keys() & {"manifest", "channels", "event_names"})
     elif data.get("simulated"):
         data["simulated"] = dict(_NOT_SIMULATED)
+    if data.get("path") is not None:
+        data["channels"] = _NOT_YET_READ | (data.get("channels") or {})
+    if data.get("simulated"):
+        data["simulated"] |= {"children": False, "unscored": 0}
+    data["validate_staged"] = False
     if (share := config["split"].get("validation", 0)) is None:
         share = config["split"]["validation"] = 0.15
     is_finished = (folder / "metrics.json").exists()  # and so never split again

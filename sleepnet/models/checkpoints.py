@@ -4,18 +4,17 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import torch
 from torch import nn
 
-from sleepnet.config.arguments import check_arguments, check_value, parameters_of, takes_anything
+from sleepnet.config.arguments import check_arguments, parameters_of, takes_anything
 from sleepnet.config.targets import TARGET, factory, target_of
 from sleepnet.errors import SleepNetError
 from sleepnet.migrations.checkpoints import record_from_run, run_folder_of, upgrade_checkpoint
 from sleepnet.models.network import Network
-from sleepnet.signals.front_ends import ChosenSensors
-from sleepnet.targets import targets_named
+from sleepnet.tables import ChosenSensors, Tables
 
 RESERVED = ("name", "training", "front_ends")  # keys of `model` that its class never gets
 _ROOT = "{default_root_dir}/"
@@ -42,10 +41,13 @@ def build_network(
     check_arguments(make.func, layers, "model.", complete=False)
     if Network not in getattr(make.func, "__mro__", ()):
         raise SleepNetError(f"model.{TARGET} is {own[TARGET]}, which is not SleepNet's Network.")
-    front_ends = node.get("front_ends") or {}
-    # The cache holds only a sensor's mean and the output of its own front end.
-    check_value("model.front_ends", front_ends, Mapping[str, Literal["mean"]])
-    network = make(ChosenSensors(sensors, front_ends), **layers)
+    front_ends = {
+        name: modules_only(one, f"front_ends.{name}", supplied=["in_channels", "rate_hz"])
+        if isinstance(one, Mapping)
+        else one
+        for name, one in (node.get("front_ends") or {}).items()
+    }
+    network = make(ChosenSensors(sensors).with_front_ends(**front_ends), **layers)
     network.name, network.arguments = node.get("name", network.name), dict(node)
     return network
 
@@ -128,10 +130,19 @@ def record_of(
             raise SleepNetError(
                 "Its network was not built from plain values. Pass one as network=."
             )
-        network = network or build_network(record["network"], record["sensors"], stored_in=folder)
+        if network is None:
+            sensors = ChosenSensors(record["sensors"], stored_tables(record))
+            network = build_network(record["network"], sensors, stored_in=folder)
     except SleepNetError as error:
         raise SleepNetError(f"{run or path}: {error}") from None
     return record | {"network": network}
+
+
+def stored_tables(record: Mapping[str, Any]) -> Tables:
+    try:
+        return Tables.from_dict(record.get("tables"))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise SleepNetError(f"Its declarations are damaged ({error}). Train again.") from None
 
 
 def load_network(path: Path) -> Network:
@@ -139,7 +150,7 @@ def load_network(path: Path) -> Network:
     checkpoint = read_checkpoint(path)
     record = record_of(checkpoint, path, network=None)
     network = record["network"]
-    network.add_targets(targets_named(record["settings"].get("targets") or network.targets))
+    network.add_targets(record["settings"].get("targets") or network.targets)
     load_weights(network, checkpoint, path)
     return network.eval()
 

@@ -26,6 +26,7 @@ from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
+from sleepnet.tables import Tables
 from sleepnet.targets import EVENTS, KINDS, SLEEP
 
 log = logging.getLogger(__name__)
@@ -48,19 +49,28 @@ class EvaluatedModule(LightningModule):
         self.night_counts: list[dict[str, NightCounts]] = []
         self._rules: tuple[PostProcessing | None, object] = None, None
         self._evidence: list[Evidence] = []
+        self._tables = Tables()
 
     def probabilities(self, night: Night) -> Mapping[str, Floats]:
         """By target, [seconds] or [seconds, classes]. NaN where no sensor is valid."""
         raise NotImplementedError
 
     def probability(self, night: Night) -> Floats:
-        """A probability of apnea for each second, NaN where no sensor is valid."""
-        return self.probabilities(night)[EVENTS]
+        """That of apnea, or else of the first target, each second. NaN where no sensor is valid."""
+        return self.probabilities(night)[self.needs.targets[0]]
+
+    @property
+    def tables(self) -> Tables:
+        """With the sensors and targets that its data declared."""
+        return self._tables
 
     @property
     def inference(self) -> Inference:
         """This model behind the scoring pipeline."""
-        return Inference(self.probabilities, tuple(self.sensors), self.needs.tolerates_missing)
+        needs = self.needs
+        return Inference(
+            self.probabilities, tuple(self.sensors), needs.tolerates_missing, needs.target_table
+        )
 
     def sensor_sets(self) -> list[tuple[str, ...]]:
         """Those for which the night's index is calibrated, the whole set first."""
@@ -103,18 +113,19 @@ class EvaluatedModule(LightningModule):
                 "module.fit_thresholds(data) with the data that it was trained on."
             )
         calibration = [*partition.cross_fitted, *((one, self) for one in partition.validation)]
-        rules = self._thresholds(partition, calibration)
+        has_events = EVENTS in self.needs.targets
+        rules = self._thresholds(partition, calibration) if has_events else PostProcessing()
+        calibration += [(one, self) for one in partition.staged_validation]
         # An earlier model's training people are not new to one that was fine-tuned from it.
         held_out = [
             HeldOut(one.night, module.inference)
             for one, module in calibration
             if one.night.person not in data.never_test
         ]
-        if self.needs.targets[1:]:
-            nights = partition.nights("train")
-            train = [HeldOut(night, self.inference) for night in nights]
-            rules = with_target_rules(rules, held_out, self.sensor_sets(), train=train)
-        self._evidence = gather_evidence(held_out, rules, self.sensor_sets())
+        if further := self.needs.further:
+            train = [HeldOut(night, self.inference) for night in partition.nights("train")]
+            rules = with_target_rules(rules, further, held_out, self.sensor_sets(), train=train)
+        self._evidence = gather_evidence(held_out, rules, self.sensor_sets()) if has_events else []
         rules = replace(rules, estimators=fit_estimators(self._evidence))
         self.learns_from(partition)
         self._rules = rules, self.fingerprint()
@@ -151,6 +162,7 @@ class EvaluatedModule(LightningModule):
             [*partition.nights("train"), *partition.nights("validation")],
             self.trained_on,
         )
+        self._tables = nights[0].tables if nights else self._tables
         self.people_seen |= {night.person for night in nights}
         self.nights_seen |= {night.fingerprint for night in nights} | partition.seen_by_labeller
         self.trained_on = replace(
@@ -167,6 +179,7 @@ class EvaluatedModule(LightningModule):
         """What run.json and checkpoints keep beside the weights."""
         return {
             "sensors": list(self.sensors),
+            "tables": self.tables.to_dict(),
             "rules": rules.to_dict() if (rules := self.rules) else None,
             "trained_on": asdict(self.trained_on),
             "people_seen": sorted(self.people_seen),
@@ -244,6 +257,9 @@ class EvaluatedModule(LightningModule):
         shown = ("probability", "minute_probability", "minutes", "summary")
         result = {"night": night.id, "events": events} | {key: getattr(score, key) for key in shown}
         result |= {KINDS: [one.kind.value for one in score.events]} if score.has_kinds else {}
+        result |= {
+            x: one.epochs if one.target.classes else one.spans for x, one in score.targets.items()
+        }
         return result | ({SLEEP: score.sleep.probability} if score.sleep else {})
 
 

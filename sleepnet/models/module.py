@@ -30,7 +30,8 @@ from sleepnet.recording import Floats
 from sleepnet.scoring.minutes import logit, sigmoid
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import EVENTS, TARGETS, targets_named
+from sleepnet.tables import Tables
+from sleepnet.targets import EVENTS
 
 SCALER_BATCHES = 16
 PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
@@ -72,8 +73,9 @@ class DetectorModule(EvaluatedModule):
             length as `total_steps`, `T_max` or `total_iters`. `ReduceLROnPlateau` follows the
             validation loss each epoch. None is `WarmupCosine` if `anneal`, else a constant rate.
         smoothing: Decode the probability by Viterbi.
-        targets: "events", and any of "kinds" and "sleep", for which the network gains outputs. Each
-            learns by cross-entropy, wherever a night has its labels. None keeps the network's own.
+        targets: Any of "events", "kinds", "sleep" and those that the data declares. The first
+            learns by `loss` unless it has classes, and the others by cross-entropy, wherever a
+            night has their labels. None keeps the network's own.
         **training: Any of these, in place of the network's own defaults, which are in conf/model:
             `batch_size`, `learning_rate`, `weight_decay`, `anneal`; `gradient_limit`, the largest
             norm, unless the Trainer clips; `crop_s`, the seconds scored in an example, where 1
@@ -109,10 +111,12 @@ class DetectorModule(EvaluatedModule):
         if "steps" in training:
             raise SleepNetError("The Trainer sets the length. Give it max_steps or max_epochs.")
         check_arguments(TrainingConfig, training, supplied=["steps"])
-        network.add_targets(network.targets if targets is None else targets_named(targets))
+        network.add_targets(network.targets if targets is None else targets)
         needs = Needs(
-            network.front_ends.sensors, network.tolerates_missing, targets=network.targets
+            network.front_ends.sensors, network.tolerates_missing, target_table=network.target_table
         )
+        if smoothing and EVENTS not in network.targets:
+            raise SleepNetError("smoothing is for events. Remove it, or add events to targets.")
         super().__init__(needs, smoothing=smoothing)
         loss = loss or nn.BCEWithLogitsLoss
         self.network, self.loss = network, loss() if isinstance(loss, type) else loss
@@ -120,7 +124,7 @@ class DetectorModule(EvaluatedModule):
         self.new_optimizer, self.new_scheduler = optimizer, scheduler
         self.settings = {key: value for key, value in asdict(recipe).items() if key != "steps"}
         self.settings["smoothing"] = smoothing
-        self.settings |= {"targets": list(network.targets)} if network.targets[1:] else {}
+        self.settings |= {"targets": list(network.targets)} if needs.further else {}
         self.save_hyperparameters(self.settings)
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
         self.total_steps = math.inf
@@ -170,16 +174,16 @@ class DetectorModule(EvaluatedModule):
                 in the sensors' own units and rates. NaN is invalid.
 
         Returns:
-            The probability of apnea, [batch, seconds].
+            The probability of apnea, [batch, seconds], or else the first target's.
         """
         outputs = WholeNight(self.network)(samples)
-        return outputs[0] if self.network.targets[1:] else outputs
+        return outputs[0] if self.needs.further else outputs
 
     @property
     def cut(self) -> CropConfig:
         """The batches that it learns from. Lightning's Tuner changes their size in `hparams`."""
         reach = {key: getattr(self.network, key) for key in ("front_ends", "delay_s", "targets")}
-        reach["past_s"] = self.network.context_s
+        reach["past_s"] = self.network.context_s + self.network.front_ends.learned_past_s
         return CropConfig(
             **accepted(CropConfig, asdict(self.recipe) | accepted(TrainingConfig, self.hparams)),
             **reach,
@@ -205,13 +209,28 @@ class DetectorModule(EvaluatedModule):
         threshold = round(float(sigmoid(trust * logit(rules.minute_threshold))), 4)
         return replace(rules, minute_threshold=threshold, second_threshold=threshold)
 
+    @property
+    def tables(self) -> Tables:
+        return self.network.front_ends.tables
+
     def fingerprint(self) -> int:
         return _fingerprint(self.network.state_dict())
 
     def _logits(self, batch: Batch) -> dict[str, Tensor]:
-        return self.network.logits(
-            batch.levels, stride=self.recipe.stride_s, sleep_gradient=self._sleep_gradient
+        levels, stride = self.network.front_ends.from_stored(batch.levels), self.recipe.stride_s
+        return self.network.logits(levels, stride=stride, sleep_gradient=self._sleep_gradient)
+
+    def _total_loss(self, logits: Mapping[str, Tensor], batch: Batch) -> Tensor:
+        first, *further = self.network.target_table
+        if first.classes:
+            total = _cross_entropy(logits[first.name], batch.labels)
+        else:
+            total = self._loss(*self._pooled(logits[first.name], batch))
+        own = (
+            x.loss_weight * _cross_entropy(logits[x.name], batch.target_labels[x.name])
+            for x in further
         )
+        return total + sum(own)
 
     def _pooled(self, logits: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
         """The logits and labels of the labelled seconds. Those of a minute get their mean logit."""
@@ -229,6 +248,7 @@ class DetectorModule(EvaluatedModule):
                 f"The network takes {min(unlisted)}, which the data's sensors lack. Make them the "
                 "same; `sleepnet sensors` measures a run without a sensor."
             )
+        self.tables.require_alike(self.data.tables, self.sensors, self.needs.targets)
 
     def on_fit_start(self) -> None:
         self.learns_from(partition := self.data.partition)
@@ -238,9 +258,11 @@ class DetectorModule(EvaluatedModule):
             fits.append(trends.fit)
         if fits:
             sample = self.data.batches(partition.examples, 2)
-            levels = torch.cat([sample[number].levels for number in range(SCALER_BATCHES)])
+            stored = (sample[at].levels.to(next(self.parameters())) for at in range(SCALER_BATCHES))
+            with torch.no_grad():
+                levels = torch.cat([*map(self.network.front_ends.from_stored, stored)])
             for fit in fits:
-                fit(levels.to(next(self.parameters())))
+                fit(levels)
         self.is_trained = True
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
@@ -248,8 +270,7 @@ class DetectorModule(EvaluatedModule):
         if batch_idx == 0:
             # A resumed run then draws the same noise as one that was never stopped.
             torch.manual_seed(hash((self.data.seed, step, self.global_rank)))
-        logits = self._logits(batch)
-        loss = self._loss(*self._pooled(logits[EVENTS], batch)) + _auxiliary_loss(logits, batch)
+        loss = self._total_loss(self._logits(batch), batch)
         if (step + 1) % LOG_EVERY == 0 or self.total_steps < LOG_EVERY:
             self.log("loss/train", loss, prog_bar=True)
             # Each call of `self.log` walks through all that was logged before, which is slow.
@@ -261,12 +282,13 @@ class DetectorModule(EvaluatedModule):
         return loss + min(1.0, step / (PENALTY_RAMP * steps)) * penalty
 
     def validation_step(self, batch: Batch) -> None:
-        every = self._logits(batch)
-        logits, labels = self._pooled(every[EVENTS], batch)
-        self.ranking.update(logits.sigmoid(), labels.long())
-        size, loss = max(len(labels), 1), self._loss(logits, labels) + _auxiliary_loss(every, batch)
+        every, first = self._logits(batch), self.network.target_table[0]
+        size, loss = max(int((batch.labels >= 0).sum()), 1), self._total_loss(every, batch)
         self.log("loss/validation", loss, prog_bar=True, batch_size=size, sync_dist=True)
-        self.log("roc_auc/validation", self.ranking, batch_size=size)
+        if not first.classes:
+            logits, labels = self._pooled(every[first.name], batch)
+            self.ranking.update(logits.sigmoid(), labels.long())
+            self.log("roc_auc/validation", self.ranking, batch_size=size)
 
     def on_train_end(self) -> None:
         if not all(parameter.isfinite().all() for parameter in self.parameters()):
@@ -350,19 +372,14 @@ def _sleep_gradient(nights: Sequence[LabelledNight]) -> float:
     return min(len(people) / ENOUGH_STAGED, 1) ** 2
 
 
-def _auxiliary_loss(logits: Mapping[str, Tensor], batch: Batch) -> Tensor | float:
-    """The weighted cross-entropy of each target but events, over the seconds that it labels."""
-    total: Tensor | float = 0.0
-    for target, labels in batch.target_labels.items():
-        own, known = logits[target][labels >= 0], labels[labels >= 0]
-        if not len(known):
-            loss = own.sum()  # zero, but under DDP every parameter must have a gradient
-        elif own.ndim > 1:
-            loss = functional.cross_entropy(own, known.long())
-        else:
-            loss = functional.binary_cross_entropy_with_logits(own, known.to(own.dtype))
-        total = total + TARGETS[target].loss_weight * loss
-    return total
+def _cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
+    """Over the seconds that have a label."""
+    own, known = logits[labels >= 0], labels[labels >= 0]
+    if not len(known):
+        return own.sum()  # zero, but under DDP every parameter must have a gradient
+    if own.ndim > 1:
+        return functional.cross_entropy(own, known.long())
+    return functional.binary_cross_entropy_with_logits(own, known.to(own.dtype))
 
 
 def require_full_precision_inputs(precision: str) -> None:

@@ -16,9 +16,10 @@ from sleepnet.errors import SleepNetError
 from sleepnet.models.training_config import TrainingConfig
 from sleepnet.models.trends import Trends
 from sleepnet.recording import Floats
-from sleepnet.signals.front_ends import FrontEnds, nan_padded
+from sleepnet.signals.front_ends import FrontEnds
+from sleepnet.signals.levels import nan_padded
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import EVENTS, TARGETS
+from sleepnet.targets import EVENTS, TARGETS, Target
 
 
 class Network(nn.Module):
@@ -35,7 +36,7 @@ class Network(nn.Module):
         tolerates_missing: Whether it works with some of its sensors absent.
         standby: The sensors that it uses only where no other is valid.
         recipe: How it is trained by default.
-        targets: What `outputs` gives logits for. `DetectorModule` sets them.
+        target_table: What `outputs` gives logits for. `DetectorModule` sets them.
     """
 
     front_ends: FrontEnds
@@ -45,7 +46,7 @@ class Network(nn.Module):
     tolerates_missing = False
     standby: tuple[str, ...] = ()
     recipe = TrainingConfig()
-    targets: tuple[str, ...] = (EVENTS,)
+    target_table: tuple[Target, ...] = (TARGETS[EVENTS],)
     block_s = 1024  # how many seconds to score at once
     name: str
     arguments: dict[str, Any]  # apart from the sensors, for a checkpoint to build it again
@@ -54,7 +55,8 @@ class Network(nn.Module):
         network = super().__new__(cls)
         given = dict(zip(parameters_of(cls), positional, strict=False)) | named
         check_arguments(cls, given, complete=False)
-        given.pop(next(iter(parameters_of(cls))), None)
+        if own := getattr(given.pop(next(iter(parameters_of(cls))), None), "front_ends", None):
+            given["front_ends"] = dict(own)
         vars(network).update(arguments=given, name=name_of("model", network))
         return network
 
@@ -62,22 +64,34 @@ class Network(nn.Module):
         """Fit whatever is not learned by gradient, on a sample of training people's levels."""
         raise NotImplementedError
 
-    def add_targets(self, targets: tuple[str, ...]) -> None:
-        """Give it the logits of further targets. What it has learned of events stays."""
-        if targets != self.targets:
-            if len(self.targets) > 1:
-                raise SleepNetError(
-                    f"The network has outputs for {', '.join(self.targets)}. Keep those targets."
-                )
-            self.add_logits(sum(TARGETS[target].width for target in targets[1:]))
-            self.targets = targets
-            if any(TARGETS[target].has_trends for target in targets):
-                trends = Trends(self.front_ends, delay_s=self.delay_s, standby=self.standby)
-                self.sleep_trends = trends.to(self._like)
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return tuple(target.name for target in self.target_table)
+
+    @property
+    def logit_count(self) -> int:
+        """Those of all its targets, each second."""
+        return sum(target.width for target in self.target_table)
+
+    def add_targets(self, names: Sequence[str] | str) -> None:
+        """Give it the logits of these targets. What it has learned of events stays in the first."""
+        targets = self.front_ends.tables.targets_named(names)
+        if targets == self.target_table:
+            return
+        if self.targets != (EVENTS,):
+            raise SleepNetError(
+                f"The network has outputs for {', '.join(self.targets)}. Keep those targets."
+            )
+        if further := sum(target.width for target in targets) - 1:
+            self.add_logits(further)
+        self.target_table = targets
+        if any(target.has_trends for target in targets):
+            trends = Trends(self.front_ends, targets, delay_s=self.delay_s, standby=self.standby)
+            self.sleep_trends = trends.to(self._like)
 
     @property
     def trends(self) -> Trends | None:
-        """What adds to its logit of sleep, if it has one."""
+        """What adds to its logits of sleep or of stages, if it has any."""
         return getattr(self, "sleep_trends", None)
 
     @property
@@ -91,7 +105,8 @@ class Network(nn.Module):
 
     def add_logits(self, count: int) -> None:
         """A network that cannot share its layers among several logits is copied for each."""
-        self.copies = nn.ModuleList([copy.deepcopy(self) for _ in range(count)])
+        shared = {id(self.front_ends): self.front_ends}
+        self.copies = nn.ModuleList([copy.deepcopy(self, dict(shared)) for _ in range(count)])
 
     @property
     def members(self) -> list["Network"]:
@@ -108,16 +123,18 @@ class Network(nn.Module):
     ) -> dict[str, Tensor]:
         """For each target, [batch, seconds] or [batch, seconds, classes].
 
-        `sleep_gradient` scales what flows back from sleep into all but the trends.
+        `sleep_gradient` scales what flows back from stages into all but the trends.
         """
         own = self.outputs(levels[:, self.context_s - self.past_s :], stride=stride)
-        logits = by_target(own.to(levels.dtype), self.targets)
+        logits = by_target(own.to(levels.dtype), self.target_table)
         if trends := self.trends:
             span = slice(self.context_s - trends.past_s, trends.delay_s - self.delay_s or None)
-            [slow] = (target for target in self.targets if TARGETS[target].has_trends)
-            if sleep_gradient < 1:
-                logits[slow] = logits[slow].detach().lerp(logits[slow], sleep_gradient)
-            logits[slow] = logits[slow] + trends(levels[:, span], stride=stride)
+            for name, term in by_target(
+                trends(levels[:, span], stride=stride), trends.targets
+            ).items():
+                if sleep_gradient < 1:
+                    logits[name] = logits[name].detach().lerp(logits[name], sleep_gradient)
+                logits[name] = logits[name] + term
         return logits
 
     def sensor_weights(self) -> dict[str, float] | None:
@@ -131,18 +148,18 @@ class Network(nn.Module):
         return sum(parameter.numel() for parameter in self.parameters())
 
     def probability(self, night: Night, *, without: Collection[str] = ()) -> Floats:
-        """A probability a second, NaN where no sensor is valid. `without` removes sensors."""
-        return self.probabilities(night, without=without)[EVENTS]
+        """The first target's a second, NaN where no sensor is valid. `without` removes sensors."""
+        return self.probabilities(night, without=without)[self.targets[0]]
 
     def probabilities(self, night: Night, *, without: Collection[str] = ()) -> dict[str, Floats]:
         """The same for each target: [seconds], or [seconds, classes]."""
         night = night.without_sensors(without)
-        levels = self.front_ends.cached(night)
         valid = np.any([night.readings.valid(one, {}) for one in self.front_ends.sensors], axis=0)
         like, context = self._like, self.context_s + self.delay_s
-        padded = nan_padded(torch.from_numpy(levels)[None].to(like), self.context_s, self.delay_s)
         # In full precision whatever the Trainer's, since that is what an export computes.
         with evaluating(self), torch.autocast(like.device.type, enabled=False):
+            levels = torch.from_numpy(self.front_ends.cached(night))[None].to(like)
+            padded = nan_padded(levels, self.context_s, self.delay_s)
             blocks = [
                 probabilities_of(self.logits(padded[:, start : start + self.block_s + context]))
                 for start in range(0, night.seconds, self.block_s)
@@ -156,20 +173,18 @@ class Network(nn.Module):
         return found
 
 
-def by_target(logits: Tensor, targets: Sequence[str]) -> dict[str, Tensor]:
+def by_target(logits: Tensor, targets: Sequence[Target]) -> dict[str, Tensor]:
     """From [batch, logits, seconds] to [batch, seconds] or [batch, seconds, classes] for each."""
-    widths = [TARGETS[target].width for target in targets]
-    parts = logits.split(widths, dim=1) if targets[1:] else [logits]
+    parts = logits.split([target.width for target in targets], dim=1) if targets[1:] else [logits]
     return {
-        target: part.mT if TARGETS[target].classes else part.flatten(1)
+        target.name: part.mT if target.classes else part.flatten(1)
         for target, part in zip(targets, parts, strict=True)
     }
 
 
 def probabilities_of(logits: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    parts = logits.items()
     return {
-        name: one.softmax(-1) if TARGETS[name].classes else one.sigmoid() for name, one in parts
+        name: one.softmax(-1) if one.ndim > 2 else one.sigmoid() for name, one in logits.items()
     }
 
 
@@ -177,7 +192,7 @@ class WholeNight(nn.Module):
     """What is exported: samples [batch, seconds, width] to a probability [batch, seconds].
 
     A probability depends on no more than `past_s` seconds before it and `delay_s` after. With
-    further targets it gives a tuple, in which theirs follow.
+    other targets than events alone it gives a tuple, with one for each.
     """
 
     def __init__(self, network: Network) -> None:
@@ -190,7 +205,7 @@ class WholeNight(nn.Module):
         levels = self.network.front_ends.padded(
             samples, self.network.context_s, self.network.delay_s
         )
-        if len(self.network.targets) == 1:
+        if self.network.targets == (EVENTS,):
             return self.network(levels).sigmoid()
         return tuple(probabilities_of(self.network.logits(levels)).values())
 

@@ -13,7 +13,6 @@ from sleepnet.config.arguments import Amount, Count, Range, Whole
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.models.network import Network
 from sleepnet.models.sensor_weights import SensorWeights
-from sleepnet.recording import SENSORS
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.normalisation import EXAMPLES_AT_ONCE, NormalisedFeatures
 
@@ -93,9 +92,9 @@ class MultichannelTCN(Network):
                 f"model.delay_s={delay_s} is outside the {reach_s} s that the convolutions span. "
                 "Lower it, or add to model.dilations."
             )
-        if unknown := set(standby or ()) - set(SENSORS):
-            raise unknown_choice("sensor in model.standby", min(unknown), SENSORS)
         self.front_ends = FrontEnds(sensors, averaged=averaged)
+        if unknown := set(standby or ()) - (known := self.front_ends.tables.sensors).keys():
+            raise unknown_choice("sensor in model.standby", min(unknown), known)
         self.standby = tuple(sensor for sensor in sensors if sensor in (standby or ()))
         waiting = [sensors[owner] in self.standby for owner in self.front_ends.owners]
         self.tracks = NormalisedFeatures(
@@ -167,10 +166,10 @@ class MultichannelTCN(Network):
 
     def forward(self, levels: Tensor, *, stride: int = 1) -> Tensor:
         logits = self._logits(levels, stride)
-        return (logits[:, :1] if self.targets[1:] else logits).flatten(1)
+        return (logits[:, :1] if self.logit_count > 1 else logits).flatten(1)
 
     def outputs(self, levels: Tensor, *, stride: int = 1) -> Tensor:
-        if not self.targets[1:]:
+        if self.logit_count == 1:
             return super().outputs(levels, stride=stride)
         return self._logits(levels, stride).flatten(2)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sleepnet.report import style
 from sleepnet.report.index_plot import draw_index
+from sleepnet.targets import SLEEP
 
 _NIGHTLY_FIGURES = {"index": "events an hour", "apnea_minutes_per_hour": "apnea minutes an hour"}
 
@@ -24,7 +25,10 @@ def write_evaluation_plots(report: Mapping[str, Any], folder: Path) -> list[Path
 
 
 def draw_evaluation(report: Mapping[str, Any]) -> dict[str, Figure]:
-    """Those with data, of `confusion`, `calibration`, `index`, `bland_altman` and `severity`."""
+    """Those with data, of `confusion`, `calibration`, `index`, `bland_altman` and `severity`.
+
+    Sleep and each declared target have a `confusion-NAME`.
+    """
     reference = report["reference"]
     figures = {}
     if (minutes := report["minutes"]) and minutes["count"]:
@@ -42,6 +46,14 @@ def draw_evaluation(report: Mapping[str, Any]) -> dict[str, Figure]:
             classes=severity["classes"],
             title=f"Nights by severity{left_out}",
         )
+    for name in (SLEEP, *report.get("targets", ())):
+        if own := report.get(name):
+            figures[f"confusion-{name}"] = draw_confusion(
+                own["confusion"],
+                reference=reference,
+                classes=[style.legible(one, longest=12) for one in own["classes"]],
+                title=name,
+            )
     return figures
 
 

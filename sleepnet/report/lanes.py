@@ -1,7 +1,7 @@
 """The lanes of a night's plot: a signal, events, minute labels, sleep stages, a probability."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ EVENT_COLOURS = {
     EventKind.AROUSAL: style.ORANGE,
     EventKind.OTHER: style.GREY,
 }
-_STAGES_UPWARDS = {
+_STAGES_UPWARDS: dict[int, str] = {
     Stage.N3: "N3",
     Stage.N2: "N2",
     Stage.N1: "N1",
@@ -136,15 +136,20 @@ def draw_labels(axes: Axes, labels: Epochs, span: Span, colour: str = style.VERM
     axes.set_yticks([])
 
 
-def draw_stages(axes: Axes, stages: Epochs, span: Span) -> None:
+def draw_stages(
+    axes: Axes, stages: Epochs, span: Span, upwards: Mapping[int, str] = _STAGES_UPWARDS
+) -> None:
+    """`upwards` names each class's code, from the bottom of the lane."""
     edges = stages.start_s + stages.epoch_s * np.arange(len(stages.values) + 1)
     heights = np.full(len(stages.values), np.nan)
-    for height, stage in enumerate(_STAGES_UPWARDS):
-        heights[stages.values == stage] = height
+    for height, code in enumerate(upwards):
+        heights[stages.values == code] = height
     _shade_gaps(axes, edges, np.isfinite(heights), span)
     axes.plot(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), color=style.INK, linewidth=0.8)
-    axes.set_yticks(range(len(_STAGES_UPWARDS)), _STAGES_UPWARDS.values(), fontsize=7)
-    axes.set_ylim(-0.4, len(_STAGES_UPWARDS) - 0.6)
+    axes.set_yticks(
+        range(len(upwards)), [style.legible(one, longest=7) for one in upwards.values()], fontsize=7
+    )
+    axes.set_ylim(-0.4, len(upwards) - 0.6)
 
 
 def bars(axes: Axes, spans: Spans, **look: Any) -> None:

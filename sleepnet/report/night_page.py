@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.recording import SENSORS, Epochs, Event, Recording, Signal
+from sleepnet.recording import Epochs, Event, Recording, Signal
 from sleepnet.report import pages, style
-from sleepnet.report.night_plot import clock, draw_night, trace
+from sleepnet.report.night_plot import clock, draw_night, target_rows, trace
 from sleepnet.report.night_tables import (
     UNCALIBRATED,
     counted_over,
@@ -26,7 +26,7 @@ from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.pipeline import SUMMARISED
 from sleepnet.scoring.spans import spans_of_events, total_within
 from sleepnet.signals.sampling import sample, sensors_measured
-from sleepnet.targets import KINDS, SLEEP
+from sleepnet.targets import KINDS
 
 _CLOSE_UP_WIDTH = 4.4
 _BEFORE_S, _AFTER_S = 60, 80  # SpO2 reaches its low well after an event has ended
@@ -53,19 +53,25 @@ def write_night_page(
     by_minute = score.rules.learned_from == "minutes"
     found = {"apnea minutes": Epochs(score.minutes, 60)} if by_minute else {}
     summary, extra = score.summary, extra or {}
-    events = {"events found" + _doubt(summary, KINDS, "kinds not reliable"): score.events}
-    sleep_name = "detected sleep" + _doubt(summary, SLEEP, "not reliable")
+    doubt = " (kinds not reliable)" * (KINDS in summary and not summary[KINDS]["reliable"])
+    events = {f"events found{doubt}": score.events} if score.has_events else {}
+    chances = np.repeat(score.minute_probability, 60) if by_minute else score.probability
     draw = partial(
         draw_night,
-        [_signal(recording, sensor) for sensor in SENSORS if sensor in shown],
-        probability=np.repeat(score.minute_probability, 60) if by_minute else score.probability,
+        [
+            one
+            for name in recording.sensor_table
+            if name in shown
+            for one in _signals(recording, name)
+        ],
+        probability=chances if score.has_events else None,
         threshold=score.rules.minute_threshold if by_minute else score.rules.second_threshold,
         start=recording.start,
     )
     overview = partial(
         draw,
         rows={**found, **events, **_marked(recording)},
-        sleep={sleep_name: score.sleep.decided} if score.sleep else None,
+        targets=target_rows(score, recording.scoring),
         stages=recording.scoring.stages,
         span=(0, max(1, recording.seconds)),
     )
@@ -123,12 +129,17 @@ def choose_close_ups(recording: Recording, score: NightScore) -> dict[str, Event
     return {reason: events[index] for index, reason in reasons.items()}
 
 
-def _signal(recording: Recording, sensor: str) -> Signal:
-    """A sensor under its own name, since a channel's label is free text from a header."""
-    signal = recording.signal(sensor)
-    if signal is None or SENSORS[sensor].rate_hz == 1 or sensor not in sensors_measured(recording):
-        return trace(sensor, sample(recording, sensor))
-    return replace(signal, label=sensor, unit=SENSORS[sensor].unit)
+def _signals(recording: Recording, name: str) -> list[Signal]:
+    """A sensor's channels by its own name, since a channel's label is free text from a header."""
+    sensor = recording.sensor_table[name]
+    if name not in sensors_measured(recording) or (sensor.rate_hz == 1 and not sensor.channels):
+        return [replace(trace(name, sample(recording, name)), unit=sensor.unit)]
+    labels = [f"{sensor.title}, {channel}" for channel in sensor.channels] or [name]
+    return [
+        replace(signal, label=label, sensor=None if sensor.channels else name, unit=sensor.unit)
+        for signal, label in zip(recording.channels(sensor), labels, strict=True)
+        if signal
+    ]
 
 
 def _marked(recording: Recording) -> dict[str, Sequence[Event] | Epochs | None]:
@@ -138,11 +149,6 @@ def _marked(recording: Recording) -> dict[str, Sequence[Event] | Epochs | None]:
         if scoring.events is None
         else scoring.respiratory_events
     }
-
-
-def _doubt(summary: Mapping[str, Any], target: str, words: str) -> str:
-    """For a lane's heading, since a picture is read without the tables."""
-    return f" ({words})" if target in summary and not summary[target]["reliable"] else ""
 
 
 def _possible_classes(summary: Mapping[str, Any]) -> Sequence[str]:

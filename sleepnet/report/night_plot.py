@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from sleepnet.recording import SENSORS, Epochs, Event, EventKind, Floats, Signal
+from sleepnet.recording import SENSORS, Epochs, Event, EventKind, Floats, Scoring, Signal
 from sleepnet.report import lanes, style
+from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.spans import spans_of_events
+from sleepnet.scoring.target_scores import scored_codes
+from sleepnet.targets import SLEEP
 
 # Sizes are in inches. Lanes are placed by hand, which is several times faster than a layout engine.
 _LEFT, _RIGHT, _BOTTOM, _HEADING, _TITLE, _KEY = 0.48, 0.3, 0.45, 0.24, 0.3, 0.18
@@ -37,7 +40,7 @@ def draw_night(
     probability: Floats | None = None,
     threshold: float | None = None,
     rows: Mapping[str, Sequence[Event] | Epochs | None] | None = None,
-    sleep: Mapping[str, Epochs] | None = None,
+    targets: Mapping[str, tuple[Epochs, Sequence[str]]] | None = None,
     stages: Epochs | None = None,
     shade: Sequence[Event] = (),
     span: lanes.Span | None = None,
@@ -48,12 +51,12 @@ def draw_night(
 
     A row that is None is left out. `shade` tints events across the signals, for close-ups. `span`
     is in seconds and by default holds everything; with `start`, the axis shows the time of day.
-    `sleep` has named rows that are 1 where asleep.
+    `targets` has named rows with their classes, or with none where 1 marks a span or sleep.
     """
     signals = list(traces)
     marks = {name: row for name, row in (rows or {}).items() if row is not None}
-    sleep = sleep or {}
-    span = span or _extent(signals, probability, [*marks.values(), *sleep.values(), stages or ()])
+    decided = [epochs for epochs, _ in (targets or {}).values()]
+    span = span or _extent(signals, probability, [*marks.values(), *decided, stages or ()])
     columns = int(width * _COLUMNS_AN_INCH)
 
     def tinted_signal(axes: Axes, signal: Signal) -> None:
@@ -77,9 +80,12 @@ def draw_night(
             plan.append((name, _MARKS, partial(lanes.draw_labels, labels=row, span=span)))
         else:
             plan.append((name, _MARKS, partial(lanes.draw_events, events=row, span=span)))
-    for name, asleep in sleep.items():
-        draw = partial(lanes.draw_labels, labels=asleep, span=span, colour=style.BLUE)
-        plan.append((name, _MARKS, draw))
+    for name, (epochs, classes) in (targets or {}).items():
+        if upwards := dict(reversed([*enumerate(classes)])):
+            draw = partial(lanes.draw_stages, stages=epochs, span=span, upwards=upwards)
+        else:
+            draw = partial(lanes.draw_labels, labels=epochs, span=span, colour=style.BLUE)
+        plan.append((name, _MARKS + 0.1 * len(classes), draw))
     if stages is not None:
         plan.append(("sleep stage", _STAGES, partial(lanes.draw_stages, stages=stages, span=span)))
     plan = plan or [("nothing recorded", _MARKS, partial(lanes.draw_events, events=(), span=span))]
@@ -111,6 +117,24 @@ def draw_night(
         tight = {"borderpad": 0, "handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1}
         figure.legend(handles=key, loc="lower center", ncols=key_columns, **tight)
     return figure
+
+
+def target_rows(score: NightScore, scoring: Scoring) -> dict[str, tuple[Epochs, Sequence[str]]]:
+    """The `targets` of `draw_night`: what the model decided, above any scorers' own."""
+
+    def found(name: str) -> str:
+        # A picture is read without the tables.
+        return f"detected {name}" + " (not reliable)" * (not score.summary[name]["reliable"])
+
+    rows: dict[str, tuple[Epochs, Sequence[str]]] = {}
+    if score.sleep:
+        rows[found(SLEEP)] = score.sleep.decided, ()
+    for name, own in score.targets.items():
+        rows[found(name)] = own.decided, own.target.classes
+        if name in scoring.targets:
+            codes = scored_codes(scoring, name, len(own.probability)).astype(np.int8)
+            rows[f"{name} marked in the files"] = Epochs(codes, 1), own.target.classes
+    return rows
 
 
 def clock(second: float, start: datetime | None, *, with_seconds: bool = True) -> str:

@@ -22,7 +22,9 @@ def night_tables(
     summary: Mapping[str, Any], scoring: Scoring, extra: Mapping[str, Any]
 ) -> dict[str, Table]:
     """Tables by heading; those with nothing to say are left out."""
-    tables = {"Breathing": _breathing(summary, scoring)}
+    tables = {} if summary["events"] is None else {"Breathing": _breathing(summary, scoring)}
+    if rows := by_position(summary):
+        tables["Position"] = rows
     if summary["spo2"]:
         tables["Oxygen"] = _oxygen(summary["spo2"])
     if summary["co2"]:
@@ -80,6 +82,17 @@ def uncounted_events(summary: Mapping[str, Any]) -> Table:
     """The events that were found, but that the index leaves out."""
     labels = {"wake": "In wake, not counted", "central": "Central, not counted for a child"}
     return {labels[why]: f"{n:,}" for why, n in summary["uncounted_events"].items() if n}
+
+
+def by_position(summary: Mapping[str, Any]) -> Table:
+    """Empty if the position is not known."""
+    return {
+        name.replace(
+            "_", " "
+        ).capitalize(): f"{one['events']:,} events in {duration(60 * one['hours'])}"
+        + ("" if one["index"] is None else f" (index {rate(one['index'])})")
+        for name, one in (summary.get("position") or {}).items()
+    }
 
 
 def rate(value: float) -> str:

@@ -1,8 +1,9 @@
-"""Kinds of event, detected sleep and the lab's rule in words, with how far each can be trusted."""
+"""A model's further targets and the lab's rule in words, with how far each can be trusted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sleepnet.recording import HypopneaCriteria
@@ -26,7 +27,12 @@ class TargetTable:
 
 def target_tables(summary: Mapping[str, Any]) -> dict[str, TargetTable]:
     """By heading, for the targets that the model has. A night without valid signal has none."""
+    makers: dict[str, tuple[str, Callable[[Mapping[str, Any]], TargetTable]]]
     makers = {KINDS: ("Kinds of event", _kinds), SLEEP: ("Sleep", _sleep)}
+    makers |= {
+        name: (name.replace("_", " ").capitalize(), partial(_declared, name))
+        for name in summary.get("targets", ())
+    }
     return {
         heading: table(summary)
         for target, (heading, table) in makers.items()
@@ -57,8 +63,20 @@ def _sleep(summary: Mapping[str, Any]) -> TargetTable:
         rows={"Detected sleep": duration(60 * sleep["hours"])},
         trust=_trust(sleep, told="sleep from wake", unit="epochs of 30 s"),
         reliable=sleep["reliable"],
-        note=_use_of_sleep(summary),
+        note="" if summary["events"] is None else _use_of_sleep(summary),
     )
+
+
+def _declared(name: str, summary: Mapping[str, Any]) -> TargetTable:
+    own = summary[name]
+    if "count" in own:
+        rows = {"Found": f"{own['count']:,}", "An hour": rate(own["per_hour"] or 0)}
+        rows["Time"] = duration(own["minutes"])
+        trust = _trust(own, told=f"{name} from the rest", unit="seconds")
+    else:
+        rows = {one: duration(minutes) for one, minutes in own["minutes"].items()}
+        trust = _trust(own, told="these classes apart", unit="epochs")
+    return TargetTable(rows=rows, trust=trust, reliable=own["reliable"])
 
 
 def _use_of_sleep(summary: Mapping[str, Any]) -> str:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
+from sleepnet.io.naming.channel_choice import with_declared
+from sleepnet.io.naming.words import quoted
 from sleepnet.recording import Floats, Recording
 from sleepnet.runtime.engines import block_seconds, by_target, engine_for, samples_of
 from sleepnet.runtime.graph import Graph, find_model
@@ -44,12 +46,19 @@ class Detector:
         self.spec = self.graph.spec
         self.pipeline = None if self.spec.pipeline is None else self._pipeline(self.spec.pipeline)
 
+    def prepared(self, recording: Recording) -> Recording:
+        """The night with the model's declared sensors, even if it was read without knowing them."""
+        return with_declared(recording, self.spec.tables)
+
     def missing_sensors(self, recording: Recording) -> tuple[str, ...]:
         """The model's sensors that a night lacks. An error if it cannot do without them."""
+        recording = self.prepared(recording)
         offered, taken = sensors_offered(recording, self.spec.sensors), self.spec.sensor_names
         missing = tuple(name for name in taken if name not in offered)
         if missing == taken or (missing and not self.spec.tolerates_missing):
-            needs = (" or " if self.spec.tolerates_missing else " and ").join(missing)
+            labels = {one.name: quoted(one.labels) for one in self.spec.sensors if one.labels}
+            named = (f"{name} ({labels[name]})" if name in labels else name for name in missing)
+            needs = (" or " if self.spec.tolerates_missing else " and ").join(named)
             raise SleepNetError(
                 f"{recording.id}: the model needs {needs}, and the night has valid samples of "
                 f"{', '.join(offered) or 'no sensor'}. "
@@ -60,9 +69,10 @@ class Detector:
     def probability(self, recording: Recording, *, stream: bool = False) -> Floats:
         """A probability of apnea for each second, NaN where no sensor is valid.
 
-        With `stream`, the night is replayed through the code that scores live samples.
+        A model without events gives its first target's. With `stream`, the night is replayed
+        through the code that scores live samples.
         """
-        return self._run(recording, stream, {}).probabilities[EVENTS]
+        return self._run(self.prepared(recording), stream, {}).probabilities[self.spec.targets[0]]
 
     def score(
         self, recording: Recording, *, stream: bool = False, age: float | None = None
@@ -71,6 +81,7 @@ class Detector:
 
         Where the model's sensors change too rarely to show an apnea, the seconds are invalid.
         """
+        recording = self.prepared(recording)
         readings = readings_of(recording, self.spec.sensors)
         readings = readings if age is None else replace(readings, age=age)
         score = self.spec.scoring.score(readings, partial(self._run, recording, stream))
@@ -130,6 +141,6 @@ class Detector:
         from sleepnet.features.pipeline import Pipeline
 
         try:
-            return Pipeline.from_dict(stored)
+            return Pipeline.from_dict(stored, self.spec.tables)
         except SleepNetError as error:
             raise SleepNetError(f"{self.graph.path}: {error}") from None

@@ -60,7 +60,7 @@ class Engine(ABC):
     def push(self, rows: Floats) -> Floats:
         self._unanswered = np.append(self._unanswered, valid_seconds(rows, self.graph.spec))
         self.latest = self._masked(self._advance(rows))
-        return self.latest[:, 0]
+        return first_of(self.latest, self.graph.spec)
 
     def finish(self) -> Floats:
         """The answers still owed, given that nothing valid follows."""
@@ -92,7 +92,7 @@ class Steps(Engine):
         answers = np.empty((len(rows), self.width), np.float32)
         for second, row in enumerate(rows[:, None]):
             probability, self._state, *further = self.graph.run(samples=row, state=self._state)
-            answers[second] = np.hstack([probability, *further]) if further else probability.item()
+            answers[second] = np.hstack([probability, *further]) if further else probability[0]
         return answers
 
 
@@ -125,6 +125,12 @@ def by_target(answers: Floats, spec: Spec) -> dict[str, Floats]:
     parts = np.split(answers, np.cumsum([target.width for target in spec.target_table]), axis=1)
     named = zip(spec.target_table, parts[:-1], strict=True)
     return {target.name: part if target.classes else part[:, 0] for target, part in named}
+
+
+def first_of(answers: Floats, spec: Spec) -> Floats:
+    """That of events, or else of the first target."""
+    first = spec.target_table[0]
+    return answers[:, : first.width] if first.classes else answers[:, 0]
 
 
 def further_of(answers: Floats, spec: Spec) -> dict[str, Floats]:

@@ -51,7 +51,7 @@ def evaluate_model(
     trained_on = detector.spec.trained_on
     learned = "dataset" if trained_on.hypopneas == "all" else trained_on.hypopneas
     rule = HypopneaCriteria(hypopneas or learned, trained_on.wake if wake is None else wake)
-    sources = find_nights(paths, cohort, manifest)
+    sources = find_nights(paths, cohort, manifest, channels=channels, tables=detector.spec.tables)
     coded = persons_of([Sleeper(one, one.id, _home(one, paths)) for one in sources])
     by_source, left_out, references, doubts = {}, {}, set(), list[str]()
     scorings, identities = [], []
@@ -113,6 +113,7 @@ def evaluate_model(
             "name": detector.spec.model,
             "id": detector.spec.model_id,
             "precision": detector.spec.precision,
+            "targets": detector.spec.targets,
             "trained_on": asdict(trained_on),
         },
         "warnings": warnings,
@@ -145,11 +146,6 @@ def _home(source: io.Source, paths: Sequence[Path]) -> Path:
 
 def _count(detector: Detector, recording: Recording, with_stages: bool) -> NightCounts:
     facts = recording.facts
-    if not (recording.scoring.has_apnea_labels or facts.scores_the_night):
-        raise SleepNetError(
-            f"{recording.id}: no apneas are scored. Add its scoring file, or its AHI in a "
-            "manifest, or use predict."
-        )
     score = detector.score(recording if with_stages else replace(recording, scoring=Scoring()))
     person = facts.person or recording.id
     return count_night(score, recording.scoring, night=recording.id, person=person, facts=facts)

@@ -12,11 +12,7 @@ from sleepnet.runtime.checksum import is_intact
 from sleepnet.runtime.spec import METADATA_KEY, Spec
 
 MODEL_FILE = "model.onnx"
-_INPUTS_AND_OUTPUTS = {
-    "night": ({"samples"}, ["probability"]),
-    "step": ({"samples", "state"}, ["probability", "next_state"]),
-    "classifier": ({"features"}, ["probability"]),
-}
+_INPUTS = {"night": {"samples"}, "step": {"samples", "state"}, "classifier": {"features"}}
 
 
 def ready_made_models() -> list[str]:
@@ -66,13 +62,14 @@ class Graph:
             raise _damaged(path, "changed since it was exported")
         if self.spec.graph == "score":
             raise SleepNetError(f"{path}: takes probabilities, not samples. Use {MODEL_FILE}.")
-        self._outputs = [*_INPUTS_AND_OUTPUTS[self.spec.graph][1], *self.spec.targets[1:]]
+        first, *further = self.spec.outputs
+        self.outputs = [first, *["next_state"] * (self.spec.graph == "step"), *further]
         self._check_interface()
 
     def run(self, **inputs: Floats) -> list[Floats]:
-        """The probability, from a step graph the next state, and then each further target's."""
+        """The first target's probabilities, from a step graph the next state, and the others'."""
         try:
-            return self.session.run(self._outputs, inputs)
+            return self.session.run(self.outputs, inputs)
         except Exception as error:
             raise _damaged(self.path, f"does not run ({_gist(error)})") from None
 
@@ -92,7 +89,7 @@ class Graph:
         return None
 
     def _check_interface(self) -> None:
-        inputs, outputs = _INPUTS_AND_OUTPUTS[self.spec.graph][0], self._outputs
+        inputs, outputs = _INPUTS[self.spec.graph], self.outputs
         fits = (
             {item.name for item in self.session.get_inputs()} == inputs
             and {item.name for item in self.session.get_outputs()} >= set(outputs)

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sleepnet.recording import Floats, Sensor, sensor_named
+from sleepnet.recording import SENSORS, Floats, Sensor
 from sleepnet.runtime.spec import Spec, TrainedOn
 from sleepnet.scoring.clinical import age_group
 from sleepnet.scoring.night import NightScore
@@ -33,7 +33,7 @@ def with_nights(earlier: TrainedOn, nights: Sequence[Night], sensors: Iterable[s
     if earlier.databases:
         groups |= set(_age_groups(earlier))
     levels = dict(earlier.levels)
-    for sensor in map(sensor_named, sensors):
+    for sensor in (SENSORS[name] for name in sensors if name in SENSORS):
         if not (step := sensor.level_step):
             continue
         medians = (_typical(night.readings.track(sensor.name)) for night in nights)

@@ -8,7 +8,8 @@ from typing import Any
 from sleepnet.recording import Recording
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.night_output import night_output
-from sleepnet.scoring.night import NightScore, write_night
+from sleepnet.scoring.night import NightScore
+from sleepnet.scoring.night_files import write_night
 from sleepnet.scoring.pipeline import warnings_of
 from sleepnet.scoring.screening import Answers, screen
 
@@ -32,7 +33,7 @@ def predict_night(
     start_s: int = 0,
     draw: Callable[[Prediction, Path], None] = lambda prediction, folder: None,
 ) -> Prediction:
-    """Write minutes.csv, events.csv, any sleep.csv, summary.json and what `draw` adds.
+    """Write the night's tables, summary.json and what `draw` adds.
 
     The night begins `start_s` into its files, from whose start the tables count their times.
     """

@@ -1,11 +1,9 @@
 """What an exported file says about itself: all that is needed to run it."""
 
 import json
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready
@@ -13,6 +11,7 @@ from sleepnet.migrations.exports import FORMAT_VERSION, upgrade_description
 from sleepnet.recording import SENSORS, HypopneaCriteria, Sensor
 from sleepnet.scoring.pipeline import ScoringPipeline
 from sleepnet.scoring.post_processing import PostProcessing
+from sleepnet.tables import Tables, sensor_from, target_from
 from sleepnet.targets import EVENTS, TARGETS, Target
 
 METADATA_KEY = "sleepnet"
@@ -22,7 +21,6 @@ PUBLIC_DATASETS = (
     *("ucddb", "ucddb-beats", "shhs", "mesa", "chat", "nch", "challenge-2018"),
 )
 UNNAMED = "an unnamed dataset"
-_Entry = TypeVar("_Entry", Sensor, Target)
 _LARGEST = 100_000  # seconds or hertz: a damaged number must not ask for all the memory
 
 
@@ -83,8 +81,9 @@ class Spec:
     the second `step_delay_s` ago. A night graph scores `hop_s` seconds together, so a block of a
     night must begin at a multiple of that. With `raw_beats` the graph mends missed and ectopic
     beats itself, and without it they are mended before. With `own_sensors`, no other sensor of the
-    night may help to place events. Each of the `targets` after events has an output of its name.
+    night may help to place events. Each of the `targets` but events has an output of its name.
     `sensors` and `target_table` are whole entries, so the file runs where the tables lack them.
+    `read_beside` are SleepNet's other sensors whose channels its data named, such as a PPG.
     """
 
     model: str
@@ -98,6 +97,7 @@ class Spec:
     hop_s: int = 1
     targets: tuple[str, ...] = (EVENTS,)
     target_table: tuple[Target, ...] = ()
+    read_beside: tuple[Sensor, ...] = ()
     raw_beats: bool = False
     own_sensors: bool = False
     rules: PostProcessing = field(default_factory=PostProcessing)
@@ -110,12 +110,11 @@ class Spec:
 
     def __post_init__(self) -> None:
         entries = TARGETS | {target.name: target for target in self.target_table}
-        if self.targets[:1] != (EVENTS,) or not set(self.targets) <= entries.keys():
-            raise ValueError("targets must begin with events, and each be described")
+        if not self.targets or EVENTS in self.targets[1:] or not {*self.targets} <= entries.keys():
+            raise ValueError("targets must each be described, with any events first")
         object.__setattr__(self, "target_table", tuple(entries[name] for name in self.targets))
-        for name in (*self.sensor_names, *self.targets):  # they go into graphs and C as they are
-            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-                raise ValueError(f"{name!r} is no name for a sensor or a target")
+        if not all(_whole(1, one.epoch_s) for one in self.tables.declared_targets if one.classes):
+            raise ValueError("an epoch must be whole seconds")
         if self.graph not in GRAPHS:
             raise ValueError(f"graph must be one of {', '.join(GRAPHS)}")
         if (self.graph == "classifier") != (self.pipeline is not None):
@@ -138,6 +137,21 @@ class Spec:
         return tuple(sensor.name for sensor in self.sensors)
 
     @property
+    def has_events(self) -> bool:
+        return EVENTS in self.targets
+
+    @property
+    def outputs(self) -> list[str]:
+        """The name of each target's probabilities in a graph."""
+        return [target.output for target in self.target_table]
+
+    @property
+    def tables(self) -> Tables:
+        """What a night must be read with."""
+        named = (x for x in (*self.sensors, *self.read_beside) if x.labels or x.name not in SENSORS)
+        return Tables(tuple(named), tuple(one for one in self.target_table if one.is_declared))
+
+    @property
     def width(self) -> int:
         """The length of a row: one second of every sensor's samples, side by side."""
         return sum(sensor.width for sensor in self.sensors)
@@ -150,6 +164,7 @@ class Spec:
             rules=self.rules,
             tolerates_missing=self.tolerates_missing,
             own_sensors=self.own_sensors,
+            targets=self.target_table,
         )
 
     def to_json(self) -> str:
@@ -162,10 +177,11 @@ class Spec:
         try:
             stored = upgrade_description(json.loads(text), source)
             known = _known(cls, stored)
-            known["sensors"] = tuple(map(_sensor, stored["sensors"]))
+            known["sensors"] = tuple(map(sensor_from, stored["sensors"]))
+            known["read_beside"] = tuple(map(sensor_from, stored.get("read_beside", ())))
             known["standby"] = tuple(stored.get("standby", ()))
             known["targets"] = tuple(stored["targets"])
-            known["target_table"] = tuple(_entry(Target, one) for one in stored["target_table"])
+            known["target_table"] = tuple(map(target_from, stored["target_table"]))
             known["rules"] = PostProcessing.from_dict(stored["rules"])
             known["trained_on"] = TrainedOn.from_dict(stored["trained_on"])
             return cls(**known)
@@ -184,17 +200,3 @@ def _whole(least: int, *values: object) -> bool:
 
 def _known(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
     return {item.name: stored[item.name] for item in fields(kind) if item.name in stored}
-
-
-def _entry(kind: type[_Entry], stored: Mapping[str, Any]) -> _Entry:
-    known = _known(kind, stored).items()
-    values: dict[str, Any] = {key: tuple(one) if type(one) is list else one for key, one in known}
-    return kind(**values)
-
-
-def _sensor(stored: Mapping[str, Any]) -> Sensor:
-    if stored["name"] in SENSORS and stored["unit"] != SENSORS[stored["name"]].unit:
-        raise ValueError(f"{stored['name']} is not measured in {stored['unit']}")
-    lowest = -math.inf if stored["lowest"] is None else float(stored["lowest"])
-    highest = math.inf if stored["highest"] is None else float(stored["highest"])
-    return _entry(Sensor, {**stored, "lowest": lowest, "highest": highest})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from sleepnet.errors import SleepNetError, unknown_choice
 from sleepnet.recording import Floats, Sensor
-from sleepnet.runtime.engines import block_seconds, by_target, engine_for, further_of
+from sleepnet.runtime.engines import block_seconds, by_target, engine_for, first_of, further_of
 from sleepnet.runtime.graph import Graph, find_model
 from sleepnet.runtime.out_of_distribution import with_cautions
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.readings import Readings, over_a_breath, per_second
+from sleepnet.scoring.readings import Readings, is_pulse_wave, over_a_breath, per_second
+from sleepnet.signals.position import supine_from
+from sleepnet.signals.readings import PulseReadings
 
 LONGEST_GAP_S = LONGEST_NIGHT_S = 24 * 3600
 LONGEST_LEAD_S = 600  # of one sensor over another, which bounds the samples that wait
@@ -23,7 +26,8 @@ class Stream:
     """A detector that is fed chunks of any size and holds a constant amount of memory.
 
     The arrays that `push` and `finish` return, joined, are a probability for each second from the
-    start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples. Whether
+    start, NaN where no sensor was valid. They run `delay_s` seconds behind the samples. A model
+    without events gives its first target's, which are [seconds, classes] if it has classes. Whether
     the signals were good enough to trust them shows only over many minutes, so `score` judges that.
 
     It runs step.onnx if the same model's lies beside the file. Otherwise it reruns the whole-night
@@ -57,12 +61,17 @@ class Stream:
             name: np.empty(0, np.float32).reshape(one.shape) for name, one in self._sensors.items()
         }
         self._readings, self._answers = _Log(len(self._sensors)), _Log(self._engine.width)
+        self._reading = {
+            one: PulseReadings(one) if is_pulse_wave(one) else partial(per_second, one)
+            for one in self.spec.sensors
+        }
+        self._gravity = _Log(3) if "acc" in self._sensors else None
         self._finished = False
         self.latest = self._engine.latest
 
     @property
     def further(self) -> dict[str, Floats]:
-        """The last call's probabilities of any other targets, by name, for the same seconds."""
+        """The last call's probabilities of the targets but events, for the same seconds."""
         return further_of(self.latest, self.spec)
 
     def push(self, samples: Mapping[str, ArrayLike], *, start_s: float | None = None) -> Floats:
@@ -116,6 +125,8 @@ class Stream:
         answers = self._answers.rows
         columns = zip(self.spec.sensors, self._readings.rows[: len(answers)].T, strict=True)
         tracks = {sensor.name: over_a_breath(sensor, own) for sensor, own in columns}
+        if self._gravity:
+            tracks.setdefault("supine", supine_from(self._gravity.rows[: len(answers)]))
         readings = Readings.of_tracks(tracks, age=age)
         score = self.spec.scoring.score_streamed(readings, by_target(answers, self.spec))
         return with_cautions(score, self.spec, readings)
@@ -123,7 +134,7 @@ class Stream:
     def _answered(self, *pieces: Floats) -> Floats:
         self.latest = np.concatenate(pieces)
         self._answers.add(self.latest)
-        return self.latest[:, 0].copy()
+        return first_of(self.latest, self.spec).copy()
 
     def _first_sample(self, name: str, start_s: float | None = None) -> int:
         """Where a sensor's next chunk goes, counted in its samples from the stream's start."""
@@ -136,7 +147,9 @@ class Stream:
         while (seconds := min(until_s - self._closed_s, block_seconds(self.spec))) > 0:
             taken = {one: self._take(one.name, seconds) for one in self.spec.sensors}
             self._closed_s += seconds
-            self._readings.add(np.column_stack([per_second(*pair) for pair in taken.items()]))
+            self._readings.add(np.column_stack([self._reading[one](taken[one]) for one in taken]))
+            if self._gravity:
+                self._gravity.add(taken[self._sensors["acc"]].reshape(seconds, -1, 3).mean(axis=1))
             self._engine.push(np.hstack(list(taken.values())))
             answers.append(self._engine.latest)
         return np.concatenate(answers)
@@ -156,6 +169,8 @@ class Stream:
             chunk = np.atleast_1d(np.asarray(values, dtype=np.float32))
         except (TypeError, ValueError):
             chunk = None
+        if chunk is not None and chunk.shape[1:] == (1,) and not sensor.channels:
+            chunk = chunk[:, 0]
         if chunk is None or (chunk.size and chunk.shape[1:] != sensor.shape[1:]):
             form = f"rows of {len(sensor.channels)}" if sensor.channels else "a flat list of"
             raise SleepNetError(f"The samples of {name} must be {form} numbers.")

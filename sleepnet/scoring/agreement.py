@@ -1,4 +1,4 @@
-"""How far a model's kinds of events and its sleep can be trusted, from held-out people."""
+"""How far a model's targets other than events can be trusted, from held-out people."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ RELIABLE_KAPPA = 0.4  # where "moderate" agreement begins, by convention
 class Agreement:
     """How well a target matched its reference on held-out people, from some of the sensors.
 
-    `count` is of matched events, or of 30 s epochs.
+    `count` is of matched events, of epochs, or for spans of seconds.
     """
 
     target: str

@@ -138,7 +138,7 @@ def doubts_of_sensors(
     sensors: Sequence[Sensor], seconds_with: Mapping[str, int], valid_s: int, spo2: Floats
 ) -> Iterator[dict[str, Any]]:
     """Of a model's sensors, which have `seconds_with` a reading, in a night of `valid_s`."""
-    has_fast = any(2 * seconds_with[one.name] >= valid_s for one in sensors if not one.slow)
+    has_fast = any(2 * seconds_with[one.name] >= valid_s for one in sensors if one.is_fast)
     for sensor in sensors:
         is_needed, part_s = sensor.essential and not has_fast, seconds_with[sensor.name]
         if 2 * part_s < valid_s and (is_needed or part_s):

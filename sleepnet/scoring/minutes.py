@@ -69,7 +69,7 @@ def labels_of(scoring: Scoring, seconds: int) -> Epochs | None:
         scored = scoring.stages.per_second(seconds) >= (
             Stage.WAKE if scoring.rule.wake else Stage.N1
         )
-    scored &= ~covered(spans_of_events(scoring.doubtful_events), seconds)
+    scored &= scoring.seen(seconds) & ~covered(spans_of_events(scoring.doubtful_events), seconds)
     return event_labels(spans_of_events(scoring.respiratory_events), scored)
 
 

@@ -1,14 +1,12 @@
-"""Score one night from its probability a second, and write the result."""
+"""Score one night from its probability a second."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from sleepnet import files
-from sleepnet.recording import UNSCORED, Epochs, Event, Floats
+from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Floats
 from sleepnet.scoring import summary
 from sleepnet.scoring.agreement import agreement_for, described
 from sleepnet.scoring.burden import hypoxic_burden
@@ -16,12 +14,12 @@ from sleepnet.scoring.index import estimate_index
 from sleepnet.scoring.kinds import by_kinds, with_kinds
 from sleepnet.scoring.locating import locate_events
 from sleepnet.scoring.minutes import Labels, pool_minutes
+from sleepnet.scoring.position import by_position
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.scoring.spans import events_of_spans, spans_of_events
-from sleepnet.targets import KINDS, SLEEP
-
-FORMAT_VERSION = 3  # in which a child's `index` lost its central apneas
+from sleepnet.scoring.target_scores import TargetScore
+from sleepnet.targets import KINDS, SLEEP, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,7 @@ class NightScore:
     """What a detector made of one night. Probabilities are NaN where nothing was valid.
 
     Attributes:
-        probability: Of apnea, for each second.
+        probability: Of apnea, for each second. A model without events gives its first target's.
         minute_probability: The same for each minute.
         minutes: 1 for apnea, 0 for normal, and -1 where nothing was valid.
         events: The apneas and hypopneas.
@@ -37,6 +35,7 @@ class NightScore:
         rules: The model's, for the sleeper's age.
         rates: What the index is estimated from. None on a night that gets no index.
         sleep: From a model that learned sleep, its `probability` each 30 s. Otherwise None.
+        targets: By name, the spans or classes of each declared target.
     """
 
     probability: Floats
@@ -47,6 +46,12 @@ class NightScore:
     rules: PostProcessing
     rates: dict[str, float] | None = None
     sleep: Sleep | None = None
+    targets: Mapping[str, TargetScore] = field(default_factory=dict)
+
+    @property
+    def has_events(self) -> bool:
+        """Whether the model detects apneas at all."""
+        return self.summary["events"] is not None
 
     @property
     def has_kinds(self) -> bool:
@@ -65,15 +70,18 @@ def score_night(
     events: tuple[Event, ...] | None = None,
     hours_by_sensor: Mapping[str, float] | None = None,
     targets: Mapping[str, Floats] | None = None,
+    declared: Sequence[Target] = (),
+    supine: Floats | None = None,
     has_index: bool = True,
 ) -> NightScore:
-    """`spo2`, end-tidal `co2` and `pulse` have a value a second, NaN where invalid.
+    """`spo2`, end-tidal `co2`, `pulse` and `supine` have a value a second, NaN where invalid.
 
     Sleep stages change the summary only: minutes and events are the detector's alone. Given
     `events` are taken as they are, in place of those that the rules would find.
     `hours_by_sensor` has the valid hours of each sensor that the model takes. If it is given
-    without SpO2, that is summarised, but places no event. `targets` has the model's other outputs.
-    Without `has_index`, the night gets no rate of events.
+    without SpO2, that is summarised, but places no event. `targets` has the model's other outputs,
+    and `declared` the entries of any that are not SleepNet's. Without `has_index`, the night gets
+    no rate of events.
     """
     valid = np.isfinite(probability)
     minute_probability = pool_minutes(probability, rules.learned_from)
@@ -132,64 +140,29 @@ def score_night(
         "spo2": oxygen,
         "co2": summary.summarise_co2(co2, asleep, age),
     }
-    figures |= added
+    own = {x.name: TargetScore(x, targets[x.name], rules.for_target(x.name)) for x in declared}
+    figures |= added | {name: added[name] | one.figures() for name, one in own.items()}
+    figures |= {"targets": [*own]} if own else {}
     if KINDS in targets:
         events = with_kinds(events, targets[KINDS])
         figures = by_kinds(figures, events, counted)
+    is_obstructive = figures["uncounted_events"]["central"]
+    indexed = (one for one in events if not (is_obstructive and one.kind is EventKind.CENTRAL))
+    figures["position"] = by_position(supine, spans_of_events(indexed), counted, figures["index"])
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
     return NightScore(
-        probability, minute_probability, minutes, events, figures, for_age, rates, sleep
+        probability, minute_probability, minutes, events, figures, for_age, rates, sleep, own
     )
 
 
-def write_night(
-    folder: Path,
-    score: NightScore,
-    *,
-    extra: Mapping[str, Any] | None = None,
-    labeller: str | None = None,
-    start_s: int = 0,
-) -> None:
-    """Write minutes.csv, events.csv, any sleep.csv, and summary.json with `extra`.
-
-    The name of a `labeller` that is a model goes beside each event, under `model_labelled`.
-    The night begins `start_s` into its recording, from whose start the times are counted.
-    """
-    _write_steps(
-        folder / "minutes.csv",
-        "apnea",
-        score.minute_probability,
-        Epochs(score.minutes, 60),
-        start_s,
+def without_events(score: NightScore, probability: Floats) -> NightScore:
+    """For a model that looks for no apneas, whose night must not read as one that has none."""
+    oxygen = score.summary["spo2"] and score.summary["spo2"] | {"hypoxic_burden": None}
+    unknown = dict.fromkeys(("events", "apnea_minutes", "event_bounds", "position"))
+    return replace(
+        score,
+        probability=probability,
+        minute_probability=np.full_like(score.minute_probability, np.nan),
+        minutes=np.full_like(score.minutes, UNSCORED),
+        summary=score.summary | unknown | {"spo2": oxygen},
     )
-    header = ["onset_s", "duration_s", *["kind"] * score.has_kinds]
-    rows = (
-        (round(start_s + one.onset_s, 3), round(one.duration_s, 3), one.kind)
-        for one in score.events
-    )
-    files.write_csv(
-        folder / "events.csv",
-        header + ["model_labelled"] * bool(labeller),
-        ([*row[: len(header)], *[labeller] * bool(labeller)] for row in rows),
-    )
-    if score.sleep:
-        _write_steps(
-            folder / "sleep.csv", "asleep", score.sleep.probability, score.sleep.decided, start_s
-        )
-    content = {"format_version": FORMAT_VERSION, **(extra or {}), **score.summary}
-    files.write_json(folder / "summary.json", content)
-
-
-def _write_steps(
-    path: Path, decision: str, probability: Floats, decided: Epochs, start_s: int
-) -> None:
-    rows = (
-        (
-            start_s + step * decided.epoch_s,
-            *((None, None) if value == UNSCORED else (round(chance, 6), value)),
-        )
-        for step, (chance, value) in enumerate(
-            zip(probability.tolist(), decided.values.tolist(), strict=True)
-        )
-    )
-    files.write_csv(path, ("start_s", "probability", decision), rows)

@@ -23,16 +23,16 @@ from sleepnet.scoring.doubts import (
     spans_the_classes,
 )
 from sleepnet.scoring.findings import find_findings
-from sleepnet.scoring.night import NightScore, score_night
+from sleepnet.scoring.night import NightScore, score_night, without_events
 from sleepnet.scoring.post_processing import PostProcessing
-from sleepnet.scoring.readings import Readings
+from sleepnet.scoring.readings import Readings, is_pulse_wave
 from sleepnet.scoring.signal_quality import SignalQuality
 from sleepnet.scoring.spans import Flags
 from sleepnet.scoring.summary import not_awake_seconds, summarise_oxygen
-from sleepnet.targets import EVENTS
+from sleepnet.targets import EVENTS, TARGETS, Target
 
 SUMMARISED = ("spo2", "co2")  # a night's summary has their figures, whatever the model takes
-READ_BESIDE_A_MODEL = (*SUMMARISED, "pulse")
+READ_BESIDE_A_MODEL = (*SUMMARISED, "pulse", "supine")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +61,18 @@ class ScoringPipeline:
         rules: Its thresholds and estimators.
         tolerates_missing: Whether it works with some of its sensors absent.
         own_sensors: If False, any SpO2 or pulse of the night helps to place events.
+        targets: Those that it gives.
     """
 
     sensors: tuple[Sensor, ...]
     rules: PostProcessing
     tolerates_missing: bool
     own_sensors: bool = True
+    targets: tuple[Target, ...] = (TARGETS[EVENTS],)
+
+    @property
+    def has_events(self) -> bool:
+        return self.targets[0].name == EVENTS
 
     def probabilities(self, readings: Readings, run: RunModel) -> Mapping[str, Floats]:
         """Each target's probabilities, NaN also where the signals cannot show an apnea."""
@@ -81,9 +87,11 @@ class ScoringPipeline:
         output = run(quality.set_aside)
         probabilities = dict(quality.masked(output.probabilities))
         hours = {name: valid.sum() / 3600 for name, valid in output.valid.items()}
-        doubts = [*quality.described(), *self._doubts(readings, quality, output)]
+        first = probabilities[self.targets[0].name]
+        doubts = quality.described()
+        doubts += self._doubts(readings, quality, output) if self.has_events else ()
         score = score_night(
-            probabilities.pop(EVENTS),
+            probabilities.pop(EVENTS, 0 * (first if first.ndim == 1 else first[:, 0])),
             self.rules,
             spo2=quality.usable("spo2"),
             # Only a model of minutes needs the pulse, which can take a search for beats.
@@ -91,13 +99,22 @@ class ScoringPipeline:
             co2=readings.track("co2"),
             stages=readings.stages,
             age=readings.age,
-            events=events,
+            events=events if self.has_events else (),
             hours_by_sensor=hours if self.own_sensors else None,
             targets=probabilities,
-            has_index=all(one["withholds"] != "index" for one in doubts),
+            declared=[one for one in self.targets if one.is_declared],
+            supine=readings.track("supine"),
+            has_index=self.has_events and all(one["withholds"] != "index" for one in doubts),
         )
-        summary, valid = score.summary, np.isfinite(score.probability)
-        if summary["sleep_hours"] is None and readings.start and is_daytime(valid, readings.start):
+        valid = np.isfinite(score.probability)
+        score = score if self.has_events else without_events(score, first)
+        summary, start = score.summary, readings.start
+        if (
+            self.has_events
+            and summary["sleep_hours"] is None
+            and start
+            and is_daytime(valid, start)
+        ):
             doubts.append(doubt("daytime"))
         if spans_the_classes(summary):
             doubts.append(doubt("wide_interval"))
@@ -115,7 +132,12 @@ class ScoringPipeline:
         return self.score(readings, run)
 
     def _quality(self, readings: Readings) -> SignalQuality:
-        return SignalQuality(readings, self.sensors, tolerates_missing=self.tolerates_missing)
+        """Readings that are too coarse for an apnea may still show another target."""
+        judged = [one for one in self.sensors if self.has_events or not one.slow]
+        quality = SignalQuality(readings, judged, tolerates_missing=self.tolerates_missing)
+        if any(map(is_pulse_wave, self.sensors)):
+            quality.blind |= ~np.any([readings.valid(one.name, {}) for one in self.sensors], axis=0)
+        return quality
 
     def _doubts(
         self, readings: Readings, quality: SignalQuality, output: ModelOutput

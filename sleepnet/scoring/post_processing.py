@@ -15,6 +15,7 @@ from sleepnet.scoring.agreement import Agreement
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.minutes import APNEA_SECONDS_A_MINUTE, by_minute, logit, pool_minutes
 from sleepnet.scoring.spans import Flags, Spans, at_least, covered, join_close, runs, touching
+from sleepnet.scoring.target_scores import TargetRules
 from sleepnet.scoring.viterbi import Transitions, viterbi
 
 PAUSE_S = 10  # keeps two events apart, whatever their gaps and stretching
@@ -37,7 +38,8 @@ class PostProcessing:
         smoothing: Decodes the steps that the model learned from, seconds or minutes, by Viterbi.
         estimators: Of the index, each for some of the sensors. Without any, the index is a count.
         sleep_threshold: An epoch is asleep if its probability reaches it.
-        agreements: Of the kinds and of sleep on held-out people, each for some of the sensors.
+        agreements: Of each further target on held-out people, each for some of the sensors.
+        targets: How each declared target is decided.
     """
 
     learned_from: str = "events"
@@ -53,6 +55,7 @@ class PostProcessing:
     agreements: tuple[Agreement, ...] = ()
     longest_event_s: int | None = None
     minutes_from_events: bool = False
+    targets: tuple[TargetRules, ...] = ()
 
     def __post_init__(self) -> None:
         if self.learned_from not in ("events", "minutes"):
@@ -81,12 +84,16 @@ class PostProcessing:
                 "smoothing": Transitions(**smoothing) if smoothing else None,
                 "estimators": tuple(map(IndexEstimator.from_dict, stored.get("estimators", ()))),
                 "agreements": tuple(map(Agreement.from_dict, stored.get("agreements", ()))),
+                "targets": tuple(map(TargetRules.from_dict, stored.get("targets", ()))),
             }
             return cls(**{**stored, **parts})
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise SleepNetError(
                 f"The model's scoring rules are damaged ({error}). Export it again."
             ) from None
+
+    def for_target(self, name: str) -> TargetRules:
+        return next((one for one in self.targets if one.target == name), TargetRules(target=name))
 
     def for_age(self, age: float | None) -> "PostProcessing":
         """With a child's shortest event in place of an adult's."""

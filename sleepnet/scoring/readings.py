@@ -58,6 +58,11 @@ class Readings:
         return np.isfinite(self.track(sensor)) & ~set_aside.get(sensor, np.False_)
 
 
+def is_pulse_wave(sensor: Sensor) -> bool:
+    """Whether its value is also invalid where no pulse repeats, though its samples are valid."""
+    return sensor.front_end == "ppg"
+
+
 def per_second(sensor: Sensor, samples: Floats) -> Floats:
     """From [seconds, width] to each second's mean, or peak if end-tidal. NaN if any is invalid."""
     samples = sensor.plausible(samples)

@@ -94,7 +94,7 @@ class SignalQuality:
         self.blind = np.any([np.zeros(readings.seconds, bool), *lost.values()], axis=0)
         if not self.set_aside:
             return
-        if any(not one.slow and one.name in readings.sensors for one in sensors):
+        if any(one.is_fast and one.name in readings.sensors for one in sensors):
             self.blind[:] = False
             return
         self.blind &= ~np.any([readings.valid(one.name, lost) for one in sensors], axis=0)

@@ -6,8 +6,9 @@ import numpy as np
 
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.spans import Flags
+from sleepnet.targets import SLEEP, TARGETS
 
-EPOCH_S = 30
+EPOCH_S = TARGETS[SLEEP].epoch_s
 # An epoch's weight in its neighbours' probability, since sleep and wake come in spells.
 _NEIGHBOURS = np.array([1.0, 2.0, 1.0])
 
@@ -28,13 +29,14 @@ class Sleep:
         return self.decided.per_second(seconds) == 1
 
 
-def epoch_probability(seconds: Floats) -> Floats:
-    """The weighted mean of the valid seconds of each epoch and its neighbours."""
-    rows = np.pad(seconds.astype(float), (0, -len(seconds) % EPOCH_S), constant_values=np.nan)
-    rows = rows.reshape(-1, EPOCH_S)
-    counts, reach = np.isfinite(rows).sum(axis=1), len(_NEIGHBOURS) // 2
+def epoch_probability(seconds: Floats, epoch_s: int = EPOCH_S, in_spells: bool = True) -> Floats:
+    """The weighted mean of the valid seconds of each epoch and, `in_spells`, of its neighbours."""
+    weights = _NEIGHBOURS if in_spells else np.ones(1)
+    rows = np.pad(seconds.astype(float), (0, -len(seconds) % epoch_s), constant_values=np.nan)
+    rows = rows.reshape(-1, epoch_s)
+    counts, reach = np.isfinite(rows).sum(axis=1), len(weights) // 2
     total, weight = (
-        np.convolve(one, _NEIGHBOURS)[reach:][: len(rows)] for one in (np.nansum(rows, 1), counts)
+        np.convolve(one, weights)[reach:][: len(rows)] for one in (np.nansum(rows, 1), counts)
     )
     return total / np.where(counts > 0, weight, np.nan)
 

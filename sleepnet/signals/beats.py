@@ -1,7 +1,7 @@
-"""Heartbeats from one ECG lead of either polarity."""
+"""Heartbeats from one ECG lead of either polarity, or from any wave by its own detector."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -21,23 +21,27 @@ _FLAT_S = 1.5
 _LEAST_LIKENESS = 0.7
 
 Indices = NDArray[np.intp]
+# From samples and their rate to each beat's time in seconds, and whether it is to be trusted.
+Detect = Callable[[Floats, float], tuple[Floats, NDArray[np.bool_]]]
 
 
-def find_beats(ecg: Signal) -> Beats:
-    """Find beats with sleepecg's Pan-Tompkins detector, timed to a fraction of a sample.
+def find_beats(
+    ecg: Signal, detect: Detect | None = None, lowest_hz: int = _LOWEST_RATE_HZ
+) -> Beats:
+    """Find beats, timed to a fraction of a sample, by default with sleepecg's Pan-Tompkins.
 
     Invalid and flat stretches have none, and nor has noise in which no shape repeats. An interval
     that spans such a stretch is NaN.
     """
-    if ecg.rate_hz < _LOWEST_RATE_HZ:
+    if ecg.rate_hz < lowest_hz:
         raise SleepNetError(
             f"Channel '{ecg.label}' has {ecg.rate_hz:g} samples a second, too few to find beats. "
-            f"Record the ECG at {_DETECTOR_RATE_HZ} Hz or more."
+            f"Record it at {lowest_hz if detect else _DETECTOR_RATE_HZ} Hz or more."
         )
     times: list[Floats] = [np.empty(0)]
     intervals: list[Floats] = [np.empty(0)]
     for block_start_s, start_s, samples in stretches(ecg):
-        offsets, trusted = _detect(samples, ecg.rate_hz)
+        offsets, trusted = (detect or _detect)(samples, ecg.rate_hz)
         time_s = start_s + offsets
         rr_ms = 1000 * np.diff(np.where(trusted, time_s, np.nan), prepend=np.nan)
         kept = trusted & (time_s >= block_start_s) & (time_s < block_start_s + BLOCK_S)

@@ -55,8 +55,8 @@ def _nightly(counted: Flags, start: datetime | None) -> Iterator[tuple[int, int,
 def _between(recording: Recording, first: int, stop: int) -> Recording:
     """The same samples on a clock that begins at `first`."""
 
-    def moved(epochs: Epochs | None) -> Epochs | None:
-        return epochs and replace(epochs, start_s=epochs.start_s - first)
+    def moved(epochs: Epochs) -> Epochs:
+        return replace(epochs, start_s=epochs.start_s - first)
 
     scoring, beats, start = recording.scoring, recording.beats, recording.start
     events = scoring.events and tuple(
@@ -77,7 +77,13 @@ def _between(recording: Recording, first: int, stop: int) -> Recording:
         signals=tuple(replace(one, start_s=one.start_s - first) for one in recording.signals),
         beats=beats and Beats(beats.time_s - first, beats.rr_ms),
         scoring=replace(
-            scoring, events=events, minutes=moved(scoring.minutes), stages=moved(scoring.stages)
+            scoring,
+            events=events,
+            minutes=scoring.minutes and moved(scoring.minutes),
+            stages=scoring.stages and moved(scoring.stages),
+            targets={name: moved(own) for name, own in scoring.targets.items()},
+            span_s=scoring.span_s and (scoring.span_s[0] - first, scoring.span_s[1] - first),
         ),
+        other_marks=tuple((at - first, long, name) for at, long, name in recording.other_marks),
         warnings=(*recording.warnings, warning),
     )

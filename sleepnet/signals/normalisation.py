@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sleepnet.signals.front_ends import Level
+from sleepnet.signals.levels import Level
 
 LIMIT = 6.0  # in standard deviations; anything larger is an artefact
 EXAMPLES_AT_ONCE = 16  # in fitting; a whole sample's temporaries would take a second to allocate

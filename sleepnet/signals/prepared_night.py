@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sleepnet.recording import SENSORS, Facts, Floats, Recording, Scoring
+from sleepnet.recording import Facts, Floats, Recording, Scoring
 from sleepnet.scoring.readings import Readings
 from sleepnet.scoring.spans import Flags
 from sleepnet.signals.readings import without_seconds
+from sleepnet.signals.sampling import sample
+from sleepnet.tables import Tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Night:
         row_s: By sensor, the seconds between its samples as they were recorded.
         raw_beats: `raw_beats()` is the interval between beats as it was measured, [seconds].
         start: The clock time of its first second, if known.
+        tables: The sensors and targets that its run knows, with any that were declared.
+        read_samples: Gives `samples`.
     """
 
     id: str
@@ -54,6 +58,14 @@ class Night:
     row_s: Mapping[str, float] = field(default_factory=dict)
     raw_beats: Callable[[], Floats] | None = None
     start: datetime | None = None
+    tables: Tables = field(default_factory=Tables)
+    read_samples: Callable[[str], Floats] | None = None
+
+    def samples(self, sensor: str) -> Floats:
+        """A sensor's samples at its entry's rate, [seconds, width], NaN where invalid."""
+        if self.read_samples is None:
+            return sample(self.recording(), self.tables.sensors[sensor])
+        return self.read_samples(sensor)
 
     @cached_property
     def readings(self) -> Readings:
@@ -70,7 +82,8 @@ class Night:
         )
 
     def _track(self, sensor: str) -> Floats:
-        values = self.levels(sensor)[:, 0] if SENSORS[sensor].end_tidal_s else self.means(sensor)
+        is_peak = self.tables.sensors[sensor].end_tidal_s
+        values = self.levels(sensor)[:, 0] if is_peak else self.means(sensor)
         return values.mean(axis=1) if values.ndim > 1 else values
 
     def without_sensors(self, sensors: Iterable[str]) -> "Night":
@@ -89,5 +102,6 @@ class Night:
             self,
             levels=lambda sensor: kept(sensor, self.levels(sensor)),
             means=lambda sensor: kept(sensor, self.means(sensor)),
+            read_samples=lambda sensor: kept(sensor, self.samples(sensor)),
             recording=lambda: without_seconds(self.recording(), set_aside),
         )

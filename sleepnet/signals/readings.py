@@ -7,18 +7,38 @@ from functools import cache, partial
 import numpy as np
 
 from sleepnet.recording import SENSORS, Floats, Recording, Sensor, Signal
-from sleepnet.scoring.readings import Readings, over_a_breath, per_second
+from sleepnet.scoring.readings import Readings, is_pulse_wave, over_a_breath, per_second
 from sleepnet.scoring.spans import Flags
+from sleepnet.signals.ppg import PulseSpectrum
 from sleepnet.signals.sampling import sample, sensors_offered
+
+_BLOCK_S = 1800
+
+
+class PulseReadings:
+    """Takes a PPG's [seconds, width] in turn, and gives means, NaN where no pulse repeats."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor, self.spectrum = sensor, PulseSpectrum(sensor.rate_hz)
+        self.past: Floats = np.full((PulseSpectrum.WINDOW_S - 1, sensor.width), np.nan)
+
+    def __call__(self, samples: Floats) -> Floats:
+        seconds = np.concatenate([self.past, self.sensor.plausible(samples)])
+        self.past = seconds[len(samples) :]
+        return np.where(self.spectrum.is_steady(seconds), per_second(self.sensor, samples), np.nan)
 
 
 def readings_of(recording: Recording, described: Sequence[Sensor] = ()) -> Readings:
     """Each sensor is sampled when first read. An export's are `described` beside the table's."""
-    table = {sensor.name: sensor for sensor in described} | SENSORS
+    table = {sensor.name: sensor for sensor in described} | recording.sensor_table
+    table |= {sensor.name: sensor for sensor in described if is_pulse_wave(sensor)}
 
     @cache
     def read(name: str) -> Floats:
-        sensor = table[name]
+        if is_pulse_wave(sensor := table[name]):
+            wave, starts = PulseReadings(sensor), range(0, recording.seconds, _BLOCK_S)
+            blocks = (sample(recording, sensor, start_s=at, stop_s=at + _BLOCK_S) for at in starts)
+            return np.concatenate([*map(wave, blocks)])[: recording.seconds]
         samples = sample(recording, sensor, rate_hz=None if sensor.end_tidal_s else 1)
         return over_a_breath(sensor, per_second(sensor, samples))
 

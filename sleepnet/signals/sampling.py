@@ -3,13 +3,19 @@
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sleepnet.recording import SENSORS, Beats, Floats, Recording, Sensor, Signal, sensor_named
+from sleepnet.errors import unknown_choice
+from sleepnet.io.naming.channel_names import LOWEST_PPG_HZ
+from sleepnet.recording import SENSORS, Beats, Floats, Recording, Sensor, Signal
+from sleepnet.signals.beats import find_beats
+from sleepnet.signals.edr import derive_respiration
+from sleepnet.signals.position import supine_from
+from sleepnet.signals.ppg import derive_breathing, detect_pulses
 
 # An interval this far from the median of the five around it is a missed, extra or ectopic beat.
 BEAT_TOLERANCE = 0.2
@@ -19,47 +25,66 @@ FILTER_REACH = 12  # output samples to each side; scipy's polyphase filter reach
 GRID = {"same": 0.04, "mostly": 0.9, "fewest": 300}
 
 _once_whole: WeakKeyDictionary[Signal, bool] = WeakKeyDictionary()
-_found_beats: WeakKeyDictionary[Recording, Beats] = WeakKeyDictionary()
-_derived_respiration: WeakKeyDictionary[Recording, Signal] = WeakKeyDictionary()
+_derived: WeakKeyDictionary[Recording, dict[str, Any]] = WeakKeyDictionary()  # each made once
 
 
 def sensors_measured(recording: Recording, described: Iterable[Sensor] = ()) -> tuple[str, ...]:
     """The sensors with a valid sample in the files themselves. Beat times count as `rr`.
 
-    They are the table's, and those that an export has `described`.
+    They are those of the recording's table, and those that an export has `described`.
     """
     has_beats = recording.beats is not None and np.isfinite(recording.beats.rr_ms).any()
     return tuple(
         name
-        for name, sensor in _table(described).items()
-        if all(_usable(recording, sensor, channel) for channel in _channels(sensor))
+        for name, sensor in _table(recording, described).items()
+        if all(_usable(signal, sensor) for signal in recording.channels(sensor))
         or (name == "rr" and has_beats)
     )
 
 
 def sensors_offered(recording: Recording, described: Iterable[Sensor] = ()) -> tuple[str, ...]:
     """The sensors that are measured, or that can be derived from those that are."""
-    table = _table(described)
+    table = _table(recording, described)
     measured = sensors_measured(recording, table.values())
 
     def is_offered(name: str) -> bool:
         sources = table[name].derived_from if name in _DERIVATIONS else ()
-        return name in measured or (bool(sources) and all(map(is_offered, sources)))
+        suffices = all if table[name].needs_all else any
+        return name in measured or (bool(sources) and suffices(map(is_offered, sources)))
 
     return tuple(filter(is_offered, table))
 
 
 def beats_of(recording: Recording) -> Beats | None:
-    """The beats in the files or, if they cover under half of the ECG, any more that it shows."""
-    listed, ecg = recording.beats, recording.signal("ecg")
-    if ecg is None or (listed and 2 * listed.covered_s >= ecg.end_s - ecg.start_s):
-        return listed
-    if recording not in _found_beats and _usable(recording, SENSORS["ecg"]):
-        from sleepnet.signals.beats import find_beats
+    """The beats in the files; or, if they cover under half of the ECG or else the PPG, its own."""
+    best = recording.beats
+    for name in SENSORS["rr"].derived_from:
+        wave = recording.signal(name)
+        if wave is None or (best and 2 * best.covered_s >= wave.end_s - wave.start_s):
+            continue
+        both = filter(None, (best, wave_beats(recording, name)))
+        best = max(both, key=lambda beats: beats.covered_s, default=None)
+    return best
 
-        _found_beats[recording] = find_beats(ecg)
-    found = filter(None, (listed, _found_beats.get(recording)))
-    return max(found, key=lambda beats: beats.covered_s, default=None)
+
+def wave_beats(recording: Recording, sensor: str) -> Beats | None:
+    """Those of the "ecg" or the "ppg", if the night has it."""
+
+    def find() -> Beats | None:
+        if (wave := _usable(recording.signal(sensor), SENSORS[sensor])) is None:
+            return None
+        return (
+            find_beats(wave, detect_pulses, LOWEST_PPG_HZ) if sensor == "ppg" else find_beats(wave)
+        )
+
+    return _once(recording, f"beats of {sensor}", find)
+
+
+def _once(recording: Recording, key: str, make: Callable[[], Any]) -> Any:
+    made = _derived.setdefault(recording, {})
+    if key not in made:
+        made[key] = make()
+    return made[key]
 
 
 def sample(
@@ -77,8 +102,11 @@ def sample(
     low-passed before they are reduced. The result does not depend on how a night is cut up.
     Missed and ectopic beats are mended, unless `raw_beats` leaves that to a model's own graph.
     """
-    sensor = sensor_named(sensor) if isinstance(sensor, str) else sensor
-    rate, channels = rate_hz or sensor.rate_hz, _channels(sensor)
+    if isinstance(sensor, str):
+        if sensor not in recording.sensor_table:
+            raise unknown_choice("sensor", sensor, recording.sensor_table)
+        sensor = recording.sensor_table[sensor]
+    rate, channels = rate_hz or sensor.rate_hz, recording.channels(sensor)
     stop = recording.seconds if stop_s is None else stop_s
     samples = np.empty((max(stop - start_s, 0) * rate, len(channels)), np.float32)
     grid = _Grid(np.arange(start_s * rate, stop * rate + 1) / rate, rate, raw_beats)
@@ -93,11 +121,15 @@ class _Grid(NamedTuple):
     raw_beats: bool
 
 
+_Derivation = Callable[[Recording, _Grid], Floats | None]
+
+
 def _on_grid(
-    recording: Recording, sensor: Sensor, grid: _Grid, channel: str | None = None
+    recording: Recording, sensor: Sensor, grid: _Grid, channel: Signal | None = None
 ) -> Floats:
     values = None
-    if (signal := _usable(recording, sensor, channel)) is not None:
+    channel = channel if sensor.channels else recording.signal(sensor.name)
+    if (signal := _usable(channel, sensor)) is not None:
         values = _resample(signal, sensor, grid.edges, grid.rate)
     elif sensor.name in _DERIVATIONS:
         values = _DERIVATIONS[sensor.name](recording, grid)
@@ -119,36 +151,51 @@ def _sum_of_belts(recording: Recording, grid: _Grid) -> Floats:
     return thorax + abdomen
 
 
-def _respiration(recording: Recording, grid: _Grid) -> Floats | None:
-    if (ecg := _usable(recording, SENSORS["ecg"])) is None or not (beats := beats_of(recording)):
-        return None
-    if recording not in _derived_respiration:
-        from sleepnet.signals.edr import derive_respiration
+def _whole(name: str, derive: Callable[[Recording], Signal | None]) -> _Derivation:
+    """For a sensor that is made for the whole night at once."""
 
-        _derived_respiration[recording] = derive_respiration(ecg, beats)
-    return _resample(_derived_respiration[recording], SENSORS["edr"], grid.edges, grid.rate)
+    def on_grid(recording: Recording, grid: _Grid) -> Floats | None:
+        signal = _once(recording, name, lambda: derive(recording))
+        return signal and _resample(signal, SENSORS[name], grid.edges, grid.rate)
+
+    return on_grid
+
+
+def _ecg_breathing(recording: Recording) -> Signal | None:
+    ecg = _usable(recording.signal("ecg"), SENSORS["ecg"])
+    # Beats from a PPG come too late for the ECG's waves.
+    is_own = ecg and beats_of(recording) is recording.beats
+    beats = recording.beats if is_own else wave_beats(recording, "ecg")
+    return derive_respiration(ecg, beats) if ecg and beats else None
+
+
+def _ppg_breathing(recording: Recording) -> Signal | None:
+    ppg, beats = recording.signal("ppg"), wave_beats(recording, "ppg")
+    return derive_breathing(ppg, beats) if ppg and beats else None
+
+
+def _supine(recording: Recording) -> Signal:
+    return Signal("supine", "supine", 1, "", supine_from(sample(recording, "acc", rate_hz=1)))
 
 
 # How each sensor that has a `derived_from` is computed.
-_DERIVATIONS: dict[str, Callable[[Recording, _Grid], Floats | None]] = {
+_DERIVATIONS: dict[str, _Derivation] = {
     "rr": _intervals,
     "pulse": _heart_rate,
     "rip_sum": _sum_of_belts,
-    "edr": _respiration,
+    "edr": _whole("edr", _ecg_breathing),
+    "ppg_breathing": _whole("ppg_breathing", _ppg_breathing),
+    "supine": _whole("supine", _supine),
 }
 
 
-def _table(described: Iterable[Sensor]) -> dict[str, Sensor]:
-    return SENSORS | {sensor.name: sensor for sensor in described}
+def _table(recording: Recording, described: Iterable[Sensor]) -> dict[str, Sensor]:
+    return recording.sensor_table | {sensor.name: sensor for sensor in described}
 
 
-def _channels(sensor: Sensor) -> tuple[str | None, ...]:
-    return sensor.channels or (None,)
-
-
-def _usable(recording: Recording, sensor: Sensor, channel: str | None = None) -> Signal | None:
-    """The sensor's channel, if it has any valid sample."""
-    if (signal := recording.signal(sensor.name, channel)) is None or signal.rate_hz <= 0:
+def _usable(signal: Signal | None, sensor: Sensor) -> Signal | None:
+    """A sensor's channel, if it has any valid sample."""
+    if signal is None or signal.rate_hz <= 0:
         return None
     step = 10_000 + int(60 * signal.rate_hz)
     blocks = (_read(signal, sensor, at, at + step) for at in range(0, len(signal.samples), step))

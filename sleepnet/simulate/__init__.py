@@ -8,6 +8,8 @@
   a central apnea, and opposed in an obstructive one.
 - SpO2 is lowest about 20 s after an event. The heart slows in it and races after it, CO2 is flat in
   an apnea, and a blocked airway opens with a snort.
+- A PPG's pulse shrinks in an arousal. An accelerometer on the chest tilts with each breath, and
+  spells with many obstructions are likelier to be supine.
 
 No sensor separates the events cleanly. Marked bounds are up to 4 s off, 4 to 14 disturbances an
 hour are not scored, and one event in eight hardly desaturates. Arousals, sighs and movement imitate

@@ -15,20 +15,16 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.files import atomic, write_csv
-from sleepnet.recording import EventKind, Recording, Signal, Stage
+from sleepnet.io.annotations import name_of
+from sleepnet.recording import Recording, Signal, Stage
 from sleepnet.simulate.simulator import START, simulate_night
+from sleepnet.simulate.sleeper import age_of_child
 
 MARKER = "SleepNet-simulated"
 _DIGITAL_LIMIT = 32_000
 _AUDIO_BLOCK_S = 600
 # The physical range, and the impossible value that stands for a dropout.
 _FIXED_RANGES = {"spo2": (0, 100), "pulse": (0, 250), "co2": (-10, 118)}
-_EVENT_NAMES = {
-    EventKind.OBSTRUCTIVE: "Obstructive apnea",
-    EventKind.CENTRAL: "Central apnea",
-    EventKind.MIXED: "Mixed apnea",
-    EventKind.HYPOPNEA: "Hypopnea",
-}
 _STAGE_NAMES = dict(zip(Stage, ("W", "N1", "N2", "N3", "R"), strict=True))
 
 
@@ -40,16 +36,28 @@ def write_nights(
     seed: int,
     sensors: Sequence[str] | None = None,
     confounders: bool = False,
+    children: bool = False,
+    unscored: int = 0,
 ) -> list[Path]:
-    """Write each night as EDF+ with its audio beside it, then a manifest. Returns the files."""
+    """Write each night as EDF+ with its audio beside it, then a manifest. Returns the files.
+
+    The last `unscored` nights have no marks, and no AHI in the manifest.
+    """
     if nights < 1:
         raise SleepNetError(f"Cannot simulate {nights} nights. Give 1 or more.")
+    if not 0 <= unscored <= nights:
+        raise SleepNetError(f"Cannot leave {unscored} nights unscored. Give 0 to {nights}.")
     if folder.exists() and any(folder.iterdir()):
         raise SleepNetError(f"{folder}: not empty. Choose a new folder.")
     written, rows = [], []
     for night_seed in range(seed, seed + nights):
         night = simulate_night(
-            night_seed, hours=hours, sensors=_on_file(sensors), confounders=confounders
+            night_seed,
+            hours=hours,
+            sensors=_on_file(sensors),
+            confounders=confounders,
+            age=age_of_child(night_seed) if children else None,
+            scored=night_seed < seed + nights - unscored,
         )
         written.append(folder / f"{night.id}.edf")
         write_edf(written[-1], night)
@@ -95,6 +103,8 @@ def _digitise(signal: Signal) -> edfio.EdfSignal:
     if signal.sensor in _FIXED_RANGES:
         lowest, highest = _FIXED_RANGES[signal.sensor]
         samples = np.nan_to_num(samples, nan=lowest)
+    elif signal.sensor == "movement":  # whole counts
+        lowest, highest = -_DIGITAL_LIMIT, _DIGITAL_LIMIT
     else:
         samples = np.nan_to_num(samples)
         highest = math.floor(np.abs(samples).max()) + 1
@@ -112,7 +122,7 @@ def _digitise(signal: Signal) -> edfio.EdfSignal:
 
 def _annotations(night: Recording) -> list[tuple[float, float, str]]:
     events, stages = night.scoring.events or (), night.scoring.stages
-    marks = [(event.onset_s, event.duration_s, _EVENT_NAMES[event.kind]) for event in events]
+    marks = [(event.onset_s, event.duration_s, name_of(event.kind)) for event in events]
     if stages is not None:
         onset_s = stages.start_s
         for stage, epochs in groupby(stages.values.tolist()):

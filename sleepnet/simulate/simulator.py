@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from sleepnet.recording import (
     Signal,
     Stage,
 )
-from sleepnet.simulate import heart, instruments
+from sleepnet.simulate import heart, instruments, wearables
 from sleepnet.simulate.body import Body
 from sleepnet.simulate.chance import stream
 from sleepnet.simulate.sleeper import (
@@ -47,7 +47,12 @@ _CHANNELS: dict[str, tuple[str, Callable[[Body], Floats] | None]] = {
     "ecg": ("ECG", heart.ecg),
     "audio": ("Audio", None),
 }
-SIMULATED_SENSORS = tuple(name for name in SENSORS if name in _CHANNELS or name == "rr")
+SIMULATED_SENSORS = tuple(name for name in SENSORS if name in _CHANNELS or name == "rr")  # a lab's
+_WORN: dict[str, dict[str, Callable[[Body], Floats]]] = {
+    "ppg": {"PPG": wearables.ppg},
+    "acc": {f"Acc {x}": partial(wearables.acceleration, axis=at) for at, x in enumerate("XYZ")},
+    "movement": {"Activity": wearables.movement},
+}
 _MARKS = ["marked_onset_s", "marked_duration_s", "kind"]
 START = datetime(2000, 1, 1, 22, 30)
 
@@ -61,6 +66,7 @@ def simulate_night(
     age: float | None = None,
     ahi: float | None = None,
     confounders: bool = False,
+    scored: bool = True,
 ) -> Recording:
     """One person's night, with its true events and sleep stages.
 
@@ -69,13 +75,15 @@ def simulate_night(
     Args:
         seed: It fixes the person and the events, whichever sensors are asked for.
         hours: From a minute to 48 hours.
-        sensors: None is all. `rr` comes as `Recording.beats`, and `edr` as the ECG behind it.
+        sensors: None is a sleep lab's: all but `ppg`, `acc` and `movement`. `rr` comes as
+            `Recording.beats`, and a derived sensor, such as `edr`, as its source.
         age: In years, in place of the drawn one.
         ahi: Likewise. One that the night has no room for is capped; `facts` has the one reached.
         noise: For a sensor, the share of the night from 0 to 1 in which it follows an unrelated
             night instead of this one. At 1 it looks as real as ever and tells nothing.
         confounders: Add what makes real nights hard: long wake with erratic breathing, mild
             hypopneas, and sensors that distort, clip and shift.
+        scored: If False, the night has no events, stages or AHI.
 
     Example:
         >>> simulate_night(3, hours=8, sensors=["spo2", "pulse"], age=6, ahi=12).scoring.events
@@ -90,17 +98,19 @@ def simulate_night(
     body = Body(seed, sleeper, draw_course(random, sleeper, seconds))
     seen_by = {name: _misled(body, name, shares.get(name, 0)) for name in wanted}
 
-    scored = body.course.disturbances[body.course.disturbances["kind"] != NEAR_MISS]
+    marked = body.course.disturbances[body.course.disturbances["kind"] != NEAR_MISS]
     events = tuple(
         Event(onset_s, duration_s, KINDS[kind])
-        for onset_s, duration_s, kind in scored[_MARKS].tolist()
+        for onset_s, duration_s, kind in marked[_MARKS].tolist()
     )
     sleep_hours = np.count_nonzero(body.course.stages != Stage.WAKE) * EPOCH_S / 3600
     name = f"simulated-{seed:04d}"
-    return Recording(
+    signals = [_signal(seen_by[one], one) for one in _CHANNELS if one in wanted]
+    signals += [x for one in _WORN if one in wanted for x in _worn(seen_by[one], one)]
+    night = Recording(
         id=name,
         duration_s=float(seconds),
-        signals=tuple(_signal(seen_by[name], name) for name in _CHANNELS if name in wanted),
+        signals=tuple(signals),
         beats=heart.beats(seen_by["rr"]) if "rr" in wanted else None,
         scoring=Scoring(events=events, stages=Epochs(body.course.stages, EPOCH_S)),
         facts=Facts(
@@ -112,18 +122,20 @@ def simulate_night(
         start=START,
         simulated=True,
     )
+    return night if scored else replace(night, scoring=Scoring(), facts=Facts(name, sleeper.age))
 
 
 def can_simulate(sensor: str) -> bool:
     """Whether a simulated night can have the sensor, or what it is derived from."""
     sources = SENSORS[sensor].derived_from if sensor in SENSORS else ()
-    return sensor in SIMULATED_SENSORS or (len(sources) == 1 and can_simulate(sources[0]))
+    return sensor in (*SIMULATED_SENSORS, *_WORN) or any(map(can_simulate, sources))
 
 
 def _source_of(sensor: str) -> str:
     if not can_simulate(sensor):
         raise unknown_choice("sensor", sensor, filter(can_simulate, SENSORS))
-    return sensor if sensor in SIMULATED_SENSORS else _source_of(SENSORS[sensor].derived_from[0])
+    is_made = sensor in (*SIMULATED_SENSORS, *_WORN)
+    return sensor if is_made else _source_of(SENSORS[sensor].derived_from[0])
 
 
 def _check(
@@ -159,6 +171,21 @@ def _signal(body: Body, sensor: str) -> Signal:
     rate_hz = SENSORS[sensor].rate_hz
     samples = _Deferred(measure, body, rate_hz) if measure else Sound(body, sensor)
     return Signal(label, sensor, rate_hz, SENSORS[sensor].unit, samples)
+
+
+def _worn(body: Body, name: str) -> list[Signal]:
+    sensor = SENSORS[name]
+    return [
+        Signal(
+            label,
+            name,
+            sensor.rate_hz,
+            sensor.unit,
+            _Deferred(measure, body, sensor.rate_hz),
+            channel=at if sensor.channels else None,
+        )
+        for at, (label, measure) in enumerate(_WORN[name].items())
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sleepnet.recording import EventKind, Stage
-from sleepnet.simulate.chance import wander
+from sleepnet.simulate.chance import stream, wander
 from sleepnet.simulate.confounders import Confounders, draw_confounders
 
 EPOCH_S = 30
@@ -58,6 +58,11 @@ class Course:
     seconds: int
     stages: NDArray[np.int8]
     disturbances: NDArray[np.void]
+
+
+def age_of_child(seed: int) -> float:
+    """Years from 3 to 12."""
+    return float(stream(seed, "child").integers(3, 13))
 
 
 def draw_sleeper(random: Generator, *, age: float | None, ahi: float | None) -> Sleeper:

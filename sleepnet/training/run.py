@@ -31,6 +31,7 @@ from sleepnet.recording import Epochs
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.signals.prepared_night import Night
+from sleepnet.tables import Tables
 
 if TYPE_CHECKING:  # Lightning takes seconds to import, and most readers of a run need none of it
     from sleepnet.datamodules.datamodule import SleepDataModule
@@ -148,10 +149,11 @@ def claim(
     if is_first and config["overwrite"]:
         _clear(out)
     folder = out / f"fold-{data.fold}" if data.fold_count > 1 else out
-    split: dict[str, dict[str, list[str]]] = {"train": {}, "validation": {}, "test": {}}
+    split: dict[str, dict[str, Any]] = {"train": {}, "validation": {}, "test": {}}
     for part, people in split.items():
         for night in data.partition.nights(part):
             people.setdefault(night.person, []).append(night.id)
+    split |= {"declared": data.tables.to_dict()} if data.tables != Tables() else {}
     if (folder / "split.json").exists() and read(folder, "split") | split != read(folder, "split"):
         raise SleepNetError(
             f"{folder}: the nights have changed since this run began, so it cannot resume. "
@@ -212,6 +214,11 @@ class Run:
             return frozenset(night.fingerprint for night in seen)
         return frozenset()
 
+    @cached_property
+    def tables(self) -> Tables:
+        """With the sensors and targets that its data declared."""
+        return checkpoints.stored_tables(read(self.folder, "run"))
+
     @property
     def is_network(self) -> bool:
         return "training" in self.config["model"]
@@ -262,7 +269,9 @@ class Run:
         # Reading a night that the run could not use would only repeat its warning.
         used = self._listed("train", "validation", "test")
         where["passed_over"] = self.metrics.get("left_out", {}).keys() - used
-        nights = load_cohort(DataSource(**data), only_those=True, **where).nights
+        nights = load_cohort(
+            DataSource(**data), only_those=True, tables=self.tables, **where
+        ).nights
         return nights_under(self.trained_on.rule, nights)
 
 

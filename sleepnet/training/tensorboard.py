@@ -16,7 +16,7 @@ from sleepnet.evaluation.references import figures
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.report import style
 from sleepnet.report.agreement_plots import draw_evaluation
-from sleepnet.report.night_plot import draw_night, trace
+from sleepnet.report.night_plot import draw_night, target_rows, trace
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.front_ends import front_end
 from sleepnet.signals.prepared_night import Night
@@ -89,14 +89,16 @@ def log_night(
     }
     traces = []
     for sensor in (sensor for sensor in sensors if sensor in night.sensors):
-        level = front_end(sensor).levels[0]
+        level = front_end(night.tables.sensors[sensor]).levels[0]
         name = f"{sensor} {level.name}" if level.relative else sensor
         traces.append(trace(name, night.levels(sensor)[:, 0]))
-    rows |= {"predicted events": score.events, "predicted minutes": Epochs(score.minutes, 60)}
+    if score.has_events:
+        rows |= {"predicted events": score.events, "predicted minutes": Epochs(score.minutes, 60)}
     figure = draw_night(
         traces,
         title="A test night",
-        probability=score.probability,
+        probability=score.probability if score.has_events else None,
+        targets=target_rows(score, night.scoring),
         rows=rows,
         stages=night.scoring.stages,
     )

@@ -21,7 +21,7 @@ Doubts = Mapping[str, Value]
 def doubts_of_sensors(covered_s: Value, valid_s: Value, spo2: Value, rules: RuleInputs) -> Doubts:
     """`covered_s` are the seconds in which each sensor has a reading. SpO2 is the first."""
     is_taken, is_scarce = rules["is_taken"], 2 * covered_s < valid_s
-    has_fast = (is_taken & ~rules["is_slow"] & ~is_scarce).any()
+    has_fast = (is_taken & rules["is_fast"] & ~is_scarce).any()
     is_needed = is_taken & rules["is_essential"] & ~has_fast
     is_judged = is_needed & (spo2.op.Range(0, length(covered_s), 1) < 1)
     found = {

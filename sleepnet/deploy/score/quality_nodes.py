@@ -56,7 +56,8 @@ def check_quality(readings: Value, raw_rr: Value, row_s: Value, rules: RuleInput
     unusable = reduce(or_, found.values())
     lost, present = unusable & is_taken, is_number(readings) & is_taken
     lacks_essential = (lost & rules["is_essential"].as_column()).any(0)
-    is_left = (present & ~unusable).any(0) & (~lacks_essential | (present & ~is_slow).any())
+    has_fast = (present & rules["is_fast"].as_column()).any()
+    is_left = (present & ~unusable).any(0) & (~lacks_essential | has_fast)
     blind = lost.any(0) & ~(tolerates & is_left)
     return Quality(coarse, every_s, faults, unusable, lost & tolerates, blind)
 

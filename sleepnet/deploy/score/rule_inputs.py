@@ -32,6 +32,7 @@ _TENSORS: dict[str, tuple[Shape, type]] = {
     "own_sensors": ([], bool),
     "is_taken": (["sensors"], bool),  # by the model
     "is_slow": (["sensors"], bool),  # and so judged for its quality
+    "is_fast": (["sensors"], bool),  # and so able to show an apnea by itself
     "is_essential": (["sensors"], bool),  # other slow sensors alone cannot rule an apnea out
     "is_rr": (["sensors"], bool),  # and so judged for its rhythm
     "gives_pulse": (["sensors"], bool),  # the one that places events
@@ -89,6 +90,7 @@ def _values_of(spec: Spec) -> dict[str, Any]:
         "own_sensors": spec.own_sensors,
         "is_taken": among(spec.sensor_names),
         "is_slow": [one.slow for one in sensors],
+        "is_fast": [one.is_fast for one in sensors],
         "is_essential": [one.essential for one in sensors],
         "is_rr": among(["rr"]),
         "gives_pulse": among(["pulse" if has_own_pulse else "rr"]),

@@ -20,6 +20,6 @@ def step_of(network: Network) -> Step | HoppingStep:
         return HoppingStep(network).eval()
     if isinstance(network, MultichannelTCN) and network.dilations and network.tracks.past_s:
         return PipelinedStep(network).eval()
-    if isinstance(network, Feedforward | CNN | MultichannelCNN) and not network.targets[1:]:
+    if isinstance(network, Feedforward | CNN | MultichannelCNN) and network.logit_count == 1:
         return WindowStep(network).eval()
     return GeneralStep(network).eval()

@@ -8,18 +8,19 @@ from torch import Tensor, nn
 from sleepnet.deploy.steps.delay_lines import DelayLines, Line, columns
 from sleepnet.deploy.steps.trend_step import TrendStep
 from sleepnet.models.network import Network
-from sleepnet.targets import TARGETS
+from sleepnet.targets import Target
 
 
 class Step(nn.Module):
-    """Maps samples [1, width] and a state to the probability [1, 1] of `delay_s` seconds ago.
+    """Maps samples [1, width] and a state to the first target's answer for `delay_s` ago.
 
     The next state follows it, and then each further target's probabilities, [1, logits].
     """
 
     def __init__(self, network: Network, own_lines: Sequence[Line], *, delay_s: int) -> None:
         super().__init__()
-        self.front_ends, self.targets, self.delay_s = network.front_ends, network.targets, delay_s
+        self.front_ends, self.targets = network.front_ends, network.target_table
+        self.delay_s = delay_s
         self.trends = network.trends and TrendStep(network.trends, delay_s=delay_s)
         self.groups = self.front_ends.groups()
         pasts = {part: history(width, part.past_s) for part, width in self.groups if part.past_s}
@@ -54,12 +55,13 @@ class Step(nn.Module):
         raise NotImplementedError
 
 
-def probabilities(logits: Tensor, targets: Sequence[str], trend: Tensor | None) -> list[Tensor]:
-    """Each target's, with any `trend` added to the logit of the one that follows it."""
-    parts = [*columns(logits, [TARGETS[target].width for target in targets])]
-    for at, target in enumerate(targets):
-        if trend is not None and TARGETS[target].has_trends:
-            parts[at] = parts[at] + trend
+def probabilities(logits: Tensor, targets: Sequence[Target], trend: Tensor | None) -> list[Tensor]:
+    """Each target's, with any `trend` added to the logits of those that follow it."""
+    parts = [*columns(logits, [target.width for target in targets])]
+    if trend is not None:
+        slow = [at for at, target in enumerate(targets) if target.has_trends]
+        for at, term in zip(slow, columns(trend, [targets[at].width for at in slow]), strict=True):
+            parts[at] = parts[at] + term
     return [one.softmax(1) if one.shape[1] > 1 else one.sigmoid() for one in parts]
 
 

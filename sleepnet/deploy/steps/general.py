@@ -6,7 +6,6 @@ from torch import Tensor
 from sleepnet.deploy.steps.common import Recent, Step, history
 from sleepnet.deploy.steps.delay_lines import Line, columns
 from sleepnet.models.network import Network
-from sleepnet.targets import TARGETS
 
 
 class GeneralStep(Step):
@@ -21,7 +20,7 @@ class GeneralStep(Step):
     def __init__(self, network: Network) -> None:
         self.hop_s, delay_s = network.hop_s, network.delay_s + network.hop_s - 1
         past = history(len(network.front_ends.levels), max(network.past_s + delay_s, 2))
-        self.width = sum(TARGETS[target].width for target in network.targets)
+        self.width = network.logit_count
         self.held = Line(self.width * self.hop_s + 1, 1)
         super().__init__(network, [past, self.held] if self.hop_s > 1 else [past], delay_s=delay_s)
         self.network = network

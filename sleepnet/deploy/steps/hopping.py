@@ -42,7 +42,7 @@ class HoppingStep(nn.Module):
     def __init__(self, network: MultichannelTCN) -> None:
         super().__init__()
         self.front_ends, self.tracks = network.front_ends, network.tracks
-        self.targets, self.hop_s = network.targets, network.hop_s
+        self.targets, self.hop_s = network.target_table, network.hop_s
         self.look_ahead_s = network.delay_s - 1
         self.delay_s = self.look_ahead_s + self.hop_s
         self.stages: list[Stage] = []
@@ -54,14 +54,16 @@ class HoppingStep(nn.Module):
                 self.histories[at] = self._add(line, partial(self._marked, at))
         self.levels_at = self._add(Line(len(self.front_ends.levels), 1), self._levels)
         self.trends = network.trends and TrendStep(network.trends, delay_s=self.delay_s)
-        if self.trends:
-            terms = self.trends.term_line
-            entry = self._after_baseline(self.trends.trends.tracks, self.trends.term)
-            self.terms_at = self._add(Line(terms.width, terms.length + 1), entry)
+        if trends := self.trends:
+            summands, signs = (Line(one.width, one.length + 1) for one in trends.own_lines)
+            kept = self._add(summands, lambda _, lines: trends.summands(lines[self.levels_at]))
+            self.signs_at = self._add(
+                signs, lambda _, lines: trends.signs(lines[kept][:-1], lines[kept][-1:])
+            )
 
         layers, spacings = network.layers(), network.spacings(self.hop_s)
         drives, self.columns = drives_at_rest(layers), nn.ModuleList()
-        entry, before = self._after_baseline(self.tracks, self.tracks.from_sums), 1
+        entry, before = self._after_baseline(self.tracks), 1
         for layer, drive, spacing in zip(layers, drives, spacings, strict=True):
             _, width, _, taps = layer.weight.shape
             apart = layer.dilation // before
@@ -94,7 +96,7 @@ class HoppingStep(nn.Module):
         since_s = clock - self.look_ahead_s % self.hop_s
         share = torch.where(since_s < 0, since_s + self.hop_s, since_s) / self.hop_s
         before, after = lines[-1][:1], lines[-1][1:]
-        trend = self.trends.total(lines[self.terms_at]) if self.trends else None
+        trend = self.trends.total(lines[self.signs_at]) if self.trends else None
         return probabilities(before + (after - before) * share, self.targets, trend)
 
     def _add(self, line: Line, entry: Entry, every_s: int = 1) -> int:
@@ -102,9 +104,7 @@ class HoppingStep(nn.Module):
         self.stages.append(Stage(line, tuple(due), entry))
         return len(self.stages) - 1
 
-    def _after_baseline(
-        self, tracks: NormalisedFeatures, from_sums: Callable[..., Tensor]
-    ) -> Entry:
+    def _after_baseline(self, tracks: NormalisedFeatures) -> Entry:
         """Add a stage that keeps the baseline's summands, and return the next stage's entry."""
         example = torch.zeros(1, len(self.front_ends.levels))
         widths = [summand.shape[1] for summand in tracks.summands(example)]
@@ -112,7 +112,7 @@ class HoppingStep(nn.Module):
             Line(sum(widths), tracks.past_s + 1),
             lambda _, lines: torch.cat(tracks.summands(lines[self.levels_at]), dim=1),
         )
-        return lambda _, lines: from_sums(
+        return lambda _, lines: tracks.from_sums(
             columns(lines[at][-1:], widths), columns(lines[at].sum(0, keepdim=True), widths)
         )
 

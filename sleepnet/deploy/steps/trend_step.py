@@ -1,20 +1,19 @@
 """The half hour of memory that the trends of sleep need in a step."""
 
-from collections.abc import Sequence
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from sleepnet.deploy.steps.delay_lines import DelayLines, Line, columns
-from sleepnet.models.trends import MINUTES, SPAN_S, Trends
+from sleepnet.models.trends import Trends
 
 
 class TrendStep(nn.Module):
-    """Gives the trends' term for the second that the step scores, `delay_s` ago."""
+    """Gives the trends' terms for the second that the step scores, `delay_s` ago."""
 
     adder: Tensor
-    by_minute: Tensor
+    averager: Tensor
+    weight: Tensor
     offset: Tensor
 
     @torch.no_grad()
@@ -24,14 +23,22 @@ class TrendStep(nn.Module):
         summands = trends.tracks.summands(torch.zeros(1, trends.levels))
         self.widths = [summand.shape[1] for summand in summands]
         self.summand_line = Line(sum(self.widths), trends.tracks.past_s)
-        # A second's term under each minute's weights, since those are fewer than its signs.
-        self.term_line = Line(MINUTES, delay_s - trends.delay_s + SPAN_S - 1)
-        self.own_lines = [self.summand_line, self.term_line]
-        by_minute = torch.eye(MINUTES).repeat_interleave(60, dim=0) / 60
+        late_s = delay_s - trends.delay_s
+        self.sign_line = Line(len(trends.usual), late_s + trends.span_s - 1)
+        self.own_lines = [self.summand_line, self.sign_line]
+        earlier = torch.arange(self.summand_line.length, 0, -1)
+        ages = torch.arange(self.sign_line.length, -1, -1) - late_s
+        weight = trends.weight.view(trends.width, -1)
         tables = {
-            "adder": torch.ones(1, self.summand_line.length),
-            "by_minute": functional.pad(by_minute, (0, 0, 0, delay_s - trends.delay_s)).view(1, -1),
-            "offset": -(trends.weight @ trends.usual).sum().view(1),
+            "adder": torch.stack([earlier < length_s for length_s in trends.baselines_s]).float(),
+            "averager": torch.stack(
+                [
+                    ((ages >= end) & (ages < end + length)) / length
+                    for end, length in trends.stretches
+                ]
+            ),
+            "weight": weight.clone(),
+            "offset": -weight @ trends.usual.repeat(len(trends.stretches)),
         }
         for name, table in tables.items():
             self.register_buffer(name, table)
@@ -42,19 +49,23 @@ class TrendStep(nn.Module):
         self.readers = nn.ModuleList(lines.taps({one: one.ages()}) for one in self.own_lines)
 
     def forward(self, levels: Tensor, state: Tensor) -> tuple[Tensor, list[Tensor]]:
-        summands, terms = (
+        summands, signs = (
             columns(read(state).view(line.length, -1), [line.width])[0]
             for read, line in zip(self.readers, self.own_lines, strict=True)
         )
-        now = self.trends.tracks.summands(levels)
-        joined = torch.cat(now, dim=1)
-        term = self.term(now, columns(self.adder @ summands + joined, self.widths))
-        total = self.total(torch.cat([terms, term]))
-        return total, [*self.entry(self.summand_line, joined), *self.entry(self.term_line, term)]
+        now = self.summands(levels)
+        newest = self.signs(summands, now)
+        total = self.total(torch.cat([signs, newest]))
+        return total, [*self.entry(self.summand_line, now), *self.entry(self.sign_line, newest)]
 
-    def term(self, now: Sequence[Tensor], sums: Sequence[Tensor]) -> Tensor:
-        return functional.linear(self.trends.signs(now, sums), self.trends.weight)
+    def summands(self, levels: Tensor) -> Tensor:
+        return torch.cat(self.trends.tracks.summands(levels), dim=1)
 
-    def total(self, terms: Tensor) -> Tensor:
-        """From those of `term_line` and this second's."""
-        return functional.linear(terms.view(1, -1), self.by_minute, self.offset)
+    def signs(self, earlier: Tensor, now: Tensor) -> Tensor:
+        """From the entries of `summand_line` and this second's."""
+        sums = (self.adder @ earlier + now).split(1)
+        return self.trends.signs(columns(now, self.widths), [columns(x, self.widths) for x in sums])
+
+    def total(self, signs: Tensor) -> Tensor:
+        """From the entries of `sign_line` and this second's."""
+        return functional.linear((self.averager @ signs).view(1, -1), self.weight, self.offset)

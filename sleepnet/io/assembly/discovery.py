@@ -3,20 +3,21 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import bids, formats
 from sleepnet.io.assembly import unread
-from sleepnet.io.assembly.grouping import Group, group_signals
-from sleepnet.io.assembly.listing import with_manifests
+from sleepnet.io.assembly.grouping import Group, group_signals, recording_name
 from sleepnet.io.assembly.pairing import attach_unread, pair, shared_name
 from sleepnet.io.assembly.source import Source
 from sleepnet.io.assembly.survey import entries_of, walk, without_companions
 from sleepnet.io.containers import is_container
 from sleepnet.io.file_contents import Entry
+from sleepnet.io.naming.channel_choice import is_labelled
 from sleepnet.io.naming.series import may_be_of_one_night
 from sleepnet.io.naming.words import printable, words
 
@@ -27,19 +28,16 @@ _MOST_NEIGHBOURS, _MOST_TABLES = 200, 8
 _Named = tuple[str, Group]
 
 
-def discover(*paths: Path | str) -> list[Source]:
-    """The nights in files and folders of any depth, each with an id of its own.
+def unlisted_nights(
+    *paths: Path | str,
+    labels: Mapping[str, str] | None = None,
+    is_passed_over: Callable[[Path], bool] = lambda file: False,
+) -> list[Source]:
+    """The nights in files and folders of any depth, before any manifest or preset is read.
 
-    A file of signals brings the other files of its night with it; a scoring file stands alone.
-    A file that may hold data but is not read is named in its night's warnings, or else logged.
-    What manifests say of a night becomes its facts.
+    `labels` has the sensor of each channel that the user named, so that its file joins its night.
     """
-    return with_manifests(unlisted_nights(*paths), paths)
-
-
-def unlisted_nights(*paths: Path | str) -> list[Source]:
-    """As `discover`, before any manifest is read."""
-    search = _Search()
+    search = _Search(labels or {}, is_passed_over)
     found: dict[frozenset[Entry], _Named] = {}
     for path in (Path(os.path.abspath(Path(path).expanduser())) for path in paths):  # noqa: PTH100
         if not path.exists():
@@ -61,8 +59,14 @@ def unlisted_nights(*paths: Path | str) -> list[Source]:
 class _Search:
     """Remembers what it has seen, so that naming every file of a folder costs little more."""
 
-    def __init__(self) -> None:
-        self.entries_of = cache(entries_of)
+    def __init__(self, labels: Mapping[str, str], is_passed_over: Callable[[Path], bool]) -> None:
+        def with_named(entry: Entry) -> Entry:
+            own = {labels[x] for x in labels if any(is_labelled(one, x) for one in entry.labels)}
+            return replace(entry, sensors=entry.sensors | own)
+
+        self.entries_of = cache(
+            lambda file: [] if is_passed_over(file) else [*map(with_named, entries_of(file))]
+        )
         self.listing = cache(lambda folder, depth: list(walk(folder, depth=depth)))
         self.nights = cache(self._nights)
 
@@ -107,7 +111,7 @@ class _Search:
         if entry.name == folder.name:
             return self.listing(folder, int(path.parent != folder))
         files = self.listing(folder, 0)
-        stem = bids.recording_of(entry.name).casefold()
+        stem = recording_name(entry).casefold() or entry.name.casefold()
         namesakes = [
             file
             for file in files
@@ -142,6 +146,15 @@ def _all_of(path: Path, nights: list[Group], strays: list[Entry]) -> list[_Named
 def _name(night: Group, *, is_alone: bool) -> str:
     if all(entry.is_scoring for entry in night.entries):
         return shared_name(night.names) or night.folder.name
+    measured = [entry for entry in night.entries if not entry.is_scoring]
+    shared, *others = {recording_name(entry) for entry in measured}
+    # Runs have stored dated nights under their first file's name.
+    if (
+        shared
+        and night.names[1:]
+        and not (others or measured[0].start or bids.is_named(measured[0].path))
+    ):
+        return shared
     is_bids = night.entries[0].subject.is_label  # whose folders are named for the modality
     return night.folder.name if is_alone and night.names[1:] and not is_bids else night.names[0]
 

@@ -2,7 +2,7 @@
 
 Files in one folder are one night if:
 
-- they have the same name apart from a part number, and no pause of over 3 hours;
+- they have the same name apart from a part number or a sensor, and no pause of over 3 hours;
 - their BIDS names differ only in the modality or the `recording-`;
 - they are DOMINO's, in that folder or in its `Raw data` and `Analysed data`;
 - one device stopped and started again within 3 hours, and the patient's code or birthday is the
@@ -29,6 +29,7 @@ from sleepnet.io.clock import EARLIEST_UNIX_S, STAMP, is_dated
 from sleepnet.io.file_contents import Entry
 from sleepnet.io.naming.channel_names import sensors_among
 from sleepnet.io.naming.series import in_order, series_of
+from sleepnet.io.naming.words import squeezed
 
 _LONGEST_PAUSE_S = 3 * 3600
 _SHORT_PAUSE_S = 300  # in which no device moves to another sleeper
@@ -55,6 +56,10 @@ class Group:
         return list(dict.fromkeys(entry.name for entry in measured or self.entries))
 
     @property
+    def recording_names(self) -> set[str]:
+        return {recording_name(entry) for entry in self.entries if not entry.is_scoring} - {""}
+
+    @property
     def span(self) -> tuple[float, float] | None:
         spans = [span for e in self.entries if not e.is_scoring and (span := span_of(e))]
         spans = [span for span in spans if span[0] < _UNIX_AXIS_S] or spans
@@ -79,7 +84,7 @@ def overlap_s(one: tuple[float, float] | None, other: tuple[float, float] | None
 def group_signals(entries: Iterable[Entry], *, across_devices: bool) -> list[Group]:
     named: dict[tuple[Path, str, int], list[Group]] = defaultdict(list)
     for entry in entries:
-        namesakes = (named[entry.folder, _recording_name(entry), n] for n in count())
+        namesakes = (named[entry.folder, recording_name(entry), n] for n in count())
         own = next(one for one in namesakes if not _holds_another_person(one, entry))
         own.append(Group([entry]))
     by_folder: dict[Path, list[Group]] = defaultdict(list)
@@ -112,11 +117,18 @@ def _continued(groups: list[Group]) -> list[Group]:
     return [*map(_merged, runs)]
 
 
-def _recording_name(entry: Entry) -> str:
-    """Without what tells one recording's files apart, as `_RR` does in `strap_<time>_RR`."""
-    stamp = STAMP.search(entry.name) if entry.format == "signal_table" else None
-    if stamp and sensors_among([entry.name[stamp.end() :]]) & entry.sensors:
-        return entry.name[: stamp.end()]
+def recording_name(entry: Entry) -> str:
+    """Without what tells one recording's files apart, as `_acc` does in `p01_acc`.
+
+    That is a last word which is one of the table's sensors or channels, or all after a timestamp.
+    """
+    if entry.format == "signal_table":
+        stamp, last = STAMP.search(entry.name), re.search(r"(^|[\W_]+)[^\W_]+$", entry.name)
+        for at in ([stamp.end()] if stamp else []) + ([last.start()] if last else []):
+            word = squeezed(entry.name[at:])
+            named = {word, word[:3]} | sensors_among([entry.name[at:]])  # as for `accelerometer`
+            if named & entry.sensors or (entry.sensors and word in map(squeezed, entry.labels)):
+                return entry.name[:at]
     return bids.recording_of(entry.name)
 
 

@@ -7,31 +7,53 @@ from functools import reduce
 import numpy as np
 
 from sleepnet.io import limits
-from sleepnet.io.assembly.marks import Sheet, events_of, stages_of, unused_marks
+from sleepnet.io.annotations import CLOSING, OPENING
+from sleepnet.io.assembly.marks import Sheet, events_of, other_marks, stages_of, unused_marks
 from sleepnet.io.assembly.same_sleeper import require_one_sleeper
+from sleepnet.io.assembly.target_marks import (
+    is_claimed,
+    labels_for,
+    minutes_of,
+    span_of_scoring,
+    supine_of,
+)
 from sleepnet.io.assembly.timing import NightClock, Part, Placed
 from sleepnet.io.naming.channel_choice import Channel, ChannelChoice, assign_sensors, without_sparse
 from sleepnet.io.naming.channel_names import sensor_of, split_unit
 from sleepnet.io.naming.event_choice import Meaning, name_key
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import squeezed
-from sleepnet.recording import Beats, Facts, Floats, Recording, Scoring, Signal
+from sleepnet.recording import Beats, EventKind, Facts, Floats, Recording, Scoring, Signal, Stage
+from sleepnet.targets import Target
 
 _NEGLIGIBLE_S = 10  # of overlap between two files
 
 
 def join(
-    night: str, parts: Sequence[Part], choice: ChannelChoice, chosen: Mapping[str, Meaning]
+    night: str,
+    parts: Sequence[Part],
+    choice: ChannelChoice,
+    chosen: Mapping[str, Meaning],
+    *,
+    always_scored: bool = False,
 ) -> Recording:
     """One recording. Earlier parts outrank later ones.
 
-    `chosen` holds the meanings that the user gave to names of marks.
+    `chosen` holds the meanings that the user gave to names of marks. With `always_scored`, a night
+    that has stages of sleep is scored for breathing and for all spans.
     """
     path, warnings = parts[0][0].path, [one for _, part in parts for one in part.warnings]
     unused = [one for _, part in parts for one in part.unused]
     clock = NightClock(parts, warnings)
     limits.check_duration(path, clock.duration_s)
-    sheets = [_sheet(one, chosen) for one in (*clock.scoring, *clock.placed)]
+    targets = choice.tables.declared_targets
+    sheets = [
+        _sheet(one, chosen, targets, always_scored) for one in (*clock.scoring, *clock.placed)
+    ]
+    is_scored = always_scored and any(sheet.scores_breathing for sheet in sheets)
+    labels = {
+        one.name: labels_for(one, sheets, clock.duration_s, is_scored=is_scored) for one in targets
+    }
     minutes = (
         replace(part.minutes, start_s=offset_s + part.minutes.start_s)
         for _, part, offset_s in clock.placed
@@ -44,33 +66,47 @@ def join(
     require_one_sleeper(on_clock)
     channels = _channels(((entry.path.name, own) for entry, own in on_clock), warnings)
     limits.check_count(path, len(channels), limits.MOST_CHANNELS, "channels")
+    signals = assign_sensors(night, channels, choice, warnings)
+    if "supine" not in (*choice.named, *(one.sensor for one in signals)):
+        signals += filter(None, [supine_of(sheets, clock.duration_s)])
     recording = Recording(
         id=night,
         duration_s=clock.duration_s,
-        signals=tuple(assign_sensors(night, channels, choice, warnings)),
+        signals=tuple(signals),
         beats=_beats(clock.placed, warnings),
         scoring=Scoring(
             events_of(sheets, clock.duration_s, warnings, unused),
-            next(minutes, None),
+            next(minutes, None) or minutes_of(sheets),
             stages_of(sheets, clock.duration_s, unused),
+            targets={name: own for name, own in labels.items() if own is not None},
+            span_s=span_of_scoring(sheets),
         ),
         facts=reduce(Facts.updated, (f for e, p in reversed(parts) for f in (e.facts, p.facts))),
         start=clock.start,
         simulated=any(part.simulated for _, part in parts),
         unused=(*unused, *unused_marks(sheets)),
+        declared=choice.tables.declared_sensors,
+        other_marks=tuple(mark for sheet in sheets for mark in other_marks(sheet)),
     )
     return replace(without_sparse(recording, choice, warnings), warnings=tuple(warnings))
 
 
-def _sheet(placed: Placed, chosen: Mapping[str, Meaning]) -> Sheet:
+def _sheet(
+    placed: Placed, chosen: Mapping[str, Meaning], targets: Sequence[Target], always_scored: bool
+) -> Sheet:
     entry, part, offset_s = placed
     marks = [mark._replace(onset_s=mark.onset_s + offset_s) for mark in part.marks]
     meanings = {
         name: chosen.get(name_key(name), meaning_of(part.meanings.get(name, name)))
         for name in {mark.name for mark in marks}
     }
+    claimed = frozenset(name for name in meanings if is_claimed(name, meanings[name], targets))
+    meanings |= {name: None for name in claimed if meanings[name] is EventKind.OTHER}
+    has_sleep = any(isinstance(one, Stage) and one for one in meanings.values())
+    is_scored = part.scores_breathing or bool({OPENING, CLOSING} & meanings.keys())
     covers = (offset_s, offset_s + part.duration_s) if part.duration_s else None
-    return Sheet(entry.path.name, marks, meanings, part.scores_breathing, covers)
+    is_scored |= always_scored and has_sleep
+    return Sheet(entry.path.name, marks, meanings, is_scored, covers, claimed)
 
 
 def _channels(by_file: Iterable[tuple[str, list[Signal]]], warnings: list[str]) -> list[Channel]:

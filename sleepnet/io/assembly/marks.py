@@ -10,7 +10,7 @@ A respiratory event of no length is given 10 s.
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from sleepnet.io.file_contents import Mark
 from sleepnet.io.naming.event_choice import Meaning
-from sleepnet.io.naming.event_names import is_unscored_epoch
+from sleepnet.io.naming.event_names import is_unscored_epoch, meaning_of
 from sleepnet.io.naming.words import quoted
 from sleepnet.recording import UNSCORED, Epochs, Event, EventKind, Stage
 
@@ -35,6 +35,10 @@ class Sheet:
     meanings: dict[str, Meaning]  # of each mark's name
     scores_breathing: bool
     covers: tuple[float, float] | None
+    claimed: frozenset[str] = frozenset()  # the names that a declared target or the like uses
+
+
+CodeOf = Callable[[Sheet, str], int | None]  # the class of a sheet's marks of some name
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,12 @@ def events_of(
                 unused.append(f"{sheet.name}: its {group}s, which {rival.sheet.name} also scores")
     if "respiratory" not in taken:
         kinds = Counter(event.kind for event in chosen if event.kind is not EventKind.OTHER)
-        unused += [f"{n} {kind}(s), since no file scores apneas" for kind, n in kinds.items()]
+        used = {sheet.meanings[name] for sheet in sheets for name in sheet.claimed}
+        unused += [
+            f"{n} {kind}(s), since no file scores apneas"
+            for kind, n in kinds.items()
+            if kind not in used
+        ]
         return None
     return tuple(sorted(chosen, key=lambda event: (event.onset_s, event.duration_s)))
 
@@ -132,18 +141,43 @@ def _shown(names: Counter[str]) -> str:
 
 def unused_marks(sheets: Sequence[Sheet]) -> list[str]:
     """For each sheet, its marks that are neither an event nor a stage."""
+    unused = [{x for x in one.meanings if one.meanings[x] is None} - one.claimed for one in sheets]
     counted = [
-        (sheet, Counter(mark.name for mark in sheet.marks if sheet.meanings[mark.name] is None))
-        for sheet in sheets
+        (sheet, Counter(mark.name for mark in sheet.marks if mark.name in names))
+        for sheet, names in zip(sheets, unused, strict=True)
     ]
     return [f"{one.name}: {own.total()} mark(s) named {_shown(own)}" for one, own in counted if own]
 
 
-def stages_of(sheets: Sequence[Sheet], duration_s: float, unused: list[str]) -> Epochs | None:
-    """Sleep stages by the 30 s epoch, or by the second if the marks keep to no such grid."""
-    spans: list[tuple[float, float, Stage]] = []
+def other_marks(sheet: Sheet) -> list[Mark]:
+    """Those that are no apnea, hypopnea or stage, under a name that keeps their meaning.
+
+    A remark of no length is left out, since it may name the patient.
+    """
+    names = {
+        name: str(meaning) if meaning and meaning_of(name) is not meaning else name
+        for name, meaning in sheet.meanings.items()
+        if meaning in (None, EventKind.AROUSAL, EventKind.DESATURATION, EventKind.OTHER)
+    }
+    marks = (mark for mark in sheet.marks if mark.name in names)
+    return [
+        mark._replace(name=names[mark.name])
+        for mark in marks
+        if mark.duration_s or mark.name in sheet.claimed or sheet.meanings[mark.name]
+    ]
+
+
+def stage_of(sheet: Sheet, name: str) -> Stage | None:
+    return meaning if isinstance(meaning := sheet.meanings[name], Stage) else None
+
+
+def stages_of(
+    sheets: Sequence[Sheet], duration_s: float, unused: list[str], code_of: CodeOf = stage_of
+) -> Epochs | None:
+    """Stages, or other classes, each 30 s; or by the second if the marks keep to no such grid."""
+    spans: list[tuple[float, float, int]] = []
     for sheet in sheets:
-        every = _stage_spans(sheet)
+        every = _stage_spans(sheet, {name: code_of(sheet, name) for name in sheet.meanings})
         own = [span for span in every if span[1] > 0 and span[0] < duration_s]
         if len(own) < len(every):
             unused.append(f"{sheet.name}: {len(every) - len(own)} stage(s) outside the recording")
@@ -165,15 +199,13 @@ def stages_of(sheets: Sequence[Sheet], duration_s: float, unused: list[str]) -> 
     return Epochs(values, epoch_s, start_s)
 
 
-def _stage_spans(sheet: Sheet) -> list[tuple[float, float, Stage]]:
+def _stage_spans(sheet: Sheet, codes: dict[str, int | None]) -> list[tuple[float, float, int]]:
     """A stage without a length lasts one epoch, if the sheet lists each.
 
     If it lists only the changes, a stage lasts until the next, or until an unscored epoch.
     """
-    staged = sorted(
-        (*mark[:2], s) for mark in sheet.marks if isinstance(s := sheet.meanings[mark.name], Stage)
-    )
-    steps_s = [b[0] - a[0] for a, b in pairwise(staged) if a[2] is b[2] and b[0] > a[0]]
+    staged = sorted((*one[:2], s) for one in sheet.marks if (s := codes[one.name]) is not None)
+    steps_s = [b[0] - a[0] for a, b in pairwise(staged) if a[2] == b[2] and b[0] > a[0]]
     lists_each = 2 * len(steps_s) >= len(staged) > 0 and np.median(steps_s) <= 2 * _EPOCH_S
     longest_s = float(np.median(steps_s)) if lists_each else math.inf
     # A movement or an artefact within an epoch leaves its stage as it is.

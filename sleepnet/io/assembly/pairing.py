@@ -72,7 +72,7 @@ def _indexed(nights: list[Group]) -> tuple[dict[Path, list[Group]], dict[_Key, l
         by_folder[night.folder].append(night)
     for night in nights:
         # A night also answers to the ids that discovery may make from its folder's name.
-        aliases = [f"{night.folder.name} {night.names[0]}", *map(bids.recording_of, night.names)]
+        aliases = [f"{night.folder.name} {night.names[0]}", *night.recording_names]
         aliases += [night.folder.name] * (len(by_folder[night.folder]) == 1)
         for key in {_key(name) for name in (*night.names, *aliases)}:
             by_key[key].append(night)

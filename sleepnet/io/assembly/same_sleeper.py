@@ -31,7 +31,7 @@ def require_one_sleeper(placed: Sequence[tuple[Entry, Sequence[Signal]]]) -> Non
 
 def _slow(signals: Sequence[Signal]) -> dict[str, Signal]:
     named = ((name, one) for one in reversed(signals) for name in sensors_among([one.label]))
-    return {name: one for name, one in named if SENSORS[name].rate_hz == 1}
+    return {name: one for name, one in named if SENSORS[name].slow}
 
 
 def _likeness(one: Signal, other: Signal) -> float:

@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from sleepnet.io.assembly.joining import join
 from sleepnet.io.assembly.survey import read_part
 from sleepnet.io.assembly.timing import signals_of
 from sleepnet.io.cohorts.preset import Preset
 from sleepnet.io.file_contents import Entry, FileContents
-from sleepnet.io.naming.channel_choice import NO_CHANNEL, ChannelChoice
+from sleepnet.io.naming.channel_choice import NO_CHANNEL, ChannelChoice, named_channels
 from sleepnet.io.naming.event_choice import Meaning, chosen_meanings, name_key, unmatched_names
-from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.subjects import Subject
-from sleepnet.recording import Facts, Recording, Stage
+from sleepnet.recording import Facts, Recording
+from sleepnet.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Source:
     notes: tuple[str, ...] = ()  # why files with unlike names were put together
     unread: tuple[str, ...] = ()  # which of its files are not read, and what to do
     preset: Preset | None = None  # of its cohort
+    tables: Tables = field(default_factory=Tables)  # as its dataset and any model declare them
     listed: Facts = field(default_factory=Facts)  # by its cohort's table, and by manifests
     why_no_age: str = ""  # in its cohort's table
     assumed_age: float | None = None  # in a cohort of children, where nothing gives its own
@@ -56,7 +58,7 @@ class Source:
     def read(
         self,
         *,
-        channels: Mapping[str, str] | None = None,
+        channels: Mapping[str, Any] | None = None,
         event_names: Mapping[str, str | Sequence[str]] | None = None,
     ) -> Recording:
         """Read the night. The arguments outrank its cohort's preset.
@@ -65,24 +67,23 @@ class Source:
             channels: The label of the channel to use for a sensor, or for a table's `time`.
             event_names: The names that the files give a kind of event or a stage.
         """
-        preset = self.preset or Preset(name="", night="")
+        preset = self.preset or Preset()
         off = {key: NO_CHANNEL for key, labels in preset.channels.items() if NO_CHANNEL in labels}
-        channels = off | {sensor: str(label) for sensor, label in (channels or {}).items()}
+        channels = off | named_channels(channels, self.tables)
         given = chosen_meanings(event_names or {})
         meanings = chosen_meanings(preset.event_names) | given
-        parts = [(entry, self._part(entry, channels)) for entry in self.entries]
+        declared = {one.name: one.labels[0] for one in self.tables.declared_sensors if one.labels}
+        wanted = [entry for entry in self.entries if not _is_off(entry, channels)] or self.entries
+        parts = [(entry, self._part(entry, declared | channels)) for entry in wanted]
         preferred = dict(preset.channels)
         for _, part in parts:
             preferred = part.preferred | preferred
             if preset.free_text:
                 _drop_remarks(part, meanings)
-            if preset.always_scored:
-                stages = (meaning_of(name) for name in {mark.name for mark in part.marks})
-                part.scores_breathing |= any(isinstance(one, Stage) and one for one in stages)
         # Beats and times are no channels, so their tables have already made those choices.
         made = {sensor: NO_CHANNEL for _, part in parts for sensor in part.chosen}
-        choice = ChannelChoice(channels | made, preferred, preset.ignored_channels)
-        night = join(self.id, parts, choice, meanings)
+        choice = ChannelChoice(channels | made, preferred, preset.ignored_channels, self.tables)
+        night = join(self.id, parts, choice, meanings, always_scored=preset.always_scored)
         scoring = replace(night.scoring, clinical_hypopneas=preset.hypopneas)
         night = replace(night, facts=self.facts(night.facts), scoring=scoring)
         is_assumed = self.age is None and self.assumed_age is not None
@@ -99,6 +100,12 @@ class Source:
             measured[signals_of(entry, measured)].start if entry.is_scoring and measured else None
         )
         return read_part(replace(entry, channels=tuple(channels.items()), night_start=start))
+
+
+def _is_off(entry: Entry, channels: Mapping[str, str]) -> bool:
+    """Whether it is a table of acceleration alone, which may be huge, and `acc` is `none`."""
+    is_alone = entry.format == "signal_table" and entry.sensors == {"acc"}
+    return is_alone and channels.get("acc", "").lower() == NO_CHANNEL
 
 
 def _drop_remarks(part: FileContents, meanings: Mapping[str, Meaning]) -> None:

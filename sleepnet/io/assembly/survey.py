@@ -18,6 +18,7 @@ from sleepnet.recording import Floats, Samples
 
 _SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 _DEEPEST = 64
+ALIGNED = "alignment"  # the one output that is a dataset, with scorers' marks
 
 
 def walk(
@@ -31,7 +32,8 @@ def walk(
     children = sorted(child for child in folder.iterdir() if not child.name.startswith((".", "~$")))
     visited = visited or set()
     visited.add(folder.resolve())
-    written = written.union(*(output.files() for output in outputs_in(folder)))
+    hidden = (output for output in outputs_in(folder) if output.name != ALIGNED)
+    written = written.union(*(output.files() for output in hidden))
     for child in (child for child in children if child not in written):
         if not child.is_dir():
             if child.is_file() or not child.exists():  # a broken link is reported when it is read

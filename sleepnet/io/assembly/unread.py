@@ -15,14 +15,14 @@ KINDS = (
     "EDF, BDF, WFDB, DOMINO text, tables with a time column (CSV, Parquet, Excel), sound and "
     "scoring files, also in .gz and .zip"
 )
-NO_SENSOR = "no column names a sensor. To use one, give that table alone, with --channel."
+NO_SENSOR = "no column names a sensor. To use one, name it with --channel or in dataset.yaml."
 _DESCRIPTION = re.compile(
     r"(?i).+\.(png|jpe?g|gif|svg|bmp|tiff?|pdf|docx?|odt|rtf|pptx?|md|rst|html?|css|js|py|ipynb"
     r"|r|m|sh|ya?ml|toml|cfg|ini|cff|bib|crc|tgt|md5|sha\d*|lock|onnx|ckpt|xws|lnk|url)"
     r"|(readme|licen[cs]e|changes|changelog|citation|records|annotators|doi|(sha\d+|md5)sums)"
     r"(\.txt)?|thumbs\.db|makefile|str\.edf"  # the last is ResMed's summary of every day
     r"|\w+\.\w+-"  # PhysioNet's former version of a file
-    r"|(manifest|participants|sessions|minutes)\.(csv|tsv|xlsx|json)|dataset_description\.json"
+    r"|(manifest|participants|sessions|minutes|alignment)\.(csv|tsv|xlsx|json)|dataset_description\.json"
     r"|(sub|ses|task|acq)-.+(\.json|_(channels|electrodes|scans|sessions)\.tsv)"
 )
 _TABLES = "csv tsv txt asc"

@@ -15,7 +15,7 @@ from sleepnet.io.text.numbers import tolerant_numbers
 from sleepnet.io.text.table import Header, read_columns
 from sleepnet.recording import Signal
 
-_OWN_COLUMNS = {"respiratory": "thorax"}  # BIDS's name for a belt
+_OWN_COLUMNS = {"respiratory": "thorax", "cardiac": "ppg"}  # a belt, and a pulse wave
 
 
 def _preferred(names: list[str]) -> dict[str, list[str]]:

@@ -22,7 +22,7 @@ import numpy as np
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io import limits
-from sleepnet.io.annotations import CLOSING, OPENING, UNCORRECTED, is_uncorrected
+from sleepnet.io.annotations import CLOSING, UNCORRECTED, is_uncorrected
 from sleepnet.io.assembly.marks import ending_at_onset
 from sleepnet.io.file_contents import Entry, FileContents, Mark
 from sleepnet.io.formats.edf_header import Channel, EdfHeader, read_header, read_patient_field
@@ -55,6 +55,7 @@ def glance(path: Path) -> Entry:
         start=header.start,
         duration_s=duration_s,
         sensors=sensors_among([channel.label for channel in header.signals]),
+        labels=tuple(channel.label for channel in header.signals),
         subject=subject_of(patient),
         facts=Facts(age=age_of(patient, header.start)),
     )
@@ -76,7 +77,7 @@ def read(entry: Entry) -> FileContents:
         )
     part.marks = [mark for mark in part.marks if not mark.name.startswith(UNCORRECTED)]
     names = {mark.name: mark.onset_s for mark in part.marks}
-    part.scores_breathing = header.is_simulated or OPENING in names or CLOSING in names
+    part.scores_breathing = header.is_simulated and bool(names)  # an unscored one has no marks
     part.duration_s = max(0, names.get(CLOSING, 0))
     if entry.path.stem.upper().endswith("_EVE"):
         part.marks, part.scores_breathing = [*map(ending_at_onset, part.marks)], True

@@ -21,8 +21,8 @@ from sleepnet.errors import SleepNetError
 from sleepnet.io.devices import DeviceFile, device_file, fits
 from sleepnet.io.file_contents import Entry, FileContents
 from sleepnet.io.manifest import lists_people
-from sleepnet.io.naming.channel_choice import TIME_CHANNEL
-from sleepnet.io.naming.channel_names import sensors_among
+from sleepnet.io.naming.channel_choice import TIME_CHANNEL, is_labelled
+from sleepnet.io.naming.channel_names import sensors_among, split_unit
 from sleepnet.io.naming.event_names import meaning_of
 from sleepnet.io.naming.words import quoted, squeezed, words
 from sleepnet.io.text.columns import intervals_among, milliseconds, read_readings, sensor_in
@@ -61,12 +61,12 @@ def glance(path: Path) -> Entry | None:
         names = [column.name for column in kinds or columns]
     except SleepNetError:
         pass  # the fault is reported when the file is read
-    sensors = sensors_among(names).union(known.preferred(names) if known else ())
+    sensors = sensors_among(names).union(_preferred(path, names, known))
     is_regular = clock and irregularity(clock.times) < 0.2 and len(clock.times.seconds) > 20
     if not (sensors or known or is_regular) and _is_not_a_recording(path, data):
         return None
     name = known.night if known else path.stem
-    entry = Entry("signal_table", path, name, path.parent, sensors=sensors)
+    entry = Entry("signal_table", path, name, path.parent, sensors=sensors, labels=tuple(names))
     if clock is None or not len(seconds := clock.times.seconds[np.isfinite(clock.times.seconds)]):
         return entry
     # Rows without times of their own can only be counted in the part that was read.
@@ -77,6 +77,21 @@ def glance(path: Path) -> Entry | None:
         origin_s=0.0 if clock.times.start else clock.times.origin_s + float(seconds.min()),
         duration_s=float(np.ptp(seconds)) * scale,
     )
+
+
+def _preferred(path: Path, names: list[str], known: DeviceFile | None) -> dict[str, list[str]]:
+    """A device's own labels. In a file named for a sensor, so are x, y and z, or `value`."""
+    preferred = known.preferred(names) if known else {}
+    plain = {squeezed(split_unit(name)[0]): name for name in names}
+    if {"x", "y", "z"} <= plain.keys() and any(w.startswith("acc") for w in words(path.stem)):
+        return {"acc": [plain[axis] for axis in "xyz"]} | preferred
+    if (
+        "value" in plain
+        and not plain.keys() & {"type", "kind", "name"}
+        and not sensors_among(names)
+    ):
+        return {one: [plain["value"]] for one in sensors_among(words(path.stem)[-1:])} | preferred
+    return preferred
 
 
 def _header(data: bytes, known: DeviceFile | None) -> Header | None:
@@ -134,7 +149,7 @@ def read(entry: Entry) -> FileContents:
     line = timeline(clock.column, clock.times, part.warnings)
     columns = [column for column in columns if column not in clock.used]
     columns = (kinds := by_kind(columns)) or columns
-    part.preferred = known.preferred([column.name for column in columns]) if known else {}
+    part.preferred = _preferred(path, [column.name for column in columns], known)
     chosen = _chosen(columns, {key: labels[0] for key, labels in part.preferred.items()} | wanted)
     read_readings(clock.column, line, columns, chosen, part, is_long=bool(kinds))
     part.signals = known.calibrated(part.signals) if known else part.signals
@@ -150,7 +165,13 @@ def read(entry: Entry) -> FileContents:
             f"{path.name}: {quoted(marked)} is not read as scoring. Save it as "
             f"{entry.name}_events.csv, with onset_s,duration_s,event."
         )
-    if not (part.beats or chosen or sensors or (known and known.device.has_a_file_a_sensor)):
+    if not (
+        part.beats
+        or chosen
+        or sensors
+        or entry.sensors
+        or (known and known.device.has_a_file_a_sensor)
+    ):
         part.warnings.append(
             f"{path.name}: no column names a sensor. Say which is which with "
             "--channel SENSOR=LABEL."
@@ -240,6 +261,9 @@ def _holds_scoring(column: Column) -> bool:
 
 def _chosen(columns: list[Column], channels: Mapping[str, str]) -> dict[str, Column]:
     """The columns that the user named with `--channel`, by sensor."""
-    by_name = {squeezed(column.name): column for column in reversed(columns) if column.name}
-    labels = {sensor: squeezed(label) for sensor, label in channels.items()}
-    return {sensor: by_name[label] for sensor, label in labels.items() if label in by_name}
+    return {
+        sensor: column
+        for sensor, label in channels.items()
+        for column in reversed(columns)
+        if column.name and is_labelled(column.name, label)
+    }

@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.naming.channel_names import sensor_of
+from sleepnet.io.naming.channel_names import axis_of, sensor_of, split_unit
 from sleepnet.io.naming.units import as_sensor
 from sleepnet.io.naming.words import quoted, squeezed
 from sleepnet.io.samples import LazySamples, excerpts, joined, valid_share
-from sleepnet.recording import SENSORS, Floats, Recording, Samples, Signal, sensor_named
+from sleepnet.recording import SENSORS, Floats, Recording, Samples, Sensor, Signal
+from sleepnet.tables import Tables
 
 NO_CHANNEL = "none"
 TIME_CHANNEL = "time"  # in place of a sensor, for a table's column of times
@@ -28,20 +29,41 @@ class ChannelChoice:
     """What is known beside the labels. `A - B` is the difference of two channels.
 
     Attributes:
-        named: By sensor, the user's label, which must be there, or `none`.
-        preferred: By sensor, the labels that a cohort or a device ranks first.
+        named: By sensor, the user's label, which must be there, or `none`. Commas part those of a
+            sensor with several channels.
+        preferred: By sensor, the labels that a cohort or a device ranks first, or gives in order
+            to its several channels.
         ignored: Labels that are no sensor in this cohort, unless the user names them.
+        tables: With the declared sensors, whose labels come before the preferred ones.
     """
 
     named: Mapping[str, str] = field(default_factory=dict)
     preferred: Mapping[str, Sequence[str]] = field(default_factory=dict)
     ignored: Sequence[str] = ()
+    tables: Tables = field(default_factory=Tables)
+
+    def ranked(self) -> dict[str, list[str]]:
+        """By sensor, its declared labels and then the preferred ones."""
+        declared = {one.name: [*one.labels] for one in self.tables.declared_sensors}
+        names = dict.fromkeys([*self.preferred, *declared])
+        return {name: [*declared.get(name, ()), *self.preferred.get(name, ())] for name in names}
 
 
-def channel_key(name: str) -> str:
-    """A sensor's name or `time`, in whatever case it was typed."""
-    name = str(name).strip().lower()
-    return name if name == TIME_CHANNEL else sensor_named(name).name
+def named_channels(channels: Mapping[str, object] | None, tables: Tables) -> dict[str, str]:
+    """The user's choices by sensor or `time`, in whatever case they were typed, as `named`."""
+    named = {}
+    for key, label in (channels or {}).items():
+        name = str(key).strip().lower()
+        labels = label if isinstance(label, list | tuple) else [label]
+        named[name if name == TIME_CHANNEL else tables.sensors_named(name)[0]] = ",".join(
+            map(str, labels)
+        )
+    return named
+
+
+def is_labelled(label: str, wanted: str) -> bool:
+    """Whether a channel is the one that is asked for, with or without its unit."""
+    return squeezed(wanted) in (squeezed(label), squeezed(split_unit(label)[0]))
 
 
 def assign_sensors(
@@ -51,14 +73,21 @@ def assign_sensors(
 
     A sensor takes its best label that has half as much signal as any other.
     """
-    wanted = [*choice.named.values(), *(x for labels in choice.preferred.values() for x in labels)]
+    table, ranked = choice.tables.sensors, choice.ranked()
+    wanted = [*choice.named.values(), *(x for labels in ranked.values() for x in labels)]
     channels = [*channels, *filter(None, (_difference(channels, x) for x in dict.fromkeys(wanted)))]
     signals = [joined(pieces) for pieces in channels]
     night_s = max((signal.end_s for signal in signals), default=0.0)
-    for sensor, indices in _candidates(night, channels, choice).items():
+    for sensor, indices in _candidates(night, channels, choice, warnings).items():
+        if table[sensor].channels:
+            several = _several([channels[index] for index in indices], table[sensor], warnings)
+            for index, signal in zip(indices, several, strict=True):
+                signals[index] = signal
+            continue
         tried = []
         for index in indices:
-            pieces, doubts = zip(*(as_sensor(one, sensor) for one in channels[index]), strict=True)
+            converted = (as_sensor(one, table[sensor]) for one in channels[index])
+            pieces, doubts = zip(*converted, strict=True)
             tried.append((_signal_s(signal := joined(pieces)), index, signal, doubts))
             if 2 * tried[-1][0] >= night_s:
                 break
@@ -66,7 +95,7 @@ def assign_sensors(
         _, index, signals[index], doubts = next(one for one in tried if 2 * one[0] >= most_s)
         warnings += filter(None, doubts)
         label = _label(channels, index)
-        is_first = any(index in _matching(channels, x) for x in choice.preferred.get(sensor, ()))
+        is_first = any(index in _matching(channels, x) for x in ranked.get(sensor, ()))
         others = [_label(channels, other) for other in indices if other != index]
         if others and not (is_first and index == indices[0]):
             warnings.append(f"{sensor} is taken from '{label}', not from {quoted(others)}.")
@@ -75,6 +104,34 @@ def assign_sensors(
     for signal in signals:
         _check_rate(night, signal, signals)
     return signals
+
+
+def _several(channels: Sequence[Channel], sensor: Sensor, warnings: list[str]) -> list[Signal]:
+    """A sensor's channels in its unit, each with its place."""
+    signals, beside = [], [joined(pieces) for pieces in channels]
+    for place, channel in enumerate(channels):
+        pieces, doubts = zip(*(as_sensor(one, sensor, beside) for one in channel), strict=True)
+        signals.append(replace(joined(pieces), channel=place))
+        warnings += [doubt for doubt in doubts if doubt and not (place and sensor.name in SENSORS)]
+    return signals
+
+
+def with_declared(night: Recording, tables: Tables) -> Recording:
+    """The night with any declared sensors that it was read without, found by their labels."""
+    known = {one.name for one in night.declared}
+    if not (new := tuple(one for one in tables.declared_sensors if one.name not in known)):
+        return night
+    present = {signal.sensor for signal in night.signals}
+    absent = {one.name: one for one in new if one.name not in present}
+    off = {name: NO_CHANNEL for name in tables.sensors if name not in absent}
+    warnings, channels = list[str](), [[replace(one, sensor=None)] for one in night.signals]
+    found = assign_sensors(night.id, channels, ChannelChoice(off, tables=tables), warnings)
+    return replace(
+        night,
+        signals=(*night.signals, *(one for one in found if one.sensor)),
+        declared=(*night.declared, *new),
+        warnings=(*night.warnings, *warnings),
+    )
 
 
 def without_sparse(night: Recording, choice: ChannelChoice, warnings: list[str]) -> Recording:
@@ -86,7 +143,8 @@ def without_sparse(night: Recording, choice: ChannelChoice, warnings: list[str])
         return night.beats.covered_s if name == "rr" and night.beats else 0.0
 
     def derived_s(name: str) -> float:
-        return min((max(own_s(x), derived_s(x)) for x in SENSORS[name].derived_from), default=0.0)
+        sources = [max(own_s(x), derived_s(x)) for x in SENSORS[name].derived_from] or [0.0]
+        return min(sources) if SENSORS[name].needs_all else max(sources)
 
     for name, sensor in SENSORS.items():
         signal, is_beats = night.signal(name), name == "rr" and night.beats is not None
@@ -95,9 +153,10 @@ def without_sparse(night: Recording, choice: ChannelChoice, warnings: list[str])
         covered_s = own_s(name, 1 if sensor.slow else _FLAT_WORTH)
         if 2 * covered_s < night.duration_s and 2 * covered_s < derived_s(name):
             what = f"'{signal.label}'" if signal else "The list of beats"
+            sources = [one for one in sensor.derived_from if own_s(one) or derived_s(one)]
             warnings.append(
                 f"{what} covers only {covered_s:.0f} s, so {name} is derived from "
-                f"{' and '.join(sensor.derived_from)}."
+                f"{' and '.join(sources)}."
             )
             signals = tuple(replace(x, sensor=None) if x is signal else x for x in night.signals)
             night = replace(night, signals=signals)  # `beats_of` passes over such a list
@@ -127,31 +186,62 @@ def _check_rate(night: object, signal: Signal, signals: Sequence[Signal]) -> Non
 
 
 def _candidates(
-    night: object, channels: Sequence[Channel], choice: ChannelChoice
+    night: object, channels: Sequence[Channel], choice: ChannelChoice, warnings: list[str]
 ) -> dict[str, list[int]]:
-    """By sensor, the channels that may be it, best first."""
+    """By sensor, the channels that may be it, best first; or each of its several in turn."""
     chosen: dict[str, list[int]] = {}
+    table, preferred = choice.tables.sensors, choice.ranked()
     for sensor, label in choice.named.items():
-        if channel_key(sensor) == TIME_CHANNEL and label != NO_CHANNEL:
+        if sensor == TIME_CHANNEL and label != NO_CHANNEL:
             raise SleepNetError(f"{night}: no table has a column '{label}' to use as the time.")
         if label.lower() != NO_CHANNEL:
-            index = _find(night, channels, sensor, label)
-            if [index] in chosen.values():
+            count = len(table[sensor].channels) or 1
+            if len(labels := label.split(",") if count > 1 else [label]) != count:
+                raise SleepNetError(
+                    f"{sensor} has {count} channels. Name each, as in {sensor}=A,B."
+                )
+            indices = [_find(night, channels, sensor, one.strip()) for one in labels]
+            if set(indices) & {at for own in chosen.values() for at in own}:
                 raise SleepNetError(f"{night}: '{label}' is given to two sensors. Choose one.")
-            chosen[sensor] = [index]
+            chosen[sensor] = indices
     claimed: dict[int, tuple[str, int] | None] = {
         index: (sensor, rank - len(labels))
-        for sensor, labels in choice.preferred.items()
+        for sensor, labels in preferred.items()
         for rank, label in reversed([*enumerate(labels)])
         for index in _matching(channels, label)
     }
     claimed |= {index: None for label in choice.ignored for index in _matching(channels, label)}
-    ranked = defaultdict(list)
+    ranked, taken = defaultdict(list), {at for own in chosen.values() for at in own}
     for index, (first, *_) in enumerate(channels):
         match = claimed.get(index, sensor_of(first.label, unit=first.unit, rate_hz=first.rate_hz))
-        if match and match[0] not in choice.named and [index] not in chosen.values():
+        if match and match[0] not in choice.named and index not in taken:
             ranked[match[0]].append((match[1], index))
-    return chosen | {sensor: [i for _, i in sorted(found)] for sensor, found in ranked.items()}
+    for sensor, found in ranked.items():
+        indices = [index for _, index in sorted(found)]
+        if table[sensor].channels:
+            indices = _in_place(
+                channels, indices, table[sensor], preferred.get(sensor, []), warnings
+            )
+        chosen |= {sensor: indices} if indices else {}
+    return chosen
+
+
+def _in_place(
+    channels: Sequence[Channel],
+    candidates: list[int],
+    sensor: Sensor,
+    labels: list[str],
+    warnings: list[str],
+) -> list[int]:
+    """The best candidate for each of a sensor's channels, or none if one is missing."""
+    count, places = len(sensor.channels), dict[int | None, int]()
+    for index in candidates:
+        own = (at % count for at, x in enumerate(labels) if index in _matching(channels, x))
+        places.setdefault(next(own, axis_of(channels[index][0].label)), index)
+    if missing := [(labels or sensor.channels)[at] for at in range(count) if at not in places]:
+        warnings.append(f"{sensor.name} is not read, since it has no channel {quoted(missing)}.")
+        return []
+    return [places[at] for at in range(count)]
 
 
 def _find(night: object, channels: Sequence[Channel], sensor: str, wanted: str) -> int:
@@ -169,8 +259,10 @@ def _find(night: object, channels: Sequence[Channel], sensor: str, wanted: str) 
 def _matching(channels: Sequence[Channel], wanted: str) -> list[int]:
     """The channels with a label; `Flow#2` is only the second of several called `Flow`."""
     numbered = re.fullmatch(r"(.*)#([1-9]\d{0,2})", wanted)
-    name = squeezed(numbered[1] if numbered else wanted)
-    matches = [at for at, one in enumerate(channels) if name in (squeezed(x.label) for x in one)]
+    name = numbered[1] if numbered else wanted
+    matches = [
+        at for at, one in enumerate(channels) if any(is_labelled(x.label, name) for x in one)
+    ]
     return matches[int(numbered[2]) - 1 :][:1] if numbered else matches
 
 

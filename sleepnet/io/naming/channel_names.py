@@ -22,6 +22,7 @@ _GLOSSARY = Glossary(vocabulary.TERMS, shortest_part=3)
 _LONGEST_LABEL = 80
 _BELOW_THE_USUAL = 100
 _LOWEST_AUDIO_HZ = 2000
+LOWEST_PPG_HZ = 16
 _FOREIGN_UNITS = {"ohm", "kohm", "ω", "kω", "h", "db", "rpm"}
 _SAMPLING = r"(?i)\.\d+m?s$|(?<!\d)(?<!o)\d+ ?k?hz"  # `Flow.40ms`, `ECG 256Hz`
 
@@ -44,6 +45,7 @@ def sensor_of(label: str, *, unit: str = "", rate_hz: float = 0) -> tuple[str, i
     """The sensor that a label names, and the label's rank among those that do (0 is best)."""
     for sensor, rank, is_microphone in chain(_by_spelling(label), _by_meaning(label)):
         fits_rate = not is_microphone or (rate_hz >= _LOWEST_AUDIO_HZ) == (sensor == "audio")
+        fits_rate &= sensor != "ppg" or not 0 < rate_hz < LOWEST_PPG_HZ
         if fits_rate and _fits_unit(sensor, plain_unit(unit)):
             return sensor, rank
     return None
@@ -53,14 +55,28 @@ def sensors_among(labels: list[str]) -> frozenset[str]:
     return frozenset(match[0] for label in labels if (match := sensor_of(label)))
 
 
-def _by_spelling(label: str) -> Iterator[_Match]:
-    """A usual label as it stands; a step lower, without its fillers or its number."""
+def axis_of(label: str) -> int | None:
+    """0, 1 or 2 for the label of an accelerometer's x, y or z."""
+    found = next(
+        filter(None, (re.fullmatch(vocabulary.AXIS, one) for one in _spellings(label))), None
+    )
+    return "xyz".index(found[1] or found[2]) if found else None
+
+
+def _spellings(label: str) -> list[str]:
+    """A label as it stands; then without its fillers, or its number; then with its unit."""
     name = re.sub(r"\.\d+m?s$", "", split_unit(label[:_LONGEST_LABEL])[0])  # ResMed's period
     bare = [word for word in words(name) if word not in vocabulary.USUAL_FILLERS]
     unnumbered = re.sub(r"(?<=[a-z]{3})\d$| [a-z]?\d+$", "", " ".join(bare))
-    for demotion, spelling in enumerate((squeezed(name), "".join(bare), squeezed(unnumbered))):
+    return [squeezed(name), "".join(bare), squeezed(unnumbered), squeezed(label)]
+
+
+def _by_spelling(label: str) -> Iterator[_Match]:
+    for demotion, spelling in enumerate(_spellings(label)):
         for sensor in SENSORS:
-            for rank, pattern in enumerate(vocabulary.USUAL_LABELS.get(sensor, (sensor,))):
+            for rank, pattern in enumerate(
+                vocabulary.USUAL_LABELS.get(sensor, (squeezed(sensor),))
+            ):
                 if re.fullmatch(pattern, spelling):
                     yield sensor, 2 * rank + bool(demotion), pattern is vocabulary.MICROPHONE
 

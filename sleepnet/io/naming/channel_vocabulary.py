@@ -5,6 +5,12 @@ from typing import NamedTuple
 
 MICROPHONE = r"mic(ro(phone?)?|rofono)?|mikro(fon)?|sound|tracheal(mic|sound)?"
 
+# One of an accelerometer's axes, with any unit.
+AXIS = (
+    r"(?:a|acc(?:el(?:eration|erometer)?)?|gravity)(?:axis)?([xyz])(?:m?g|ms2|mss)?"
+    r"|([xyz])(?:axis|acc(?:el(?:eration)?)?|m?g|ms2)"
+)
+
 # The usual labels of each sensor, best first. Released models were trained on the channels that
 # this order chose, so these and their fillers are fixed: a new spelling belongs in TERMS.
 USUAL_LABELS = {
@@ -39,6 +45,13 @@ USUAL_LABELS = {
     ),
     "audio": (r"audio", MICROPHONE),
     "edr": (r"edr",),
+    "ppg": (
+        r"ppg(g(reen)?|raw|wave(form)?|0)?|(raw|green)ppg|pleth(ysmo(gram|graphy?))?(wave|wv)?|bvp"
+        r"|pulsewave(form)?",
+        r"ppg(ir|infrared|r(ed)?|\d)|(ir|red)ppg",
+    ),
+    "acc": (AXIS,),
+    "movement": (r"activity(counts?)?|acti(counts?|graphy?)|movement(counts?)?",),
 }
 USUAL_FILLERS = {"resp", "res", "effort", "eeg", "eg", "cu", "nk", "signal", "type", "ref"}
 USUAL_FILLERS |= {"reference", "movement", "belt", "cal", "re"}

@@ -1,9 +1,10 @@
 """One unit a sensor. A declared unit is believed unless the values contradict it."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -36,13 +37,18 @@ _SCALES = {
     # A percentage is of one atmosphere.
     "co2": _Scale({"mmHg": 1, "kPa": 7.50062, "%": 7.6}, partial(_level, percentile=95), (14, 105)),
     "ecg": _Scale({"mV": 1, "µV": 1e-3, "V": 1e3}, _swing, (0.02, 20)),
+    # Judged by the length of the vector, which at rest is gravity's. Empatica counts 64 to 1 g.
+    "acc": _Scale({"g": 1, "m/s2": 1 / 9.80665, "mg": 1e-3, "g/64": 1 / 64}, _level, (0.6, 1.6)),
 }
+_PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _SPELLINGS = {
     **dict.fromkeys(("percent", "pct"), "%"),
     **dict.fromkeys(("sec", "secs", "seconds"), "s"),
     **dict.fromkeys(("msec", "milliseconds"), "ms"),
     **dict.fromkeys(("1/min", "/min", "b/min", "beats/min", "lpm"), "bpm"),
     **dict.fromkeys(("volt", "volts"), "v"),
+    **dict.fromkeys(("m/s^2", "m/s/s", "m/(s^2)", "ms-2", "ms\u22122"), "m/s2"),
+    **dict.fromkeys(("°c", "celsius"), "degc"),
     "torr": "mmhg",
     "vol%": "%",
 }
@@ -61,6 +67,7 @@ _KNOWN = {
     "uv",
     "cmh2o",
     "l/s",
+    *("g", "mg", "m/s2", "degc"),
 }
 
 
@@ -73,17 +80,45 @@ def is_unit(text: str) -> bool:
     return plain_unit(text) in _KNOWN
 
 
-def as_sensor(signal: Signal, name: str) -> tuple[Signal, str | None]:
-    """The channel in the sensor's unit with impossible values masked, and any doubt about it."""
-    sensor = SENSORS[name]
-    factor, doubt = 1.0, None
-    if name in _SCALES:
-        factor, doubt = _factor(_SCALES[name], signal.unit, excerpts(signal.samples))
+def units_of(sensor: str, spelt: str | None = None) -> dict[str, float]:
+    """The factor to a stock sensor's unit from each that it is read in, or the one `spelt`."""
+    factors = _SCALES[sensor].factors if sensor in _SCALES else {}
+    return {u: one for u, one in factors.items() if plain_unit(spelt or u) == plain_unit(u)}
+
+
+def as_sensor(
+    signal: Signal, sensor: Sensor, beside: Sequence[Signal] = ()
+) -> tuple[Signal, str | None]:
+    """The channel in the sensor's unit with impossible values masked, and any doubt about it.
+
+    Of a sensor with several channels, all are given as `beside`.
+    """
+    unit = signal.unit or sensor.file_unit
+    if sensor.name in _SCALES:
+        axes = [excerpts(one.samples) for one in beside]
+        shortest = min(map(len, axes), default=0)
+        lengths = np.sqrt(sum(one[:shortest] ** 2 for one in axes))
+        values = np.asarray(lengths) if axes else excerpts(signal.samples)
+        factor, doubt = _factor(_SCALES[sensor.name], unit, values)
+    else:
+        factor, doubt = (1.0, None) if sensor.name in SENSORS else _by_prefix(unit, sensor.unit)
     samples = signal.samples
-    if factor != 1 or np.isfinite(sensor.highest):
+    if factor != 1 or np.isfinite([sensor.lowest, sensor.highest]).any():
         samples = LazySamples(len(samples), partial(_convert, samples, factor, sensor))
-    converted = replace(signal, sensor=name, unit=sensor.unit, samples=samples)
+    converted = replace(signal, sensor=sensor.name, unit=sensor.unit, samples=samples)
     return converted, doubt and f"'{signal.label}' {doubt}."
+
+
+def _by_prefix(stated: str, wanted: str) -> tuple[float, str | None]:
+    """The factor between two units of a declared sensor, such as mV and uV."""
+    mine, theirs = plain_unit(stated), plain_unit(wanted)
+    if mine in ("", theirs) or theirs == "a.u.":
+        return 1.0, None
+    for (one, size), (other, other_size) in product(_PREFIXES.items(), repeat=2):
+        base = mine.removeprefix(one)
+        if base and (mine, theirs) == (one + base, other + base):
+            return size / other_size, None
+    return 1.0, f"is in {stated}, and is taken as it is for {wanted}"
 
 
 def milliseconds_per_unit(intervals: Floats, unit: str) -> tuple[float, str | None]:
