@@ -208,10 +208,10 @@ def _resolve_names(config: Config) -> None:
     config["targets"] = [target.name for target in targets]
     if first.name == EVENTS:
         return
-    if config["labels"] == presets("labels")["isolation_forest"]:
-        config["labels"] = dict(presets("labels")["expert"])
+    default, scorers = (presets("labels")[x] | {"name": x} for x in ("isolation_forest", "expert"))
+    config["labels"] = scorers if config["labels"] == default else config["labels"]
     unused = {
-        "labels": config["labels"] != presets("labels")["expert"],
+        "labels": config["labels"] != scorers,
         "self_training": config["self_training"],
         "data.place_events": config["data"].get("place_events"),
         "loss": first.classes and config["loss"] != presets("loss")["bce"],

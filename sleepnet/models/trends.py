@@ -50,7 +50,7 @@ class Trends(nn.Module):
         self.delay_s, self.span_s = min(delay_s, LOOK_AHEAD_S), max(map(sum, self.stretches))
         self.past_s = self.tracks.past_s + self.span_s - 1 - self.delay_s
         self.levels, self.width = len(front_ends.levels), sum(one.width for one in self.targets)
-        usual = [0.0] * self.levels + [1, 1] + [1.0] * self.levels * self.in_full
+        usual = [0.0] * self.levels + [1, 1] + [0.0] * self.levels * self.in_full
         self.weight = nn.Parameter(torch.zeros(self.width * len(self.stretches), len(usual)))
         self.register_buffer("is_fitted", torch.tensor(False))
         self.register_buffer("usual", torch.tensor(usual), persistent=False)
@@ -66,7 +66,8 @@ class Trends(nn.Module):
         """
         valid = (reduce(torch.maximum, one[1].split(1, dim=1)) for one in (now, sums[0]))
         departures, *recent = (self.tracks.from_sums(now, one)[:, : self.levels] for one in sums)
-        swings = (_SWING * ((one.abs() + 0.01).sqrt() - 0.1) for one in recent)
+        # Centred, or a sensor that is absent would seem very calm.
+        swings = (_SWING * ((one.abs() + 0.01).sqrt() - 0.1) - now[1] for one in recent)
         return torch.cat([departures, next(valid), next(valid) / BASELINE_S, *swings], dim=1)
 
     def forward(self, levels: Tensor, *, stride: int = 1) -> Tensor:

@@ -11,7 +11,8 @@ from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.target_fit import _kappa
 from sleepnet.recording import Epochs, Event, EventKind, Scoring, Stage
 from sleepnet.scoring.agreement import Agreement
-from sleepnet.scoring.night import score_night, write_night
+from sleepnet.scoring.night import score_night
+from sleepnet.scoring.night_files import write_night
 from sleepnet.scoring.post_processing import PostProcessing
 
 ONSETS = (600, 1800, 4000, 5000, 6000, 7000, 8000, 9000)

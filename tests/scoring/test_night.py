@@ -6,7 +6,8 @@ import pytest
 from sleepnet.recording import Epochs, Event, Stage
 from sleepnet.scoring.clinical import age_group, severity
 from sleepnet.scoring.desaturations import find_desaturations
-from sleepnet.scoring.night import score_night, write_night
+from sleepnet.scoring.night import score_night
+from sleepnet.scoring.night_files import write_night
 from sleepnet.scoring.post_processing import PostProcessing
 
 pytestmark = pytest.mark.filterwarnings("error")
