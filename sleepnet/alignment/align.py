@@ -100,7 +100,8 @@ def _tried(
         return
     for reference in references:
         try:
-            other = traces_of(theirs := reference.read(event_names=event_names))
+            theirs = _scored(reference.read(event_names=event_names))
+            other = traces_of(theirs)
             tried.append(
                 (Aligned(source.id, match_clocks(own, other), reference, (own, other)), theirs)
             )
@@ -118,6 +119,12 @@ def _tried(
             yield replace(one, night=f"{source.id}-{night.id}") if matched[1:] else one, ours, night
     else:
         yield max((one for one, _ in tried), key=lambda one: one.match.strength), None, None
+
+
+def _scored(night: Recording) -> Recording:
+    if night.scoring.has_apnea_labels or night.scoring.stages or night.other_marks:
+        return night
+    raise SleepNetError(f"The reference {night.id} has no marks. Add its scoring file.")
 
 
 def _keys(

@@ -13,7 +13,7 @@ from sleepnet import files
 from sleepnet.alignment.clocks import Match
 from sleepnet.errors import SleepNetError
 from sleepnet.io import Source
-from sleepnet.io.annotations import CLOSING, MINUTES, OPENING, SEEN, name_of
+from sleepnet.io.annotations import CLOSING, MINUTES, OPENING, OWN_MARKS, SEEN, name_of
 from sleepnet.io.cohorts.layout import find_nights
 from sleepnet.io.cohorts.preset import OWN_FILES
 from sleepnet.io.file_contents import Entry
@@ -55,7 +55,7 @@ def _marks(night: Recording) -> Iterator[_Mark]:
     scoring = night.scoring
     first_s, last_s = scoring.span_s or (0, night.duration_s)
     yield first_s, last_s - first_s, SEEN
-    yield from (mark for mark in night.other_marks if mark[2] not in (SEEN, *MINUTES))
+    yield from (mark for mark in night.other_marks if mark[2] not in OWN_MARKS)
     yield from ((x.onset_s, x.duration_s, name_of(x.kind)) for x in scoring.respiratory_events)
     if scoring.events is not None:
         yield from ((first_s, 0, OPENING), (last_s, 0, CLOSING))

@@ -91,7 +91,7 @@ def baseline_factory(settings: TrainSettings) -> NewModule:
 
     def unfitted(data: SleepDataModule) -> BaselineModule:
         offered = {sensor for night in data.cohort.nights for sensor in night.sensors}
-        return BaselineModule(new(list(data.sensors), offered), smoothing=settings.smoothing)
+        return BaselineModule(new(data.sensors, offered), smoothing=settings.smoothing)
 
     return unfitted
 

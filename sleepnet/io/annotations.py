@@ -15,6 +15,7 @@ from sleepnet.recording import Event, EventKind
 OPENING, CLOSING = "SleepNet scoring starts", "SleepNet scoring ends"
 SEEN = "SleepNet scored time"  # lasts as long as the scorers' own recording did
 MINUTES = ("SleepNet minute 0", "SleepNet minute 1")  # a normal one, and one of apnea
+OWN_MARKS = (OPENING, CLOSING, SEEN, *MINUTES)
 # This one ends in a checksum of a model's events, which any correction makes wrong.
 UNCORRECTED = "SleepNet uncorrected"
 _TYPED = (EventKind.OBSTRUCTIVE, EventKind.CENTRAL, EventKind.MIXED)

@@ -48,9 +48,10 @@ def sensors_offered(recording: Recording, described: Iterable[Sensor] = ()) -> t
     measured = sensors_measured(recording, table.values())
 
     def is_offered(name: str) -> bool:
-        sources = table[name].derived_from if name in _DERIVATIONS else ()
-        suffices = all if table[name].needs_all else any
-        return name in measured or (bool(sources) and suffices(map(is_offered, sources)))
+        if name in measured or name not in _DERIVATIONS:
+            return name in measured
+        ours = SENSORS[name]  # an older export's entry may not know every source
+        return (all if ours.needs_all else any)(map(is_offered, ours.derived_from))
 
     return tuple(filter(is_offered, table))
 

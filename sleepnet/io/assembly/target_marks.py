@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from sleepnet.io.annotations import MINUTES, SEEN
+from sleepnet.io.annotations import MINUTES, OWN_MARKS, SEEN
 from sleepnet.io.assembly.marks import Sheet, stage_of, stages_of
 from sleepnet.io.naming.event_choice import MEANINGS, Meaning, name_key
 from sleepnet.io.naming.event_names import meaning_of
@@ -41,7 +41,7 @@ def _plain(name: str) -> Meaning:
 def is_claimed(name: str, meaning: Meaning, targets: Sequence[Target]) -> bool:
     """Whether one of the functions here uses such marks."""
     is_declared = any(class_of(target, name, meaning) is not None for target in targets)
-    return is_declared or name in (SEEN, *MINUTES) or _is_supine(name) is not None
+    return is_declared or name in OWN_MARKS or _is_supine(name) is not None
 
 
 def labels_for(
