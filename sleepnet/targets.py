@@ -45,7 +45,7 @@ class Target:
 
     @property
     def is_declared(self) -> bool:
-        return self.name not in TARGETS
+        return bool(self.marks)
 
 
 TARGETS = {

@@ -50,8 +50,8 @@ def test_each_channel_gets_the_front_end_of_its_own(monkeypatch):
     monkeypatch.setitem(SENSORS, "temple", TEMPLE)
     recording = night(0)
     levels = front_end("temple").whole_night(recording)
-    for label, own in zip(TEMPLE.channels, np.hsplit(levels, 2), strict=True):
-        alone = replace(recording.signal("temple", label), sensor="airflow")
+    for signal, own in zip(recording.channels(TEMPLE), np.hsplit(levels, 2), strict=True):
+        alone = replace(signal, sensor="airflow")
         expected = front_end("airflow").whole_night(Recording("alone", 1200, (alone,)))
         assert_allclose(own, expected, rtol=1e-4)
 

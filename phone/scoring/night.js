@@ -46,6 +46,7 @@ export async function scoreNight(night, age = null) {
     ...breathingFigures(score, answer, spec.rules, age),
     spo2: oxygen && { odi_3, odi_4, hypoxic_burden, ...oxygen },
     co2: co2Levels(counted(tracks.etco2), age),
+    position: null,
     ...(score.kinds && { kinds: kindFigures(score.kinds, answer, spec.rules) }),
     ...(score.sleep && { sleep: sleepFigures(answer, spec.rules) }),
     findings: findFindings(tracks, age, coarseSpo2?.every_s ?? 1),

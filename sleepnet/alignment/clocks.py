@@ -7,7 +7,7 @@ Its strength is in standard deviations of all the sums, nearly all of which are 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 from typing import TypeVar
 
 import numpy as np
@@ -20,7 +20,8 @@ LEAST_STRENGTH = 8.0
 LEAST_OVERLAP_S = 1200
 _SHORTEST_STRETCH_S, _MOST_STRETCHES = 240, 64
 _RIVAL, _APART_S = 0.7, 30  # a rival has this share of the best's strength, this far from it
-_PARTS, _PART_STRENGTH, _PART_ERROR_S = 6, 6.5, 4
+_PARTS, _LEAST_JUMP_S, _NEAR_S = 8, 4, 120
+_NEAR_STRENGTH, _FAR_STRENGTH = 4.8, 6.5
 _Time = TypeVar("_Time", float, Floats)
 _Pairs = list[tuple[Floats, Floats]]
 
@@ -93,19 +94,35 @@ def _match(pairs: _Pairs) -> Match:
         return replace(match, fault="The signals do not match. Are they of one person and night?")
     if match.overlap_s < LEAST_OVERLAP_S:
         return replace(match, fault=too_short)
-    for part in np.array_split(np.arange(len(products)), _PARTS):
-        own = _along(products[part], energies[part], shifts[row, part]) / spread
-        is_better = own.max() - own[column] > 0.25 * own.max() >= 0.25 * _PART_STRENGTH
-        if is_better and abs(error_s := own.argmax() - column) > _PART_ERROR_S:
-            return replace(
-                match,
-                fault=f"Around {middles_s[part].mean() / 3600:.1f} h the device matches "
-                f"{error_s:+} s from the rest: a clock jumps, or samples were dropped. Split the "
-                "files there.",
-            )
+    if jump := _jump(products, energies, shifts[row], int(column), spread):
+        return replace(
+            match,
+            fault=f"Around {middles_s[jump[0]].mean() / 3600:.1f} h the device matches "
+            f"{jump[1]:+} s from the rest: a clock jumps, or samples were dropped. Split the "
+            "files there.",
+        )
     if match.rival > _RIVAL * match.strength:
         return replace(match, fault="The match is ambiguous: another offset fits about as well.")
     return match
+
+
+def _jump(
+    products: Floats, energies: Floats, shifts: np.ndarray, column: int, spread: float
+) -> tuple[slice, int] | None:
+    """Some stretches that clearly match at another lag than `column`, and how far from it."""
+    edges = np.linspace(0, len(products), _PARTS + 1).astype(int).tolist()
+    # A short jump is likelier, and has fewer chances to seem one, than a long one.
+    is_near = np.abs(np.arange(products.shape[1]) - column) <= _NEAR_S
+    least = np.where(is_near, _NEAR_STRENGTH, _FAR_STRENGTH)
+    for part in (
+        slice(*ends) for ends in combinations(edges, 2) if ends[1] - ends[0] <= edges[-1] / 2
+    ):
+        own = _along(products[part], energies[part], shifts[part]) / spread
+        best = int(np.where(own >= least, own, 0).argmax())
+        is_clear = own[best] >= least[best] and own[column] < _RIVAL * own[best]
+        if is_clear and abs(best - column) > _LEAST_JUMP_S:
+            return part, best - column
+    return None
 
 
 def _correlations(pairs: _Pairs) -> tuple[Floats, Floats, Floats]:
@@ -155,7 +172,8 @@ def _refined(match: Match, pairs: _Pairs) -> Match:
 
     for step_s in (1, 0.25):
         match = max(
-            (moved(*ends) for ends in product(step_s * np.arange(-3, 4), repeat=2)), key=likeness
+            (moved(*ends) for ends in product((step_s * np.arange(-3, 4)).tolist(), repeat=2)),
+            key=likeness,
         )
     at = match.to_reference(time_s + 0.5).astype(int).clip(0, other - 1)
     both = np.any([(ours[time_s] != 0) & (theirs[at] != 0) for ours, theirs in pairs], axis=0)

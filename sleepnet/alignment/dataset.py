@@ -7,8 +7,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from sleepnet import files
 from sleepnet.alignment.clocks import Match
 from sleepnet.errors import SleepNetError
@@ -78,6 +76,8 @@ def write_description(
 
     The nights are read back, since the ids and the clock must be those that a user will get.
     """
+    import yaml
+
     if keys:
         files.write_text(folder / OWN_FILES[0], yaml.safe_dump(dict(keys), sort_keys=False))
     rows: list[Sequence[object]] = []

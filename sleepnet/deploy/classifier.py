@@ -71,10 +71,9 @@ class ExportedClassifier:
 
 def _held_in_memory(pipeline: Pipeline) -> Recording:
     """A simulated stretch. Where an ECG is needed anyway, the beats have to be found in it."""
-    sensors = pipeline.extractor.sensors
-    if "edr" in sensors:
-        sensors = tuple(sensor for sensor in sensors if sensor != "rr")
-    return cut(simulated_night(sensors, _SIMULATED_S), sensors, 0, _SIMULATED_S)
+    names = pipeline.extractor.sensors
+    sensors = [one for one in pipeline.extractor.entries if one.name != "rr" or "edr" not in names]
+    return cut(simulated_night(sensors, _SIMULATED_S), names, 0, _SIMULATED_S)
 
 
 def repeated(piece: Recording, times: int) -> Recording:

@@ -1,11 +1,11 @@
 """Rows of samples to check, calibrate and time a graph on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sleepnet.recording import Floats, Recording
+from sleepnet.recording import Floats, Recording, Sensor, Signal
 from sleepnet.runtime.engines import block_seconds, samples_of
 from sleepnet.runtime.spec import Spec
 from sleepnet.signals.prepared_night import Night
@@ -64,21 +64,27 @@ def rows_of(recording: Recording, spec: Spec, start_s: int, stop_s: int) -> Floa
     return np.hstack(samples_of(recording, spec, start_s, stop_s))
 
 
-def simulated_night(sensors: Sequence[str], seconds: int) -> Recording:
-    """Always the same sleeper, with many events. What an export keeps holds nobody's samples."""
-    return simulate_night(0, hours=max(seconds / 3600, 0.25), sensors=sensors, age=50, ahi=45)
+def simulated_night(sensors: Sequence[Sensor], seconds: int) -> Recording:
+    """Always the same sleeper, with many events. What an export keeps holds nobody's samples.
+
+    A sensor that the simulator lacks gets noise within its range.
+    """
+    known = [one.name for one in sensors if can_simulate(one.name)]
+    night = simulate_night(0, hours=max(seconds / 3600, 0.25), sensors=known, age=50, ahi=45)
+    random, noises = np.random.default_rng(0), []
+    for one in (one for one in sensors if one.name not in known):
+        lowest = one.lowest if np.isfinite(one.lowest) else min(one.highest, 1) - 2
+        highest = one.highest if np.isfinite(one.highest) else lowest + 2
+        for at in range(len(one.channels) or 1):
+            samples = random.uniform(lowest, highest, night.seconds * one.rate_hz).astype("f")
+            noises.append(Signal(one.name, one.name, one.rate_hz, one.unit, samples, channel=at))
+    return replace(night, signals=(*night.signals, *noises))
 
 
 def simulated_rows(spec: Spec, seconds: int) -> Floats:
-    """[seconds, width]. A sensor that the simulator lacks gets noise within its range."""
-    night = simulated_night([one for one in spec.sensor_names if can_simulate(one)], 2 * seconds)
-    columns = samples_of(night, spec, night.seconds - seconds, night.seconds)
-    for sensor, own in zip(spec.sensors, columns, strict=True):
-        if not can_simulate(sensor.name):
-            lowest = sensor.lowest if np.isfinite(sensor.lowest) else min(sensor.highest, 1) - 2
-            highest = sensor.highest if np.isfinite(sensor.highest) else lowest + 2
-            own[:] = np.random.default_rng(0).uniform(lowest, highest, own.shape)
-    return np.hstack(columns)
+    """[seconds, width]."""
+    night = simulated_night(spec.sensors, 2 * seconds)
+    return rows_of(night, spec, night.seconds - seconds, night.seconds)
 
 
 def with_faults(rows: Floats, spec: Spec) -> Floats:

@@ -74,7 +74,10 @@ DEVICES = {
         refusal="a web page, and not the file itself. Download it again, signed in if need be",
     ),
     "Empatica E4's acceleration": Device(
-        _EMPATICA, file=r".*acc\.csv", columns=["{}_x", "{}_y", "{}_z"], has_a_file_a_sensor=True
+        _EMPATICA,
+        file=r".*acc\.csv",
+        columns=[f"{{}}_{axis} (g/64)" for axis in "xyz"],
+        has_a_file_a_sensor=True,
     ),
     "Empatica E4": Device(_EMPATICA, columns=["{}"], has_a_file_a_sensor=True),
     "Empatica E4's beats": Device(

@@ -217,7 +217,7 @@ def test_the_record_says_what_is_used():
         ("model=svm", "has no trainer.max_steps"),
         ("model=feedforward model.name=cnn", "use model=cnn"),
         ("labels.name=isolation_forest", "use labels=isolation_forest"),
-        ("model.front_ends={spo2:audio}", "model.front_ends"),
+        ("model.front_ends={spo2:audio}", "front_ends.spo2"),
         ("model=custom", "model.module._target_ is not set"),
         ("model=custom model.module._target_=nowhere.Net", "there is no module nowhere"),
         ("model=custom model.module._target_=Net", "such as my_module.MyClass"),

@@ -38,13 +38,13 @@ TRANSLATED = {
     "ecg": "ЭКГ|心電図",
 }
 NO_SENSOR = (
-    "ECG Impédance|Pulse Waveform|SpO2 quality|SpO2 Reminder|PR Reminder|O2 Reminder|Resp rate"
+    "ECG Impédance|SpO2 quality|SpO2 Reminder|PR Reminder|O2 Reminder|Resp rate"
     "|Flow limitation|FlowLim.2s|O2 flow|Oxygen (L/min)|Pulse transit time|Min SpO2|Mean SpO2"
     "|SpO2 max|Avg. Heart Rate|Resting heart rate|HRV [ms]|Error estimate [ms]|PR interval"
     "|Resp (bpm)|Breaths / min|RR (breaths/min)|Rate|RESP|EEG O2|O2-M1|FC1|EEG FC2|Mask Pressure"
     "|Air pressure|Blood pressure|Pulse pressure|Chest temp|EMG abdomen|Chest X|ECG lead off"
     "|O2 concentration|Pulse sensor"
-    "|Snore index|FiO2|FiCO2|CO2 (ppm)|Finger|Pleth|Summary|Chair|Prone|Mişcare|Blood flow"
+    "|Snore index|FiO2|FiCO2|CO2 (ppm)|Finger|Summary|Chair|Prone|Mişcare|Blood flow"
     "|Nivel minim de oxigen|Средний пульс|Atemfrequenz|Pulswelle|平均血氧|脈波|呼吸数|호흡수"
 )
 

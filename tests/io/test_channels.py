@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from sleepnet.errors import SleepNetError
-from sleepnet.io.naming.channel_choice import ChannelChoice, assign_sensors
+from sleepnet.io.naming.channel_choice import ChannelChoice, assign_sensors, named_channels
 from sleepnet.io.naming.channel_names import sensor_of
 from sleepnet.recording import Signal
+from sleepnet.tables import Tables
 
 WAVE = np.sin(np.arange(400) / 5)
 
@@ -16,7 +17,9 @@ def signal(label, samples=WAVE, *, unit="", rate_hz=10):
 def assign(signals, **named):
     warnings = []
     channels = [[one] for one in signals]
-    return assign_sensors("night", channels, ChannelChoice(named), warnings), warnings
+    return assign_sensors(
+        "night", channels, ChannelChoice(named_channels(named, Tables())), warnings
+    ), warnings
 
 
 def chosen(signals, **overrides):
@@ -35,7 +38,8 @@ def chosen(signals, **overrides):
         "abdomen": "abdo|Resp A|Abdomen_EG",
         "rip_sum": "Sum|Sum RIPs-Reference|THOR+ABDO",
         "ecg": "EKG|ECG II|ECG1-ECG2|MLII",
-        None: "Pulse Waveform|ECG Impédance|SpO2-Quality|Flow Limitation|Resp Rate|O2|X4|Pleth",
+        "ppg": "Pulse Waveform|Pleth",
+        None: "ECG Impédance|SpO2-Quality|Flow Limitation|Resp Rate|O2|X4",
     }.items(),
 )
 def test_labels_map_whatever_their_case_and_punctuation(sensor, labels):

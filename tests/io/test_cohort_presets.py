@@ -203,7 +203,7 @@ def test_predict_and_evaluate_take_the_preset(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("- a", "no key night"),
+        ("- a", "holds no keys"),
         ("night: [", "Mend that file"),
         ("night: '('", "no regular expression"),
         ("night: a\nchanels: {}", "Did you mean channels"),
@@ -215,7 +215,7 @@ def test_predict_and_evaluate_take_the_preset(tmp_path, capsys):
     ],
 )
 def test_a_faulty_preset_is_refused_by_name(tmp_path, text, message):
-    with pytest.raises(SleepNetError, match=rf"lab\.yaml: .*{message}"):
+    with pytest.raises(SleepNetError, match=rf"lab\.yaml\b.*{message}"):
         load_preset(write(tmp_path / "lab.yaml", text))
 
 

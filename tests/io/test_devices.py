@@ -54,7 +54,9 @@ def test_empaticas_files_are_one_night(tmp_path, given):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         for name, text in EMPATICA.items():
             archive.write(write(tmp_path / "wrist" / name, text), name)
-    night = read(tmp_path / given if given.endswith("zip") else tmp_path / "wrist" / given)
+    path = tmp_path / given if given.endswith("zip") else tmp_path / "wrist" / given
+    assert {one.sensor for one in read(path).signals} == {"pulse", "ppg", "acc"}
+    night = read(path, channels={"ppg": "none"})  # or its beats would replace these few
     assert (night.duration_s, night.warnings) == (40, ())
     assert night.beats.time_s.tolist() == [1.5, 2.5, 3.3, 20, 20.9]
     assert night.beats.rr_ms.tolist() == [900, 1000, 800, 700, 900]
@@ -63,7 +65,7 @@ def test_empaticas_files_are_one_night(tmp_path, given):
         [60, 74.5],
     )
     rates = {one.label: one.rate_hz for one in night.signals}
-    assert rates == {"HR": 1, "BVP": 64, "ACC_x": 32, "ACC_y": 32, "ACC_z": 32}
+    assert rates == {"HR": 1, "BVP": 64} | {f"ACC_{axis} (g/64)": 32 for axis in "xyz"}
 
 
 def test_opensignals_header_gives_the_rate_the_start_and_the_sensors(tmp_path):

@@ -46,6 +46,9 @@ def test_nox_a1_gives_each_sensor_its_channel(samples):
         "ecg": ("ECG", 200),
         "airflow": ("Nasal Pressure", 200),
         "snore": ("Snoring", 200),
+        "ppg": ("Pulse Waveform", 75),
+        "acc": ("Z Axis", 20),
+        "movement": ("Activity", 20),
     }
     assert "ECG Impédance" in [signal.label for signal in night.signals]
     volts = edfio.read_edf(samples / "edf/nox-a1.edf").get_signal("ECG").data
@@ -165,6 +168,7 @@ def test_labels_in_use_never_get_the_wrong_sensor(samples):
         "co2": "capnogram etco2 tcco2",
         "pulse": "heart_rate",
         "spo2": "spo2_beat_to_beat",
+        "ppg": "pleth",
     }
     sensors = {meaning: sensor for sensor, names in meanings.items() for meaning in names.split()}
     with (samples / "channel-labels.tsv").open(encoding="utf-8") as file:

@@ -105,10 +105,14 @@ def test_a_loggers_streams_are_one_night(tmp_path):
     stream(
         "HR", "Phone timestamp;HR [bpm];HRV [ms];\n" + lines(f"{phone(s)};66" for s in range(180))
     )
-    stream("ACC", "Phone timestamp;X [mg]\n" + lines(f"{phone(s)};{s}" for s in range(180)))
+    stream(
+        "ACC",
+        "Phone timestamp;X [mg];Y [mg];Z [mg]\n"
+        + lines(f"{phone(s)};{s};0;990" for s in range(180)),
+    )
     night = read(tmp_path)
     assert (len(night.beats.time_s), values(night, "pulse").tolist()) == (200, [66] * 180)
-    assert warned(night, "_ACC.txt: no column names a sensor")
+    np.testing.assert_allclose(values(night, "acc"), np.arange(180) / 1000)
 
 
 def test_a_summary_above_the_samples_is_not_scoring_and_is_not_quoted(tmp_path):

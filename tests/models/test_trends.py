@@ -10,6 +10,7 @@ from sleepnet.evaluation.target_fit import with_target_rules
 from sleepnet.models import DetectorModule
 from sleepnet.recording import Epochs, Scoring
 from sleepnet.scoring.post_processing import PostProcessing
+from sleepnet.targets import TARGETS
 from tests.datamodules.nights import bare_night
 from tests.parts import network
 
@@ -74,7 +75,9 @@ def staged(name, *, wake, asleep):
 def test_training_nights_temper_the_sleep_of_few_held_out_people(people, thresholds, kappa):
     held_out = [staged(f"new{number}", wake=0.33, asleep=0.43) for number in range(people)]
     train = [staged(f"old{number}", wake=0.69, asleep=0.79) for number in range(3)]
-    rules = with_target_rules(PostProcessing(), held_out, [("spo2",)], train=train)
+    rules = with_target_rules(
+        PostProcessing(), [TARGETS["sleep"]], held_out, [("spo2",)], train=train
+    )
     assert thresholds[0] <= rules.sleep_threshold < thresholds[1]
     assert rules.agreements[0].kappa == pytest.approx(kappa, abs=0.03)
 
@@ -82,5 +85,7 @@ def test_training_nights_temper_the_sleep_of_few_held_out_people(people, thresho
 def test_one_lucky_person_does_not_make_sleep_reliable():
     train = [staged(f"old{number}", wake=0.9, asleep=0.9) for number in range(3)]
     lucky = [staged("new", wake=0.1, asleep=0.9)]
-    [agreement] = with_target_rules(PostProcessing(), lucky, [("spo2",)], train=train).agreements
+    [agreement] = with_target_rules(
+        PostProcessing(), [TARGETS["sleep"]], lucky, [("spo2",)], train=train
+    ).agreements
     assert agreement.kappa == pytest.approx(0.25, abs=0.01)  # one night in four is told apart

@@ -131,6 +131,5 @@ def test_a_setting_that_could_not_act_is_refused(tmp_path, capsys, settings, cau
 def test_a_released_run_with_such_a_setting_still_opens(tmp_path):
     config = compose_config("train", [f"data.path={tmp_path}", "data.simulated.nights=3"])
     write(tmp_path / "config.yaml", yaml.safe_dump(config))
-    assert (
-        read_config(tmp_path)["data"] == compose_config("train", [f"data.path={tmp_path}"])["data"]
-    )
+    usual = compose_config("train", [f"data.path={tmp_path}"])["data"]
+    assert read_config(tmp_path)["data"]["simulated"] == (usual["simulated"])

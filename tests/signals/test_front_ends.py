@@ -19,8 +19,9 @@ def tone(hz, sensor, seconds=30):
 @pytest.mark.parametrize("sensor", [sensor for sensor in SENSORS if sensor != "rr"])
 def test_an_invalid_sample_spoils_only_the_seconds_that_look_back_on_it(sensor):
     part = front_end(sensor)
-    samples = torch.rand(1, 30, part.rate_hz) + 40
-    samples[0, 15, -1] = torch.nan
+    pulse = torch.sin(2 * torch.pi * torch.arange(part.width) / part.width)
+    samples = torch.rand(1, 30, part.width) / 4 + pulse + (10 if sensor == "acc" else 40)
+    samples[0, 15, -part.width // part.rate_hz :] = torch.nan
     invalid = part(samples)[0].isnan().all(dim=1).nonzero().flatten() + part.past_s
     assert invalid.tolist() == list(range(15, 16 + part.past_s))
     assert not list(part.parameters())

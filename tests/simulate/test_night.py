@@ -42,7 +42,7 @@ def test_a_seed_gives_the_same_night_whichever_sensors_are_asked_for():
 
 
 def test_even_a_minute_offers_every_sensor_at_its_full_length():
-    night = pickle.loads(pickle.dumps(simulate_night(0, hours=1 / 60)))
+    night = pickle.loads(pickle.dumps(simulate_night(0, hours=1 / 60, sensors=SENSORS)))
     assert sensors_offered(night) == tuple(SENSORS)
     assert {len(signal.samples[:]) / signal.rate_hz for signal in night.signals} == {60}
 

@@ -67,7 +67,7 @@ _KNOWN = {
     "uv",
     "cmh2o",
     "l/s",
-    *("g", "mg", "m/s2", "degc"),
+    *("g", "mg", "g/64", "m/s2", "degc"),
 }
 
 
