@@ -16,7 +16,7 @@ from sleepnet.alignment.traces import SPO2, swings
 from sleepnet.recording import Floats
 
 MOST_DRIFT_PPM = 500
-LEAST_STRENGTH = 8.0
+LEAST_STRENGTH = 7.0
 LEAST_OVERLAP_S = 1200
 _SHORTEST_STRETCH_S, _MOST_STRETCHES = 240, 64
 _RIVAL, _APART_S = 0.7, 30  # a rival has this share of the best's strength, this far from it
@@ -168,7 +168,7 @@ def _refined(match: Match, pairs: _Pairs) -> Match:
 
     def likeness(one: Match) -> float:
         at_s, grid = one.to_reference(time_s + 0.5), np.arange(other) + 0.5
-        return sum(ours[time_s] @ np.interp(at_s, grid, theirs, 0, 0) for ours, theirs in pairs)
+        return float(np.sum([x[time_s] @ np.interp(at_s, grid, y, 0, 0) for x, y in pairs]))
 
     for step_s in (1, 0.25):
         match = max(

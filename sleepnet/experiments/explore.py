@@ -50,12 +50,8 @@ class Exploration:
     def draw(self) -> list[Path]:
         """Returns the files."""
         folder, sets = Path(str(self.out)), self.sensor_sets or []
-        chosen = list(
-            map(
-                self.data.tables().sensors_named,
-                [sets] if sets and isinstance(sets[0], str) else sets,
-            )
-        )  # type: ignore[arg-type]
+        listed: Sequence[Any] = [sets] if sets and isinstance(sets[0], str) else sets
+        chosen = [*map(self.data.tables().sensors_named, listed)]
         output = Output(folder, "exploration")
         output.require_free(["class_balance.png"], overwrite=self.overwrite)
         if output.files() and not self.overwrite:

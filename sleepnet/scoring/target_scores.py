@@ -92,7 +92,11 @@ class TargetScore:
                 "minutes": dict(zip(self.target.classes, minutes.round(2).tolist(), strict=True))
             }
         per_hour = round(float(60 * len(self.spans) / minutes.sum()), 2) if minutes.any() else None
-        return {"count": len(self.spans), "per_hour": per_hour, "minutes": round(minutes[1], 2)}
+        return {
+            "count": len(self.spans),
+            "per_hour": per_hour,
+            "minutes": round(float(minutes[1]), 2),
+        }
 
 
 def scored_codes(scoring: Scoring, target: str, seconds: int) -> NDArray[np.integer]:

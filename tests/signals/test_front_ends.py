@@ -22,8 +22,10 @@ def test_an_invalid_sample_spoils_only_the_seconds_that_look_back_on_it(sensor):
     pulse = torch.sin(2 * torch.pi * torch.arange(part.width) / part.width)
     samples = torch.rand(1, 30, part.width) / 4 + pulse + (10 if sensor == "acc" else 40)
     samples[0, 15, -part.width // part.rate_hz :] = torch.nan
-    invalid = part(samples)[0].isnan().all(dim=1).nonzero().flatten() + part.past_s
-    assert invalid.tolist() == list(range(15, 16 + part.past_s))
+    invalid = part(samples)[0].isnan()
+    invalid = invalid[:, :1] if sensor == "acc" else invalid  # its other levels span one second
+    seconds = invalid.all(dim=1).nonzero().flatten() + part.past_s
+    assert seconds.tolist() == list(range(15, 16 + part.past_s))
     assert not list(part.parameters())
 
 
