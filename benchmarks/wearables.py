@@ -134,7 +134,7 @@ def _cost(options: argparse.Namespace) -> Iterator[tuple[str, ...]]:
     if not kept_metrics(options, "worn", settings):
         return
     with tempfile.TemporaryDirectory() as scratch:
-        sleepnet.export(options.runs / "worn", Path(scratch, "model"))
+        sleepnet.export(options.runs / "worn", out=Path(scratch, "model"))
         costs = []
         for hours in (0.8, 8):
             night = simulate_night(1000, hours=hours, sensors=["ppg", "acc"])
