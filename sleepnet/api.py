@@ -15,6 +15,7 @@ from sleepnet.errors import SleepNetError
 
 if TYPE_CHECKING:
     from sleepnet.datamodules import SleepDataModule
+    from sleepnet.experiments.evaluating import Evaluation
     from sleepnet.models import DetectorModule
     from sleepnet.recording import Beats, Recording
     from sleepnet.scoring.night import NightScore
@@ -153,7 +154,8 @@ def export(
     """Write a model as ONNX with its preprocessing inside, check it against torch, and time it.
 
     Args:
-        run: A finished run's folder, or a trained `DetectorModule`.
+        run: A finished run's folder, or a trained `DetectorModule`. Of a sweep or of several
+            folds, the first by validation is taken.
         out: The folder to write.
         data: What the module was trained on. Without it there is no int8 model, and the checks use
             a simulated night. A run's folder knows its own data.
@@ -167,12 +169,17 @@ def export(
         >>> sleepnet.export(module, data=data, out="exports/mine")
     """
     from sleepnet.deploy import export as exporting
+    from sleepnet.experiments.choice import with_best_run
 
     is_folder = isinstance(run, str | PathLike)
     if is_folder and data is not None:
         raise SleepNetError(f"{run}: a run knows its own nights. Leave out data=.")
     config = _config("export", {}, {"run": run if is_folder else "module", "out": out}, overrides)
-    done = exporting.export(config) if is_folder else exporting.export_module(run, data, config)
+    done = (
+        exporting.export(with_best_run(config))
+        if is_folder
+        else exporting.export_module(run, data, config)
+    )
     return done.latency if done else {}
 
 
@@ -188,7 +195,7 @@ def detect(
 
     Args:
         recording: From `read`, or built from samples in memory.
-        model: An exported file, an export's folder, or the name of a ready-made model.
+        model: An export, a run's folder, or the name of a ready-made model.
         out: If given, the night's tables and report are written to `out/<id>/`.
         stream: Replay the night through the code that scores live samples.
         age: In years, in place of the recording's own. Children's events and classes differ.
@@ -200,11 +207,11 @@ def detect(
     Example:
         >>> sleepnet.detect(night, model="oximetry").summary["severity"]
     """
-    from sleepnet.runtime.detector import Detector
+    from sleepnet.experiments.choice import detector_for
     from sleepnet.runtime.prediction import predict_night
     from sleepnet.scoring.pipeline import warnings_of
 
-    detector = Detector(model)
+    detector = detector_for(model)
     if out is None:
         score = detector.score(recording, stream=stream, age=age)
     else:
@@ -213,6 +220,51 @@ def detect(
     for caution in warnings_of(score.summary):
         log.warning(f"{recording.id}: {caution}")
     return score
+
+
+def evaluate(
+    path: str | Path | Sequence[str | Path] | None = None,
+    *,
+    model: str | Path,
+    out: str | Path | None = None,
+    report: bool = False,
+    cohort: str | Path | None = None,
+    manifest: str | Path | None = None,
+    channels: Mapping[str, str] | None = None,
+    event_names: Mapping[str, str | Sequence[str]] | None = None,
+) -> "Evaluation":
+    """Measure a model against scorers, as `sleepnet evaluate` does.
+
+    Args:
+        path: Scored nights, or a list of such paths. None takes a run's own test people.
+        model: An export, a run's folder, or the name of a ready-made model.
+        out: If given, the folder for evaluation.json, the tables and the plots.
+        report: Also find each night's errors, and write report.html to any `out`.
+        cohort: As for `read`.
+        manifest: A CSV of people, ages and traits. None takes those found with the nights.
+        channels: As for `read`.
+        event_names: As for `read`.
+
+    Returns:
+        The content of evaluation.json, with the rows of each table in `.tables`. A notebook shows
+        it as the report's page.
+
+    Example:
+        >>> sleepnet.evaluate("nights", model="oximetry")["index"]["mean_absolute_error"]
+    """
+    from sleepnet.experiments.evaluating import run_evaluation
+
+    paths = [path] if isinstance(path, str | PathLike) else path or ()
+    return run_evaluation(
+        model,
+        [*map(Path, paths)],
+        out=Path(out) if out else None,
+        report=report,
+        cohort=cohort,
+        manifest=Path(manifest) if manifest else None,
+        channels=channels,
+        event_names=event_names,
+    )
 
 
 def _config(

@@ -17,8 +17,9 @@ def main(argv: list[str]) -> int:
 def _export(config: Config) -> None:
     from sleepnet.deploy.export import export
     from sleepnet.deploy.folder import C_FOLDER
+    from sleepnet.experiments.choice import with_best_run
 
-    done = export(config)
+    done = export(with_best_run(config))
     _print_latency(done.latency)
     _print_checks(done.checks)
     has_c = (done.folder / C_FOLDER).is_dir()

@@ -13,6 +13,7 @@ from sleepnet.cli.night_table import print_nights
 from sleepnet.cli.reading_options import add_reading_options
 from sleepnet.cli.usage import new_parser, not_installed
 from sleepnet.errors import OccupiedError, SleepNetError
+from sleepnet.experiments.choice import detector_for
 from sleepnet.features.spectral_screen import SpectralScreen
 from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import find_nights
@@ -44,7 +45,10 @@ def main(argv: list[str]) -> int:
     options = _parser().parse_intermixed_args(argv)
     if options.age is not None and not 0 <= options.age <= _OLDEST:
         raise SleepNetError(f"--age {options.age:g}: give years, from 0 to {_OLDEST}.")
-    detector = Detector(options.model)
+    detector = detector_for(options.model)
+    first = detector.spec.target_table[0]
+    if options.explain and first.epoch_s:
+        raise SleepNetError(f"{options.model}: finds no events or spans. Leave out --explain.")
     if options.stream and detector.spec.delay_s is None:
         raise SleepNetError(f"{detector.spec.model} judges a whole night. Leave out --stream.")
     answers = read_answers(options.answers) if options.answers else None
@@ -62,6 +66,7 @@ def main(argv: list[str]) -> int:
                     night,
                     options.out / night.id,
                     stream=options.stream,
+                    explain=options.explain,
                     age=options.age,
                     answers=answers,
                     start_s=start_s,
@@ -101,10 +106,11 @@ def _parser() -> argparse.ArgumentParser:
     parser = new_parser("predict", "Write each night's minutes, events and summary into OUT/<id>/.")
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="PATH", help="a recording or a folder of them")
-    add("--model", required=True, help="an exported file, its folder or a ready-made model's name")
+    add("--model", required=True, help="an export, a run's folder or a ready-made model's name")
     add("--out", required=True, type=Path, help="the folder for the results")
     add("--stream", action="store_true", help="replay each night as if it were live")
     add("--report", action="store_true", help=f"also write {_PAGE}, with the night drawn")
+    add("--explain", action="store_true", help="also write each sensor's share in each event")
     add_reading_options(parser)
     add("--answers", type=Path, metavar="JSON", help="answers to the screening questions")
     ages = parser.add_mutually_exclusive_group().add_argument
@@ -198,6 +204,7 @@ def _write_page(
         },
         warnings=context["warnings"],
         extra=context,
+        shares=prediction.shares,
         rule=rule_in_words(spec.trained_on) * spec.has_events,
     )
 

@@ -1,6 +1,7 @@
 """`sleepnet sensors`"""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from sleepnet import files
 from sleepnet.cli.console import print_table
 from sleepnet.cli.usage import new_parser
 from sleepnet.outputs import Output
+from sleepnet.scoring.agreement import RELIABLE_KAPPA
 from sleepnet.targets import EVENTS
 
 
@@ -16,18 +18,20 @@ def main(argv: list[str]) -> int:
     parser = new_parser(
         "sensors", "Put each sensor's learned weight beside the measured loss from removing it."
     )
-    parser.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="folds or seeds of a run")
+    parser.add_argument(
+        "runs", nargs="+", type=Path, metavar="RUN", help="folds or seeds of a run, or a sweep"
+    )
     parser.add_argument("--out", type=Path, help="for sensors.json and sensors.png (default: RUN)")
     arguments = parser.parse_args(argv)
 
-    from sleepnet.experiments.ablation import sensor_worth
+    from sleepnet.experiments.ablation import NEARLY_AS_GOOD, sensor_worth
+    from sleepnet.experiments.choice import best_runs
     from sleepnet.report import style
     from sleepnet.report.sensor_plot import draw_sensors
-    from sleepnet.training.run import open_folds
 
     output = Output(folder := arguments.out or arguments.runs[0], "sensors")
     output.require_free(["sensors.png", "sensors.json"])
-    worth = sensor_worth([run for folder in arguments.runs for run in open_folds(folder)])
+    worth = sensor_worth([run for folder in arguments.runs for run in best_runs(folder)])
     rows, smallest = worth["sensors"], worth["smallest_set"]
     judged = "By the minute" if worth["target"] == EVENTS else f"For {worth['target']},"
     share = next(iter(worth["all_sensors"]))
@@ -40,10 +44,12 @@ def main(argv: list[str]) -> int:
         ],
     )
     print(
-        f"Smallest set within a point of the best on {smallest['chosen_on']} people: "
-        f"{', '.join(smallest['sensors'])}. Its {share} on test people is {smallest[share]:.3f}, "
-        f"against {worth['all_sensors'][share]:.3f} with every sensor."
+        f"Smallest set within {NEARLY_AS_GOOD} of the best kappa on {smallest['chosen_on']} "
+        f"people: {', '.join(smallest['sensors'])}. Its kappa on test people is "
+        f"{smallest['kappa']:.3f}, against {worth['all_sensors']['kappa']:.3f} with every sensor."
     )
+    if not smallest["kappa"] >= RELIABLE_KAPPA:
+        print(f"That is under {RELIABLE_KAPPA}, so do not take this set for sufficient.")
     for target, own in worth["targets"].items():
         whole = {name.replace("_", " "): value for name, value in own["all_sensors"].items()}
         print_table(
@@ -62,6 +68,12 @@ def main(argv: list[str]) -> int:
     with output.replacing() as scratch:
         style.save(figure, scratch / "sensors.png")
         files.write_json(scratch / "sensors.json", worth)
+        table = (
+            (sensor, run, weight, lost)
+            for sensor, row in rows.items()
+            for run, (weight, lost) in enumerate(zip_longest(row["weight"], row["loss"]["kappa"]))
+        )
+        files.write_csv(scratch / "sensors.csv", ("sensor", "run", "weight", "kappa_lost"), table)
     print(f"Wrote {folder / 'sensors.png'} and sensors.json.")
     return 0
 

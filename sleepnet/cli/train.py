@@ -6,9 +6,10 @@ from typing import Any
 
 from sleepnet.cli import multirun
 from sleepnet.cli.console import print_table
-from sleepnet.cli.figure_tables import STEPS, print_figures
+from sleepnet.cli.figure_tables import print_figures
 from sleepnet.cli.overrides import has_answered, parse
 from sleepnet.config.composition import as_sweep
+from sleepnet.report.figure_rows import STEPS
 
 _SWEEPING = ("sweep=", "hydra.mode=MULTIRUN")
 
@@ -33,6 +34,14 @@ def main(argv: list[str]) -> int:
         if metrics["level"] in STEPS:
             _say_if_uncalibrated(out)
         print(f"The run is in {config['out']}, with every measure in metrics.json.")
+        if (
+            metrics["test"]
+            and metrics["reference"] != "pseudo-labels"
+            and not metrics["within_people"]
+        ):
+            print(
+                f"See its errors with: sleepnet evaluate {shlex.quote(str(out))} --out DIR --report"
+            )
         if (out / "tensorboard").is_dir():
             print(f"See its curves with: tensorboard --logdir {shlex.quote(str(out))}")
     return 0
@@ -51,6 +60,8 @@ def print_results(metrics: dict[str, Any]) -> None:
         people = "person" if test["people"] == 1 else "people"
         print(f"On {test['people']} {which} {people}, against the {test['reference']}:")
         print_figures(test, metrics["level"])
+    if left_out := metrics.get("left_out"):
+        print(f"{len(left_out):,} night(s) were left out of the run; metrics.json says why.")
     if personal := [fold for fold in metrics.get("folds") or () if "person" in fold]:
         names = [name for name in ("accuracy", "agreement", "kappa") if name in metrics]
         print_table(

@@ -23,11 +23,12 @@ COMMANDS = {
     ),
     "export": Command("write a run as ONNX and time it", "run=runs/first out=exports/first"),
     "predict": Command(
-        "score nights with an exported model",
+        "score nights with a model",
         "night.csv --model exports/first --out scored --report",
     ),
     "evaluate": Command(
-        "measure an exported model against scorers", "nights --model oximetry --out checked"
+        "measure a model against scorers, and show its errors",
+        "nights --model oximetry --out checked",
     ),
     "sensors": Command(
         "show what each sensor is worth to a run",

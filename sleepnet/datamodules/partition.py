@@ -32,6 +32,7 @@ from sleepnet.evaluation.references import (
     PSEUDO,
     count_against,
     count_further,
+    median_index_of,
     scorers_of,
     steps_only,
 )
@@ -237,6 +238,11 @@ class Partition:
             found[part] = scorers_of(scored) if scored else self.reference
         return found
 
+    @cached_property
+    def median_index(self) -> float | None:
+        """The training people's, which is what a guess would give every night."""
+        return median_index_of(self.nights("train"))
+
     def marks(self, night: Night, part: str) -> dict[str, Scoring | Epochs]:
         """What a held-out night can be measured against, by the name of the reference."""
         marks: dict[str, Scoring | Epochs] = {}
@@ -255,7 +261,7 @@ class Partition:
         found = {}
         for name, marks in self.marks(night, part).items():
             if name == self.references[part]:
-                found[part] = count_against(night, score, marks)
+                found[part] = count_against(night, score, marks, median_index=self.median_index)
             elif part == "test":
                 found["pseudo_labels"] = count_against(night, score, marks, labels_only=True)
         # Scorers may have marked a further target where nobody, or only a labeller, marked events.

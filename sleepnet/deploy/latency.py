@@ -17,6 +17,7 @@ from sleepnet.deploy.timing import Call, one_torch_thread, percentiles, time_cal
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import Floats
+from sleepnet.report.standing import COST_TAGS
 from sleepnet.runtime import web
 from sleepnet.runtime.engines import block_seconds
 from sleepnet.runtime.graph import Graph
@@ -119,19 +120,34 @@ def time_webassembly(step: Graph, *, required: bool) -> tuple[list[Latency], str
     return [result], f"WebAssembly is {times.engine}."
 
 
-def log_latency(run: Path, latency: Mapping[str, Any]) -> None:
-    """Show the table in the run's TensorBoard, unless it was trained without one."""
+def log_cost(run: Path, cost: Mapping[str, Any]) -> None:
+    """Show a run's size, work and time for a decision among its HParams metrics."""
+    if writer := _writer(run):
+        with writer:
+            for name in (name for name in COST_TAGS if cost.get(name) is not None):
+                writer.add_scalar(name, cost[name], 0)
+
+
+def _writer(run: Path) -> Any:
+    """None if the run was trained without TensorBoard."""
     if not (run / "tensorboard").is_dir():
-        return
+        return None
     from torch.utils.tensorboard import SummaryWriter
+
+    try:
+        return SummaryWriter(str(run / "tensorboard"))
+    except OSError as error:
+        log.warning(f"{run}: {error.strerror}, so TensorBoard does not show the latency.")
+        return None
+
+
+def log_latency(run: Path, latency: Mapping[str, Any]) -> None:
+    """Show the table in the run's TensorBoard."""
+    if not (writer := _writer(run)):
+        return
 
     names = ("size_bytes", "load_ms", "p50_ms", "p95_ms", "p99_ms", "night_ms")
     table = [f"| runtime | {' | '.join(names)} |", "|---" * (1 + len(names)) + "|"]
-    try:
-        writer = SummaryWriter(str(run / "tensorboard"))
-    except OSError as error:
-        log.warning(f"{run}: {error.strerror}, so TensorBoard does not show the latency.")
-        return
     with writer:
         for result in latency["results"]:
             row = f"{result['runtime']} {result['file'] or 'eager'}"

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums
+from sleepnet.evaluation.metrics import confusion_of, counts_by_class, paired_sums, table_of
 from sleepnet.evaluation.target_counts import classes_of, count_targets
 from sleepnet.files import json_ready
 from sleepnet.recording import UNSCORED, Epochs, EventKind, Facts, Floats, Scoring
 from sleepnet.scoring import clinical
+from sleepnet.scoring.locating import before_desaturations, kept_apart
 from sleepnet.scoring.minutes import (
     Labels,
+    event_labels,
     is_by_minute,
     labels_of,
     lead_of,
@@ -36,6 +38,7 @@ from sleepnet.scoring.summary import asleep_seconds, per_hour
 
 Counts = dict[str, Floats]
 
+DIPS = "dips"  # leads the levels that count a plain baseline
 CALIBRATION_BINS = 10
 # Even steps of log-odds keep ROC and PR areas within about 0.002 of their exact values.
 _RANK_EDGES = np.linspace(-10, 10, 255)
@@ -86,10 +89,13 @@ def count_night(
     night: str,
     person: str,
     facts: Facts | None = None,
+    spo2: Floats | None = None,
+    median_index: float | None = None,
 ) -> NightCounts:
     """Compare with what scorers marked, or with a labeller's labels.
 
     `facts` gives the scorers' figure for the whole night, which may be all that they gave.
+    `spo2`, a value a second, and the training people's `median_index` give the plain baselines.
     """
     facts, seconds = facts or Facts(), len(score.probability)
     scoring = reference if isinstance(reference, Scoring) else scoring_of(reference)
@@ -109,6 +115,7 @@ def count_night(
     bounds = scorers_index(Scoring() if is_told else scoring, facts, seconds)
     counts, figures = _count_index(score.summary, bounds)
     figures |= {"index_by_scorers": True} if is_told else {}
+    figures |= {} if median_index is None else {"median_index": median_index}
     if isinstance(reference, Scoring):
         figures |= {"rule": str(reference.rule)} if reference.events is not None else {}
     counts |= counted.counts
@@ -119,12 +126,22 @@ def count_night(
     minutes, chances = paired_minutes(marked_minutes, score.probability, score.rules)
     decided = score.rules.decide_minutes(score.probability, lead_of(marked_minutes))
     counts["minutes"] = _count_steps(minutes, chances, decided)
+    dips = None
+    if spo2 is not None and np.isfinite(spo2).any():
+        dips = kept_apart(before_desaturations(spo2, 3), clinical.shortest_event_s(facts.age))
+        plain = minute_labels(
+            event_labels(dips, np.ones(seconds, bool)), seconds, lead_of(marked_minutes)
+        )
+        both = np.isfinite(chances) & (minutes >= 0)
+        counts[f"{DIPS}/minutes"] = {"classes": table_of(minutes[both], plain[both], 2)}
     if scoring.events is not None:
         per_second = labels.per_second(seconds)
         decided = score.rules.decide_seconds(score.probability)
         counts["seconds"] = _count_steps(per_second, score.probability, decided)
         found, marked = spans_of_events(score.events), spans_of_events(scoring.respiratory_events)
         counts["events"] = _count_events(found, marked, per_second >= 0)
+        if dips is not None:
+            counts[f"{DIPS}/events"] = _count_events(dips, marked, per_second >= 0)
         if (asleep := asleep_seconds(scoring.stages, seconds)) is not None:
             counts["events_asleep"] = _count_events(found, marked, asleep & (per_second >= 0))
     confusion = counts["minutes"]["confusion"]
@@ -179,7 +196,8 @@ def _count_index(
     index, interval, counts = summary["index"], summary["index_interval"], {}
     figures = {"index": index, "events_per_hour": summary["events_per_hour"]}
     figures |= dict(zip(("index_low", "index_high"), interval or (None, None), strict=True))
-    figures["reference_index"] = None
+    figures |= {"reference_index": None, "severity_rules": summary["severity_rules"]}
+    figures["dips_index"] = (summary["spo2"] or {}).get("odi_3")
     if doubts := summary.get("signal_quality"):
         figures["signal_quality"] = " ".join(dict.fromkeys(one["name"] for one in doubts))
     if bounds is None:
@@ -214,11 +232,16 @@ def paired_minutes(
     )
 
 
+def rank_of(probability: Floats) -> np.ndarray:
+    """The column of a `histogram` that each falls in."""
+    return np.searchsorted(_RANK_EDGES, logit(probability))
+
+
 def _count_steps(labels: Labels, probability: Floats, decided: Flags) -> Counts:
     valid = np.isfinite(probability)
     both = valid & (labels >= 0)
     truth, chance = labels[both], probability[both]
-    rank = np.searchsorted(_RANK_EDGES, logit(chance))
+    rank = rank_of(chance)
     tenth = np.minimum(chance * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int)
     tables = {
         "confusion": confusion_of(truth, decided[both]),

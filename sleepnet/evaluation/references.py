@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
-from sleepnet.evaluation.night_counts import NightCounts, count_night
+from sleepnet.evaluation.night_counts import NightCounts, count_night, scorers_index
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.evaluation.target_counts import CLASSES
 from sleepnet.recording import Epochs, Scoring
@@ -29,6 +30,13 @@ def scorers_of(nights: Iterable[Night]) -> str:
     return "simulator" if any(night.simulated for night in nights) else "scorers"
 
 
+def median_index_of(nights: Iterable[Night]) -> float | None:
+    """Of the nights whose scorers gave an exact one."""
+    bounds = (scorers_index(night.scoring, night.facts, night.seconds) for night in nights)
+    exact = [least for least, most in filter(None, bounds) if least == most]
+    return round(median(exact), 1) if exact else None
+
+
 def best_reference(
     nights: Sequence[Night], labels: Callable[[Night], Epochs | None]
 ) -> tuple[str, dict[Night, Scoring | Epochs]]:
@@ -39,11 +47,24 @@ def best_reference(
 
 
 def count_against(
-    night: Night, scored: NightScore, reference: Scoring | Epochs, *, labels_only: bool = False
+    night: Night,
+    scored: NightScore,
+    reference: Scoring | Epochs,
+    *,
+    labels_only: bool = False,
+    median_index: float | None = None,
 ) -> NightCounts:
     """Unless `labels_only`, the index is compared with any figure that scorers gave the night."""
     facts = None if labels_only else night.facts
-    counted = count_night(scored, reference, night=night.id, person=night.person, facts=facts)
+    counted = count_night(
+        scored,
+        reference,
+        night=night.id,
+        person=night.person,
+        facts=facts,
+        spo2=night.readings.track("spo2"),
+        median_index=median_index,
+    )
     counted.figures["database"] = night.database
     return counted
 

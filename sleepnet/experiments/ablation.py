@@ -19,7 +19,7 @@ from sleepnet.training.run import Run, with_best_reference
 Sensors = tuple[str, ...]
 
 FORMAT_VERSION = 1
-A_POINT = 0.01
+NEARLY_AS_GOOD = 0.02  # in kappa
 # Keeping this many sets of each size makes the search exhaustive for up to five sensors.
 SETS_KEPT = 10
 
@@ -65,7 +65,7 @@ class TargetAblation:
 def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
     """Weights and losses on test people, a value a run, and the smallest set that is enough.
 
-    The set is chosen on validation people where the runs have them.
+    The set is chosen by kappa, on validation people where the runs have them.
     """
     sensors, target = runs[0].sensors, runs[0].config["targets"][0]
     ablation_of = Ablation if target == EVENTS else TargetAblation
@@ -106,16 +106,18 @@ def sensor_worth(runs: Sequence[Run]) -> dict[str, Any]:
             "without": measures(test, rest),
         }
 
-    def agreement(kept: Sensors) -> float:
-        return measures(choosing, kept)[names["accuracy"]]
+    def kappa_of(kept: Sensors) -> float:
+        kappa = measures(choosing, kept)["kappa"]
+        return kappa if np.isfinite(kappa) else -np.inf
 
     tried, size = [sensors], [sensors]
     while len(size[0]) > 1:
         smaller = {_without(kept, sensor) for kept in size for sensor in kept}
-        size = sorted(smaller, key=lambda kept: (-agreement(kept), kept))[:SETS_KEPT]
+        size = sorted(smaller, key=lambda kept: (-kappa_of(kept), kept))[:SETS_KEPT]
         tried += size
-    best = max(map(agreement, tried))
-    smallest = min((kept for kept in tried if agreement(kept) >= best - A_POINT), key=len)
+    best = max(map(kappa_of, tried))
+    smallest = min((kept for kept in tried if kappa_of(kept) >= best - NEARLY_AS_GOOD), key=len)
+    smallest = smallest if best > 0 else sensors
     return {
         "format_version": FORMAT_VERSION,
         "reference": reference,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
+from sleepnet.evaluation.plain_baselines import unbeaten
 from sleepnet.experiments.results import Result
 
 _NAMED = 3
@@ -19,6 +20,11 @@ def cautions(results: Sequence[Result], measure: str) -> list[str]:
             f"Runs used different test people, so their test figures do not compare: {others}. "
             "Give them the same data and split."
         )
+    if others := _unlike_first(results, lambda result: result.first.config["targets"][0]):
+        messages.append(f"Runs are measured on different targets, so ranks mean nothing: {others}.")
+    if test := results[0].test:
+        level = results[0].first.metrics["level"]
+        messages += [f"{results[0].name}: {text}" for text in unbeaten(test, level)]
     if references := _references(tested, "test", measure):
         messages.append(f"Runs were tested against different references: {references}.")
     ruled = [(one, rule) for one in tested if (rule := (one.test or {}).get("rule"))]

@@ -11,6 +11,7 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 
 from sleepnet.evaluation.references import MEASURES
 from sleepnet.files import atomic
+from sleepnet.report.standing import COST_TAGS
 
 COLUMNS_FILE = "events.out.tfevents.columns"
 
@@ -23,11 +24,11 @@ def write_columns(out: Path, varied: Mapping[str, Override], objective: str) -> 
         api_pb2.HParamInfo(name=key, type=kind, differs=key in varied)
         for key, kind in kinds.items()
     ]
-    names = (objective, *MEASURES, "index_error", "index_coverage")
+    names = (objective, "event_f1", "index_error", *MEASURES, "index_coverage")
     tags = [f"{part}/{name}" for name in names for part in ("validation", "test")]
     figures = [
         api_pb2.MetricInfo(name=api_pb2.MetricName(tag=tag))
-        for tag in dict.fromkeys([*tags[:2], "parameters", *tags])
+        for tag in dict.fromkeys([*tags[:2], "parameters", *COST_TAGS, *tags])
     ]
     columns = api_pb2.Experiment(hparam_infos=settings, metric_infos=figures)
     event = Event()

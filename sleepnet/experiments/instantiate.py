@@ -1,7 +1,7 @@
 """From the settings of conf/train.yaml to the objects of a run."""
 
 import shlex
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -26,13 +26,18 @@ from sleepnet.training.train import Experiment, quiet_lightning, train
 
 
 def run_training(
-    config: Config, *, sweep: str | None = None, may_relaunch: bool = False
+    config: Config,
+    *,
+    sweep: str | None = None,
+    chosen: Mapping[str, str] | None = None,
+    may_relaunch: bool = False,
 ) -> dict[str, Any]:
     """Carry out the run that `config` describes, and return its metrics.json.
 
     Args:
         config: The resolved settings of conf/train.yaml.
         sweep: The name of the sweep's launch, if the run is one of its jobs.
+        chosen: Its choice from each group of settings that the sweep varies.
         may_relaunch: Whether Lightning may run this script again, to start DDP's other processes.
             Those, and all but the first under srun or torchrun, get {}.
     """
@@ -40,7 +45,7 @@ def run_training(
         with scratch_folder() as out:
             return carry_out(config | {"out": str(out)}, sweep=sweep, may_relaunch=may_relaunch)
     with saying_how_to_resume(config.get("out")):
-        return carry_out(config, sweep=sweep, may_relaunch=may_relaunch)
+        return carry_out(config, sweep=sweep, chosen=chosen, may_relaunch=may_relaunch)
 
 
 def is_dev_run(config: Config) -> bool:
@@ -61,14 +66,21 @@ def saying_how_to_resume(out: object) -> Iterator[None]:
         raise
 
 
-def carry_out(config: Config, *, sweep: str | None, may_relaunch: bool) -> dict[str, Any]:
+def carry_out(
+    config: Config,
+    *,
+    sweep: str | None,
+    chosen: Mapping[str, str] | None = None,
+    may_relaunch: bool,
+) -> dict[str, Any]:
     """Train in this process, or in as many as the settings ask for."""
-    experiment, hardware = replace(experiment_from(config), sweep=sweep), hardware_of(config)
+    experiment = replace(experiment_from(config), sweep=sweep, chosen=chosen or {})
+    hardware = hardware_of(config)
     if hardware.processes == 1:
         return train(experiment)
     if may_relaunch or processes_launched() > 1:
         return across_processes(partial(train, experiment), hardware)
-    run_in_script({"config": config, "sweep": sweep})
+    run_in_script({"config": config, "sweep": sweep, "chosen": chosen})
     return read(experiment.out, "metrics")
 
 

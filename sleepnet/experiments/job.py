@@ -142,8 +142,10 @@ class Job:
         elif no_index.exists() and all(key.startswith("model.") for key in self.varied):
             raise SleepNetError(_NO_INDEX)  # every trial has the same people, so spare the training
         else:
-            metrics, outcome = run_training(config, sweep=self.launch), "finished"
-        value = value_of(metrics["validation"], settings.objective)
+            choices = HydraConfig.get().runtime.choices
+            chosen = {key: str(choices[key]) for key in self.varied if key in choices}
+            metrics, outcome = run_training(config, sweep=self.launch, chosen=chosen), "finished"
+        value = value_of(metrics["validation"], settings.objective, metrics["level"])
         figure = "" if value is None else f", validation {settings.objective} {value:.3f}"
         print(f"{name}: {outcome}{figure}", file=sys.stderr if self.is_grid else None, flush=True)
         if not self.is_search:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from sleepnet.config.differences import differences
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.night_counts import NightCounts
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.experiments import FAILURES
@@ -24,7 +26,7 @@ Report = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One set of settings: a model, or one a fold with their evaluations pooled."""
+    """One set of settings: a model, or one for each fold and seed with their counts pooled."""
 
     name: str
     folds: Sequence[run.Run]
@@ -34,6 +36,14 @@ class Result:
     @property
     def first(self) -> run.Run:
         return self.folds[0]
+
+    @property
+    def seeds(self) -> list[int]:
+        return sorted({fold.config["seed"] for fold in self.folds})
+
+    def night_counts(self, part: str, seed: int | None = None) -> list[NightCounts]:
+        """Of one seed, or of all."""
+        return _night_counts([x for x in self.folds if seed in (None, x.config["seed"])], part)
 
     def measures(self, part: str) -> dict[str, Any]:
         """The figures of "validation" or "test", by the minute unless it tested single seconds."""
@@ -55,7 +65,7 @@ class Result:
 
 
 def find_results(paths: Sequence[Path]) -> list[Result]:
-    """The finished runs in or under `paths`. Runs that differ only in `split.fold` are pooled."""
+    """The finished runs in or under `paths`. Those that differ only in fold or seed are pooled."""
     folders = dict.fromkeys(folder.resolve() for path in paths for folder in _folders(path))
     groups: list[dict[Path, list[run.Run]]] = []
     problems = []
@@ -90,6 +100,12 @@ def ranked(results: Sequence[Result], measure: str) -> list[Result]:
     return sorted(results, key=order)
 
 
+def best_model(folds: Sequence[run.Run], measure: str) -> run.Run:
+    """The fold or seed that comes first by its own validation people."""
+    each = [Result(f"{at:06}", [x], x.metrics["validation"], None) for at, x in enumerate(folds)]
+    return ranked(each, measure)[0].first
+
+
 def _folders(path: Path) -> list[Path]:
     if not path.is_dir():
         raise SleepNetError(f"{path}: no such folder. Give the out of a run or of a sweep.")
@@ -120,17 +136,17 @@ def _opened(folder: Path) -> list[run.Run]:
 
 
 def _is_further_fold(folds: Sequence[run.Run], group: dict[Path, list[run.Run]]) -> bool:
-    def number(fold: run.Run) -> int | None:
-        return fold.config["split"].get("fold")
+    def number(fold: run.Run) -> tuple[int, int | None]:
+        return fold.config["seed"], fold.config["split"].get("fold")
 
     def apart_from_fold(fold: run.Run) -> dict[str, Any]:
         split = fold.config["split"] | {"fold": None}
-        return fold.config | {"split": split, "reference": fold.metrics["reference"]}
+        return fold.config | {"split": split, "seed": 0, "reference": fold.metrics["reference"]}
 
     held = [fold for others in group.values() for fold in others]
     numbers = [number(fold) for fold in (*folds, *held)]
     is_alike = not differences(apart_from_fold(folds[0]), apart_from_fold(held[0]))
-    return is_alike and None not in numbers and len(set(numbers)) == len(numbers)
+    return is_alike and len(set(numbers)) == len(numbers)
 
 
 def _result(group: dict[Path, list[run.Run]], root: Path) -> Result:
@@ -140,12 +156,17 @@ def _result(group: dict[Path, list[run.Run]], root: Path) -> Result:
         metrics = run.read(next(iter(group)), "metrics")
         return Result(names[0], folds, metrics["validation"], metrics["test"])
     reports = [
-        evaluate(
-            [counts for fold in folds for counts in fold.night_counts(part)],
-            reference=report["reference"],
-        )
+        evaluate(_night_counts(folds, part), reference=report["reference"])
         if (report := folds[0].metrics[part])
         else None
         for part in ("validation", "test")
     ]
-    return Result(f"{names[0]} (+{len(names) - 1} folds)", folds, *reports)
+    if (seeds := len({fold.config["seed"] for fold in folds})) == 1:
+        return Result(f"{names[0]} (+{len(names) - 1} folds)", folds, *reports)
+    name = re.sub(r"(^|(?<=/))seed=\d+,?|,seed=\d+", "", names[0]).strip("/") or root.name
+    return Result(f"{name} ({seeds} seeds)", folds, *reports)
+
+
+def _night_counts(folds: Sequence[run.Run], part: str) -> list[NightCounts]:
+    _, alike = run.with_best_reference(folds, part)
+    return [counts for fold in alike for counts in fold.night_counts(part)]

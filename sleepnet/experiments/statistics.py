@@ -1,31 +1,37 @@
 """The arithmetic of comparing runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from sleepnet.evaluation.metrics import class_metrics
-from sleepnet.report.standing import Difference, Interval
+from sleepnet.evaluation.night_counts import Counts
+from sleepnet.evaluation.reports import measures_of
+from sleepnet.report.standing import Interval, Paired
 
 
-def paired_difference(ours: ArrayLike, theirs: ArrayLike, *, resamples: int = 2000) -> Difference:
-    """From two runs' confusion matrices, by person. The interval is a paired bootstrap's 95%.
+def paired_difference(
+    ours: Mapping[str, Counts], theirs: Mapping[str, Counts], measure: str, *, resamples: int = 2000
+) -> Paired | None:
+    """From two runs' counts of one level by person, with a paired bootstrap's 95% interval.
 
-    Kappa is pooled over people, since it is undefined for one who has no apnea.
+    The measure is pooled over the people whom both have, since one person's may be undefined.
     """
-    both = np.array([ours, theirs], dtype=float)
-    people = both.shape[1]
-    draws = np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), resamples)
-    resampled = np.subtract(*class_metrics(np.einsum("dp,rpij->rdij", draws, both))["kappa"])
-    resampled = resampled[np.isfinite(resampled)]
-    has_spread = people > 1 and len(resampled) > 0
-    return Difference(
-        by_person=np.subtract(*class_metrics(both)["accuracy"]).tolist(),
-        kappa=float(np.subtract(*class_metrics(both.sum(axis=1))["kappa"])),
-        interval=tuple(np.percentile(resampled, (2.5, 97.5)).tolist()) if has_spread else None,
+    if not (people := sorted(ours.keys() & theirs.keys())):
+        return None
+    draws = np.random.default_rng(0).multinomial(
+        len(people), np.full(len(people), 1 / len(people)), resamples
     )
+    draws = np.vstack([np.ones(len(people)), draws])
+    values = []
+    for side in (ours, theirs):
+        tables = {name: np.array([side[one][name] for one in people]) for name in side[people[0]]}
+        drawn = {name: np.tensordot(draws, table, axes=1) for name, table in tables.items()}
+        values.append(measures_of(drawn, "scorers").get(measure, np.full(len(draws), np.nan)))
+    whole, *resampled = np.subtract(*values).tolist()
+    known = [one for one in resampled if np.isfinite(one)] * (len(people) > 1)
+    interval = tuple(np.percentile(known, (2.5, 97.5)).tolist()) if known else None
+    return Paired(whole, interval, len(people)) if np.isfinite(whole) else None
 
 
 def interval_of_mean(values: Sequence[float]) -> Interval | None:

@@ -29,6 +29,7 @@ from sleepnet.experiments.failures import failures, forget_failures
 from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
 from sleepnet.experiments.instantiate import experiment_from, is_dev_run, saying_how_to_resume
 from sleepnet.experiments.job import ROW, Job, job_config, row_name
+from sleepnet.experiments.results import find_results
 from sleepnet.experiments.trainers import hardware_of
 from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
@@ -101,6 +102,12 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         quiet = logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper")
         with quiet, saying_how_to_resume(out):
             _launch(job, replace(request, overrides=fixed))
+    if any(out.glob("*/metrics.json")) and any(out.glob("*/tensorboard")):
+        from sleepnet.experiments.costs import log_costs
+
+        with logging_only(logging.ERROR, "sleepnet.experiments.results"):  # failures are reported
+            results = find_results([out])
+        log_costs(results)
     return Outcome(out, failures(out), is_search, grid)
 
 

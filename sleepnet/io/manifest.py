@@ -38,6 +38,11 @@ _FIGURES = {
     "ahi": r"ahi|iah|rei",
     "severity": r"(ahi|osa)?severity(class)?|(ahi|osa)class",
 }
+_IDENTIFYING = (
+    r"(first|last|sur|family|given|full|middle|vor|nach)?name|nom|initials?|id|code|mrn|ssn|.*path"
+    r"|.*(birth|dob|born|geb|address|street|postcode|zip|phone(no|number)|mail|insur|nhs).*"
+    r"|(tele)?phone|.*date.*|(comment|note|remark)s?|(medical|hospital)?(record|case)(no|number)"
+)
 _TRAITS = r"age|sex|gender|bmi|ahi"
 _HIGHEST = {"age": 125, "events": 20_000, "ahi": 300}
 _MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "unknown")
@@ -92,6 +97,23 @@ def read_manifest(
             remedy = "Keep one row a night, and give two people's files a folder each."
             raise names.error(row, "is listed twice with different values", remedy)
     return manifest
+
+
+def read_traits(path: Path, *, nights: Nights, member: Path | None) -> dict[str, dict[str, str]]:
+    """By id, a night's cells in the columns that neither name anyone nor hold a fact."""
+    columns = _columns(path, member)
+    names = columns.pop(_night_index([one.name for one in columns]) or 0)
+    facts = "|".join([PERSON, _NIGHT, _IDENTIFYING, *_FIGURES.values()])
+    kept = [
+        x
+        for x in columns
+        if x.name and index_of([x.name], facts) is None and not ages_in_a_year(x.name)
+    ]
+    cells = {printable(one.name): [printable(cell or "") for cell in one.cells] for one in kept}
+    return {
+        night: {name: own[row] for name, own in cells.items() if own[row].lower() not in _MISSING}
+        for row, night in enumerate(_ids(names, nights))
+    }
 
 
 def is_manifest(path: Path) -> bool:

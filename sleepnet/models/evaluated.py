@@ -170,6 +170,7 @@ class EvaluatedModule(LightningModule):
             databases=(*earlier.databases, *(one.dataset_name or one.database for one in nights)),
             given_names=(*earlier.given_names, *filter(None, (one.dataset_name for one in nights))),
             labels=partition.labels,
+            median_index=partition.median_index,
             reference=partition.reference,
             **asdict(partition.rule),
             simulated=earlier.simulated or any(night.simulated for night in nights),

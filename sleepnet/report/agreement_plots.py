@@ -39,7 +39,7 @@ def draw_evaluation(report: Mapping[str, Any]) -> dict[str, Figure]:
     if nightly := next((name for name in _NIGHTLY_FIGURES if report[name]), None):
         figures["bland_altman"] = draw_bland_altman(report, nightly)
     if severity := report["severity"]:
-        left_out = f" ({severity['cannot_say']} too short to say)" if severity["cannot_say"] else ""
+        left_out = f" ({severity['cannot_say']} cannot say)" if severity["cannot_say"] else ""
         figures["severity"] = draw_confusion(
             severity["confusion"],
             reference=_reference_of(report, "severity"),
@@ -126,13 +126,16 @@ def draw_bland_altman(report: Mapping[str, Any], figure_name: str) -> Figure:
     axes.set_title(f"Bland–Altman: {_NIGHTLY_FIGURES[figure_name]}, {nights}")
     axes.axhline(0, color=style.FAINT, zorder=0)
     axes.scatter((model + marked) / 2, model - marked, s=22, alpha=0.75, linewidths=0)
-    if level["bias"] is not None:
-        label = f"bias {level['bias']:+.1f}"
-        axes.axhline(level["bias"], color=style.VERMILION, linewidth=1, label=label)
-    if level["lower_limit"] is not None:
-        low, high = level["lower_limit"], level["upper_limit"]
+    if limits := level.get("limits"):
+        size = np.linspace(0, 1.05 * np.nanmax((model + marked) / 2), 50)
+        (offset, slope), (least, growth) = limits["bias"], limits["half_width"]
+        bias, reach = offset + slope * size, np.maximum(least + growth * size, 0)
+        label = f"bias {offset:+.1f}" + f" {slope:+.2f} × mean" * bool(slope)
+        axes.plot(size, bias, color=style.VERMILION, linewidth=1, label=label)
         look: dict[str, Any] = {"color": style.VERMILION, "linewidth": 0.8, "linestyle": "--"}
-        axes.axhline(low, label=f"95% limits {low:+.1f} to {high:+.1f}", **look)
-        axes.axhline(high, **look)
+        label = f"± ({least:.1f} {growth:+.2f} × mean)" if growth else f"± {least:.1f}"
+        label = label if slope or growth else f"{offset - least:+.1f} to {offset + least:+.1f}"
+        axes.plot(size, bias - reach, label=f"95% limits {label}", **look)
+        axes.plot(size, bias + reach, **look)
     figure.legend(loc="outside lower center", ncols=2)
     return figure

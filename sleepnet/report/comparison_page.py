@@ -36,6 +36,11 @@ def write_comparison_page(
         standings=standings,
         measure=measure,
         merit=merit,
+        paired=[
+            *dict.fromkeys(
+                x for one in standings if one.difference for x in one.difference.measures
+            )
+        ],
         not_plotted=len(standings) - len(comparable),
         most_rows=plots.MOST_ROWS,
         warnings=[*map(_without_paths, warnings)],

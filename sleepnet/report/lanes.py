@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from sleepnet.recording import (
@@ -35,6 +37,8 @@ EVENT_COLOURS = {
     EventKind.AROUSAL: style.ORANGE,
     EventKind.OTHER: style.GREY,
 }
+# Unlike those of the kinds of event, since they share a key.
+SHARE_COLOURS = (style.BLUE, style.ORANGE, "#999933", "#882255", "#44aa99", "#bbbbbb", "#332288")
 _STAGES_UPWARDS: dict[int, str] = {
     Stage.N3: "N3",
     Stage.N2: "N2",
@@ -150,6 +154,18 @@ def draw_stages(
         range(len(upwards)), [style.legible(one, longest=7) for one in upwards.values()], fontsize=7
     )
     axes.set_ylim(-0.4, len(upwards) - 0.6)
+
+
+def draw_shares(axes: Axes, shares: tuple[Spans, Mapping[str, Floats]]) -> None:
+    """A stacked bar over each event."""
+    spans, below = shares[0], np.zeros(len(shares[0]))
+    for own, colour in zip(shares[1].values(), cycle(SHARE_COLOURS)):
+        corners = np.stack(
+            [spans[:, [0, 0, 1, 1]], np.c_[below, below + own, below + own, below]], -1
+        )
+        axes.add_collection(PolyCollection([*corners], color=colour, linewidth=0.3), autolim=False)
+        below = below + own
+    axes.set_yticks((0, 1))
 
 
 def bars(axes: Axes, spans: Spans, **look: Any) -> None:

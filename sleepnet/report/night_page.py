@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepnet.recording import Epochs, Event, Recording, Signal
+from sleepnet.recording import Epochs, Event, Floats, Recording, Signal
 from sleepnet.report import pages, style
 from sleepnet.report.night_plot import clock, draw_night, target_rows, trace
 from sleepnet.report.night_tables import (
@@ -43,11 +43,13 @@ def write_night_page(
     warnings: Sequence[str] = (),
     extra: Mapping[str, Any] | None = None,
     rule: str = "",
+    shares: Mapping[str, Floats] | None = None,
 ) -> None:
     """Draw `sensors`, and any SpO2 and CO2. `model` is a table of facts about the model.
 
     `extra` is what summary.json holds beyond the score: questionnaires and a method's own findings.
-    `rule` is the lab's rule that the model learned, in words.
+    `rule` is the lab's rule that the model learned, in words. `shares` has each sensor's share in
+    each event.
     """
     shown = {*sensors, *(set(SUMMARISED) & set(sensors_measured(recording)))}
     by_minute = score.rules.learned_from == "minutes"
@@ -66,6 +68,7 @@ def write_night_page(
         ],
         probability=chances if score.has_events else None,
         threshold=score.rules.minute_threshold if by_minute else score.rules.second_threshold,
+        shares=(score.spans, shares) if shares else None,
         start=recording.start,
     )
     overview = partial(
@@ -78,6 +81,11 @@ def write_night_page(
     close_ups, close_rows = {}, {**(events if score.has_kinds else {}), **_marked(recording)}
     for reason, event in choose_close_ups(recording, score).items():
         caption = f"{reason}: {event.duration_s:.0f} s at {clock(event.onset_s, recording.start)}"
+        if shares:
+            own = {name: one[score.events.index(event)] for name, one in shares.items()}
+            caption += (
+                f", most of all from {max(own, key=own.__getitem__)} ({max(own.values()):.0%})"
+            )
         span = max(0, event.onset_s - _BEFORE_S), min(recording.seconds, event.end_s + _AFTER_S)
         figure = draw(rows=close_rows, shade=score.events, span=span, width=_CLOSE_UP_WIDTH)
         close_ups[caption] = style.embedded(figure)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from matplotlib.patches import Patch
 from sleepnet.recording import SENSORS, Epochs, Event, EventKind, Floats, Scoring, Signal
 from sleepnet.report import lanes, style
 from sleepnet.scoring.night import NightScore
-from sleepnet.scoring.spans import spans_of_events
+from sleepnet.scoring.spans import Spans, spans_of_events
 from sleepnet.scoring.target_scores import scored_codes
 from sleepnet.targets import SLEEP
 
@@ -41,6 +42,7 @@ def draw_night(
     threshold: float | None = None,
     rows: Mapping[str, Sequence[Event] | Epochs | None] | None = None,
     targets: Mapping[str, tuple[Epochs, Sequence[str]]] | None = None,
+    shares: tuple[Spans, Mapping[str, Floats]] | None = None,
     stages: Epochs | None = None,
     shade: Sequence[Event] = (),
     span: lanes.Span | None = None,
@@ -52,6 +54,7 @@ def draw_night(
     A row that is None is left out. `shade` tints events across the signals, for close-ups. `span`
     is in seconds and by default holds everything; with `start`, the axis shows the time of day.
     `targets` has named rows with their classes, or with none where 1 marks a span or sleep.
+    `shares` are some events, and by sensor its share in each.
     """
     signals = list(traces)
     marks = {name: row for name, row in (rows or {}).items() if row is not None}
@@ -80,6 +83,8 @@ def draw_night(
             plan.append((name, _MARKS, partial(lanes.draw_labels, labels=row, span=span)))
         else:
             plan.append((name, _MARKS, partial(lanes.draw_events, events=row, span=span)))
+    if shares:
+        plan.append(("each sensor’s share", _SIGNAL, partial(lanes.draw_shares, shares=shares)))
     for name, (epochs, classes) in (targets or {}).items():
         if upwards := dict(reversed([*enumerate(classes)])):
             draw = partial(lanes.draw_stages, stages=epochs, span=span, upwards=upwards)
@@ -91,6 +96,10 @@ def draw_night(
     plan = plan or [("nothing recorded", _MARKS, partial(lanes.draw_events, events=(), span=span))]
 
     key, key_columns = _key(marks.values(), span), max(1, int(width))
+    key += [
+        Patch(color=x, label=name)
+        for name, x in zip(shares[1] if shares else (), cycle(lanes.SHARE_COLOURS))
+    ]
     top = _BOTTOM + _KEY * math.ceil(len(key) / key_columns)
     top += sum(_HEADING + lane_height for _, lane_height, _ in plan)
     height = top + (_TITLE if title else 0)
@@ -117,6 +126,21 @@ def draw_night(
         tight = {"borderpad": 0, "handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1}
         figure.legend(handles=key, loc="lower center", ncols=key_columns, **tight)
     return figure
+
+
+def score_picture(score: NightScore) -> bytes:
+    """A PNG of a night's result without its signals."""
+    summary, has_index = score.summary, score.summary["index"] is not None
+    figure = draw_night(
+        title=f"{summary['index_name']} {summary['index']:.1f}, {summary['severity']}"
+        if has_index
+        else "No index",
+        probability=score.probability if score.has_events else None,
+        rows={"events found": score.events if score.has_events else None},
+        targets=target_rows(score, Scoring()),
+        span=(0, max(len(score.probability), 1)),
+    )
+    return style.png(figure, dpi=90)
 
 
 def target_rows(score: NightScore, scoring: Scoring) -> dict[str, tuple[Epochs, Sequence[str]]]:

@@ -1,7 +1,11 @@
 """Self-contained HTML pages, in which users' text stays text."""
 
+import base64
+import hashlib
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
@@ -18,7 +22,12 @@ def picture(draw: Callable[..., Figure], *, wide: float = WIDE) -> dict[str, str
     return {"wide": style.embedded(draw(width=wide)), "narrow": style.embedded(draw(width=NARROW))}
 
 
-def write_page(path: Path, template: str, **content: object) -> None:
+def write_page(path: Path, template: str, **content: Any) -> None:
+    write_text(path, render(template, **content))
+
+
+def render(template: str, *, script: str | None = None, **content: object) -> str:
+    """`script` names a file among the templates, which is then all that the page may run."""
     environment = Environment(
         loader=PackageLoader("sleepnet.report"),
         autoescape=True,
@@ -26,5 +35,9 @@ def write_page(path: Path, template: str, **content: object) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template(template).render(**content)
-    write_text(path, page.encode(errors="replace").decode())  # a file's name need not be Unicode
+    code = (
+        files("sleepnet.report").joinpath("templates", script).read_text("utf-8") if script else ""
+    )
+    digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+    page = environment.get_template(template).render(script=code, digest=digest, **content)
+    return page.encode(errors="replace").decode()  # a file's name need not be Unicode

@@ -1,10 +1,11 @@
 """One run's place in a comparison, as plain data for the table, the page and its plots."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 Interval = tuple[float, float]
 
+COST_TAGS = ("size_bytes", "flops_per_hour", "decision_ms")  # in TensorBoard
 INDEX_ERROR = "index_error"  # the one measure to rank by in which lower is better
 
 
@@ -13,13 +14,27 @@ def merit_of(value: float, measure: str) -> float:
     return -value if measure == INDEX_ERROR else value
 
 
+class Paired(NamedTuple):
+    """One run's measure minus another's, on so many people, with its 95% interval."""
+
+    value: float
+    interval: Interval | None
+    people: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """One run minus another on the same people. `by_person` is in the share of right decisions."""
+    """One run minus another on the same test people.
+
+    Attributes:
+        by_person: In the share of right decisions.
+        measures: By name, those that both runs have.
+        nights: The rows of differences.csv, with the night that differs most first.
+    """
 
     by_person: list[float]
-    kappa: float
-    interval: Interval | None
+    measures: dict[str, Paired]
+    nights: list[dict[str, Any]]
 
 
 @dataclass(eq=False, kw_only=True)
@@ -50,6 +65,8 @@ class Standing:
     index_reference: str | None = None
     index_nights: int | None = None
     index_over_people: Interval | None = None
+    by_seed: list[float] = field(default_factory=list)  # the test figure that ranks, of each
+    baselines: dict[str, float | None] = field(default_factory=dict)  # as "dips_kappa"
     fronts: list[str] = field(default_factory=list)
     difference: Difference | None = None
 

@@ -92,8 +92,12 @@ def pixels(figure: Figure) -> NDArray[np.uint8]:
 
 
 @styled()
+def png(figure: Figure, *, dpi: int = 200) -> bytes:
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="png", dpi=dpi, metadata={"Software": None})
+    return drawing.getvalue()
+
+
 def embedded(figure: Figure) -> str:
     """A figure as the address of an image inside a page, sharp enough to print."""
-    drawing = io.BytesIO()
-    figure.savefig(drawing, format="png", dpi=200, metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    return f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"

@@ -1,6 +1,6 @@
 """Score whole nights with an exported model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -41,8 +41,8 @@ class Detector:
         >>> Detector("oximetry").score(night).summary["index"]
     """
 
-    def __init__(self, model: str | Path) -> None:
-        self.graph = Graph(find_model(model))
+    def __init__(self, model: str | Path | Graph) -> None:
+        self.graph = model if isinstance(model, Graph) else Graph(find_model(model))
         self.spec = self.graph.spec
         self.pipeline = None if self.spec.pipeline is None else self._pipeline(self.spec.pipeline)
 
@@ -66,13 +66,18 @@ class Detector:
             )
         return missing
 
-    def probability(self, recording: Recording, *, stream: bool = False) -> Floats:
+    def probability(
+        self, recording: Recording, *, stream: bool = False, without: Iterable[str] = ()
+    ) -> Floats:
         """A probability of apnea for each second, NaN where no sensor is valid.
 
         A model without events gives its first target's. With `stream`, the night is replayed
-        through the code that scores live samples.
+        through the code that scores live samples. `without` removes sensors.
         """
-        return self._run(self.prepared(recording), stream, {}).probabilities[self.spec.targets[0]]
+        removed = dict.fromkeys(without, np.ones(recording.seconds, bool))
+        return self._run(self.prepared(recording), stream, removed).probabilities[
+            self.spec.targets[0]
+        ]
 
     def score(
         self, recording: Recording, *, stream: bool = False, age: float | None = None

@@ -1,11 +1,10 @@
-"""Measure an exported model against the scorers of any nights."""
+"""Measure a model against the scorers of any nights."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sleepnet import io
 from sleepnet.errors import SleepNetError
@@ -17,8 +16,9 @@ from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Facts, HypopneaCriteria, Recording, Scoring
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.training_nights import UNLISTED, training_nights
+from sleepnet.runtime.training_nights import UNLISTED
 from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
+from sleepnet.scoring.night import NightScore
 from sleepnet.signals.nights import nights_in
 from sleepnet.signals.sampling import sample
 
@@ -27,34 +27,99 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 2  # in which the figures lost the training people
 
 
+class Candidate(NamedTuple):
+    """A model, with the fingerprints of the nights that trained it."""
+
+    detector: Detector
+    seen: frozenset[str]
+
+
+@dataclass(kw_only=True)
+class Tester:
+    """Scores nights against their scorers, and keeps what a report needs.
+
+    The model gets its own sensors alone, and the sleep stages only `with_stages`.
+    """
+
+    with_stages: bool = True
+    on_night: Callable[[Detector, Recording, NightScore], object] = lambda *night: None
+    tested: list[NightCounts] = field(default_factory=list)
+    seen: list[NightCounts] = field(default_factory=list)  # moved here if they trained the model
+    traits: dict[str, dict[str, str]] = field(default_factory=dict)  # by night
+
+    def test(self, detector: Detector, night: Recording) -> NightCounts:
+        detector.spec, facts = replace(detector.spec, own_sensors=True), night.facts
+        score = detector.score(night if self.with_stages else replace(night, scoring=Scoring()))
+        counted = count_night(
+            score,
+            night.scoring,
+            night=night.id,
+            person=facts.person or night.id,
+            facts=facts,
+            spo2=sample(night, "spo2")[:, 0],
+            median_index=detector.spec.trained_on.median_index,
+        )
+        self.on_night(detector, night, score)
+        self.tested.append(counted)
+        self.traits[night.id] = {
+            "age": "" if facts.age is None else f"{facts.age:g}",
+            **night.traits,
+        }
+        return counted
+
+    def report(
+        self,
+        detector: Detector,
+        reference: str,
+        left_out: Mapping[str, str],
+        warnings: Sequence[str],
+    ) -> dict[str, Any]:
+        """That of `evaluation.reports`, with the model and the nights that were left out."""
+        for warning in warnings:
+            log.warning(warning)
+        spec = detector.spec
+        return {
+            "format_version": FORMAT_VERSION,
+            "model": {
+                "name": spec.model,
+                "id": spec.model_id,
+                "precision": spec.precision,
+                "targets": [*spec.targets],
+                "trained_on": asdict(spec.trained_on),
+            },
+            "warnings": warnings,
+            "left_out": left_out,
+            **evaluate(self.tested, reference=reference),
+            "seen_in_training": evaluate(self.seen, reference=reference) if self.seen else None,
+        }
+
+
 def evaluate_model(
-    model: str | Path,
+    candidates: Sequence[Candidate],
     paths: Sequence[Path],
+    tester: Tester,
     *,
     cohort: Cohorts = None,
     manifest: Path | None = None,
     channels: Mapping[str, str] | None = None,
     event_names: Mapping[str, str | Sequence[str]] | None = None,
-    with_stages: bool = True,
     hypopneas: str | None = None,
     wake: bool | None = None,
 ) -> dict[str, Any]:
-    """The report of `evaluation.reports`, with the model and the nights that were left out.
+    """The tester's report. Each night goes to the first of the `candidates` that never saw it.
 
-    The training people are left out, and have a report of their own in `seen_in_training`.
-    The model gets its own sensors alone, and the sleep stages only `with_stages`. The scorers'
-    events are counted by the rule that it learned or, if that is all of them, by their cohort's,
-    unless `hypopneas` or `wake` is given.
+    The training people are left out, and have a report of their own in `seen_in_training`. The
+    scorers' events are counted by the rule that the model learned or, if that is all of them, by
+    their cohort's, unless `hypopneas` or `wake` is given.
     """
-    detector = Detector(model)
-    detector.spec = replace(detector.spec, own_sensors=True)
+    detector, trainings = candidates[0].detector, [Fingerprints(one.seen) for one in candidates]
     trained_on = detector.spec.trained_on
     learned = "dataset" if trained_on.hypopneas == "all" else trained_on.hypopneas
     rule = HypopneaCriteria(hypopneas or learned, trained_on.wake if wake is None else wake)
     sources = find_nights(paths, cohort, manifest, channels=channels, tables=detector.spec.tables)
     coded = persons_of([Sleeper(one, one.id, _home(one, paths)) for one in sources])
     by_source, left_out, references, doubts = {}, {}, set(), list[str]()
-    scorings, identities = [], []
+    scorings, identities, seen_by, chosen = [], [], dict[str, list[int]](), dict[str, int]()
     for source in sources:
         try:
             recording = source.read(channels=channels, event_names=event_names)
@@ -64,11 +129,17 @@ def evaluate_model(
             nights = nights_in(
                 replace(recording, scoring=scoring, facts=facts), detector.spec.sensors
             )
-            by_source[recording.id] = [_count(detector, one, with_stages) for _, one in nights]
+            identity = _identity(recording, facts)
+            seen_by[source.id] = [
+                at for at, one in enumerate(trainings) if one.like(identity.fingerprint)
+            ]
+            chosen[source.id] = min({*range(len(candidates))} - {*seen_by[source.id]}, default=0)
+            own = candidates[chosen[source.id]].detector
+            by_source[source.id] = [tester.test(own, one) for _, one in nights]
         except SleepNetError as error:
             left_out[source.id] = str(error)
             continue
-        identities.append(_identity(recording, facts))
+        identities.append(identity)
         scorings.append((recording.scoring, scoring))
         doubts += source.unread
         doubts += [
@@ -96,33 +167,18 @@ def evaluate_model(
         if name in persons
         for one in by_source[name]
     ]
-    training = Fingerprints(listed := training_nights(detector.graph))
+    saw = {(persons[name], at) for name, own in seen_by.items() if name in persons for at in own}
     seen = {
-        persons[one.id]
-        for one in identities
-        if one.id in persons and training.like(one.fingerprint)
+        persons[name]
+        for name in by_source
+        if name in persons and (persons[name], chosen[name]) in saw
     }
     warnings = [f"{night} is left out. {reason}" for night, reason in left_out.items()] + doubts
-    warnings += shortfalls(rule, scorings) + [f"{model}: {UNLISTED}"] * (not listed)
-    for warning in warnings:
-        log.warning(warning)
-    report = partial(evaluate, reference=references.pop())
-    return {
-        "format_version": FORMAT_VERSION,
-        "model": {
-            "name": detector.spec.model,
-            "id": detector.spec.model_id,
-            "precision": detector.spec.precision,
-            "targets": detector.spec.targets,
-            "trained_on": asdict(trained_on),
-        },
-        "warnings": warnings,
-        "left_out": left_out,
-        **report(one for one in night_counts if one.person not in seen),
-        "seen_in_training": report(one for one in night_counts if one.person in seen)
-        if seen
-        else None,
-    }
+    warnings += shortfalls(rule, scorings)
+    warnings += [f"{detector.graph.path.parent}: {UNLISTED}"] * (not candidates[0].seen)
+    tester.tested = [one for one in night_counts if one.person not in seen]
+    tester.seen = [one for one in night_counts if one.person in seen]
+    return tester.report(detector, references.pop(), left_out, warnings)
 
 
 def _identity(recording: Recording, facts: Facts) -> Identity:
@@ -142,10 +198,3 @@ def _home(source: io.Source, paths: Sequence[Path]) -> Path:
     """The given folder that holds a night, or the night's own."""
     folders = source.files[0].parents
     return next((path for path in paths if path.absolute() in folders), folders[0])
-
-
-def _count(detector: Detector, recording: Recording, with_stages: bool) -> NightCounts:
-    facts = recording.facts
-    score = detector.score(recording if with_stages else replace(recording, scoring=Scoring()))
-    person = facts.person or recording.id
-    return count_night(score, recording.scoring, night=recording.id, person=person, facts=facts)

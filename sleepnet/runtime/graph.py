@@ -28,8 +28,8 @@ def find_model(model: str | Path) -> Path:
     names = ready_made_models()
     if str(model) in names:
         return packaged("exports") / model / MODEL_FILE
-    if (path / "run.json").is_file():
-        raise SleepNetError(f"{path}: a training run. Export it first, with `sleepnet export`.")
+    if any(path.glob("run.json")) or any(path.glob("*/run.json")):
+        raise SleepNetError(f"{path}: a run or a sweep. Export it first, with `sleepnet export`.")
     cause = f"no {MODEL_FILE} in this folder" if path.is_dir() else "no such model"
     raise SleepNetError(
         f"{path}: {cause}. Give an exported file, its folder or a name from: {', '.join(names)}."

@@ -1,12 +1,16 @@
 """Score one night and write its folder, with a summary that says how it came about."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from sleepnet.recording import Recording
+import numpy as np
+
+from sleepnet import files
+from sleepnet.recording import Floats, Recording
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.explain import Removals
 from sleepnet.runtime.night_output import night_output
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.night_files import write_night
@@ -16,10 +20,14 @@ from sleepnet.scoring.screening import Answers, screen
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`context` is what summary.json holds beyond the score's own figures."""
+    """`context` is what summary.json holds beyond the score's own figures.
+
+    `shares` has each sensor's share in each event, if that was asked for.
+    """
 
     score: NightScore
     context: dict[str, Any]
+    shares: Mapping[str, Floats]
 
 
 def predict_night(
@@ -28,6 +36,7 @@ def predict_night(
     folder: Path,
     *,
     stream: bool = False,
+    explain: bool = False,
     age: float | None = None,
     answers: Answers | None = None,
     start_s: int = 0,
@@ -61,8 +70,15 @@ def predict_night(
     }
     if detector.pipeline is not None:
         context |= detector.pipeline.findings(recording)
-    prediction = Prediction(score, context)
+    prediction = Prediction(
+        score, context, Removals(detector, recording, score).shares() if explain else {}
+    )
     with night_output(folder, recording, score.summary) as scratch:
         write_night(scratch, score, extra=context, start_s=start_s)
+        if shares := prediction.shares:
+            spans = score.spans
+            rows = np.column_stack([start_s + spans[:, 0], np.diff(spans), *shares.values()])
+            header = ("onset_s", "duration_s", *shares)
+            files.write_csv(scratch / "explanation.csv", header, rows.round(3).tolist())
         draw(prediction, scratch)
     return prediction

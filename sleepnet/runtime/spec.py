@@ -45,6 +45,7 @@ class TrainedOn:
     hypopneas: str = "all"
     wake: bool = True
     given_names: tuple[str, ...] = ()
+    median_index: float | None = None  # of the training nights, as a plain baseline
 
     def __post_init__(self) -> None:
         given = set(self.given_names)

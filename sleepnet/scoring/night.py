@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from sleepnet.scoring.minutes import Labels, pool_minutes
 from sleepnet.scoring.position import by_position
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
-from sleepnet.scoring.spans import events_of_spans, spans_of_events
+from sleepnet.scoring.spans import Spans, events_of_spans, spans_of_events
 from sleepnet.scoring.target_scores import TargetScore
 from sleepnet.targets import KINDS, SLEEP, Target
 
@@ -47,6 +48,16 @@ class NightScore:
     rates: dict[str, float] | None = None
     sleep: Sleep | None = None
     targets: Mapping[str, TargetScore] = field(default_factory=dict)
+
+    @property
+    def spans(self) -> Spans:
+        """The start and end of each event or, without events, of a first target's spans."""
+        first = None if self.has_events else next(iter(self.targets.values()), None)
+        return first.spans if first and not first.target.classes else spans_of_events(self.events)
+
+    def _repr_png_(self) -> bytes:
+        """How a notebook draws it. Plots lie above scoring, so they are looked up only now."""
+        return import_module("sleepnet.report.night_plot").score_picture(self)
 
     @property
     def has_events(self) -> bool:

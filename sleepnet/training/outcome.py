@@ -1,6 +1,6 @@
 """Write what a finished model achieved, and pool that of several folds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 
@@ -15,7 +15,13 @@ from sleepnet.training import run, tensorboard
 PARTS = ("test", "validation", "pseudo_labels")
 
 
-def record(folder: Path, config: Config, module: EvaluatedModule, data: SleepDataModule) -> None:
+def record(
+    folder: Path,
+    config: Config,
+    module: EvaluatedModule,
+    data: SleepDataModule,
+    chosen: Mapping[str, str],
+) -> None:
     """`module` has been tested. metrics.json comes last, since it marks the run as finished."""
     partition, weights = data.partition, module.sensor_weights()
     validated = {
@@ -43,11 +49,19 @@ def record(folder: Path, config: Config, module: EvaluatedModule, data: SleepDat
     run.write(
         folder, "tallies", {part: [row.to_dict() for row in night_counts[part]] for part in PARTS}
     )
-    tensorboard.log_results(module.trainer.loggers, config, metrics, parts=["validation"])
+    tensorboard.log_results(
+        module.trainer.loggers, config, metrics, night_counts, parts=["validation"], chosen=chosen
+    )
     run.write(folder, "metrics", metrics)
 
 
-def pool(folder: Path, config: Config, homes: Sequence[Path], loggers: Sequence[Logger]) -> None:
+def pool(
+    folder: Path,
+    config: Config,
+    homes: Sequence[Path],
+    loggers: Sequence[Logger],
+    chosen: Mapping[str, str],
+) -> None:
     """Folds test different minutes, but may share a validation night, which then counts once."""
     folds = list(map(run.open_run, homes))
     first = folds[0].metrics
@@ -73,5 +87,7 @@ def pool(folder: Path, config: Config, homes: Sequence[Path], loggers: Sequence[
         {"folder": one.folder.name} | {key: one.metrics[key] for key in shown if key in one.metrics}
         for one in folds
     ]
-    tensorboard.log_results(loggers, config, metrics, parts=["validation", "test"])
+    tensorboard.log_results(
+        loggers, config, metrics, night_counts, parts=["validation", "test"], chosen=chosen
+    )
     run.write(folder, "metrics", metrics)

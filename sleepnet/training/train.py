@@ -4,9 +4,9 @@ import logging
 import signal
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,7 @@ class Experiment:
     out: Path
     config: Config
     sweep: str | None = None  # the name of the launch of which it is a job
+    chosen: Mapping[str, str] = field(default_factory=dict)  # from each group that a sweep varies
 
 
 def train(experiment: Experiment) -> dict[str, Any]:
@@ -64,9 +65,10 @@ def train(experiment: Experiment) -> dict[str, Any]:
             if run.is_finished(folder):
                 continue
             _train_auxiliary(experiment, data, folder, untrained)
-            outcome.record(folder, config, _fit(experiment, data, folder, test=True), data)
+            module = _fit(experiment, data, folder, test=True)
+            outcome.record(folder, config, module, data, experiment.chosen)
         if len(folders) > 1:
-            outcome.pool(out, config, folders, experiment.new_loggers(out))
+            outcome.pool(out, config, folders, experiment.new_loggers(out), experiment.chosen)
     return run.read(out, "metrics")
 
 

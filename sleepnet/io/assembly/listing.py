@@ -40,9 +40,10 @@ def with_manifests(
     manifests = [_Manifest(chosen)] if chosen else _manifests(given)
     if not manifests:
         return list(sources)
-    from sleepnet.io.manifest import is_manifest, read_manifest  # polars, which an EDF does without
+    from sleepnet.io.manifest import is_manifest, read_manifest, read_traits  # it loads polars
 
     listed, expected = {one.id: one.listed for one in sources}, dict[str, Path]()
+    traits = {one.id: dict[str, str]() for one in sources}
     unlisted = {one.id for one in sources if not one.person}
     for manifest in manifests:
         if manifest.is_above and not is_manifest(manifest.path):
@@ -53,7 +54,9 @@ def with_manifests(
             nights = [one for one in nights if one.entries[0].name not in beside]
         places = {one.id: _places(one) for one in nights}
         rows = read_manifest(manifest.path, nights=places, member=manifest.member)
+        cells = read_traits(manifest.path, nights=places, member=manifest.member)
         for night in places.keys() & rows.keys():
+            traits[night] |= cells[night]
             listed[night] = listed[night].updated(rows[night])
         unlisted -= places.keys() & rows.keys()
         expected |= {} if manifest.is_above else dict.fromkeys(places, manifest.path)
@@ -63,7 +66,9 @@ def with_manifests(
                 f"{path} does not list {quoted(nights_left, most=5)}; each counts as one person, "
                 "unless its files say whose it is."
             )
-    return [replace(one, listed=listed[one.id]) for one in sources]
+    return [
+        replace(one, listed=listed[one.id], traits=(*traits[one.id].items(),)) for one in sources
+    ]
 
 
 def _manifests(paths: Sequence[Path]) -> list[_Manifest]:

@@ -28,6 +28,7 @@ class Source:
     preset: Preset | None = None  # of its cohort
     tables: Tables = field(default_factory=Tables)  # as its dataset and any model declare them
     listed: Facts = field(default_factory=Facts)  # by its cohort's table, and by manifests
+    traits: tuple[tuple[str, str], ...] = ()  # its cells in the manifests' further columns
     why_no_age: str = ""  # in its cohort's table
     assumed_age: float | None = None  # in a cohort of children, where nothing gives its own
 
@@ -92,7 +93,12 @@ class Source:
         warnings = [*self.notes, *self.unread, *night.warnings, *unmatched, *assumed * is_assumed]
         if channels.get("rr", "").lower() == NO_CHANNEL:
             night = replace(night, beats=None)
-        return replace(night, files=self.files, warnings=tuple(dict.fromkeys(warnings)))
+        return replace(
+            night,
+            files=self.files,
+            traits=dict(self.traits),
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
 
     def _part(self, entry: Entry, channels: Mapping[str, str]) -> FileContents:
         measured = [one for one in self.entries if not one.is_scoring]

@@ -19,16 +19,16 @@ MOST_SAMPLES_A_SECOND = 16_000
 _LONGEST_EPOCH_S = 600
 # A name also stands in graphs, C, file names, summaries and reports, beside these.
 _TAKEN = """
-age all answer apnea_minutes apnea_minutes_per_hour at auto block break calibrated case char class
-clock coarse_signals const continue default do double else enum event_bounds events events_asleep
-events_per_hour extern findings float for format_version further goto hypopneas id if index
-index_interval index_name index_range index_reference index_weights int interval_nights kinds long
-longest_event_s mean_event_s minutes model new newest next_state night nights none people per_night
-per_person position probability recording_hours reference register return rule samples
-scored_minutes screening second seconds sensors severity severity_rules short signal_quality signed
-simulated sizeof sleep sleep_hours sleep_time state static step streamed struct summary switch
-targets time typedef uncounted_events union unlike_training unsigned unstaged_hours valid_hours void
-volatile warnings while
+age all answer apnea_minutes apnea_minutes_per_hour at auto baselines block break calibrated case
+char class clock coarse_signals const continue default dips do double else enum event_bounds events
+events_asleep events_per_hour explanation extern findings float for format_version further goto
+hypopneas id if index index_interval index_name index_range index_reference index_weights int
+interval_nights kinds long longest_event_s mean_event_s minutes model new newest next_state night
+nights none people per_night per_person position probability recording_hours reference register
+return rule samples scored_minutes screening second seconds sensors severity severity_rules short
+signal_quality signed simulated sizeof sleep sleep_hours sleep_time state static step streamed
+struct summary switch targets time typedef uncounted_events union unlike_training unsigned
+unstaged_hours valid_hours void volatile warnings while
 """
 TAKEN = frozenset(_TAKEN.split())
 Names = Sequence[str | int] | str | int

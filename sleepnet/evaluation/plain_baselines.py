@@ -1,0 +1,105 @@
+"""What no model would score on the same nights: counting the dips in SpO2, or guessing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sleepnet.evaluation import metrics
+from sleepnet.evaluation.night_counts import DIPS, NightCounts
+from sleepnet.scoring import clinical
+
+GUESS = "guess"
+_TITLES = {DIPS: "counting the dips in SpO2", GUESS: "guessing"}
+Report = Mapping[str, Any]
+
+
+def plain_baselines(nights: Sequence[NightCounts], levels: Sequence[str]) -> dict[str, Any]:
+    """By baseline and level, its measures, their `count` of nights, and the `model`'s on those.
+
+    The guess is the training people's median index, or else the other tested people's. For any
+    other level it is always the commonest class.
+    """
+    rows = [one.figures for one in nights]
+    guesses = [one.figures.get("median_index", _others_median(one, nights)) for one in nights]
+    dips, guess = _by_night(rows, [row.get("dips_index") for row in rows]), _by_night(rows, guesses)
+    for level in levels:
+        having = [one.counts for one in nights if level in one.counts]
+        dipping = [
+            (one[f"{DIPS}/{level}"], one[level]) for one in having if f"{DIPS}/{level}" in one
+        ]
+        if dipping:
+            plain, model = (_measures(side) for side in zip(*dipping, strict=True))
+            dips[level] = plain | {"count": len(dipping), "model": model}
+        if (table := _table([one[level] for one in having])) is not None:
+            constant = np.zeros_like(table)
+            constant[:, table.sum(axis=1).argmax()] = table.sum(axis=1)
+            model = metrics.class_metrics(table)
+            guess[level] = metrics.class_metrics(constant) | {"count": len(having), "model": model}
+    is_trained = any("median_index" in row for row in rows)
+    guess["median_of"] = "training people" if is_trained else "other tested people"
+    return {DIPS: dips, GUESS: guess} if dips else {GUESS: guess}
+
+
+def unbeaten(report: Report, level: str) -> Iterator[str]:
+    """A sentence for each headline figure on which a baseline is as good as the model."""
+    headlines = {
+        ("index", "mean_absolute_error"): "index error",
+        (level, "kappa"): "kappa",
+        ("events", "f1"): "event F1",
+    }
+    for name, baseline in (report.get("baselines") or {}).items():
+        for (at, measure), title in headlines.items():
+            own = baseline.get(at) or {}
+            plain, model = own.get(measure), own.get("model", {}).get(measure)
+            if None not in (plain, model) and (model >= plain if at == "index" else model <= plain):
+                yield (
+                    f"The model does not beat {_TITLES[name]}: its {title} is {model:.2f} against "
+                    f"{plain:.2f}, on {own['count']:,} night(s)."
+                )
+
+
+def _others_median(night: NightCounts, nights: Sequence[NightCounts]) -> float | None:
+    if "median_index" in night.figures or night.figures.get("index") is None:
+        return None
+    others = (one.figures.get("reference_index") for one in nights if one.person != night.person)
+    known = [index for index in others if index is not None]
+    return float(np.median(known)) if known else None
+
+
+def _by_night(rows: Sequence[Report], plain: Sequence[float | None]) -> dict[str, Any]:
+    pairs = [(row, one) for row, one in zip(rows, plain, strict=True) if one is not None]
+    found: dict[str, Any] = {}
+    exact = [
+        (one, row["index"], row["reference_index"])
+        for row, one in pairs
+        if None not in (row.get("index"), row.get("reference_index"))
+    ]
+    if exact:
+        *sides, truth = np.transpose(exact)
+        ours, model = (
+            {"mean_absolute_error": np.abs(side - truth).mean(), "bias": (side - truth).mean()}
+            for side in sides
+        )
+        found["index"] = ours | {"count": len(exact), "model": model}
+    classes = [
+        (clinical.severity(one, row.get("severity_rules", "adult")), row["severity"], truth)
+        for row, one in pairs
+        if (truth := row.get("reference_severity"))
+    ]
+    if classes:
+        *named, right = np.transpose(classes)
+        ours, model = ({"agreement": np.mean(side == right)} for side in named)
+        found["severity"] = ours | {"count": len(classes), "model": model}
+    return found
+
+
+def _table(counts: Sequence[Mapping[str, Any]]) -> Any:
+    tables = [one[key] for one in counts for key in ("confusion", "classes") if key in one]
+    return np.sum(tables, axis=0, dtype=float) if tables else None
+
+
+def _measures(counts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    if (table := _table(counts)) is not None:
+        return metrics.decision_metrics(table)
+    return metrics.event_metrics(np.sum([one["events"] for one in counts], axis=0))
