@@ -2,6 +2,7 @@
 
 from statistics import fmean
 
+import sleepnet
 from benchmarks.data import dataset
 from benchmarks.kept_runs import kept_metrics, parse_options
 from sleepnet.cli.console import print_table
@@ -32,7 +33,8 @@ def main() -> None:
             weights = (f"{fmean(row['weight']):.2f}" if row["weight"] else "" for row in rows)
             lost = (f"{together['kappa'] - row['without']['kappa']:.2f}" for row in rows)
             worths += [(model, "weight", *weights), (model, "kappa lost without it", *lost)]
-    if together and (dips := together["test"]["baselines"].get("dips")):
+    if together:
+        dips = sleepnet.evaluate(model=options.runs / name)["baselines"]["dips"]
         kappas.append(("the dips in SpO2", f"{dips['minutes']['kappa']:.2f}", "", "", "", ""))
     title = "Kappa by the minute on apnea-ecg-breathing, 4 folds by person, against the scorers"
     print_table(title, ("model", *SENSORS, "all"), kappas)

@@ -24,6 +24,7 @@ AFTER = {
     "inspect": "sleepnet inspect nights",
     "label": "sleepnet label",
     "train": "sleepnet train data.path=nights",
+    "errors": "sleepnet evaluate runs/first",
     "compare": "sleepnet compare",
     "tensorboard": "tensorboard",
     "sensors": "sleepnet sensors",
@@ -76,6 +77,10 @@ def _picture(name: str, printed: str) -> Image.Image:
         page = browser.new_page(viewport={"width": 1100, "height": 780}, device_scale_factor=1.5)
         if name == "tensorboard":
             return _tensorboard(page)
+        if name == "errors":
+            page.goto(Path("errors/report.html").resolve().as_uri())
+            page.locator("[data-night]").first.click()
+            return _opened(page.locator("dialog").screenshot())
         if name == "compare":
             page.goto(Path("runs/sweep/report.html").resolve().as_uri())
             return _opened(page.screenshot())

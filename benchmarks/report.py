@@ -61,7 +61,7 @@ def _opening_s(out: Path) -> float:
 
 
 def _named(run: Path) -> Iterator[tuple[str, ...]]:
-    """The other sensors are those of the same person in a healthy night, away from its own faults."""
+    """The other sensors are from the same person's healthy night, away from its own faults."""
     detector = detector_for(run)
     for sensor in SENSORS:
         right = []

@@ -7,6 +7,6 @@ import pytest
 def no_pictures():
     """TensorBoard's pictures would take longer than a test's training."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sleepnet.training.tensorboard.log_night", lambda *_: None)
+        patch.setattr("sleepnet.training.tensorboard.log_night", lambda *_, **__: None)
         patch.setattr("sleepnet.training.tensorboard.draw_evaluation", lambda _: {})
         yield

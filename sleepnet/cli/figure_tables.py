@@ -5,7 +5,7 @@ from typing import Any
 
 from sleepnet.cli.console import print_table
 from sleepnet.evaluation.plain_baselines import unbeaten
-from sleepnet.report.figure_rows import BY_NIGHT, HEADER, STEPS, figure_notes, figure_rows
+from sleepnet.report.figure_rows import BY_NIGHT, STEPS, figure_notes, figure_table
 from sleepnet.scoring.agreement import RELIABLE_KAPPA
 from sleepnet.scoring.summary import LEAST_HOURS
 from sleepnet.targets import KINDS, SLEEP
@@ -17,9 +17,9 @@ def print_figures(report: Report, level: str = "minutes") -> None:
     """The `level` of a model without events is its first target."""
     if rule := report.get("rule"):
         print(f"The reference counts apneas and {rule}.")
-    if rows := [*figure_rows(report, level)]:
-        shown = [at for at in range(len(HEADER)) if at < 4 or any(row[at] for row in rows)]
-        print_table("", [HEADER[at] for at in shown], ([row[at] for at in shown] for row in rows))
+    header, *rows = figure_table(report, level)
+    if rows:
+        print_table("", header, rows)
     for line in (*figure_notes(report, level), *unbeaten(report, level)):
         print(line)
     if level in STEPS and not any(report.get(name) for name, _ in BY_NIGHT):

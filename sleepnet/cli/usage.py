@@ -32,7 +32,7 @@ COMMANDS = {
     ),
     "sensors": Command(
         "show what each sensor is worth to a run",
-        "runs/sweep/labels=expert,sensors=spo2+pulse+airflow --out worth",
+        "runs/sweep --out worth",
     ),
     "compare": Command("rank runs and write a report", "runs/sweep --out runs/sweep"),
     "explore": Command(

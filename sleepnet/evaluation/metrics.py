@@ -60,6 +60,12 @@ def decision_metrics(confusion: ArrayLike) -> Measures:
     }
 
 
+def named_for(reference: str, measures: Measures) -> Measures:
+    """Against pseudo-labels, accuracy is only agreement."""
+    names = {"accuracy": "agreement"} if reference == "pseudo-labels" else {}
+    return {names.get(name, name): value for name, value in measures.items()}
+
+
 def ranking_metrics(histogram: ArrayLike) -> Measures:
     """ROC area and average precision, from counts [class, score] in rising order of score."""
     counts = np.asarray(histogram, dtype=float)[..., ::-1]

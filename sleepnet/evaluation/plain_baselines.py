@@ -1,6 +1,7 @@
 """What no model would score on the same nights: counting the dips in SpO2, or guessing."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ _TITLES = {DIPS: "counting the dips in SpO2", GUESS: "guessing"}
 Report = Mapping[str, Any]
 
 
-def plain_baselines(nights: Sequence[NightCounts], levels: Sequence[str]) -> dict[str, Any]:
+def plain_baselines(
+    nights: Sequence[NightCounts], levels: Sequence[str], reference: str
+) -> dict[str, Any]:
     """By baseline and level, its measures, their `count` of nights, and the `model`'s on those.
 
     The guess is the training people's median index, or else the other tested people's. For any
     other level it is always the commonest class.
     """
-    rows = [one.figures for one in nights]
+    rows, named = [one.figures for one in nights], partial(metrics.named_for, reference)
     guesses = [one.figures.get("median_index", _others_median(one, nights)) for one in nights]
     dips, guess = _by_night(rows, [row.get("dips_index") for row in rows]), _by_night(rows, guesses)
     for level in levels:
@@ -29,13 +32,13 @@ def plain_baselines(nights: Sequence[NightCounts], levels: Sequence[str]) -> dic
             (one[f"{DIPS}/{level}"], one[level]) for one in having if f"{DIPS}/{level}" in one
         ]
         if dipping:
-            plain, model = (_measures(side) for side in zip(*dipping, strict=True))
+            plain, model = (named(_measures(side)) for side in zip(*dipping, strict=True))
             dips[level] = plain | {"count": len(dipping), "model": model}
         if (table := _table([one[level] for one in having])) is not None:
             constant = np.zeros_like(table)
             constant[:, table.sum(axis=1).argmax()] = table.sum(axis=1)
-            model = metrics.class_metrics(table)
-            guess[level] = metrics.class_metrics(constant) | {"count": len(having), "model": model}
+            plain, model = (named(metrics.class_metrics(one)) for one in (constant, table))
+            guess[level] = plain | {"count": len(having), "model": model}
     is_trained = any("median_index" in row for row in rows)
     guess["median_of"] = "training people" if is_trained else "other tested people"
     return {DIPS: dips, GUESS: guess} if dips else {GUESS: guess}

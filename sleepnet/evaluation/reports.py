@@ -65,7 +65,7 @@ def evaluate(
         ]
         report[level]["limits"] = limits_of_agreement(pairs)
     report["baselines"] = plain_baselines(
-        nights, ("minutes", "seconds", "events", *CLASSES, *declared)
+        nights, ("minutes", "seconds", "events", *CLASSES, *declared), reference
     )
     report["per_person"] = {
         person: {level: _person(counts, reference) for level, counts in levels.items()}
@@ -172,9 +172,7 @@ def measures_of(counts: Counts, reference: str) -> metrics.Measures:
         return {"coverage": metrics.ratio(held, nights), "mean_width": metrics.ratio(width, nights)}
     if "inside" in counts:
         return {"within": metrics.ratio(counts["inside"][..., 1], counts["inside"][..., 0])}
-    measures = metrics.decision_metrics(counts["confusion"])
-    if reference == "pseudo-labels":
-        measures = {"agreement": measures.pop("accuracy"), **measures}
+    measures = metrics.named_for(reference, metrics.decision_metrics(counts["confusion"]))
     return measures | metrics.ranking_metrics(counts["histogram"])
 
 

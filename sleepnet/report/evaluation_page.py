@@ -15,7 +15,7 @@ from sleepnet.evaluation.reports import badness
 from sleepnet.report import pages, style
 from sleepnet.report.agreement_plots import draw_evaluation
 from sleepnet.report.evaluation_tables import Report, Table, first_level
-from sleepnet.report.figure_rows import HEADER, figure_notes, figure_rows
+from sleepnet.report.figure_rows import figure_notes, figure_table
 from sleepnet.report.review import INVALID, Review
 
 _MOST_SAMPLES = 24_000_000  # of all the lanes; beyond it they are drawn in steps of several seconds
@@ -43,8 +43,7 @@ def evaluation_page(
         report=report,
         is_seen=is_seen,
         findings=[*unbeaten(report, level), *_findings(tables)],
-        header=HEADER,
-        figures=[*figure_rows(report, level)],
+        figures=figure_table(report, level),
         notes=[*figure_notes(report, level)],
         pictures={name: style.embedded(one) for name, one in draw_evaluation(report).items()},
         tables=tables,

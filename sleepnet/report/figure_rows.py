@@ -13,7 +13,7 @@ Report = Mapping[str, Any]
 _Rows = dict[tuple[str, str], tuple[str, int, str]]
 
 STEPS = ("minutes", "seconds")
-HEADER = ("measure", "value", "95% over people", "of", "the dips", "guessing")
+_HEADER = ("measure", "value", "95% over people", "of", "the dips", "guessing")
 BY_NIGHT: _Rows = {
     ("index", "mean_absolute_error"): ("index error, events an hour", 2, "nights"),
     ("index", "bias"): ("index bias", 2, "nights"),
@@ -31,11 +31,17 @@ _BY_TARGET: _Rows = {
 }
 
 
-def figure_rows(report: Report, level: str) -> Iterator[tuple[str, ...]]:
-    """Under `HEADER`, the night's index first. A measure that is undefined has no row.
+def figure_table(report: Report, level: str) -> list[list[str]]:
+    """The header, and the night's index first. An undefined measure has no row.
 
     The `level` of a model without events is its first target.
     """
+    rows = [*_rows(report, level)]
+    shown = [at for at in range(len(_HEADER)) if at < 4 or any(row[at] for row in rows)]
+    return [[row[at] for at in shown] for row in (_HEADER, *rows)]
+
+
+def _rows(report: Report, level: str) -> Iterator[tuple[str, ...]]:
     by_step = {(level, name): (f"{name}, by the {level[:-1]}", 3, level) for name in _BY_STEP}
     wanted = BY_NIGHT | (by_step if level in STEPS else {}) | _BY_TARGET
     for name in report.get("targets", ()):
@@ -91,10 +97,9 @@ def figure_notes(report: Report, level: str) -> Iterator[str]:
 def _plain(report: Report, baseline: str, level: str, measure: str, decimals: int) -> str:
     """With the model's own figure, where the baseline has only some of the nights."""
     own = report.get("baselines", {}).get(baseline, {}).get(level, {})
-    key = "accuracy" if measure == "agreement" and level in STEPS else measure
-    if own.get(key) is None:
+    if own.get(measure) is None:
         return ""
-    model, text = own["model"].get(key), f"{own[key]:.{decimals}f}"
+    model, text = own["model"].get(measure), f"{own[measure]:.{decimals}f}"
     if model is None or abs(model - report[level][measure]) < 1e-6:
         return text
     return f"{text} (the model {model:.{decimals}f}, on {own['count']:,} nights)"

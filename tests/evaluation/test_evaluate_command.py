@@ -80,7 +80,8 @@ def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, caps
     header, *_, last = (tmp_path / "out" / "nights.csv").read_text().split()
     assert header.startswith("night,person,index,reference_index,severity,reference_severity,apnea")
     assert header.endswith(
-        "index_low,index_high,events_per_hour,reference_least,reference_most,signal_quality"
+        "index_low,index_high,events_per_hour,reference_least,reference_most,signal_quality,"
+        "kappa,event_f1,share_wrong,dips_index"
     )
     assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,,"
     assert (tmp_path / "out" / "index.png").exists()
@@ -101,7 +102,7 @@ def test_stages_can_be_kept_from_the_model(told, tmp_path, capsys, monkeypatch):
     staged = replace(io.discover(told / "a.csv")[0].read(), scoring=awake)
     monkeypatch.setattr(io.Source, "read", lambda *_, **__: staged)
     assert evaluate(told / "a.csv", tmp_path) == 0
-    assert "1 night(s) have no index" in capsys.readouterr().out
+    assert "1 have no index" in capsys.readouterr().out
     assert evaluate(told / "a.csv", tmp_path, "--without-stages") == 0
     printed = capsys.readouterr().out
     assert "index error, events an hour │ 11.00" in printed

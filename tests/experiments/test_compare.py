@@ -7,15 +7,19 @@ import pytest
 import yaml
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams import metadata
+from tensorboard.util.tensor_util import make_ndarray
 
 from sleepnet.cli import main
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments import statistics
 from sleepnet.experiments.cautions import cautions
+from sleepnet.experiments.choice import best_run, best_runs, with_best_run
 from sleepnet.experiments.compare import compare
 from sleepnet.experiments.results import find_results, ranked
 from sleepnet.report.comparison_plots import draw_intervals
-from tests.experiments.quick import FEEDFORWARD, TCN, metrics_of
+from tests.experiments.quick import FEEDFORWARD, IN_PROCESS, QUICK, TCN, metrics_of
 from tests.report.browser import fits_the_screen, opened, shown_picture_widths
 
 SCRIPT, FORMULA = "<script>alert(1)<", "=1+1 [red] $x^{$"
@@ -50,8 +54,8 @@ def no_page(monkeypatch):
         is_small = metrics_of(folder)["model"] == "multichannel_tcn"
         return {"size_bytes": 10 if is_small else 20, "decision_ms": 2 if is_small else 1}
 
-    monkeypatch.setattr("sleepnet.experiments.compare.probe_of", cost_of)
-    monkeypatch.setattr("sleepnet.experiments.compare.costs_of", dict)
+    monkeypatch.setattr("sleepnet.experiments.costs.probe_of", cost_of)
+    monkeypatch.setattr("sleepnet.experiments.costs.costs_of", dict)
     monkeypatch.setattr("sleepnet.experiments.compare.write_comparison_page", lambda *_, **__: None)
 
 
@@ -66,6 +70,47 @@ def test_rank_and_front_follow_validation_and_ignore_the_test_people(swept, tmp_
         ("2", "small", "size_bytes"),
         ("3", "lucky", ""),
     ]
+
+
+def test_seeds_are_pooled_and_the_best_by_validation_is_chosen(swept, tmp_path, no_page, capsys):
+    for seed, kappa in enumerate((0.2, 0.7)):
+        folder = copy(swept[0] / TCN, tmp_path / f"model=a,seed={seed}", validation=kappa)
+        config = yaml.safe_load((folder / "config.yaml").read_text())
+        (folder / "config.yaml").write_text(yaml.safe_dump(config | {"seed": seed}))
+    copy(swept[0] / FEEDFORWARD, tmp_path / "model=b", validation=-0.99, test=0.99)
+    assert main(["compare", str(tmp_path), "--out", str(tmp_path)]) == 0
+    pooled, other = rows_of(tmp_path)
+    assert (pooled["run"], pooled["seeds"], other["run"]) == ("model=a (2 seeds)", "2", "model=b")
+    kappas = [metrics_of(swept[0] / one)["test"]["minutes"]["kappa"] for one in (FEEDFORWARD, TCN)]
+    assert float(other["kappa_difference"]) == pytest.approx(kappas[0] - kappas[1], abs=1e-5)
+    with (tmp_path / "differences.csv").open() as file:
+        nights = [*csv.DictReader(file)]
+    gaps = [abs(float(one["share_wrong"]) - float(one["first_share_wrong"])) for one in nights]
+    assert len(gaps) > 1
+    assert gaps == sorted(gaps, reverse=True)
+    assert f"They differ most in {nights[0]['night']}" in capsys.readouterr().out
+    assert best_run(tmp_path).folder.name == "model=a,seed=1"
+    assert with_best_run({"run": str(tmp_path)})["run"].endswith("model=a,seed=1")
+    assert len(best_runs(tmp_path)) == 2
+
+
+def test_tensorboard_has_each_runs_cost_choice_and_curve(tmp_path):
+    settings = [*QUICK, "sensors=[spo2]", "optimizer=adamw,sgd", IN_PROCESS, f"out={tmp_path}"]
+    assert main(["train", "-m", *settings]) == 0
+    events = EventAccumulator(str(tmp_path / "optimizer=sgd/tensorboard")).Reload()
+    wanted = {"size_bytes", "flops_per_hour", "decision_ms", "test/event_f1"}
+    assert wanted <= {*events.Tags()["scalars"]}
+    [start] = events.PluginTagToContent("hparams").keys() & {metadata.SESSION_START_INFO_TAG}
+    content = events.PluginTagToContent("hparams")[start]
+    assert (
+        metadata.parse_session_start_info_plugin_data(content).hparams["optimizer"].string_value
+        == "sgd"
+    )
+    true, false, _, missed, *_ = make_ndarray(
+        events.Tensors("test/precision_recall")[0].tensor_proto
+    )
+    normal, apnea = map(sum, metrics_of(tmp_path / "optimizer=sgd")["test"]["minutes"]["confusion"])
+    assert (true[0], false[0], true[-1] + missed[-1]) == (apnea, normal, apnea)
 
 
 def with_index(validation, test, *, coverage=None):
@@ -102,11 +147,11 @@ def test_the_lowest_index_error_leads_and_makes_the_front(swept, tmp_path, no_pa
 
 
 def test_older_runs_and_people_without_minutes_are_compared(swept, tmp_path, no_page):
-    def without_a_persons_minutes(metrics):
-        next(iter(metrics["test"]["per_person"].values())).pop("minutes")
-
     copy(swept[0] / TCN, tmp_path / "old", validation=0.9, edit=with_index(4, 5))
-    copy(swept[0] / TCN, tmp_path / "told", validation=0.1, edit=without_a_persons_minutes)
+    copy(swept[0] / TCN, tmp_path / "told", validation=0.1)
+    tallies = json.loads((path := tmp_path / "told/tallies.json").read_text())
+    del tallies["test"][0]["counts"]["minutes"]
+    path.write_text(json.dumps(tallies))
     _, told = compare([tmp_path], tmp_path).standings
     assert len(told.difference.by_person) == told.people - 1
     assert list(rows_of(tmp_path)[0].items())[-5:] == [
@@ -226,7 +271,8 @@ def test_the_paired_difference_matches_scikit_learn_and_scipy():
     ours, theirs = (truth ^ (random.random(truth.shape) < hardness + more) for more in (0, 0.05))
 
     def confusions(decided):
-        return [np.bincount(row, minlength=4).reshape(2, 2) for row in 2 * truth + decided]
+        tables = (np.bincount(row, minlength=4).reshape(2, 2) for row in 2 * truth + decided)
+        return {f"{at:02}": {"classes": table} for at, table in enumerate(tables)}
 
     def gap(people):
         agree = [np.mean(truth[people] == one[people]) for one in (ours, theirs)]
@@ -234,14 +280,13 @@ def test_the_paired_difference_matches_scikit_learn_and_scipy():
         chance = shares[0] * np.array(shares[1]) + (1 - shares[0]) * (1 - np.array(shares[1]))
         return np.subtract(*(agree - chance) / (1 - chance))
 
-    found = statistics.paired_difference(confusions(ours), confusions(theirs))
+    found = statistics.paired_difference(confusions(ours), confusions(theirs), "kappa")
     kappas = [cohen_kappa_score(truth.ravel(), one.ravel()) for one in (ours, theirs)]
     bounds = stats.bootstrap(
         (np.arange(25),), gap, n_resamples=2000, method="percentile", random_state=0
     ).confidence_interval
-    assert found.kappa == pytest.approx(kappas[0] - kappas[1])
+    assert found.value == pytest.approx(kappas[0] - kappas[1])
     assert found.interval == pytest.approx(tuple(bounds), abs=0.004)
-    assert found.by_person == pytest.approx((truth == ours).mean(1) - (truth == theirs).mean(1))
 
 
 def test_the_front_keeps_ties_and_drops_what_is_beaten():
