@@ -17,7 +17,7 @@ from sleepnet.config import literal
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.files import packaged
-from sleepnet.runtime.evaluate import evaluate_model
+from sleepnet.runtime.evaluate import Tester, evaluate_model
 from sleepnet.simulate.example_files import write_nights
 from sleepnet.training.run import open_run
 
@@ -46,7 +46,7 @@ Report = dict[str, Any]
 
 def main() -> None:
     options, domino = parse_options(__doc__), dataset(DOMINO)
-    shipped = evaluate_model(packaged("exports") / "oximetry", [domino], with_stages=False)
+    shipped = evaluate_model(packaged("exports") / "oximetry", [domino], Tester(with_stages=False))
     rows, nights = [_row("oximetry", [shipped])], load_cohort(DataSource(domino)).nights
     for name, (confounders, settings) in SIMULATED.items():
         paths = [_simulated(options.runs, confounders=confounders), dataset("shenzhen")]

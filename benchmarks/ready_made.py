@@ -19,7 +19,7 @@ from sleepnet.evaluation import references
 from sleepnet.evaluation.reports import evaluate
 from sleepnet.files import packaged
 from sleepnet.recording import Beats, Floats, Recording
-from sleepnet.runtime.evaluate import evaluate_model
+from sleepnet.runtime.evaluate import Tester, evaluate_model
 from sleepnet.signals.front_ends import front_end
 from sleepnet.signals.prepared_night import Night
 from sleepnet.training.run import open_folds
@@ -106,7 +106,9 @@ def _on_device(folder: Path, database: str, device: Device) -> tuple[str, str]:
 
 def _on_domino() -> Iterator[tuple[str, ...]]:
     for file in ("oximetry/model.onnx", "wearable/model.onnx", "wearable/model.int8.onnx"):
-        report = evaluate_model(packaged("exports") / file, [dataset(DOMINO)], with_stages=False)
+        report = evaluate_model(
+            packaged("exports") / file, [dataset(DOMINO)], Tester(with_stages=False)
+        )
         minutes, index = report["minutes"], report["index"]
         yield (
             *(file, percent(minutes["accuracy"]), f"{minutes['kappa']:.3f}"),

@@ -8,7 +8,7 @@ from sleepnet.cli.usage import new_parser
 from sleepnet.experiments import OBJECTIVES
 from sleepnet.report.standing import Difference
 
-_MOST_NIGHTS = 3
+_MOST_NIGHTS, _FEWEST_PEOPLE = 3, 5
 _BY_NIGHT = {
     "index_error": ("test index error", ".2f"),
     "class_agreement": ("severity agreement", ".0%"),
@@ -27,7 +27,6 @@ def main(argv: list[str]) -> int:
         help="the validation measure to rank by; for index_error, the lowest comes first",
     )
     arguments = parser.parse_args(argv)
-    from sleepnet.config import literal
     from sleepnet.experiments.compare import compare
 
     by = arguments.by
@@ -62,7 +61,7 @@ def main(argv: list[str]) -> int:
     if others and others[0].difference:
         _print_difference(others[0].name, leader.name, others[0].difference)
     if leader.rank:
-        run = shlex.quote(f"run={literal(comparison.model)}")
+        run = shlex.quote(f"run={comparison.model}")
         print(f"To ship the first: sleepnet export {run} out=DIR")
     for message in comparison.warnings:
         warn(message)
@@ -74,7 +73,7 @@ def _print_difference(name: str, leader: str, difference: Difference) -> None:
     print(f"{name} minus {leader}:")
     for measure, (value, interval, people) in difference.measures.items():
         ends = " ({:+.3f} to {:+.3f})".format(*interval) if interval else ""
-        is_sure = interval and interval[0] * interval[1] > 0
+        is_sure = interval and interval[0] * interval[1] > 0 and people >= _FEWEST_PEOPLE
         verdict = "" if is_sure else ", who cannot tell them apart"
         print(f"  {measure} {value:+.3f}{ends}, on {people} test people{verdict}")
     nights = ", ".join(row["night"] for row in difference.nights[:_MOST_NIGHTS])

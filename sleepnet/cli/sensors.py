@@ -74,7 +74,7 @@ def main(argv: list[str]) -> int:
             for run, (weight, lost) in enumerate(zip_longest(row["weight"], row["loss"]["kappa"]))
         )
         files.write_csv(scratch / "sensors.csv", ("sensor", "run", "weight", "kappa_lost"), table)
-    print(f"Wrote {folder / 'sensors.png'} and sensors.json.")
+    print(f"Wrote {folder / 'sensors.png'}, sensors.csv and sensors.json.")
     return 0
 
 

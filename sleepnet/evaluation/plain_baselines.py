@@ -23,22 +23,23 @@ def plain_baselines(
     The guess is the training people's median index, or else the other tested people's. For any
     other level it is always the commonest class.
     """
-    rows, named = [one.figures for one in nights], partial(metrics.named_for, reference)
-    guesses = [one.figures.get("median_index", _others_median(one, nights)) for one in nights]
-    dips, guess = _by_night(rows, [row.get("dips_index") for row in rows]), _by_night(rows, guesses)
+    rows = [one.figures | {"night": one.night} for one in nights]
+    named = partial(metrics.named_for, reference)
+    dips, guess = (
+        _by_night(rows, [row.get("dips_index") for row in rows]),
+        _by_night(rows, _medians(nights)),
+    )
     for level in levels:
-        having = [one.counts for one in nights if level in one.counts]
-        dipping = [
-            (one[f"{DIPS}/{level}"], one[level]) for one in having if f"{DIPS}/{level}" in one
-        ]
-        if dipping:
-            plain, model = (named(_measures(side)) for side in zip(*dipping, strict=True))
-            dips[level] = plain | {"count": len(dipping), "model": model}
-        if (table := _table([one[level] for one in having])) is not None:
+        having = [one for one in nights if level in one.counts]
+        if dipping := [one for one in having if f"{DIPS}/{level}" in one.counts]:
+            sides = ([one.counts[key] for one in dipping] for key in (f"{DIPS}/{level}", level))
+            plain, model = (named(_measures(side)) for side in sides)
+            dips[level] = plain | {"count": len({one.night for one in dipping}), "model": model}
+        if (table := _table([one.counts[level] for one in having])) is not None:
             constant = np.zeros_like(table)
             constant[:, table.sum(axis=1).argmax()] = table.sum(axis=1)
             plain, model = (named(metrics.class_metrics(one)) for one in (constant, table))
-            guess[level] = plain | {"count": len(having), "model": model}
+            guess[level] = plain | {"count": len({one.night for one in having}), "model": model}
     is_trained = any("median_index" in row for row in rows)
     guess["median_of"] = "training people" if is_trained else "other tested people"
     return {DIPS: dips, GUESS: guess} if dips else {GUESS: guess}
@@ -62,38 +63,50 @@ def unbeaten(report: Report, level: str) -> Iterator[str]:
                 )
 
 
-def _others_median(night: NightCounts, nights: Sequence[NightCounts]) -> float | None:
-    if "median_index" in night.figures or night.figures.get("index") is None:
-        return None
-    others = (one.figures.get("reference_index") for one in nights if one.person != night.person)
-    known = [index for index in others if index is not None]
-    return float(np.median(known)) if known else None
+def _medians(nights: Sequence[NightCounts]) -> list[float | None]:
+    """For each night, the training people's or else the other tested people's."""
+    exact = [one for one in nights if one.figures.get("reference_index") is not None]
+    people = np.array([one.person for one in exact], str)
+    indices = np.array([one.figures["reference_index"] for one in exact])
+
+    def of_others(person: str) -> float | None:
+        return float(np.median(others)) if len(others := indices[people != person]) else None
+
+    return [
+        one.figures["median_index"] if "median_index" in one.figures else of_others(one.person)
+        for one in nights
+    ]
 
 
 def _by_night(rows: Sequence[Report], plain: Sequence[float | None]) -> dict[str, Any]:
     pairs = [(row, one) for row, one in zip(rows, plain, strict=True) if one is not None]
     found: dict[str, Any] = {}
     exact = [
-        (one, row["index"], row["reference_index"])
+        (row["night"], one, row["index"], row["reference_index"])
         for row, one in pairs
         if None not in (row.get("index"), row.get("reference_index"))
     ]
     if exact:
-        *sides, truth = np.transpose(exact)
+        names, *sides, truth = map(np.array, zip(*exact, strict=True))
         ours, model = (
             {"mean_absolute_error": np.abs(side - truth).mean(), "bias": (side - truth).mean()}
             for side in sides
         )
-        found["index"] = ours | {"count": len(exact), "model": model}
+        found["index"] = ours | {"count": len({*names}), "model": model}
     classes = [
-        (clinical.severity(one, row.get("severity_rules", "adult")), row["severity"], truth)
+        (
+            row["night"],
+            clinical.severity(one, row.get("severity_rules", "adult")),
+            row["severity"],
+            truth,
+        )
         for row, one in pairs
         if (truth := row.get("reference_severity"))
     ]
     if classes:
-        *named, right = np.transpose(classes)
+        names, *named, right = np.transpose(classes)
         ours, model = ({"agreement": np.mean(side == right)} for side in named)
-        found["severity"] = ours | {"count": len(classes), "model": model}
+        found["severity"] = ours | {"count": len({*names}), "model": model}
     return found
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sleepnet.config import Config
 from sleepnet.errors import SleepNetError
 from sleepnet.runtime.detector import Detector
+from sleepnet.runtime.graph import MODEL_FILE
 
 if TYPE_CHECKING:  # they need torch, and an export does not
     from sleepnet.training.run import Run
@@ -15,8 +16,10 @@ log = logging.getLogger(__name__)
 
 
 def is_run(path: str | Path) -> bool:
+    """A folder that also holds an export counts as that."""
     folder = Path(path).expanduser()
-    return any(folder.glob("split.json")) or any(folder.glob("fold-*/split.json"))
+    has_split = any(folder.glob("split.json")) or any(folder.glob("fold-*/split.json"))
+    return has_split and not (folder / MODEL_FILE).exists()
 
 
 def best_runs(folder: Path) -> list["Run"]:

@@ -7,15 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sleepnet import files
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.night_counts import NightCounts
 from sleepnet.experiments.choice import is_run
 from sleepnet.outputs import Output
+from sleepnet.recording import Recording
 from sleepnet.report.evaluation_tables import REPORT, Table, tables_of, write_tables
 from sleepnet.report.review import Review, review_night
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.evaluate import Candidate, Tester, evaluate_model
-from sleepnet.runtime.training_nights import training_nights
+from sleepnet.runtime.evaluate import Candidate, Tester, evaluate_model, evaluate_nights
+from sleepnet.scoring.night import NightScore
 
 log = logging.getLogger(__name__)
 
@@ -63,25 +65,23 @@ def run_evaluation(
     with_stages: bool = True,
     **reading: Any,
 ) -> Evaluation:
-    """Without `paths`, on a run's test people. `reading` goes to `evaluate_model`."""
+    """Without `paths`, on a run's test people. `reading` goes to `evaluate_nights`."""
     if output := out and Output(out, "evaluation"):
         output.require_free(["nights.csv", REPORT, *[PAGE] * report])
     reviews: dict[str, Review] = {}
-    tester = Tester(
-        with_stages=with_stages,
-        on_night=lambda *night: report and reviews.update({night[1].id: review_night(*night)}),
-    )
+
+    def review(detector: Detector, night: Recording, score: NightScore) -> None:
+        reviews[night.id] = review_night(detector, night, score)
+
+    tester = Tester(with_stages=with_stages, on_night=review if report else None)
     if is_run(model):
         found = _of_run(Path(model).expanduser(), paths, tester, reading)
     elif paths:
-        detector = Detector(model)
-        candidates = [Candidate(detector, training_nights(detector.graph))]
-        found = evaluate_model(candidates, paths, tester, **reading)
+        found = evaluate_model(model, paths, tester, **reading)
     else:
         raise SleepNetError(f"{model}: is no run, so it has no test people. Give scored nights.")
     evaluation = Evaluation(found, tester, reviews)
     if output:
-        from sleepnet import files
         from sleepnet.report.agreement_plots import write_evaluation_plots
 
         with output.replacing() as folder:
@@ -105,7 +105,7 @@ def _of_run(
             log.warning(
                 f"Each night is scored by the first of {len(folds)} folds that never saw it."
             )
-        return evaluate_model(candidates, paths, tester, **reading)
+        return evaluate_nights(candidates, paths, tester, **reading)
     if given := [key for key, value in reading.items() if value not in (None, {})]:
         raise SleepNetError(f"A run's own nights are read as it read them. Leave out {given[0]}.")
     if folds[0].within_people or not any(fold.metrics["test"] for fold in folds):

@@ -137,5 +137,5 @@ def draw_bland_altman(report: Mapping[str, Any], figure_name: str) -> Figure:
         label = label if slope or growth else f"{offset - least:+.1f} to {offset + least:+.1f}"
         axes.plot(size, bias - reach, label=f"95% limits {label}", **look)
         axes.plot(size, bias + reach, **look)
-    figure.legend(loc="outside lower center", ncols=2)
+        figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -16,7 +16,7 @@ from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import Cohorts, find_nights
 from sleepnet.recording import Facts, HypopneaCriteria, Recording, Scoring
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.training_nights import UNLISTED
+from sleepnet.runtime.training_nights import UNLISTED, training_nights
 from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.nights import nights_in
@@ -42,7 +42,7 @@ class Tester:
     """
 
     with_stages: bool = True
-    on_night: Callable[[Detector, Recording, NightScore], object] = lambda *night: None
+    on_night: Callable[[Detector, Recording, NightScore], None] | None = None
     tested: list[NightCounts] = field(default_factory=list)
     seen: list[NightCounts] = field(default_factory=list)  # moved here if they trained the model
     traits: dict[str, dict[str, str]] = field(default_factory=dict)  # by night
@@ -59,7 +59,8 @@ class Tester:
             spo2=sample(night, "spo2")[:, 0],
             median_index=detector.spec.trained_on.median_index,
         )
-        self.on_night(detector, night, score)
+        if self.on_night:
+            self.on_night(detector, night, score)
         self.tested.append(counted)
         self.traits[night.id] = {
             "age": "" if facts.age is None else f"{facts.age:g}",
@@ -95,6 +96,14 @@ class Tester:
 
 
 def evaluate_model(
+    model: str | Path, paths: Sequence[Path], tester: Tester | None = None, **reading: Any
+) -> dict[str, Any]:
+    """`evaluate_nights` for an export or a ready-made model."""
+    candidate = Candidate(detector := Detector(model), training_nights(detector.graph))
+    return evaluate_nights([candidate], paths, tester or Tester(), **reading)
+
+
+def evaluate_nights(
     candidates: Sequence[Candidate],
     paths: Sequence[Path],
     tester: Tester,

@@ -83,7 +83,7 @@ def test_the_index_leads_and_a_manifests_figures_are_enough(told, tmp_path, caps
         "index_low,index_high,events_per_hour,reference_least,reference_most,signal_quality,"
         "kappa,event_f1,share_wrong,dips_index"
     )
-    assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,,"
+    assert last == "c,c,16.0,,moderate,,,,9.0,25.0,9.0,12.0,,,,,,9.0"
     assert (tmp_path / "out" / "index.png").exists()
 
 
