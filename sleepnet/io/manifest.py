@@ -41,7 +41,7 @@ _FIGURES = {
 _IDENTIFYING = (
     r"(first|last|sur|family|given|full|middle|vor|nach)?name|nom|initials?|id|code|mrn|ssn|.*path"
     r"|.*(birth|dob|born|geb|address|street|postcode|zip|phone(no|number)|mail|insur|nhs).*"
-    r"|(tele)?phone|.*date.*|(comment|note|remark)s?|(medical|hospital)?(record|case)(no|number)"
+    r"|(tele)?phone|date.*|.*date|(comment|note|remark)s?|(medical|hospital)?(record|case)(no|number)"
 )
 _TRAITS = r"age|sex|gender|bmi|ahi"
 _HIGHEST = {"age": 125, "events": 20_000, "ahi": 300}
