@@ -98,10 +98,10 @@ def _by_night(rows: Sequence[Report], plain: Sequence[float | None]) -> dict[str
             row["night"],
             clinical.severity(one, row.get("severity_rules", "adult")),
             row["severity"],
-            truth,
+            theirs,
         )
         for row, one in pairs
-        if (truth := row.get("reference_severity"))
+        if (theirs := row.get("reference_severity"))
     ]
     if classes:
         names, *named, right = np.transpose(classes)
