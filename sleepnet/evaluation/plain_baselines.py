@@ -23,7 +23,7 @@ def plain_baselines(
     The guess is the training people's median index, or else the other tested people's. For any
     other level it is always the commonest class.
     """
-    rows = [one.figures | {"night": one.night} for one in nights]
+    rows: list[dict[str, Any]] = [one.figures | {"night": one.night} for one in nights]
     named = partial(metrics.named_for, reference)
     dips, guess = (
         _by_night(rows, [row.get("dips_index") for row in rows]),

@@ -169,11 +169,11 @@ def planted(monkeypatch):
     """Trials that train nothing, and whose index error is their width. Gives the widths tried."""
     widths = []
 
-    def pretend(config, sweep):
+    def pretend(config, sweep, chosen):
         widths.append(width := config["model"]["channels"])
         index = {"mean_absolute_error": width} if config["seed"] else None
         run.write(Path(config["out"]), "metrics", {"parameters": width})
-        return {"validation": {"index": index}}
+        return {"validation": {"index": index}, "level": "minutes"}
 
     monkeypatch.setattr("sleepnet.experiments.job.run_training", pretend)
     return widths

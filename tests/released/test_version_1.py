@@ -8,9 +8,11 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 import yaml
+from sklearn.metrics import cohen_kappa_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 
@@ -195,7 +197,10 @@ def test_old_runs_are_compared_and_their_sensors_measured():
     assert main(["compare", "finished", "folds", "baseline", "sweep", "--out", "compared"]) == 0
     with Path("compared/runs.csv").open() as table:
         rows = {row["run"]: row for row in csv.DictReader(table)}
-    assert rows.keys() == {"finished", "folds", "baseline", "sweep/seed=0", "sweep/seed=1"}
+    seeds = [metrics_of(f"sweep/seed={seed}")["test"]["minutes"]["confusion"] for seed in (0, 1)]
+    pooled = cohen_kappa_score([0, 0, 1, 1], [0, 1, 0, 1], sample_weight=np.sum(seeds, 0).ravel())
+    assert float(rows.pop("sweep (2 seeds)")["test_kappa"]) == pytest.approx(pooled, abs=1e-5)
+    assert rows.keys() == {"finished", "folds", "baseline"}
     for name, row in rows.items():
         assert float(row["test_kappa"]) == pytest.approx(metrics_of(name)["kappa"], abs=1e-5)
         assert int(row["size_bytes"]) > 1000
