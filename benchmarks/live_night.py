@@ -34,7 +34,7 @@ def main() -> None:
     night = max(real_nights(model, 10), key=lambda one: len(detector.score(one).events))
     rows = np.hstack([sample(night, "spo2"), sample(night, "pulse")]).round()
     valid = np.flatnonzero(np.isfinite(rows).all(axis=1))
-    rows = rows[valid[0] :]  # the page starts no night without a reading
+    rows = rows[valid[0] : valid[-1] + 1]  # the page's night runs from reading to reading
     damaged_s = int(valid[len(valid) // 4] - valid[0])
     dropped_s = len(rows) // 6 * 3  # the page retries every third second
     events, heard = ring_night(rows, damaged_s=damaged_s, away_s=range(dropped_s, dropped_s + 120))
@@ -44,8 +44,9 @@ def main() -> None:
             phone = Phone(browser, address).open()
         bring(phone, o2ring(ring_reply(*rows[0])))
         phone.press("Connect pulse oximeter")
-        phone.press("Start the night")
+        phone.start_night()
         play(phone, *events)
+        streamed, _ = phone.last_night()
         phone.finish_night()
         probability, tracks = phone.last_night()
         summary = json.loads(phone.save("summary.json"))
@@ -55,7 +56,9 @@ def main() -> None:
 
     ours = detector.score(recording_of(spo2=heard[:, 0], pulse=heard[:, 1]))
     readings = largest_difference(heard, np.column_stack([tracks["spo2"], tracks["pulse"]]))
-    probabilities = largest_difference(ours.probability, probability)
+    probabilities = max(
+        largest_difference(ours.probability[: len(one)], one) for one in (streamed, probability)
+    )
     same_events = np.array_equal(np.cumsum(spans, axis=1), spans_of_events(ours.events))
     verdicts = [(key, summary[key], ours.summary[key]) for key in ("index", "index_interval")]
     table = [

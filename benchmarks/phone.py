@@ -22,10 +22,11 @@ from sleepnet.scoring.spans import spans_of_events
 from tests.phone.phone import Phone, chromium, served
 
 _SCORE = """async (content) => {
-    const modules = ["settings", "model/graph", "model/engines", "signals/csv", "scoring/night"];
+    const modules = ["settings", "model/graph", "model/engines", "scoring/night"];
+    modules.push("signals/recordings");
     const page = Object.assign({}, ...await Promise.all(modules.map((m) => import(`./${m}.js`))));
     const model = await page.openModel(await Promise.all(page.default.graphs.map(page.fetchGraph)));
-    const { tracks, seconds } = await page.readCsv(new File([atob(content)], "night.csv"));
+    const [{ tracks, seconds }] = await page.readRecordings([new File([atob(content)], "n.csv")]);
     const run = (graph) => page.wholeNight(graph, page.rowsOf(graph, tracks, seconds));
     const [whole, live] = [await run(model.night), await run(model.live)];
     const score = await page.scoreNight({ spec: model.spec, tracks, probability: whole });

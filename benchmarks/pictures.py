@@ -102,6 +102,7 @@ def _phone(browser: Browser) -> Image.Image:
     if problem := phone.choose("Nights", Path("night.csv")):
         raise SystemExit(problem)
     top = _opened(phone.page.screenshot())
+    phone.unfold()
     phone.page.locator(".chart").first.evaluate("one => one.scrollIntoView({block: 'center'})")
     both = Image.new("RGB", (2 * top.width + 40, top.height), "white")
     both.paste(top)

@@ -26,11 +26,12 @@ MODELS = ("wearable", "oximetry")
 FORMS = ("stream", "score.onnx", "C", "page")
 # By the step graph, as a live night is.
 _ON_THE_PAGE = """async (content) => {
-    const modules = ["settings", "model/graph", "model/engines", "signals/csv", "scoring/night"];
+    const modules = ["settings", "model/graph", "model/engines", "scoring/night"];
+    modules.push("signals/recordings");
     const page = Object.assign({}, ...await Promise.all(modules.map((m) => import(`./${m}.js`))));
     const graphs = await Promise.all(page.default.graphs.map(page.fetchGraph));
     const { spec, live } = await page.openModel(graphs);
-    const { tracks, seconds } = await page.readCsv(new File([atob(content)], "night.csv"));
+    const [{ tracks, seconds }] = await page.readRecordings([new File([atob(content)], "n.csv")]);
     const probability = await page.wholeNight(live, page.rowsOf(live, tracks, seconds));
     const { events, summary } = await page.scoreNight({ spec, tracks, probability });
     return JSON.stringify({ ...summary, events });

@@ -5,6 +5,13 @@ import { Connection } from "./connection.js";
 
 const RETRY_MS = 3000;
 
+export function whyNoBluetooth() {
+  if (navigator.bluetooth) return null;
+  return isSecureContext
+    ? "This browser has no Bluetooth. Use Chrome on Android, or score a file instead."
+    : "Bluetooth needs a secure page. Open this one over HTTPS or as localhost.";
+}
+
 /** Gives a link that fills `feed`, or null if the person chose no device. */
 export async function connectBluetooth(drivers, feed) {
   const link = new Link(drivers, feed);
@@ -12,7 +19,8 @@ export async function connectBluetooth(drivers, feed) {
 }
 
 class Link {
-  name;
+  name; // which may be a person's, so only the `make` is kept
+  make;
   #drivers;
   #chosen = null; // { device, drivers }, once it has answered
   #connection = null;
@@ -42,7 +50,7 @@ class Link {
     this.#stop();
     try {
       await this.#connect(chosen);
-      [this.name, this.#chosen] = [name, chosen];
+      [this.name, this.make, this.#chosen] = [name, this.#connection.make, chosen];
       return true;
     } catch (error) {
       if (this.#isClosed) return false;
@@ -90,13 +98,6 @@ class Link {
 }
 
 async function askFor(drivers) {
-  if (!navigator.bluetooth) {
-    throw new SleepNetError(
-      isSecureContext
-        ? "This browser has no Bluetooth. Use Chrome on Android, or score a file instead."
-        : "Bluetooth needs a secure page. Open this one over HTTPS or as localhost.",
-    );
-  }
   const filters = drivers.flatMap(
     ({ names, service }) => names?.map((namePrefix) => ({ namePrefix })) ?? { services: [service] },
   );

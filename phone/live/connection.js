@@ -1,21 +1,22 @@
 // One connection to a Bluetooth device, from its opening to its loss, spoken through a driver.
 //
 // A driver is an object with:
+//   make               what its devices are called on a doctor's page
 //   service, notifies  the GATT service, and its characteristic that notifies
 //   decoder()          a new function from a notification's bytes to the readings that they
 //                      complete. NaN is invalid. It throws a SleepNetError to refuse the device.
 // and for a maker's own protocol:
 //   names              how its devices' names begin, since they advertise no service
 //   ifSilent           advice for a device that gives no reading. These give them on or off a
-//                      finger, so silence means another protocol or a stalled link.
+//                      finger, so silence from the start means another protocol.
 //   writes, requests() a characteristic, and a generator of what to write to it each second
 
 import { SleepNetError } from "../errors.js";
-import { now } from "./feeds.js";
+import { now } from "./clock.js";
 
 // In ticks of a second, so that time in which the page was stopped is not held against the device.
 const OPENING_TICKS = 60; // gatt.connect() can hang for ever
-const SILENT_TICKS = 10;
+const SILENT_TICKS = 10; // a link can stall without dropping
 const LONGEST_WRITE = 20; // what any link carries
 
 const UNREACHABLE = "did not connect. Bring it closer, close its own app and try again.";
@@ -23,6 +24,7 @@ const UNKNOWN = "does not send continuous readings in a known way. Score its fil
 
 export class Connection {
   isOpen = false;
+  make;
   /** Settles once readings can flow, or fails with what is to be said after the device's name. */
   opened;
   #device;
@@ -64,23 +66,24 @@ export class Connection {
     const { driver, source, sink } = await find(server, drivers);
     if (!driver) return this.#lose(UNKNOWN);
 
+    this.make = driver.make;
     const decode = driver.decoder();
-    const receive = ({ target }) => this.#receive(driver, decode, target.value);
+    const receive = ({ target }) => this.#receive(decode, target.value);
     source.addEventListener("characteristicvaluechanged", receive, until);
     await source.startNotifications();
     if (this.hasEnded) return;
-    if (!driver.ifSilent) return this.#hear(Infinity);
+    if (!driver.ifSilent) return this.#hear();
     this.#ticksLeft = SILENT_TICKS;
     this.#onTimeout = `sends nothing that this page can read. ${driver.ifSilent}`;
     this.#request = sink && requester(sink, driver.requests());
     this.#request?.();
   }
 
-  #receive(driver, decode, { buffer, byteOffset, byteLength }) {
+  #receive(decode, { buffer, byteOffset, byteLength }) {
     try {
       for (const reading of decode(new Uint8Array(buffer, byteOffset, byteLength))) {
         this.#feed.receive(reading, now());
-        if (driver.ifSilent) this.#hear(SILENT_TICKS);
+        this.#hear();
       }
     } catch (error) {
       if (!(error instanceof SleepNetError)) throw error;
@@ -88,8 +91,8 @@ export class Connection {
     }
   }
 
-  #hear(ticks) {
-    [this.isOpen, this.#ticksLeft] = [true, ticks];
+  #hear() {
+    [this.isOpen, this.#ticksLeft] = [true, SILENT_TICKS];
     this.#resolve();
   }
 

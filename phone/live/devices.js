@@ -1,10 +1,11 @@
 // The kinds of device that a phone can listen to, and which of them a model has a use for.
 
-import { connectBluetooth } from "./bluetooth.js";
+import { connectBluetooth, whyNoBluetooth } from "./bluetooth.js";
+import { now } from "./clock.js";
 import { berryMed } from "./drivers/berrymed.js";
 import { standardOximeter, standardStrap } from "./drivers/standard.js";
 import { wellue, wellueS } from "./drivers/wellue.js";
-import { HeartFeed, now, OximeterFeed } from "./feeds.js";
+import { HeartFeed, OximeterFeed } from "./feeds.js";
 import { connectMicrophone } from "./microphone.js";
 
 const IDLE_MEMORY_S = 8;
@@ -20,11 +21,12 @@ const KINDS = [
     title: "Pulse oximeter",
     hint: "By Bluetooth",
     supported:
-      "Wellue or Viatom O2Ring, O2Ring S and Checkme O2; BerryMed; " +
-      "any with Bluetooth’s standard oximeter service.",
+      "Wellue or Viatom O2Ring, O2Ring S, Checkme O2, KidsO2, BabyO2, OxyRing, OxyU and Oxyfit; " +
+      "BerryMed; any with Bluetooth’s standard oximeter service.",
     unsupported:
       "Others, such as Contec, EMAY or Wellue’s PC-60FW, are not listed: score their file instead.",
     ifNotListed: `Not in the list? Put it on to wake it, ${EMPTY_CHOOSER}`,
+    whyNot: whyNoBluetooth,
     sensors: ["spo2", "pulse"],
     connect: () => connectBluetooth(OXIMETERS, new OximeterFeed()),
   },
@@ -34,6 +36,7 @@ const KINDS = [
     supported: "Any with Bluetooth’s standard heart-rate service.",
     unsupported: "A watch is listed only while it broadcasts its heart rate.",
     ifNotListed: `Not in the list? Wet its contacts, put it on, ${EMPTY_CHOOSER}`,
+    whyNot: whyNoBluetooth,
     sensors: ["rr", "pulse"],
     connect: () => connectBluetooth([standardStrap], new HeartFeed()),
   },
@@ -49,12 +52,6 @@ export function kindsFor(spec) {
   return KINDS.filter((kind) => spec.sensors.some(({ name }) => kind.sensors.includes(name)));
 }
 
-/** Whether a model can score a night that has these sensors. */
-export function suffices(spec, sensors) {
-  const offered = spec.sensors.map(({ name }) => sensors.includes(name));
-  return spec.tolerates_missing ? offered.some(Boolean) : offered.every(Boolean);
-}
-
 /** The sensors that have had a valid second since a device's newest data could have come in. */
 export function sensorsHeard({ feed }) {
   const seconds = Array.from({ length: feed.arrivalS + 2 }, (_, ago) => feed.second(now() - ago));
@@ -64,7 +61,7 @@ export function sensorsHeard({ feed }) {
 
 /** Until a night starts, a device needs to hold only enough to show a reading. */
 export function keepOnlyTheLatest(devices) {
-  for (const { feed } of devices.values()) feed.forget(now() - IDLE_MEMORY_S);
+  for (const { feed } of devices) feed.forget(now() - IDLE_MEMORY_S);
 }
 
 export function disconnectAll(devices) {

@@ -1,4 +1,4 @@
-// A feed holds the last moments of one device. Times are seconds on the clock of `now`.
+// A feed holds the last moments of one device. Times are seconds on `clock.js`'s clock.
 //
 // `second(fromS)` gives that second's samples by sensor, `forget(beforeS)` drops what is no longer
 // needed. A second's data has come in `arrivalS` after its end, and is certain after `lagS`.
@@ -11,10 +11,6 @@ const HOLD_S = 5; // oximeters report every 1 to 4 s
 const LONGEST_BEAT_S = 3;
 const LATEST_SOUND_S = 1.5;
 const LONGEST_APNEA_S = 120;
-
-// The wall clock, because performance.now() stands still while a phone sleeps.
-const opened = Date.now();
-export const now = () => (Date.now() - opened) / 1000;
 
 class Readings {
   #readings = [];
@@ -74,6 +70,11 @@ export class HeartFeed {
   second(fromS) {
     const tracks = tracksOfBeats(this.#beats, fromS, 1);
     return this.#beats.length ? tracks : { ...tracks, pulse: this.#pulse.second(fromS) };
+  }
+
+  /** Those that fall in a second. */
+  beats(fromS) {
+    return this.#beats.filter(({ time }) => time > fromS && time <= fromS + 1);
   }
 
   forget(beforeS) {

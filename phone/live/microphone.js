@@ -2,7 +2,8 @@
 
 import { SleepNetError } from "../errors.js";
 import { Resampler } from "../signals/resampler.js";
-import { now, SoundFeed } from "./feeds.js";
+import { now } from "./clock.js";
+import { SoundFeed } from "./feeds.js";
 
 // What helps a call would remove the breathing, or raise a pause to the loudness of a breath.
 const UNPROCESSED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
@@ -11,7 +12,7 @@ const REMEDIES = {
   NotFoundError: "No microphone was found. Plug one in and try again.",
 };
 
-/** Gives { name, feed, close }. */
+/** Gives { name, make, feed, close }. */
 export async function connectMicrophone(rateHz) {
   if (!navigator.mediaDevices) {
     throw new SleepNetError("The microphone needs a secure page. Open this one over HTTPS.");
@@ -45,5 +46,5 @@ export async function connectMicrophone(rateHz) {
     track.stop();
     context.close();
   }
-  return { name: "Microphone", feed, close };
+  return { name: "Microphone", make: "Phone's microphone", feed, close };
 }

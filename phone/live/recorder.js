@@ -1,7 +1,9 @@
-// Scores a night as it arrives. What it keeps is a few numbers a second.
+// Scores one night as it arrives. What it keeps is a few numbers a second, and a strap's beats.
 
 import { Engine, rowsOf } from "../model/engines.js";
+import settings from "../settings.js";
 import { mean } from "../signals/arrays.js";
+import { now } from "./clock.js";
 
 const SILENCE_DB = -100;
 
@@ -23,52 +25,120 @@ export function levelsOf({ audio, ...others }) {
 }
 
 export class Recorder {
-  seconds = 0;
-  #engine;
+  /** Since the night's start, with the time that has passed since its last reading. */
+  seconds;
+  #night;
+  #graph;
+  #engine = null; // none in a pause that the model cannot see across
   #feeds;
   #startS;
   #work = Promise.resolve();
 
-  constructor(model, feeds, startS) {
-    this.night = { start: Date.now(), spec: model.spec, tracks: {}, probability: [], further: {} };
-    this.#engine = new Engine(model.live);
-    [this.#feeds, this.#startS] = [feeds, startS];
-    this.lagS = Math.max(...feeds.map((feed) => feed.lagS));
-    this.delayS = this.lagS + this.#engine.delayS;
+  /** It goes on with an `earlier` night, or else begins one. */
+  constructor(model, devices, earlier = emptyNight(model)) {
+    const { tracks, further, probability, beats, seconds, heardAt } = earlier;
+    this.#night = {
+      ...earlier,
+      tracks: mapValues(tracks, (all) => [...all]),
+      further: mapValues(further, (all) => [...all]),
+      probability: [...probability],
+      beats: [...beats],
+      devices: [...new Set([...earlier.devices, ...devices.map(({ make }) => make)])],
+      streamed: true,
+    };
+    [this.#graph, this.#feeds] = [model.live, devices.map(({ feed }) => feed)];
+    this.seconds = seconds + Math.max(0, Math.round((Date.now() - heardAt) / 1000));
+    this.#startS = now() - this.seconds;
+    this.lagS = Math.max(...this.#feeds.map((feed) => feed.lagS));
+    this.delayS = this.lagS + new Engine(model.live).delayS;
   }
 
-  /** Score every second that is certain by `timeS`, however long ago the last call was. */
-  advance(timeS) {
-    return this.#inTurn(() => this.#scoreUntil(timeS - this.lagS));
+  /** The night up to its last reading. */
+  get night() {
+    const { probability, further, seconds } = this.#night;
+    const cut = (all, target) => all.slice(0, seconds * settings.targets.widths[target]);
+    const answers = { probability: cut(probability, "events"), further: mapValues(further, cut) };
+    return { ...this.#night, ...answers };
   }
 
-  finish(timeS) {
+  get elapsedS() {
+    return now() - this.#startS;
+  }
+
+  /** Whether it has had no reading for so long that the next belongs to another night. */
+  get isOver() {
+    return this.seconds - this.#night.seconds >= settings.longest_break_s;
+  }
+
+  /** Score every second that is certain by now, however long ago the last call was. */
+  advance() {
+    return this.#inTurn(() => this.#scoreUntil(this.elapsedS - this.lagS));
+  }
+
+  finish() {
     return this.#inTurn(async () => {
-      await this.#scoreUntil(timeS);
-      this.#keep(await this.#engine.finish());
+      await this.#scoreUntil(this.elapsedS);
+      if (this.#engine) this.#keep(await this.#engine.finish());
     });
-  }
-
-  #keep(probability) {
-    this.night.probability.push(...probability);
-    for (const [target, answers] of Object.entries(this.#engine.further)) {
-      (this.night.further[target] ??= []).push(...answers);
-    }
   }
 
   #inTurn(task) {
     return (this.#work = this.#work.then(task));
   }
 
-  async #scoreUntil(timeS) {
-    while (this.#startS + this.seconds + 1 <= timeS) {
-      const samples = samplesAt(this.#feeds, this.#startS + this.seconds++);
-      for (const feed of this.#feeds) feed.forget(this.#startS + this.seconds);
-      for (const [name, level] of Object.entries(levelsOf(samples))) {
-        (this.night.tracks[name] ??= []).push(level);
+  async #scoreUntil(elapsedS) {
+    while (this.seconds + 1 <= elapsedS && !this.isOver) {
+      const fromS = this.#startS + this.seconds;
+      const samples = samplesAt(this.#feeds, fromS);
+      for (const feed of this.#feeds) {
+        const beats = feed.beats?.(fromS) ?? [];
+        this.#night.beats.push(...beats.flatMap(({ time, ms }) => [time - this.#startS, ms]));
+        feed.forget(fromS + 1);
       }
-      const rows = rowsOf(this.#engine.graph, samples, 1);
-      this.#keep(await this.#engine.push(rows));
+      const levels = levelsOf(samples);
+      if (Object.values(levels).some(Number.isFinite)) this.#hear(levels);
+      const pauseS = ++this.seconds - this.#night.seconds;
+      if (pauseS > this.#graph.spec.past_s + this.delayS) this.#engine = null;
+      if (this.#engine) this.#keep(await this.#engine.push(rowsOf(this.#graph, samples, 1)));
     }
   }
+
+  #hear(levels) {
+    const night = this.#night;
+    for (const [name, level] of Object.entries(levels)) {
+      fitted((night.tracks[name] ??= []), this.seconds).push(level);
+    }
+    night.seconds = this.seconds + 1;
+    night.heardAt = Date.now() - 1000 * (this.elapsedS - night.seconds);
+    if (this.#engine) return;
+    this.#engine = new Engine(this.#graph);
+    fitted(night.probability, this.seconds);
+    for (const [target, width] of this.#engine.widths.slice(1)) {
+      fitted((night.further[target] ??= []), this.seconds * width);
+    }
+  }
+
+  #keep(probability) {
+    this.#night.probability.push(...probability);
+    for (const [target, answers] of Object.entries(this.#engine.further)) {
+      this.#night.further[target].push(...answers);
+    }
+  }
+}
+
+function emptyNight({ spec }) {
+  const start = Date.now();
+  const times = { key: start, start, isDated: true, seconds: 0, heardAt: start };
+  return { ...times, spec, devices: [], tracks: {}, probability: [], further: {}, beats: [] };
+}
+
+/** Cuts an array to a length, or fills it up with invalid values. */
+function fitted(values, length) {
+  const before = values.length;
+  values.length = length;
+  return values.fill(NaN, before);
+}
+
+function mapValues(object, change) {
+  return Object.fromEntries(Object.entries(object).map(([key, all]) => [key, change(all, key)]));
 }

@@ -6,6 +6,8 @@ import settings from "../settings.js";
 const METADATA_FIELD = 14; // metadata_props, in onnx.proto's ModelProto
 const GRAPH_FIELD = 7;
 const CHECKSUM = /sleepnet-crc32:([0-9a-f-]{8})/;
+const ORT_MARK = /^.{4}ORTM/s;
+const ORT_DESCRIPTION = /\{"format_version"[^\0]*/; // its strings end with a zero
 const BLANK = "--------";
 
 export function damaged(name, cause) {
@@ -14,13 +16,16 @@ export function damaged(name, cause) {
 
 /** The description of the model in `bytes`, checked as `sleepnet.runtime.graph` checks it. */
 export function describe(bytes, name) {
+  const content = new TextDecoder("latin1").decode(bytes);
   let text, spec;
   try {
-    text = metadata(bytes).get("sleepnet");
+    text = ORT_MARK.test(content)
+      ? ORT_DESCRIPTION.exec(content)?.[0]
+      : metadata(bytes).get("sleepnet");
   } catch {
     throw damaged(name, "damaged, or not an ONNX model");
   }
-  const intact = isIntact(bytes);
+  const intact = isIntact(bytes, content);
   if (text === undefined && intact) {
     throw new SleepNetError(
       `${name}: an ONNX model, but not SleepNet's. Use one from “sleepnet export”.`,
@@ -51,6 +56,30 @@ export function sensorsOf(spec) {
   return spec.sensors.map((sensor) => ({ ...settings.sensors[sensor.name], ...sensor }));
 }
 
+/** Whether two things that each have a `spec` come from the same export, at one precision. */
+export function isOfModel({ spec }, { spec: other }) {
+  return spec.model_id === other.model_id && spec.precision === other.precision;
+}
+
+export function takenOf(spec) {
+  return spec.sensors.map(({ name }) => name);
+}
+
+/** Whether a model can score a night that has these sensors. */
+export function suffices(spec, sensors) {
+  const offered = takenOf(spec).map((name) => sensors.includes(name));
+  return spec.tolerates_missing ? offered.some(Boolean) : offered.every(Boolean);
+}
+
+/** As in `sleepnet.runtime.spec`: an older description may name a folder, and so a patient. */
+export function trainedOn(spec) {
+  const whole = { ...settings.trained_on, ...spec.trained_on };
+  const isShown = (name) =>
+    whole.given_names.includes(name) || settings.public_datasets.includes(name.toLowerCase());
+  const names = whole.databases.map((name) => (isShown(name) ? name : settings.unnamed));
+  return { ...whole, databases: [...new Set(names)].sort() };
+}
+
 /** The length of a row: one second of every sensor's samples, side by side. */
 export function widthOf(spec) {
   return spec.sensors.reduce((width, sensor) => width + columnsOf(sensor), 0);
@@ -61,10 +90,15 @@ export function columnsOf(sensor) {
   return sensor.rate_hz * (sensor.channels?.length || 1);
 }
 
-/** The targets beside events, each of which has an output of its name. */
+/** The targets beside events that the page shows. Each has an output of its name. */
 export function furtherTargets(spec) {
   const others = Object.keys(settings.targets.widths).slice(1);
   return others.filter((target) => spec.targets?.includes(target));
+}
+
+/** The track that holds a sensor's value a second. */
+export function trackOf(sensor) {
+  return { audio: "loudness", co2: "etco2" }[sensor] ?? sensor;
 }
 
 /** The track that a sensor's samples come from: a graph that mends beats gets them as they came. */
@@ -97,7 +131,7 @@ function isSound(spec) {
     Array.isArray(spec.standby ?? []) &&
     listOf(targets, (name) => Object.hasOwn(settings.targets.widths, name) || isDescribed(name)) &&
     targets.includes("events") &&
-    Array.isArray(spec.trained_on?.databases) &&
+    listOf(spec.trained_on?.databases, (name) => typeof name === "string") &&
     Array.isArray(spec.trained_on.age_groups ?? []) &&
     Object.hasOwn(settings.hypopnea_rules, spec.trained_on.hypopneas ?? "all") &&
     Object.values(spec.trained_on.levels ?? {}).every(isRange) &&
@@ -181,15 +215,15 @@ function* fields(bytes) {
   }
 }
 
-function isIntact(bytes) {
-  const field = CHECKSUM.exec(new TextDecoder("latin1").decode(bytes));
+function isIntact(bytes, content) {
+  const field = CHECKSUM.exec(content);
   if (!field || field[1] === BLANK) return true;
   const blanked = new Uint8Array(bytes);
   blanked.set(new TextEncoder().encode(BLANK), field.index + field[0].length - BLANK.length);
   return crc32(blanked).toString(16).padStart(8, "0") === field[1];
 }
 
-function crc32(bytes) {
+export function crc32(bytes) {
   let remainder = ~0;
   for (const byte of bytes) {
     remainder ^= byte;

@@ -14,7 +14,7 @@ const BLOCK_S = 3600;
  */
 export class Engine {
   further = {};
-  #widths; // each output's numbers a second
+  widths; // each output's numbers a second
   #unanswered = []; // whether each of those seconds was valid
   #advance;
 
@@ -23,18 +23,18 @@ export class Engine {
     this.graph = graph;
     this.delayS = isStep ? graph.spec.step_delay_s : graph.spec.delay_s;
     const others = furtherTargets(graph.spec).map((name) => [name, settings.targets.widths[name]]);
-    this.#widths = [["probability", 1], ...others];
-    this.#advance = (isStep ? steps : slidingWindow)(graph, this.#widths);
+    this.widths = [["probability", 1], ...others];
+    this.#advance = (isStep ? steps : slidingWindow)(graph, this.widths);
   }
 
   async push(rows) {
     for (const row of each(rows, this.graph.width)) {
       this.#unanswered.push(hasValidSensor(row, this.graph.spec));
     }
-    const answers = rows.length ? await this.#advance(rows) : this.#widths.map(() => invalid(0));
+    const answers = rows.length ? await this.#advance(rows) : this.widths.map(() => invalid(0));
     const valid = this.#unanswered.splice(0, this.#unanswered.length - this.delayS);
     const { probability, ...further } = Object.fromEntries(
-      this.#widths.map(([name, width], at) => [name, this.#masked(answers[at], width, valid)]),
+      this.widths.map(([name, width], at) => [name, this.#masked(answers[at], width, valid)]),
     );
     this.further = further;
     return probability;

@@ -1,5 +1,6 @@
 // Whether a night is like a model's training nights, as in `sleepnet.runtime.out_of_distribution`.
 
+import { trackOf } from "../model/description.js";
 import settings from "../settings.js";
 import { finite, quantile, rounded } from "../signals/arrays.js";
 import { ageGroup } from "./clinical.js";
@@ -12,7 +13,7 @@ export function unlikeTraining({ age_groups: groups, levels, simulated }, tracks
   }
   if (simulated) found.simulated = settings.unlike.simulated;
   for (const [sensor, [words, , margin]] of Object.entries(settings.levels)) {
-    const values = finite(tracks[sensor === "co2" ? "etco2" : sensor] ?? []);
+    const values = finite(tracks[trackOf(sensor)] ?? []);
     if (!levels?.[sensor] || !values.length) continue;
     const [[low, high], level] = [levels[sensor], quantile(values, 0.5)];
     if (level >= low - margin && level <= high + margin) continue;

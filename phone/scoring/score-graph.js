@@ -1,7 +1,7 @@
 // Runs the page's scoring graph, which takes any model's rules as inputs.
 // `sleepnet.deploy.score` writes the graph, and describes its inputs and outputs.
 
-import { sensorsOf } from "../model/description.js";
+import { sensorsOf, trackOf } from "../model/description.js";
 import { fetchGraph, openSession, tensor } from "../model/graph.js";
 import settings from "../settings.js";
 
@@ -31,7 +31,7 @@ export async function runScoring(night, age) {
     probability: filled(probability),
     kinds: filled(further.kinds, settings.targets.kinds.length),
     sleep: filled(further.sleep),
-    readings: sensors.map(({ name }) => filled(tracks[name === "audio" ? "loudness" : name])),
+    readings: sensors.map(({ name }) => filled(tracks[trackOf(name)])),
     pulse: filled(heartRate(spec, tracks)),
     raw_rr: filled(tracks.raw_rr ?? tracks.rr),
     clock_s: start === null ? null : sinceMidnightS(new Date(start)),

@@ -52,7 +52,8 @@ function riskOf(yes) {
   return yes.length >= settings.intermediate_risk_score ? "intermediate" : "low";
 }
 
-function nightLacks(night, age) {
+/** What keeps a night's summary from an all-clear, as flags by name. */
+export function nightLacks(night, age) {
   if (!("valid_hours" in night)) return { night: true };
   const hasIndex = SEVERITIES.includes(night.severity);
   const doubts = (night.signal_quality ?? [])
@@ -72,6 +73,6 @@ function nightLacks(night, age) {
   };
 }
 
-function namesOfTrue(flags) {
+export function namesOfTrue(flags) {
   return Object.keys(flags).filter((name) => flags[name]);
 }

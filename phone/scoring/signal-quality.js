@@ -1,6 +1,6 @@
 // The scoring graph's doubts about a night, in the words of `sleepnet.scoring.doubts`.
 
-import { inputOf } from "../model/description.js";
+import { columnsOf, inputOf } from "../model/description.js";
 import settings from "../settings.js";
 import { rounded, sum } from "../signals/arrays.js";
 import { runScoring, scoredSensors } from "./score-graph.js";
@@ -27,16 +27,17 @@ export function qualityFigures(spec, { doubts, coarse_every_s: everyS, valid }) 
   return figures;
 }
 
-/** A night's tracks without the samples that the model is to run without. */
-export async function tracksForModel(night) {
-  const { spec, tracks } = night;
-  if (!spec.tolerates_missing) return tracks;
+/** A night's `samples` without those that the model is to run without. */
+export async function samplesForModel(night, samples) {
+  const { spec } = night;
+  if (!spec.tolerates_missing) return samples;
   const { set_aside: setAside, valid } = await runScoring(night);
-  const usable = { ...tracks };
-  scoredSensors(spec).forEach(({ name }, row) => {
-    const [input, first] = [inputOf(spec, name), row * valid.length];
-    if (!setAside.slice(first, first + valid.length).includes(1)) return;
-    usable[input] = tracks[input].map((value, second) => (setAside[first + second] ? NaN : value));
+  const usable = { ...samples };
+  scoredSensors(spec).forEach((sensor, row) => {
+    const [input, width] = [inputOf(spec, sensor.name), columnsOf(sensor)];
+    const own = setAside.slice(row * valid.length, (row + 1) * valid.length);
+    const kept = (value, at) => (own[Math.floor(at / width)] ? NaN : value);
+    if (own.includes(1)) usable[input] = samples[input].map(kept);
   });
   return usable;
 }

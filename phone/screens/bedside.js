@@ -1,39 +1,53 @@
 // The dim screen that stays on while a night is recorded.
 
 import { disconnectAll } from "../live/devices.js";
-import { now } from "../live/feeds.js";
+import { whyUnsaved } from "../storage.js";
+import { duration, timeOfDay } from "../words.js";
 import { chart, lanesOf } from "./chart.js";
-import { button, confirmed, eachSecond, element, showProblem } from "./controls.js";
+import { button, confirmed, eachSecond, element } from "./controls.js";
+import { unsavedWarning } from "./saving.js";
 import { liveReading } from "./tonight.js";
-import { duration, timeOfDay } from "./words.js";
 
 const SHOWN_S = 600;
+const BETWEEN_NIGHTS = "The night ended when its readings did. The next reading begins a new one.";
 
 export function bedside(app, signal) {
   const { session } = app;
-  const { night, delayS } = session.recorder;
   const clock = element("h1.bedside");
   const elapsed = element("p.quiet.centred");
   const readings = [...app.devices].map(([kind, device]) => deviceStatus(kind, device, signal));
-  const drawing = element("div");
+  const [drawing, unsaved] = [element("div"), element("div")];
   const warning = element("p.notice", "If the screen switches off, the recording pauses.");
+  let cause;
 
   eachSecond(signal, () => {
+    const { recorder } = session;
     clock.textContent = timeOfDay(Date.now());
-    elapsed.textContent = `Recording for ${duration(now() - session.startS)}`;
-    const stopS = Math.max(SHOWN_S, session.recorder.seconds);
-    const lanes = lanesOf(night.tracks, night.probability);
-    drawing.replaceChildren(chart(lanes, { start: night.start, span: [stopS - SHOWN_S, stopS] }));
-    warning.hidden = !session.mayFallAsleep || now() < session.startS + 1;
+    elapsed.textContent = recorder
+      ? `Recording for ${duration(recorder.elapsedS)}`
+      : BETWEEN_NIGHTS;
+    warning.hidden = !session.mayFallAsleep || !(recorder?.elapsedS > 1);
+    if (!recorder) return drawing.replaceChildren();
+    const { night, seconds, delayS } = recorder;
+    const stopS = Math.max(SHOWN_S, seconds);
+    drawing.replaceChildren(
+      chart(lanesOf(night.tracks, night.probability), {
+        start: night.start,
+        span: [stopS - SHOWN_S, stopS],
+      }),
+      element("p.fine.centred", `The model decides ${delayS} s after the fact.`),
+    );
+    if (cause === whyUnsaved(night)) return;
+    cause = whyUnsaved(night);
+    unsaved.replaceChildren(unsavedWarning(() => recorder.night) ?? "");
   });
 
   async function finish() {
     if (!(await confirmed("Finish the night?", "Finish", "Not yet"))) return;
-    await session.finish().catch(showProblem);
-    await session.save().catch(showProblem);
+    const night = await session.finish();
     disconnectAll(app.devices);
     [app.session, app.shownNight] = [null, night];
-    await app.show("result");
+    await app.show(night ? "result" : "tonight");
   }
 
   return [
@@ -41,12 +55,8 @@ export function bedside(app, signal) {
     elapsed,
     element("div.stack", readings),
     warning,
-    element(
-      "div.stack.last",
-      drawing,
-      element("p.fine.centred", `The model decides ${delayS} s after the fact.`),
-      button("Finish the night", finish),
-    ),
+    unsaved,
+    element("div.stack.last", drawing, button("Finish the night", finish)),
   ];
 }
 

@@ -15,13 +15,25 @@ export function card(title, ...children) {
   return element("section.card", title && element("h2", title), ...children);
 }
 
-/** Pairs of a name and a value, without those whose value is missing. */
-export function facts(pairs) {
-  const given = pairs.filter(([, value]) => value || value === 0);
+/** A card that shows only its title until it is tapped. */
+export function folded(title, ...children) {
   return element(
-    "dl",
-    given.map(([name, value]) => element("div", element("dt", name), element("dd", value))),
+    "details.card",
+    element("summary", element("h2", title)),
+    element("div.stack", ...children),
   );
+}
+
+/** Each row is a name, a value and perhaps its meaning. Those without a value are left out. */
+export function facts(rows) {
+  const row = ([name, value, meaning]) =>
+    element(
+      "div",
+      element("dt", name),
+      element("dd", value),
+      meaning && element("dd.fine", meaning),
+    );
+  return element("dl", rows.filter(([, value]) => value || value === 0).map(row));
 }
 
 export function link(label, screen) {
@@ -68,6 +80,7 @@ export function confirmed(question, yes, no) {
     button(yes, () => dialog.close(yes)),
   );
   const dialog = element("dialog.card", element("h2", question), answers);
+  dialog.ariaLabel = question;
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {
@@ -84,6 +97,7 @@ export function showProblem(error) {
   box.hidden = !error;
   const lead = error instanceof SleepNetError ? "" : "Something went wrong: ";
   box.firstElementChild.textContent = error ? lead + (error.message ?? error) : "";
+  if (error) scrollTo(0, 0);
 }
 
 export function saveFile(name, text) {
@@ -94,6 +108,7 @@ export function saveFile(name, text) {
 
 /** Calls `update` now and each second, until `signal` fires. */
 export function eachSecond(signal, update) {
+  if (signal.aborted) return;
   const timer = setInterval(update, 1000);
   signal.addEventListener("abort", () => clearInterval(timer));
   update();

@@ -1,8 +1,8 @@
 // The cards of a model that also tells kinds of event or sleep, with how far each can be trusted.
 
 import { LEAST_HOURS } from "../scoring/clinical.js";
-import { card, element, facts } from "./controls.js";
-import { capitalised, hoursInWords, rateInWords } from "./words.js";
+import { element, facts, folded } from "./controls.js";
+import { capitalised, hoursInWords, rateInWords } from "../words.js";
 
 const GRADES = [
   [0.8, "very good"],
@@ -15,13 +15,13 @@ export function kindsCard({ kinds, scored_minutes: minutes }) {
     const rate = kinds.index[kind] === null ? "" : ` (${rateInWords(kinds.index[kind])} an hour)`;
     return [element(`span.${kind}`, capitalised(kind)), `${count}${rate}`];
   });
-  return card("Kinds of event", trust(kinds, "kinds of event apart", "events"), facts(rows));
+  return folded("Kinds of event", trust(kinds, "kinds of event apart", "events"), facts(rows));
 }
 
 export function sleepCard(summary) {
   const { sleep } = summary;
   if (!sleep || !summary.scored_minutes) return null;
-  return card(
+  return folded(
     "Sleep",
     trust(sleep, "sleep from wake", "half minutes"),
     facts([["Detected sleep", hoursInWords(sleep.hours)]]),

@@ -2,22 +2,27 @@
 
 import { disconnectAll } from "../live/devices.js";
 import { benchmark } from "../model/benchmark.js";
-import { furtherTargets } from "../model/description.js";
+import { furtherTargets, takenOf, trainedOn } from "../model/description.js";
 import { openModel } from "../model/graph.js";
+import { capitalised, modelName, ruleInWords, sensorList } from "../words.js";
 import { button, card, element, facts, fileButton, saveFile } from "./controls.js";
-import { capitalised, ruleInWords, sensorList } from "./words.js";
 
 export function model(app) {
+  function use(opened) {
+    app.model = opened;
+    disconnectAll(app.devices);
+    return app.show("model");
+  }
+
   async function open(chosen) {
     const read = async (file) => ({
       name: file.name,
       bytes: new Uint8Array(await file.arrayBuffer()),
     });
-    app.model = await openModel(await Promise.all(chosen.map(read)));
-    disconnectAll(app.devices);
-    await app.show("model");
+    await use(await openModel(await Promise.all(chosen.map(read))));
   }
 
+  const { firstModel: first } = app;
   const problem = Object.assign(element("p", app.modelProblem), { role: "alert" });
   return [
     element("h1", "Model"),
@@ -27,29 +32,31 @@ export function model(app) {
       "Try another model",
       element(
         "p.quiet",
-        "Choose its model.onnx, with step.onnx if you have it. It is used until the page closes.",
+        "Choose its model.onnx, or all the files of its folder. It is used until the page closes.",
       ),
       fileButton("Choose files", open, { busy: "Opening…", multiple: true }),
+      first && first !== app.model && button("Go back to the first model", () => use(first)),
     ),
   ];
 }
 
 function descriptionCard({ spec, night }) {
-  const { databases, reference, simulated } = spec.trained_on;
+  const { databases, reference, simulated } = trainedOn(spec);
   const rule = ruleInWords(spec.trained_on);
   const further = furtherTargets(spec).join(" and ");
   const offline = element("span", isSecureContext ? "Not yet" : "No: needs HTTPS");
   navigator.serviceWorker?.ready.then(() => (offline.textContent = "Yes"));
   return card(
-    `${spec.model}, ${spec.precision}`,
+    modelName(spec),
     facts([
-      ["Reads", capitalised(sensorList(spec.sensors.map(({ name }) => name)))],
+      ["Reads", capitalised(sensorList(takenOf(spec)))],
       ["Learned from", simulated ? "Simulated nights" : databases.join(", ")],
       ["Labels", reference && capitalised(reference)],
       ["Counts", rule && capitalised(rule)],
       ["Also tells", further && capitalised(further)],
       ["Events an hour", spec.rules.estimators?.length ? "Calibrated" : "Uncalibrated"],
       ["Looks ahead", `${spec.delay_s} s`],
+      ["Network", `${spec.model}, ${spec.precision}`],
       ["Parameters", spec.parameters?.toLocaleString()],
       ["Size", `${Math.round(night.bytes.length / 1000)} kB`],
       ["Works offline", offline],

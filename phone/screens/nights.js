@@ -1,78 +1,102 @@
-// Score an oximeter's file, or open a night that was recorded here.
+// The nights on this phone, alone and together, and the way to add one from a file.
 
-import { SleepNetError } from "../errors.js";
-import { suffices } from "../live/devices.js";
-import { answersFor, rowsOf } from "../model/engines.js";
+import { isInProgress } from "../live/session.js";
 import { CANNOT_SAY } from "../scoring/clinical.js";
-import { scoreNight } from "../scoring/night.js";
-import { tracksForModel } from "../scoring/signal-quality.js";
-import { readCsv } from "../signals/csv.js";
-import { savedNights } from "../storage.js";
-import { card, element, fileButton } from "./controls.js";
-import { duration, rangeInWords, rateInWords, sensorList, timeOfDay, titleOf } from "./words.js";
+import { completed, nightsOfFiles } from "../scoring/recordings.js";
+import { HOW_TO_EXPORT } from "../signals/wrong-files.js";
+import { newestFirst, savedNights, saveNight, unsavedNights, whyUnsaved } from "../storage.js";
+import { rangeInWords, rateInWords, titleOf, whenOf } from "../words.js";
+import { card, element, fileButton, showProblem } from "./controls.js";
+import { judge } from "./judgement.js";
+import { clearingNotice } from "./saving.js";
+import { comparable, LATEST_NIGHTS, trendCard } from "./trend.js";
 
-export async function nights(app) {
-  const saved = await savedNights().catch(() => []);
+export async function nights(app, signal) {
+  const { all, isWhole } = await allNights(app.model);
+  const judgements = new Map();
+  const judged = (night) =>
+    judgements.get(night) ?? judgements.set(night, judge(night, app.answers)).get(night);
 
-  async function score([file]) {
-    app.shownNight = await nightOfFile(app.model, file);
-    await app.show("result");
+  async function score(files) {
+    const scored = await nightsOfFiles(app.model, files);
+    for (const night of scored) await saveNight(night);
+    app.shownNight = scored[0];
+    await app.show(scored.length > 1 ? "nights" : "result");
   }
 
-  const options = { look: "main", busy: "Scoring…", accept: ".csv,text/*" };
+  // One at a time and after the screen shows, so that months of nights do not hold it up.
+  async function addTrend() {
+    const latest = [];
+    for (const night of all.filter(({ isLive }) => !isLive).slice(0, LATEST_NIGHTS)) {
+      await new Promise((resume) => setTimeout(resume));
+      if (signal.aborted) return;
+      latest.push(await judged(night));
+    }
+    trend.replaceWith(trendCard(comparable(latest)) ?? "");
+  }
+
+  const trend = element("p.quiet", all.length > 0 && "Comparing your nights…");
+  addTrend();
   return [
     element("h1", "Nights"),
     card(
       "Score an oximeter file",
-      element("p.quiet", "A CSV from an O2Ring, O2 Insight Pro or EMAY, or SleepNet's own."),
-      fileButton("Choose a file", score, options),
+      element("p.quiet", `${HOW_TO_EXPORT} If a night is in several files, choose them together.`),
+      fileButton("Choose files", score, { look: "main", busy: "Scoring…", multiple: true }),
     ),
-    element("h2", "Recorded on this phone"),
-    !saved.length && element("p.quiet", "None yet. A night that you record is kept here."),
-    ...saved.map((night) => entry(app, night)),
+    trend,
+    element("h2", "On this phone"),
+    isWhole &&
+      !all.length &&
+      element("p.quiet", "None yet. A night that you record or score is kept here."),
+    all.length > 0 && (await clearingNotice()),
+    ...all.map((night) => entry(app, night, judged)),
   ];
 }
 
-async function nightOfFile(model, file) {
-  const { spec } = model;
-  const { tracks, seconds, start, rowS, warnings } = await readCsv(file);
-  const offered = Object.keys(tracks).filter(
-    (name) => name !== "raw_rr" && tracks[name].some(Number.isFinite),
-  );
-  if (!suffices(spec, offered)) {
-    throw new SleepNetError(
-      `${file.name}: the model takes ${sensorList(spec.sensors.map(({ name }) => name))}, and ` +
-        `this file has ${sensorList(offered) || "no valid reading"}. Choose another file or model.`,
-    );
+/**
+ * The newest first, with `isLive` on one that another tab is recording. It tries again to store
+ * those that could not be, and scores the end of one that the page was closed on.
+ */
+export async function allNights(model) {
+  for (const night of unsavedNights()) await saveNight(night);
+  const stored = await savedNights().catch(showProblem);
+  const byKey = new Map([...(stored ?? []), ...unsavedNights()].map((night) => [night.key, night]));
+  for (const night of [...byKey.values()].filter(({ finished }) => !finished)) {
+    const isLive = await isInProgress(night);
+    const whole = isLive ? { ...night, isLive } : await completed(model, night);
+    if (!isLive && whole !== night) await saveNight(whole);
+    byKey.set(night.key, whole);
   }
-  const usable = await tracksForModel({ spec, tracks, rowS });
-  const answers = await answersFor(model.night, rowsOf(model.night, usable, seconds));
-  return { file: file.name, start, spec, tracks, rowS, ...answers, warnings, finished: true };
+  return { all: [...byKey.values()].sort(newestFirst), isWhole: Boolean(stored) };
 }
 
-function entry(app, night) {
-  const when = `${timeOfDay(night.start)} · ${duration(night.probability.length)}`;
-  const rate = element("p.toned");
-  const words = element("div", element("h2", titleOf(night)), element("p.quiet", when));
-  const made = element("a.card.row", words, rate);
-  // Scored only once it scrolls into view, so that months of nights do not hold the screen up.
+function entry(app, night, judged) {
+  const rate = element("p.toned", night.isLive ? "In progress" : "…");
+  const words = element(
+    "div",
+    element("h2", titleOf(night)),
+    element("p.fine", night.files?.join(", ")),
+    element("p.quiet", whenOf(night)),
+    whyUnsaved(night) && element("p.notice", "Not kept: open it to save a file"),
+    rate,
+  );
+  const made = element("a.card", words);
+  // Scored only once it scrolls into view.
   new IntersectionObserver(async (changes, observer) => {
-    if (!changes.some((change) => change.isIntersecting)) return;
+    if (night.isLive || !changes.some((change) => change.isIntersecting)) return;
     observer.disconnect();
-    const { summary } = await scoreNight(night, app.answers.years);
-    rate.textContent = summary.index === null ? "No rate" : "Cannot say";
-    if (summary.severity !== CANNOT_SAY) {
-      rate.textContent = `${rateInWords(summary.index)} an hour`;
-      rate.classList.add(summary.severity);
-      words.append(...certaintyOf(summary).map((text) => element("p.fine", text)));
-    }
-    if (summary.sleep?.counted_over) words.append(element("p.fine", "Over detected sleep"));
-    if (summary.findings.length) words.append(element("p.fine", "See a doctor"));
+    const { summary, label, grade } = await judged(night);
+    const hasClass = summary.severity !== CANNOT_SAY;
+    const interval = summary.index_interval;
+    const lines = [
+      hasClass && (interval ? `Likely ${rangeInWords(interval)}` : "An uncalibrated count"),
+      summary.sleep?.counted_over && "Over detected sleep",
+      summary.findings.length > 0 && "See a doctor",
+    ];
+    words.append(...lines.map((text) => element("p.fine", text)));
+    rate.textContent = hasClass ? `${label}: ${rateInWords(summary.index)} an hour` : label;
+    if (grade) rate.classList.add(grade);
   }).observe(made);
   return Object.assign(made, { href: "#result", onclick: () => void (app.shownNight = night) });
-}
-
-function certaintyOf({ index_interval: interval, events_per_hour: count }) {
-  if (!interval) return ["An uncalibrated count"];
-  return [`Likely ${rangeInWords(interval)}`, `Plain count ${rateInWords(count)}`];
 }

@@ -1,23 +1,39 @@
-// The eight facts of STOP-BANG, the Epworth total and an age. Any of them may stay unanswered.
+// An age, the eight facts of STOP-BANG and the Epworth total. Any of them may stay unanswered.
 
 import { isOlder, screen } from "../scoring/screening.js";
 import settings from "../settings.js";
 import { saveAnswers } from "../storage.js";
-import { card, choice, element, link } from "./controls.js";
+import { card, choice, element, facts, link } from "./controls.js";
+import { answerFigures } from "./figures.js";
 
 const REPLIES = [
   ["Yes", true],
   ["No", false],
   ["No answer", null],
 ];
-const OLDEST = 120;
+const NUMBERS = {
+  years: {
+    title: "Age in years",
+    hint: "Under 18, a night is judged by children's limits.",
+    form: /^\d*[.,]?\d+$/,
+    most: 120,
+    wanted: "a number of years, such as 45 or 7.5",
+  },
+  epworth: {
+    title: "Epworth sleepiness total",
+    hint: "If you have taken that test of how easily you doze by day.",
+    form: /^\d+$/,
+    most: settings.highest_epworth,
+    wanted: `a whole number from 0 to ${settings.highest_epworth}`,
+  },
+};
 
 export function questions(app) {
-  const standing = element("p");
+  const standing = element("div");
 
   function update() {
     const { years = null } = app.answers;
-    standing.textContent = stopBangInWords(screen(app.answers, null, years).stop_bang);
+    standing.replaceChildren(facts(answerFigures(screen(app.answers, null, years))));
     cards.age.hidden = isOlder(years) !== null; // so that the two cannot disagree
   }
 
@@ -25,16 +41,6 @@ export function questions(app) {
     app.answers[key] = value;
     update();
     return saveAnswers(app.answers);
-  }
-
-  function number(key, title, hint, max) {
-    const input = element("input");
-    Object.assign(input, { type: "number", inputMode: "numeric", min: 0, max, ariaLabel: title });
-    input.value = app.answers[key] ?? "";
-    input.oninput = () => answer(key, input.value && input.validity.valid ? +input.value : null);
-    input.onchange = () => input.reportValidity();
-    const words = element("div", element("p", title), element("p.fine", hint));
-    return element("label.card.row", words, input);
   }
 
   const yesOrNo = ([key, question]) =>
@@ -54,22 +60,35 @@ export function questions(app) {
       "p.quiet",
       "Your answers are shown beside each night. Skip any that you are unsure of.",
     ),
+    numberCard("years", app.answers, answer),
     ...Object.values(cards),
-    number(
-      "epworth",
-      "Epworth sleepiness total",
-      `From 0 to ${settings.highest_epworth}, if you have taken that test.`,
-      settings.highest_epworth,
-    ),
-    number("years", "Age in years", "Under 18, a night is judged by children's limits.", OLDEST),
-    card("STOP-BANG score", standing),
+    numberCard("epworth", app.answers, answer),
+    card("Your scores", standing),
     app.shownNight && link("Back to the result", "result"),
   ];
 }
 
-export function stopBangInWords({ score, unanswered, risk_range: range }) {
-  const total = Object.keys(settings.questions).length;
-  if (unanswered.length === total) return "Not answered";
-  const verdict = `, ${[...new Set(range)].join(" to ")} risk`;
-  return `${score} of ${total}${verdict}${unanswered.length ? ` (${unanswered.length} open)` : ""}`;
+/** What cannot be used stays in the field, under `unread`, with a message. */
+function numberCard(key, answers, answer) {
+  const { title, hint, form, most, wanted } = NUMBERS[key];
+  const unread = (answers.unread ??= {});
+  const input = Object.assign(element("input.number"), { inputMode: "decimal", ariaLabel: title });
+  const message = Object.assign(element("p.notice"), { role: "alert" });
+
+  function tell() {
+    message.textContent = unread[key] ? `“${unread[key]}” is not used. Give ${wanted}.` : "";
+    input.ariaInvalid = Boolean(unread[key]);
+  }
+
+  input.value = unread[key] || (answers[key] ?? "");
+  input.oninput = () => {
+    const text = input.value.trim();
+    const value = form.test(text) ? Number(text.replace(",", ".")) : NaN;
+    unread[key] = value <= most ? "" : text;
+    tell();
+    return answer(key, value <= most ? value : null);
+  };
+  tell();
+  const words = element("div", element("p", title), element("p.fine", hint));
+  return card(null, element("label.row", words, input), message);
 }

@@ -1,30 +1,65 @@
 // Connect the sensors, see that they read, and start the night.
 
-import { kindsFor, sensorsHeard, suffices } from "../live/devices.js";
-import { now } from "../live/feeds.js";
+import { now } from "../live/clock.js";
+import { kindsFor, sensorsHeard } from "../live/devices.js";
 import { levelsOf } from "../live/recorder.js";
-import { Session } from "../live/session.js";
-import { button, eachSecond, element, link } from "./controls.js";
-import { cautions, DISCLAIMER, reading, sensorList } from "./words.js";
+import { finishNight, isInProgress, openNight, Session } from "../live/session.js";
+import { suffices, takenOf } from "../model/description.js";
+import { cautions, DISCLAIMER, IN_ANOTHER_TAB, reading, sensorList, whenOf } from "../words.js";
+import { button, card, eachSecond, element, link, showProblem } from "./controls.js";
 
 const LOW_BATTERY = 30;
 
-export function tonight(app, signal) {
+export async function tonight(app, signal) {
   const { spec } = app.model;
   const kinds = kindsFor(spec);
   const connected = kinds.filter((kind) => app.devices.has(kind));
   const devices = connected.map((kind) => app.devices.get(kind));
-  const needed = sensorList(spec.sensors.map(({ name }) => name));
+  const top = [
+    element("h1", "Tonight"),
+    element(
+      "p.quiet",
+      `SleepNet looks for pauses in breathing, from your ${sensorList(takenOf(spec))}.`,
+    ),
+  ];
+  const toFiles = link("Score an oximeter file instead", "nights");
+  const earlier = await openNight(app.model).catch(showProblem);
+  if (earlier && (await isInProgress(earlier)))
+    return [...top, element("p.notice", IN_ANOTHER_TAB)];
+  if (
+    !suffices(
+      spec,
+      kinds.flatMap(({ sensors }) => sensors),
+    )
+  ) {
+    return [
+      ...top,
+      element("p.notice", "No device that this page can connect to gives that."),
+      toFiles,
+    ];
+  }
 
-  function start() {
-    const feeds = devices.map(({ feed }) => feed);
-    app.session = new Session(app.model, feeds);
-    return app.show("tonight");
+  /** Another tab may have begun or finished a night since this screen was drawn. */
+  async function withNight(action) {
+    const night = await openNight(app.model).catch(() => earlier);
+    const isAsShown = night?.key === earlier?.key && !(night && (await isInProgress(night)));
+    await app.show(isAsShown ? await action(night ?? undefined) : "tonight");
+  }
+
+  function start(night) {
+    app.session = new Session(app.model, devices, night);
+    return "tonight";
+  }
+
+  async function finish(night) {
+    app.shownNight = await finishNight(app.model, night);
+    return "result";
   }
 
   const notices = element("div.stack");
   const advice = element("p.quiet");
-  const starter = button("Start the night", start, { look: "main" });
+  const label = earlier ? "Go on with the night" : "Start the night";
+  const starter = button(label, () => withNight(start), { look: "main" });
   eachSecond(signal, () => {
     const heard = devices.flatMap(sensorsHeard);
     const isReady = suffices(spec, heard);
@@ -37,11 +72,16 @@ export function tonight(app, signal) {
     starter.disabled = !isReady;
   });
   return [
-    element("h1", "Tonight"),
-    element("p.quiet", `SleepNet looks for pauses in breathing, from your ${needed}.`),
+    ...top,
+    earlier &&
+      card(
+        "A night was interrupted",
+        element("p", `It is kept: ${whenOf(earlier)}. Connect your sensor again to go on with it.`),
+        button("Finish it instead", () => withNight(finish)),
+      ),
     ...kinds.map((kind) => deviceCard(app, kind, signal)),
     notices,
-    !connected.length && link("Score an oximeter file instead", "nights"),
+    !connected.length && toFiles,
     element(
       "div.stack.last.centred",
       advice,
@@ -67,7 +107,7 @@ function whyNotReady(spec, kinds, devices) {
   const offered = kinds.flatMap((kind) => kind.sensors);
   if (!suffices(spec, offered)) return `Connect ${kinds.length ? "another" : "a"} sensor to begin.`;
   const ofStrap = devices.filter((_, at) => kinds[at].sensors.includes("rr")).flatMap(sensorsHeard);
-  const takesBeats = spec.sensors.some(({ name }) => name === "rr");
+  const takesBeats = takenOf(spec).includes("rr");
   return takesBeats && ofStrap.includes("pulse") && !ofStrap.includes("rr")
     ? "This strap sends a pulse but no beat intervals, which the model needs. " +
         "Wet its contacts, or use another strap."
@@ -80,7 +120,8 @@ function batteryNotice({ feed: { battery } }) {
 }
 
 function deviceCard(app, kind, signal) {
-  const device = app.devices.get(kind);
+  const [device, whyNot] = [app.devices.get(kind), kind.whyNot?.()];
+  if (whyNot) return card(kind.title, element("p.notice", whyNot));
   const status = device ? liveReading(device, signal) : element("p.quiet", kind.hint);
   const help = element("p.notice");
 

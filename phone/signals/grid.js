@@ -1,28 +1,45 @@
 // Timed rows made evenly spaced despite gaps and repeats, as in `sleepnet.io.text.rows`.
 
-import { mean, rounded } from "./arrays.js";
+import { mean, quantile, rounded } from "./arrays.js";
 
 const MOST_SAMPLES = 5e6;
+const LONGEST_HOLD_S = 10;
 
-/** The steps { start, stop, row } at the rate that ordered `times` keep, and the time left out. */
-export function evenSteps(times, refuse) {
-  const rows = [...times.keys()].filter((row) => times[row] !== times[row - 1]);
-  if (rows.length < Math.max(2, 0.9 * times.length)) refuse("many rows share a time");
-  const gaps = rows.slice(1).map((row, index) => times[row] - times[rows[index]]);
+/** Whether a column is filled only every so many rows, as a slower sensor's is. */
+export function isSparse(times, values) {
+  const filled = [...values.keys()].filter((row) => Number.isFinite(values[row]));
+  const after = (step) => filled.slice(1).map((row, at) => step(row, filled[at]));
+  if (filled.length < 10 || mean(after((row, last) => +(row === last + 1))) > 0.1) return false;
+  return (
+    quantile(
+      after((row, last) => times[row] - times[last]),
+      0.5,
+    ) <= LONGEST_HOLD_S
+  );
+}
+
+/** Gives { startS, rateHz, rows }: which of the `given` rows each sample takes, or -1. */
+export function evenGrid(times, given, warn, refuse) {
+  const kept = given.filter((row, at) => times[row] !== times[given[at - 1]]);
+  if (kept.length < Math.max(2, 0.9 * given.length)) refuse("many rows share a time");
+  const repeats = given.length - kept.length;
+  if (repeats) warn(`left out ${repeats} row(s) that repeat a time.`);
+  const gaps = kept.slice(1).map((row, index) => times[row] - times[kept[index]]);
   const usual = Float64Array.from(gaps).sort()[Math.floor((gaps.length - 1) / 2)];
   const rateHz = tidy(1 / mean(gaps.filter((gap) => Math.abs(gap - usual) <= 0.5 * usual)));
-  const positions = rows.map((row) => (times[row] - times[0]) * rateHz);
+  const startS = times[kept[0]];
+  const positions = kept.map((row) => (times[row] - startS) * rateHz);
   const length = rounded(positions.at(-1)) + 1;
   if (length > MOST_SAMPLES) refuse("too many samples for a phone");
 
-  const steps = [];
-  for (let sample = 0, nearest = 0; sample < length; sample++) {
+  let nearest = 0;
+  const rows = Array.from({ length }, (_, sample) => {
     while ((positions[nearest] + positions[nearest + 1]) / 2 < sample) nearest++;
-    if (Math.abs(positions[nearest] - sample) >= 0.75) continue;
-    const [start, stop] = [sample, sample + 1].map((at) => times[0] + at / rateHz);
-    steps.push({ start, stop, row: rows[nearest] });
-  }
-  return { steps, missingS: (length - steps.length) / rateHz };
+    return Math.abs(positions[nearest] - sample) < 0.75 ? kept[nearest] : -1;
+  });
+  const missingS = rows.filter((row) => row < 0).length / rateHz;
+  if (missingS) warn(`${+missingS.toPrecision(6)} s have no rows and count as invalid.`);
+  return { startS, rateHz, rows };
 }
 
 /** A rate measured from rounded times, as the round rate or period that it stands for. */

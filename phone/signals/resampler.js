@@ -3,7 +3,7 @@
 import { joined, sum } from "./arrays.js";
 
 const KAISER_BETA = 8.6;
-const REACH = 10; // output samples to each side
+export const REACH = 10; // output samples to each side
 
 export class Resampler {
   #up;

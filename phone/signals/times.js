@@ -1,85 +1,142 @@
-// The time of each row of a CSV, in seconds from the recording's start.
+// The time of each row of a CSV, as in `sleepnet.io.text.times` and `rows`.
+
+import settings from "../settings.js";
+import { finite, least, most, sum } from "./arrays.js";
+import { matchOf } from "./columns.js";
 
 const [HOUR_S, DAY_S] = [3600, 86_400];
 const CLOCK = /(?:\b([ap]m) ?)?(\d\d?):([0-5]\d):([0-5]\d(?:\.\d+)?) ?([ap]m)?/i;
 const ZONE = /(:\d\d(?:\.\d+)?) ?(?:z|([+-])(\d\d):?(\d\d))$/i;
 const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split(" ");
+const OTHER_UNIT = /minutes|hours|milli|micro|nano|[mun]s$/;
+const SECONDS_IN = { ms: 0.001, s: 1, min: 60, h: HOUR_S };
 
-/** Gives { times, start }. `start` is a time of this phone's zone, or null without a clock. */
-export function readTimes(rows, warnings, refuse) {
-  const read = "time_s" in rows[0] ? elapsed : wallClock;
-  const { times, start } = read(rows, warnings, refuse);
-  times.forEach((time, row) => {
-    if (!Number.isFinite(time)) refuse("not a time that this page reads", rows[row].line);
-    if (time < times[row - 1]) refuse("goes back in time", rows[row].line);
-    const jumpS = time - times[row - 1];
-    if (jumpS >= DAY_S && jumpS <= DAY_S + 60) refuse("jumps a day", rows[row].line);
+/**
+ * Gives { rows, times, start, isDated }: the rows that have a time, in its order, and their seconds
+ * from `start`. That is a time of this phone's zone, or null without a clock.
+ */
+export function readTimes(columns, lines, warn, refuse) {
+  const named = columns.filter((column) => matchOf(column, settings.columns.time));
+  const clock = named.find(({ cells }) => cells.slice(0, 5).some((cell) => CLOCK.test(cell)));
+  const dates = columns.find((column) => matchOf(column, settings.columns.date));
+  const { seconds, isDated = false, zoneS } = clock ? onTheClock(clock, dates) : elapsed(named[0]);
+
+  let rows = [...seconds.keys()].filter((row) => Number.isFinite(seconds[row]));
+  const [lost, firstLost] = [seconds.length - rows.length, lines[seconds.findIndex(Number.isNaN)]];
+  if (lost > Math.max(3, 0.01 * rows.length) || (lost && !rows.length)) {
+    refuse("not a time that this page reads", firstLost);
+  }
+  if (lost) warn(`left out ${lost} row(s) without a readable time, first at line ${firstLost}.`);
+  if (rows.length < 2) refuse("has too few rows");
+  const steps = () => rows.slice(1).map((row, at) => seconds[row] - seconds[rows[at]]);
+  const refuseStep = (isWrong, cause) => {
+    const at = steps().findIndex(isWrong);
+    if (at >= 0) refuse(cause, lines[rows[at + 1]]);
+  };
+  if (sum(steps().map(Math.sign)) < 0) rows.reverse(); // newest first
+  if (clock && zoneS === undefined) undoSummerTime(seconds, rows, isDated, warn);
+  if (clock) refuseStep(lacksHalfDay, "jumps by half a day or a day, as without AM and PM");
+  if (clock && !isDated) refuseStep((step) => step < -2 * HOUR_S, "goes back in time");
+  if (least(steps()) < 0) {
+    rows = rows.toSorted((a, b) => seconds[a] - seconds[b]);
+    warn("sorted rows that were out of order.");
+  }
+
+  const first = seconds[rows[0]];
+  if (seconds[rows.at(-1)] - first > 2 * DAY_S) refuse("spans more than two days");
+  const originS = clock || first < 0 || first > HOUR_S ? first : 0;
+  if (originS && !clock && !isUnixTime(first))
+    warn(`time is counted from its first row, ${first} s.`);
+  const asWritten = clock && new Date(1000 * (first + (zoneS?.[rows[0]] ?? 0))).toJSON();
+  const start = clock ? new Date(asWritten.slice(0, -1)).getTime() : null;
+  return { rows, times: rows.map((row) => seconds[row] - originS), start, isDated };
+}
+
+const isUnixTime = (seconds) => seconds > 1e9 && seconds < 1e10;
+
+/** Without a unit, only a count from the night's start or Unix time is known to be in seconds. */
+function elapsed({ cells, unit, word }) {
+  const values = cells.map((cell) => (cell ? Number(cell) : NaN));
+  const first = least(finite(values));
+  const unstated = (first <= HOUR_S || isUnixTime(first)) && !OTHER_UNIT.test(word) ? 1 : NaN;
+  return { seconds: values.map((value) => value * (SECONDS_IN[unit.toLowerCase()] ?? unstated)) };
+}
+
+/** Seconds since 1970 as the clock is written, or in UTC if each row has its `zoneS` ahead of it. */
+function onTheClock({ cells }, dates) {
+  const texts = cells.map((cell, row) => {
+    const rest = cell.replace(ZONE, "$1").replace(CLOCK, "").trim();
+    // A word beside a separate date may be another language's PM.
+    return dates && !/\p{L}{2}/u.test(rest) ? dates.cells[row] : rest;
   });
-  return { times, start };
+  // Of the two orders of day and month, the right one is readable and keeps the night shortest.
+  const misfit = (days) =>
+    1e6 * days.filter(isNaN).length + most(finite(days)) - least(finite(days));
+  const [one, other] = [false, true].map((order) => texts.map((text) => dayOf(text, order)));
+  const hasDates = 2 * texts.filter(Boolean).length > texts.length;
+  const chosen = !finite(one).length || misfit(other) < misfit(one) ? other : one;
+  const days = hasDates ? chosen : texts.map((text) => (text ? NaN : 1));
+  const isOpen = misfit(one) === misfit(other) && most(finite(one)) !== most(finite(other));
+
+  const seconds = cells.map((cell, row) => days[row] * DAY_S + sinceMidnightS(cell));
+  // With no date, or the evening's all night, the day turns where the clock does.
+  if (new Set(finite(days)).size === 1) unwrap(seconds);
+  const isDated = hasDates && !isOpen;
+  if (!cells.some((cell) => ZONE.test(cell))) return { seconds, isDated };
+  const zoneS = cells.map(offsetS);
+  return { seconds: seconds.map((time, row) => time - zoneS[row]), isDated, zoneS };
 }
 
-function elapsed(rows, warnings) {
-  const times = rows.map(({ time_s: cell }) => (cell ? Number(cell) : NaN));
-  if (times[0] >= 0 && times[0] <= HOUR_S) return { times, start: null };
-  warnings.push("Time is counted from the first row.");
-  return { times: times.map((time) => time - times[0]), start: null };
-}
-
-function wallClock(rows, warnings) {
-  // Of the two orders of day and month, the right one keeps the night shortest.
-  const [monthFirst, dayFirst] = [false, true].map((order) =>
-    rows.map((row) => moment(row, order)),
-  );
-  const length = (moments) => Math.abs(moments.at(-1) - moments[0]) || Infinity;
-  const moments = length(dayFirst) < length(monthFirst) ? dayFirst : monthFirst;
-  let shiftS = 0;
-  const isZoned = ZONE.test(rows[0].time);
-  const times = moments.map((now, row) => {
-    if (isZoned) shiftS = offsetS(rows[row]) - offsetS(rows[0]);
-    else if (isChangeOfSummerTime(moments[row - 1], now)) {
-      shiftS += Math.sign(now - moments[row - 1]) * HOUR_S;
-      warnings.push("The clock jumps an hour; read as a change of summer time, with no gap.");
-    }
-    return now - moments[0] - shiftS;
-  });
-  const asWritten = new Date(1000 * moments[0]).toJSON()?.slice(0, -1);
-  return { times, start: new Date(asWritten).getTime() };
-}
-
-/** Seconds since 1970 on a clock with no time zone, NaN if unreadable. */
-function moment({ time, date }, dayFirst) {
-  const clock = CLOCK.exec(time);
-  if (!clock) return NaN;
-  const [, before, hours, minutes, seconds, after] = clock;
+function sinceMidnightS(cell) {
+  const [, before, hours, minutes, seconds, after] = CLOCK.exec(cell) ?? [];
   const half = (before ?? after)?.toLowerCase();
-  const hour = half ? (hours % 12) + 12 * (half === "pm") : +hours;
-  const rest = time.replace(ZONE, "$1").replace(CLOCK, "").trim();
-  if (date && /\p{L}{2}/u.test(rest)) return NaN; // it may be another language's PM
-  const day = dayOf((date ?? rest).toLowerCase(), dayFirst);
-  return day * DAY_S + hour * HOUR_S + 60 * minutes + +seconds;
+  return (half ? (hours % 12) + 12 * (half === "pm") : +hours) * HOUR_S + 60 * minutes + +seconds;
+}
+
+function unwrap(seconds) {
+  let last = seconds.find(Number.isFinite);
+  seconds.forEach((time, row) => {
+    if (Number.isFinite(time)) last = seconds[row] -= DAY_S * Math.round((time - last) / DAY_S);
+  });
 }
 
 /** How far a row's clock is ahead of UTC, NaN if it does not say. */
-function offsetS({ time }) {
-  const [zone, , sign = "+", hours = 0, minutes = 0] = ZONE.exec(time) ?? [];
+function offsetS(cell) {
+  const [zone, , sign = "+", hours = 0, minutes = 0] = ZONE.exec(cell) ?? [];
   return zone ? Number(`${sign}1`) * (HOUR_S * hours + 60 * minutes) : NaN;
 }
 
 function dayOf(text, dayFirst) {
-  const named = /^([a-z]{3}) (\d\d?) (\d{4})$/.exec(text);
-  const iso = /^(\d{4})-(\d\d)-(\d\d)t?$/.exec(text);
+  const named = /^([a-z]{3}) (\d\d?) (\d{4})$/i.exec(text);
+  const iso = /^(\d{4})[/.-](\d\d?)[/.-](\d\d?)t?$/i.exec(text);
   const local = /^(\d\d?)[/.-](\d\d?)[/.-](\d{4})$/.exec(text);
   let [year, month, day] = iso?.slice(1) ?? [];
-  if (named) [year, month, day] = [named[3], MONTHS.indexOf(named[1]) + 1, named[2]];
-  if (local) [year, month, day] = [local[3], local[dayFirst ? 2 : 1], local[dayFirst ? 1 : 2]];
+  if (named) [year, month, day] = [named[3], MONTHS.indexOf(named[1].toLowerCase()) + 1, named[2]];
+  if (local) [month, day, year] = local.slice(1);
+  if (local && (dayFirst || text.includes("."))) [month, day] = [day, month];
   return month >= 1 && month <= 12 ? Date.UTC(year, month - 1, day) / (1000 * DAY_S) : NaN;
 }
 
 /** A jump of an hour that lands on a whole hour of the night; forward, only on a likely Sunday. */
-function isChangeOfSummerTime(before, now) {
-  if (!(Math.abs(Math.abs(now - before) - HOUR_S) <= 60)) return false;
-  const lands = new Date(1000 * now);
-  if (lands.getUTCMinutes() > 0 || lands.getUTCHours() > 4) return false;
-  const inSeason = lands.getUTCDay() === 0 && [3, 4, 9, 10].includes(lands.getUTCMonth() + 1);
-  return now < before || (now - before >= HOUR_S && inSeason);
+function undoSummerTime(seconds, rows, isDated, warn) {
+  const stepTo = (at) => seconds[rows[at]] - seconds[rows[at - 1]];
+  const after = rows.findIndex((row, at) => {
+    if (!(Math.abs(Math.abs(stepTo(at)) - HOUR_S) <= 60)) return false;
+    const lands = new Date(1000 * seconds[row]);
+    if (lands.getUTCMinutes() > 0 || lands.getUTCHours() > 4) return false;
+    const inSeason = lands.getUTCDay() === 0 && [3, 4, 9, 10].includes(lands.getUTCMonth() + 1);
+    return stepTo(at) < 0 || (stepTo(at) >= HOUR_S && (inSeason || !isDated));
+  });
+  if (after < 0) return;
+  const jumpS = Math.sign(stepTo(after)) * HOUR_S;
+  const to = new Date(1000 * seconds[rows[after]]).toJSON().slice(11, 16);
+  warn(
+    `the clock jumps an hour ${jumpS > 0 ? "forward" : "back"} to ${to}; read as a change of ` +
+      "summer time, with no gap.",
+  );
+  for (const row of rows.slice(after)) seconds[row] -= jumpS;
+}
+
+function lacksHalfDay(stepS) {
+  return [DAY_S / 2, DAY_S].some((jumpS) => Math.abs(Math.abs(stepS) - jumpS) <= 60);
 }

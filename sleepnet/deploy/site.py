@@ -10,21 +10,27 @@ from typing import Any
 from sleepnet.deploy.score.score_graph import generic_score_graph
 from sleepnet.errors import SleepNetError
 from sleepnet.files import json_ready, packaged
+from sleepnet.io.naming import units
+from sleepnet.io.naming.channel_vocabulary import USUAL_LABELS
+from sleepnet.io.text.table import DATE
+from sleepnet.io.text.time_column import TIME
 from sleepnet.migrations.exports import FORMAT_VERSION
 from sleepnet.outputs import Output
 from sleepnet.recording import HYPOPNEA_RULES, SENSORS
 from sleepnet.runtime import out_of_distribution
-from sleepnet.runtime.graph import Graph, find_model
+from sleepnet.runtime.graph import Graph, find_model, ready_made_models
+from sleepnet.runtime.spec import PUBLIC_DATASETS, UNNAMED, TrainedOn
 from sleepnet.runtime.stamping import copy_graph
 from sleepnet.runtime.web import WEB_FILES, web_runtime
 from sleepnet.scoring import doubts, index, night_files, screening, sleep
+from sleepnet.signals.nights import LONGEST_BREAK_H
+from sleepnet.signals.ppg import PulseSpectrum
 from sleepnet.signals.sampling import BEAT_TOLERANCE, GRID
 from sleepnet.targets import KINDS, TARGETS
 
 _FILE_LIST = "offline-files.js"
 _SCORE_GRAPH = "scoring/score.onnx"
 _FOR_NODE_ONLY = ("package.json", "model/time-in-node.js")
-_PAGE_SENSORS = ("spo2", "pulse", "rr", "audio")
 
 
 def write_site(model: str | Path, folder: Path) -> list[str]:
@@ -64,12 +70,6 @@ def _graphs(path: Path) -> dict[str, Graph]:
         raise SleepNetError(f"{path}: the page reads ONNX. Give the .onnx file of the same name.")
     if not spec.has_events:
         raise SleepNetError(f"{path}: detects no apneas, which the page is for. Add that target.")
-    usable = [name in _PAGE_SENSORS for name in spec.sensor_names]
-    if not (any(usable) if spec.tolerates_missing else all(usable)):
-        raise SleepNetError(
-            f"{path}: needs {', '.join(spec.sensor_names)}, and a phone can supply only "
-            f"{', '.join(_PAGE_SENSORS)}. Train a model on those."
-        )
     step = graph.step_beside() or graph
     return {f"graphs/{each.spec.graph}.onnx": each for each in (graph, step)}
 
@@ -81,6 +81,26 @@ def _settings(graphs: list[str]) -> dict[str, Any]:
         "graphs": graphs,
         "score_graph": _SCORE_GRAPH,
         "sensors": {name: asdict(sensor) for name, sensor in SENSORS.items()},
+        "ready_made": {Graph(find_model(one)).spec.model_id: one for one in ready_made_models()},
+        "trained_on": asdict(TrainedOn()),
+        "public_datasets": PUBLIC_DATASETS,
+        "unnamed": UNNAMED,
+        "columns": {
+            "time": TIME,
+            "date": DATE,
+            "labels": USUAL_LABELS,
+            "units": sorted(units.KNOWN_UNITS),
+            "prefixes": units.PREFIXES,
+            "scales": {
+                name: {"factors": one.factors, "usual": one.usual}
+                for name, one in units.SCALES.items()
+            },
+        },
+        "longest_break_s": 3600 * LONGEST_BREAK_H,
+        "pulse_wave": {
+            "window_s": PulseSpectrum.WINDOW_S,
+            "least_periodicity": PulseSpectrum.LEAST_PERIODICITY,
+        },
         "beat_tolerance": BEAT_TOLERANCE,
         "grid": GRID,
         "reasons": {name: reason._asdict() for name, reason in doubts.REASONS.items()},

@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 from sleepnet.deploy.site import write_site
+from tests.phone.peripherals import STRAP, bring
 from tests.phone.phone import Phone, chromium, served
 from tests.runtime.tiny_models import write_export
 
@@ -54,8 +55,22 @@ def _one_page(browser, address):
 def phone(_one_page):
     phone = _one_page
     yield phone
+    phone.page.evaluate("Object.assign(fake, { timeMs: null, aheadMs: 0, storage: null })")
+    phone.forget_nights()
     errors, phone.errors[:] = list(phone.errors), []
     assert not errors
     assert {(request.method, request.url[: len(phone.address)]) for request in phone.requests} == {
         ("GET", phone.address)
     }
+
+
+@pytest.fixture
+def connect(phone):
+    def use_and_connect(model, device):
+        phone.use_model(model)
+        phone.go("Tonight")
+        assert phone.page.get_by_role("button", name="Start the night").is_disabled()
+        bring(phone, device)
+        phone.press("Connect heart-rate strap" if device is STRAP else "Connect pulse oximeter")
+
+    return use_and_connect

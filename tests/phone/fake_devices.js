@@ -1,8 +1,33 @@
-// Runs before the page: a Bluetooth API with one device nearby, and a clock that tests set.
+// Runs before the page: a Bluetooth API with one device nearby, clocks that tests set, and storage
+// that can fail.
 
-const realNow = Date.now;
-window.fake = { timeMs: null, device: null, isPlaying: false };
-Date.now = () => fake.timeMs ?? realNow();
+// `aheadMs` moves the phone's own clock alone, as setting it does, and `isHidden` hides the page.
+const [realNow, realSteady] = [Date.now, performance.now.bind(performance)];
+window.fake = { timeMs: null, aheadMs: 0, isHidden: false, device: null, isPlaying: false };
+Date.now = () => (fake.timeMs ?? realNow()) + fake.aheadMs;
+performance.now = () => (fake.timeMs === null ? realSteady() : fake.timeMs - performance.timeOrigin);
+Object.defineProperty(document, "hidden", { get: () => fake.isHidden });
+fake.hide = (isHidden) => {
+  fake.isHidden = isHidden;
+  document.dispatchEvent(new Event("visibilitychange"));
+};
+
+// With `storage` "full" every write aborts, and with "broken" the database does not open.
+const [realOpen, realPut] = [indexedDB.open.bind(indexedDB), IDBObjectStore.prototype.put];
+const databases = [];
+fake.closeDatabase = () => databases.splice(0).forEach((request) => request.result.close());
+indexedDB.open = (name, ...version) => {
+  const request = realOpen(name, ...(fake.storage === "broken" ? [0] : version));
+  request.addEventListener("success", () => databases.push(request));
+  return request;
+};
+IDBObjectStore.prototype.put = function (...given) {
+  if (fake.storage !== "full") return realPut.apply(this, given);
+  const { transaction } = this;
+  Object.defineProperty(transaction, "error", { value: failure("QuotaExceededError", "") });
+  transaction.commit = () => transaction.abort();
+  return realPut.apply(this, given);
+};
 
 const failure = (name, message) => new DOMException(message, name);
 const hex = (bytes) => [...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("");

@@ -35,8 +35,8 @@ STRAP = Device("<b>Test</b> device", ((0x180D, 0x2A37),), 0x180D)
 BERRYMED = Device("BerryMed\0\0\0", (SERIAL_PORT,))
 
 
-def o2ring(*reply, **options):
-    return Device("O2Ring 7341", (_WELLUE,), answers={READ_SENSORS: reply}, **options)
+def o2ring(*reply, name="O2Ring 7341", **options):
+    return Device(name, (_WELLUE,), answers={READ_SENSORS: reply}, **options)
 
 
 def o2ring_s(answers):
@@ -99,7 +99,7 @@ def ring_night(rows, *, damaged_s, away_s):
 
 def bring(phone, device):
     """Stop the page's clock, with this device nearby."""
-    phone.page.evaluate(f"fake.timeMs = Date.now(), fake.bring({json.dumps(asdict(device))})")
+    phone.page.evaluate(f"fake.timeMs ??= Date.now(), fake.bring({json.dumps(asdict(device))})")
 
 
 def play(phone, *events):

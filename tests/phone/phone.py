@@ -1,5 +1,6 @@
 """The page in headless Chromium at the size of a phone, as a person would work it."""
 
+import json
 import os
 import shutil
 import threading
@@ -7,8 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
 
+from sleepnet.cli import main
 from sleepnet.runtime.server import open_server
 
 SCREEN = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -75,14 +78,36 @@ class Phone:
         return self.page.locator("#problem p").text_content()
 
     def save(self, label):
+        return self.download(label)[1]
+
+    def download(self, label):
+        """The name and the text of the file that a button saves."""
+        self.unfold()
         with self.page.expect_download() as download:
             self.press(label)
-        return Path(download.value.path()).read_text()
+        return download.value.suggested_filename, Path(download.value.path()).read_text()
+
+    def unfold(self):
+        self.page.locator("details").evaluate_all("all => all.forEach(one => one.open = true)")
+
+    def forget_nights(self):
+        self.run(
+            "storage.js", "it.savedNights().then((all) => Promise.all(all.map(it.deleteNight)))"
+        )
+
+    def reload(self):
+        self.page.once("dialog", lambda dialog: dialog.accept())
+        self.page.reload()
+        self.page.locator("nav [aria-current]").wait_for()
+
+    def start_night(self, label="Start the night"):
+        self.press(label)
+        self.see("Recording for")
 
     def finish_night(self):
         self.press("Finish the night")
         self.press("Finish")
-        self.see("Figures")
+        self.see("What was found")
 
     def run(self, module, expression, given=None):
         """Evaluate with the page's `module` as `it`, and `given` as plain values."""
@@ -95,3 +120,21 @@ class Phone:
             Object.entries({ probability, ...tracks }).map(([name, all]) => [name, [...all]]))"""
         tracks = {name: np.array(values) for name, values in self.run("storage.js", newest)}
         return tracks.pop("probability"), tracks
+
+
+def assert_shown_as_predicted(phone, model, night, out, but=()):
+    """The files of the result on the screen are those of `predict`, `but` for some keys."""
+    assert main(["predict", str(night), "--model", str(model), "--out", str(out)]) == 0
+    (folder,) = (path.parent for path in out.glob("*/summary.json"))
+    for name in ("minutes.csv", "events.csv"):
+        theirs, ours = phone.save(name).split(), (folder / name).read_text().split()
+        assert theirs[0] == ours[0]
+        assert_allclose(*(np.genfromtxt(one, delimiter=",") for one in (theirs, ours)), atol=1e-4)
+    theirs = json.loads(phone.save("summary.json"))
+    ours = json.loads((folder / "summary.json").read_text())
+    # The page always has answers, and does not see the name of a folder.
+    ours |= {key: theirs[key] for key in ("screening", *but, *["id"] * night.is_dir())}
+    assert theirs == ours, {
+        key: (theirs.get(key), ours[key]) for key in ours if theirs.get(key) != ours[key]
+    }
+    return theirs

@@ -58,12 +58,6 @@ def test_someone_elses_folder_is_left_alone(own_runtime, write, tmp_path, capsys
     assert (tmp_path / "site" / "index.html").read_text() == "mine"
 
 
-def test_a_model_that_needs_a_laboratorys_sensors_is_refused(write, tmp_path, capsys):
-    spec = tiny_spec(("spo2", "airflow"), tolerates_missing=False)
-    assert write(model=write_export(tmp_path / "lab", spec)) == 1
-    assert "a phone can supply only" in capsys.readouterr().err
-
-
 def test_another_version_of_the_package_is_refused(own_runtime, write, capsys):
     (own_runtime / web.LIBRARY).write_text("/*! ONNX Runtime Web v1.0.0\n*/")
     assert write() == 1

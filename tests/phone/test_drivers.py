@@ -96,6 +96,10 @@ def test_heart_rate_packets(read, packet, readings):
         ("07 6100 3e00 0000 0000 0000 0000 0080", NAN, NAN),  # an invalid measurement
         ("04 6100 3e00 0004", NAN, NAN),  # demonstration data
         ("0c 6100 3e00 0000 000800", NAN, NAN),  # the sensor is not on a person
+        ("08 6100 3e00 100000", NAN, NAN),  # a poor signal
+        ("08 6100 3e00 400000", NAN, NAN),  # an erratic one
+        ("08 6100 3e00 000100", NAN, NAN),  # a questionable pulse
+        ("08 6100 3e00 000400", NAN, NAN),  # interference
     ],
 )
 def test_oximeter_packets(read, packet, spo2, pulse):

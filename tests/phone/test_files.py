@@ -1,9 +1,8 @@
 """What the page makes of a file is what `sleepnet predict` makes of it."""
 
-import io
 import json
-import shutil
 from base64 import b64encode
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -13,24 +12,28 @@ from numpy.testing import assert_allclose
 from sleepnet.cli import main
 from sleepnet.files import packaged
 from sleepnet.io import discover
+from sleepnet.recording import SENSORS, Sensor
 from sleepnet.runtime.detector import Detector
 from sleepnet.runtime.prediction import predict_night
 from sleepnet.runtime.spec import TrainedOn
 from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.screening import QUESTIONS
 from sleepnet.signals.sampling import sample
+from tests.phone.phone import assert_shown_as_predicted
 from tests.phone.three_targets import agreed, spec_with, varied_rows, write_three_target_export
 from tests.runtime.calibrated import CALIBRATED, estimator
 from tests.runtime.tiny_models import oximeter_rows, tiny_spec, write_csv, write_export, write_model
 from tests.scoring.oximeters import APNEAS
 
-_READ = """it.readCsv(new File([Uint8Array.from(atob(given), (c) => c.charCodeAt())], "night.csv"))
-    .then(({ tracks }) => Object.entries(tracks).map(([name, all]) => [name, Array.from(all)]))
+_READ = """it.readRecordings(given.map((content, at) => new File(
+        [Uint8Array.from(atob(content), (c) => c.charCodeAt())], `night${at || ""}.csv`)))
+    .then(([{ tracks, warnings }]) =>
+        [Object.entries(tracks).map(([name, all]) => [name, Array.from(all)]), warnings])
     .catch((error) => error.message)"""
 
 
-def read_on(phone, content):
-    return phone.run("signals/csv.js", _READ, b64encode(content).decode())
+def read_on(phone, *contents):
+    return phone.run("signals/recordings.js", _READ, [b64encode(one).decode() for one in contents])
 
 
 def device_file(header, row, *, start=datetime(2025, 3, 6, 23, 58), every_s=4, jump_s=0):
@@ -56,6 +59,11 @@ def plain_file(times, separator=","):
     return text.replace(".", ",") if separator == ";" else text
 
 
+def newest_first(content):
+    header, *rows = content.split(b"\r\n")
+    return b"\r\n".join([header, *rows[::-1]])
+
+
 O2RING = "Time,Oxygen Level,Pulse Rate,Motion", "{:%H:%M:%S %b %d %Y},{},{},0"
 INSIGHT, EMAY = "Time,SpO2(%),Pulse Rate(bpm),Motion", "Date,Time,SpO2(%),PR(bpm)"
 FORMS = {
@@ -75,6 +83,16 @@ FORMS = {
     "epoch seconds": plain_file(1.7e9 + np.arange(50)).encode(),
     "a spreadsheet's": plain_file(np.arange(50), ";").encode("utf-16"),
     "beats": beats_file(),
+    "a line cut in its readings": device_file(*O2RING)[:-6],
+    "a line cut in its time": device_file(*O2RING)[:-22],
+    "a footer": device_file(*O2RING) + b"\r\n\r\nAverage,94,70\r\nEnd of the report",
+    "a title": b"Sleep report\r\n\r\n" + device_file(*O2RING),
+    "newest first": newest_first(device_file(*O2RING)),
+    "no dates": device_file("Time,SpO2,Pulse", "{:%H:%M:%S},{},{}"),
+    "no dates, newest first": newest_first(device_file("TIME;SPO2;PULSE", "{:%X};{};{}")),
+    "the evening's date all night": device_file(EMAY, "2025-03-06,{0:%H:%M:%S},{1},{2}"),
+    "out of order": b"time_s,spo2\n0,95\n1,94\n3,92\n2,93\n4,91\n5,90\n",
+    "a monitor's message": b"time_s,spo2\n0,95%\n1,no finger\n2,93%\n",
 }
 
 
@@ -82,7 +100,9 @@ FORMS = {
 def test_each_form_of_file_gives_pythons_samples(phone, tmp_path, form):
     (tmp_path / "night.csv").write_bytes(FORMS[form])
     recording = discover(tmp_path)[0].read()
-    tracks = dict(read_on(phone, FORMS[form]))
+    tracks, warnings = read_on(phone, FORMS[form])
+    assert warnings == list(recording.warnings)
+    tracks = dict(tracks)
     if form == "beats":
         raw = sample(recording, "rr", raw_beats=True)[:, 0]
         assert_allclose(tracks.pop("raw_rr"), raw, rtol=1e-6)
@@ -97,14 +117,25 @@ def test_each_form_of_file_gives_pythons_samples(phone, tmp_path, form):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"", "the file is empty"),
-        (bytes(range(256)), "header such as time_s,spo2,pulse"),
+        (b"", "is empty. In the oximeter's app"),
+        (bytes(range(256)), "own binary file. In the oximeter's app"),
+        (b"%PDF-1.7", "is a PDF report, which holds no readings. In the oximeter's app"),
+        (b"\x89PNG\r\n", "is a picture"),
+        (b"\xff\xd8\xff\xe0", "is a picture"),
+        (b"PK\x03\x04", "is a workbook or a zip file"),
+        (b"0       X X X X", "is a sleep lab's EDF recording"),
+        (b"start_s,probability,apnea\n0,0.1,0\n", "is a result"),
+        (b"day,steps\n1,9000\n", "without a column of times beside one of SpO2, pulse"),
         (b"time_s,spo2\n0,95\n", "too few rows"),
-        (b"time_s,spo2\n0,95\n1,high\n", "line 3: “high” is no number"),
         (b"time_s,spo2\n0,95,5\n1,95,5\n", "line 2: more cells"),
-        (b"time_s,spo2\n0,95\n2,95\n1,95\n", "line 4: goes back in time"),
+        (b"Time,SpO2\n12:59:54,95\n12:59:58,95\n1:00:02,95\n1:00:06,95\n", "line 4: jumps by half"),
+        (b"Minutes,SpO2\n0,95\n1,95\n", "line 2: not a time"),
+        (b"Time,SpO2\n223000,95\n223001,95\n", "line 2: not a time"),
         (b"Date,Time,SpO2\n2025-03-14,CH 11:00:00,95\n2025-03-14,CH 11:00:04,95\n", "not a time"),
-        (b"Date,Time,SpO2\n2025-03-14,11:59:58,95\n2025-03-15,12:00:02,95\n", "jumps a day"),
+        (
+            b"Date,Time,SpO2\n2025-03-14,11:59:58,95\n2025-03-15,12:00:02,95\n",
+            "jumps by half a day or a day",
+        ),
         (b"time_s,spo2\n0,95\n1e9,95\n", "more than two days"),
         (b"time_s,spo2\n0,95\n0,96\n1,95\n1,96\n", "share a time"),
         (b"Time,SpO2\nnoon,95\nlater,95\n", "line 2: not a time"),
@@ -118,17 +149,9 @@ def test_a_file_that_the_page_is_unsure_of_is_refused(phone, content, cause):
 
 
 def assert_scored_alike(phone, model, night, out):
-    assert main(["predict", str(night), "--model", str(model), "--out", str(out)]) == 0
     phone.use_model(model)
-    assert phone.choose("Nights", night) == ""
-    for name in ("minutes.csv", "events.csv"):
-        theirs, ours = phone.save(name), (out / night.stem / name).read_text()
-        assert theirs.split()[0] == ours.split()[0]
-        tables = (np.genfromtxt(io.StringIO(text), delimiter=",") for text in (theirs, ours))
-        assert_allclose(*tables, atol=1e-4)
-    theirs = json.loads(phone.save("summary.json"))
-    ours = json.loads((out / night.stem / "summary.json").read_text())
-    assert {key: ours[key] for key in theirs} == theirs | {"screening": None}
+    assert phone.choose("Nights", *(sorted(night.iterdir()) if night.is_dir() else [night])) == ""
+    theirs = assert_shown_as_predicted(phone, model, night, out)
     assert theirs["events"] > 2
     return theirs
 
@@ -165,7 +188,7 @@ def test_findings_and_cautions_are_shown_as_python_gives_them(
     for words in [*shown, "worth showing to a doctor"]:
         phone.see(words)
     theirs = json.loads(phone.save("summary.json")) | {"screening": None}
-    assert theirs.items() <= json.loads((tmp_path / "night" / "summary.json").read_text()).items()
+    assert theirs == json.loads((tmp_path / "night" / "summary.json").read_text())
 
 
 def test_heartbeats_are_scored_by_a_lone_step_graph(phone, tmp_path):
@@ -219,7 +242,7 @@ def test_a_quiet_night_gets_an_all_clear_from_a_calibrated_model(phone, tmp_path
     phone.see("No signs were found")
     theirs = json.loads(phone.save("summary.json"))
     reply("No answer")
-    assert theirs.items() <= json.loads((tmp_path / "night" / "summary.json").read_text()).items()
+    assert theirs == json.loads((tmp_path / "night" / "summary.json").read_text())
 
 
 def test_a_real_rings_night_is_scored_alike(phone, real_data, tmp_path):
@@ -232,9 +255,7 @@ def test_a_real_rings_night_is_scored_alike(phone, real_data, tmp_path):
 
 def test_a_real_rings_night_is_scored_alike_by_wearable(phone, real_data, tmp_path):
     (night,) = (real_data / "formats" / "oximeter").glob("O2Ring*.csv")
-    in_fp32 = shutil.ignore_patterns("*.int8.*")
-    model = shutil.copytree(packaged("exports") / "wearable", tmp_path / "model", ignore=in_fp32)
-    assert_scored_alike(phone, model, night, tmp_path / "out")
+    assert_scored_alike(phone, packaged("exports") / "wearable", night, tmp_path / "out")
 
 
 def test_a_file_without_the_models_sensors_is_refused(phone, tmp_path):
@@ -270,7 +291,7 @@ def targets_alike(phone, tmp_path):
             assert_allclose(*(np.genfromtxt(text, delimiter=",") for text in texts), atol=1e-5)
         theirs = json.loads(phone.save("summary.json")) | {"screening": None}
         ours = json.loads((out / "summary.json").read_text())
-        assert theirs == {key: ours[key] for key in {*theirs, *spec.targets}}
+        assert theirs == ours
         return theirs
 
     return score
@@ -344,5 +365,65 @@ def test_a_description_of_targets_that_does_not_hold_is_refused(phone, tmp_path)
 def test_whole_numbers_on_a_digital_grid_are_restored(phone):
     whole = [96, 95, 94, 93, 93, 96] * 60
     rows = "".join(f"{at},{-(-one * 2.56 // 1) / 2.56:.5f}\n" for at, one in enumerate(whole))
-    read = "it.readCsv(new File([given], 'grid.csv')).then(({ tracks }) => [...tracks.spo2])"
-    assert phone.run("signals/csv.js", read, f"time_s,spo2\n{rows}") == whole
+    assert read_on(phone, f"time_s,spo2\n{rows}".encode())[0] == [["spo2", whole]]
+
+
+def ring_file(path, start, rows):
+    lines = [
+        O2RING[1].format(start + timedelta(seconds=4 * at), *row) for at, row in enumerate(rows)
+    ]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join([O2RING[0], *lines]).replace("nan", "--"))
+    return path
+
+
+def test_a_night_in_two_files_is_joined_and_kept_once(phone, oximetry, tmp_path):
+    rows, folder = oximeter_rows(3000)[::4], tmp_path / "ring"
+    ring_file(folder / "O2Ring_20250306234000.csv", datetime(2025, 3, 6, 23, 40), rows[:400])
+    ring_file(folder / "O2Ring_20250307002001.csv", datetime(2025, 3, 7, 0, 20, 1), rows[400:])
+    assert assert_scored_alike(phone, oximetry, folder, tmp_path / "out")["recording_hours"] == 1.06
+    assert phone.download("events.csv")[0] == "O2Ring_20250306234000_2025-03-06_events.csv"
+    assert phone.choose("Nights", *folder.iterdir()) == ""
+    phone.go("Nights")
+    assert phone.page.locator("a.card").count() == 1
+
+
+def test_files_whose_order_is_in_doubt_are_refused(phone):
+    twice = read_on(phone, FORMS["O2Ring"], FORMS["EMAY"])
+    assert twice == "night.csv and night1.csv have readings of the same time. Choose one."
+    assert "without dates" in read_on(phone, FORMS["O2Ring"], FORMS["no dates"])
+
+
+def waves_file(path, rate_hz, seconds, **columns):
+    """Each column is a function of time. The first has a gap."""
+    time = np.arange(rate_hz * seconds) / rate_hz
+    table = np.column_stack([time, *(wave(time) for wave in columns.values())])
+    table[100 * rate_hz : 103 * rate_hz, 1] = np.nan
+    np.savetxt(path, table, "%.5f", ",", header=",".join(["time_s", *columns]), comments="")
+    return path
+
+
+def bursts(time):
+    return (time % 60 < 20) * 5 * np.sin(1.3 * time) + 0.2 * np.sin(7.1 * time)
+
+
+@pytest.mark.parametrize("rate_hz", [5, 8, 50])
+def test_a_sensor_that_only_the_model_declares_is_read_at_any_rate(phone, tmp_path, rate_hz):
+    temple = Sensor("temple", "uV", 8, -500, 500, channels=("l", "r"), labels=("left", "right"))
+    spec = replace(tiny_spec(), sensors=(temple, SENSORS["airflow"]))
+    columns = {"Left (mV)": lambda time: bursts(time) / 1000, "RIGHT": np.sin, "Flow": bursts}
+    night = waves_file(tmp_path / "patch.csv", rate_hz, 300, **columns)
+    summary = assert_scored_alike(phone, write_export(tmp_path / "model", spec), night, tmp_path)
+    assert summary["sensors"] == ["temple", "airflow"]
+    phone.go("Tonight")
+    phone.see("No device that this page can connect to")
+
+
+def test_a_ppg_is_invalid_where_it_shows_no_pulse(phone, tmp_path):
+    def wave(time):
+        noise = np.random.default_rng(0).normal(0, 1, len(time))
+        return np.where(time > 280, noise, np.sin(7 * time) * (1 + 4 * (time % 60 < 20)))
+
+    night = waves_file(tmp_path / "ring.csv", 32, 400, ppg=wave)
+    model = write_export(tmp_path / "model", tiny_spec(("ppg",), own_sensors=True))
+    assert assert_scored_alike(phone, model, night, tmp_path)["valid_hours"] == 0.07  # 275 s

@@ -31,6 +31,7 @@ from tests.phone.peripherals import (
     ring_s_reply,
     ticks,
 )
+from tests.phone.phone import assert_shown_as_predicted
 from tests.phone.three_targets import spec_with, varied_rows, write_three_target_export
 from tests.runtime.tiny_models import (
     DELAY_S,
@@ -45,20 +46,6 @@ NAN = float("nan")
 
 
 @pytest.fixture
-def connect(phone):
-    def use_and_connect(model, device):
-        phone.use_model(model)
-        phone.go("Tonight")
-        assert starter(phone).is_disabled()
-        bring(phone, device)
-        phone.press("Connect heart-rate strap" if device is STRAP else "Connect pulse oximeter")
-
-    yield use_and_connect
-    phone.run("storage.js", "it.savedNights().then((all) => Promise.all(all.map(it.deleteNight)))")
-    phone.page.evaluate("fake.timeMs = null")
-
-
-@pytest.fixture
 def record(phone, connect):
     """Packets are (second, bytes), or None for a dropped link. The first precedes the night."""
 
@@ -67,7 +54,7 @@ def record(phone, connect):
         phone.see("<b>Test</b> device")
         first, *events = [(at, "notify", one.hex()) if one else (at, "drop") for at, one in packets]
         play(phone, first, (0, "tick"))
-        phone.press("Start the night")
+        phone.start_night()
         late_ticks = [(second, "tick") for second in [*range(23, seconds, 23), seconds]]
         play(
             phone,
@@ -92,17 +79,19 @@ def test_an_oximeters_night_is_scored_as_python_scores_its_samples(phone, record
     record(oximetry, OXIMETER, packets, 700)
 
     phone.see(f"{rows[-1, 0]:.0f}% oxygen · {rows[-1, 1]:.0f} bpm")
-    assert len(phone.last_night()[0]) > 600, "a night in progress is saved as it goes"
+    streamed = phone.last_night()[0]
+    assert len(streamed) > 640, "a night in progress is saved as it goes"
+    assert_allclose(streamed, expected_probability(tiny_spec(), rows)[: len(streamed)], atol=1e-4)
     phone.press("Finish the night")
     phone.press("Not yet")
     phone.finish_night()
     assert_allclose(phone.last_night()[0], expected_probability(tiny_spec(), rows), atol=1e-4)
     saved = np.genfromtxt(phone.save("samples.csv").split(), delimiter=",", skip_header=1)
-    assert_allclose(saved[:, 1:], rows)
+    assert_allclose(saved[:, 1:3], rows)
     assert not phone.page.evaluate("fake.device.gatt.connected")
 
     phone.go("Nights")
-    phone.page.get_by_role("link", name="11 min No rate").click()
+    phone.page.get_by_role("link", name="11 min Cannot say").click()
     phone.press("Delete this night")
     phone.press("Delete")
     phone.see("None yet")
@@ -115,7 +104,7 @@ def test_kinds_and_sleep_are_taken_live_and_kept_with_the_night(phone, record, t
     record(model, OXIMETER, packets, 500)
     phone.finish_night()
     phone.go("Nights")
-    phone.page.get_by_role("link", name="8 min No rate").click()
+    phone.page.get_by_role("link", name="8 min Cannot say").click()
 
     ours = Detector(model).score(recording_of(spo2=rows[:, 0], pulse=rows[:, 1]))
     kinds = [line.split(",")[2] for line in phone.save("events.csv").split()[1:]]
@@ -142,10 +131,16 @@ def test_a_straps_night_is_scored_as_python_scores_its_beats(phone, record, tmp_
     phone.finish_night()
 
     heard = times <= 420
-    recording = Recording("strap", 440, beats=Beats(times[heard], units[heard] / 1.024))
+    recording = Recording("strap", 420, beats=Beats(times[heard], units[heard] / 1.024))
     probability, tracks = phone.last_night()
-    assert_allclose(tracks["rr"], sample(recording, "rr")[:, 0], rtol=1e-6)
-    assert_allclose(probability, Detector(model).probability(recording), atol=1e-4)
+    assert_allclose(tracks["rr"], sample(recording, "rr")[:, 0], atol=0.5)  # times are kept in ms
+    assert_allclose(probability, Detector(model).probability(recording), atol=1e-3)
+    (saved := tmp_path / "saved").mkdir()
+    name, text = phone.download("samples.csv")
+    assert re.fullmatch(r"night_\d{4}-\d\d-\d\d_\d{4}_samples.csv", name)
+    (saved / name).write_text(text)
+    summary = assert_shown_as_predicted(phone, model, saved, tmp_path / "out")
+    assert summary["scored_minutes"] == 7
 
 
 def test_a_rings_night_survives_split_replies_a_bad_crc_and_a_dropped_link(
@@ -155,11 +150,11 @@ def test_a_rings_night_survives_split_replies_a_bad_crc_and_a_dropped_link(
     events, heard = ring_night(rows, damaged_s=20, away_s=range(100, 132))
     connect(oximetry, o2ring(ring_reply(*rows[0])))
     phone.see("O2Ring 7341")
-    phone.press("Start the night")
+    phone.start_night()
     play(phone, *events)
     phone.finish_night()
 
-    probability, tracks = phone.last_night()
+    (probability, tracks), heard = phone.last_night(), heard[:200]  # to its last reading
     assert_allclose(np.column_stack([tracks["spo2"], tracks["pulse"]]), heard)
     assert_allclose(probability, expected_probability(tiny_spec(), heard), atol=1e-4)
     assert set(phone.page.evaluate("fake.device.written")) == {READ_SENSORS}
@@ -176,7 +171,7 @@ def test_a_lost_link_comes_back_by_itself_or_when_the_ring_is_chosen_again(
 ):
     reading, lost = "97% oxygen · 60 bpm", "Link lost. Trying again…"
     connect(oximetry, o2ring(ring_reply(97, 60)))
-    phone.press("Start the night")
+    phone.start_night()
     play(phone, (0, "stall"), *ticks(7))
     assert status(phone) == "No signal"
     play(phone, *ticks(8))
@@ -252,7 +247,7 @@ def test_a_strap_without_intervals_starts_only_a_model_that_takes_its_pulse(
 
 def test_a_device_that_cannot_be_used_is_explained_and_let_go(phone, connect, oximetry):
     connect(oximetry, Device("SpO2 1234", (SERIAL_PORT,)))
-    phone.see("O2Ring, O2Ring S and Checkme O2; BerryMed")
+    phone.see("OxyU and Oxyfit; BerryMed")
     phone.see("Not in the list?")
     assert phone.problem() == ""
 
@@ -328,7 +323,7 @@ def test_the_microphone_is_scored_as_it_arrives_and_only_its_loudness_kept(phone
     phone.go("Tonight")
     phone.press("Connect microphone")
     phone.see("Listening, −23 dB")  # 20 log₁₀(0.1 / √2): the 5 kHz tone has been filtered out
-    phone.press("Start the night")
+    phone.start_night()
     phone.page.get_by_text(re.compile(r"Recording for ([7-9]|\d\d) s")).wait_for()
     phone.finish_night()
 

@@ -1,8 +1,11 @@
 import json
+from pathlib import Path
 
 import onnx
 import pytest
 
+from sleepnet.files import packaged
+from sleepnet.runtime.spec import TrainedOn
 from tests.phone.phone import Phone, served
 from tests.runtime.calibrated import CALIBRATED
 from tests.runtime.tiny_models import (
@@ -109,7 +112,7 @@ def test_the_page_can_be_installed(phone):
     assert {error["errorId"] for error in errors} <= {"in-incognito"}
 
 
-def test_answers_and_scoring_outlive_the_server(browser, site, tmp_path):
+def test_answers_and_a_scored_file_outlive_a_reload_and_the_server(browser, site, tmp_path):
     with served(*site) as address:
         phone = Phone(browser, address).open()
         phone.go("Questions")
@@ -125,6 +128,8 @@ def test_answers_and_scoring_outlive_the_server(browser, site, tmp_path):
 
     phone.open()
     assert phone.choose("Nights", write_csv(tmp_path / "night.csv", oximeter_rows(100))) == ""
+    phone.reload()
+    phone.page.get_by_role("link", name="night.csv").click()
     phone.see("worth showing to a doctor")
     screening = json.loads(phone.save("summary.json"))["screening"]
     assert screening["stop_bang"]["unanswered"] == ["bmi", "age", "neck", "male"]
@@ -143,3 +148,25 @@ def test_the_benchmark_is_saved_in_the_form_of_an_exports_latency(phone, oximetr
     assert result["size_bytes"] == (oximetry / "step.onnx").stat().st_size
     assert 0 < result["decision_ms"]["p50"] <= result["decision_ms"]["p95"]
     assert result["night_ms"] > 0
+
+
+def test_a_ready_made_model_has_its_name_and_the_first_can_be_had_back(phone):
+    def shown():
+        return phone.page.locator("h2").first.inner_text(), phone.page.inner_text("dl")
+
+    folder = packaged("exports") / "wearable"
+    assert phone.choose("Model", *sorted(filter(Path.is_file, folder.iterdir()))) == ""
+    assert shown()[0] == "wearable" and "fp32" in shown()[1]
+    assert phone.choose("Model", folder.with_name("heartbeat") / "model.int8.ort") == ""
+    assert shown()[0] == "heartbeat, int8"
+    phone.press("Go back to the first model")
+    phone.see("spo2+pulse tiny-1")
+
+
+def test_an_older_models_private_dataset_is_not_named(phone, tmp_path):
+    spec = tiny_spec(trained_on=TrainedOn(databases=("shhs",)))
+    text = spec.to_json().replace('["shhs"]', '["shhs", "Jane Roe"]')
+    assert phone.choose("Model", write_model(tmp_path / "m.onnx", spec, description=text)) == ""
+    phone.see("an unnamed dataset, shhs")
+    assert phone.choose("Nights", write_csv(tmp_path / "night.csv", oximeter_rows(100))) == ""
+    assert "Jane" not in phone.save("summary.json")

@@ -227,18 +227,17 @@ def test_nights_are_listed_with_their_interval_and_the_first_releases_keep_their
     rules = {"learned_from": "events", "second_threshold": 0.5, "minute_threshold": 0.5}
     rules |= {"shortest_event_s": 10, "longest_gap_s": 0, "smoothing": None}
     old = {key: new[key] for key in ("sensors", "trained_on", "tolerates_missing")}
-    store = """Promise.all(given.map((spec, start) => it.saveNight({
-        start, spec, tracks: {}, finished: true,
-        probability: Array.from({ length: 6 * 3600 }, (_, second) => +(second % 400 < 20)),
+    store = """Promise.all(given.map((spec, key) => it.saveNight({
+        key, start: null, spec, tracks: {}, further: {}, beats: [], finished: true, seconds: 21600,
+        probability: Array.from({ length: 21600 }, (_, second) => +(second % 400 < 20)),
     })))"""
     phone.run("storage.js", store, [old | {"rules": rules}, new])
     phone.go("Nights")
     # Nine events an hour: the root is 3 + 1, give or take 1.
-    phone.page.get_by_role("link", name="Likely 9.0 to 25.0 Plain count 9.0 16.0 an").wait_for()
-    phone.page.get_by_role("link", name="An uncalibrated count 9.0 an hour").click()
+    phone.page.get_by_role("link", name="16.0 an hour Likely 9.0 to 25.0").wait_for()
+    phone.page.get_by_role("link", name="9.0 an hour An uncalibrated count").click()
     phone.see("This count is uncalibrated")
     assert phone.page.locator(".figure").inner_text() == "9.0"
-    phone.run("storage.js", "it.savedNights().then((all) => Promise.all(all.map(it.deleteNight)))")
 
 
 def test_ties_are_rounded_as_python_rounds_them(phone):

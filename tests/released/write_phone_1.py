@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-
 from sleepnet.runtime.site import write_site
+
 from sleepnet.simulate import simulate_night
 from tests.phone.phone import Phone, chromium, served
 

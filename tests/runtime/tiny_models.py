@@ -33,7 +33,7 @@ def _columns(spec):
     rows = []
     for sensor in spec.sensors:
         usual, gain = USUAL_AND_GAIN.get(sensor.name, (0, 1))
-        rows += [(usual, gain / sensor.rate_hz, sensor.lowest, sensor.highest)] * sensor.rate_hz
+        rows += [(usual, gain / sensor.rate_hz, sensor.lowest, sensor.highest)] * sensor.width
     return np.array(rows, np.float32).T
 
 

@@ -9,6 +9,7 @@ const BCI_RUN = 8;
 const BERRY_LENGTH = 20;
 
 export const berryMed = {
+  make: "BerryMed oximeter",
   names: ["BerryMed", "BM1000"],
   service: "49535343-fe7d-4ae5-8fa9-9fafd205e455",
   notifies: "49535343-1e4d-4bd9-ba61-23c647249616",

@@ -4,16 +4,19 @@ import { bits } from "./frames.js";
 
 // From storage, for demonstration, for testing, calibrating, unavailable, questionable, invalid.
 const NOT_A_MEASUREMENT = bits(9, 10, 11, 12, 13, 14, 15);
-// Equipment fault, inadequate or non-pulsatile signal; sensor off, displaced, faulty or unplugged.
-const NOT_ON_A_FINGER = bits(1, 3, 7, 11, 13, 14, 15);
+// Equipment or processing fault; inadequate, poor, erratic, non-pulsatile or questionable signal;
+// interference; sensor off, displaced, faulty or unplugged. Low perfusion alone is no fault.
+const NOT_A_SOUND_SIGNAL = bits(1, 2, 3, 4, 6, 7, 8, 10, 11, 13, 14, 15);
 
 export const standardStrap = {
+  make: "Bluetooth heart-rate strap",
   service: 0x180d,
   notifies: 0x2a37,
   decoder: () => whole(readHeartRate),
 };
 
 export const standardOximeter = {
+  make: "Bluetooth oximeter",
   service: 0x1822,
   notifies: 0x2a5f,
   decoder: () => whole(readOximeter),
@@ -55,7 +58,7 @@ function readOximeter(view) {
     isValid &&= !(view.getUint16(at, true) & NOT_A_MEASUREMENT);
     at += 2;
   }
-  if (flags & bits(3)) isValid &&= !(view.getUint16(at, true) & NOT_ON_A_FINGER);
+  if (flags & bits(3)) isValid &&= !(view.getUint16(at, true) & NOT_A_SOUND_SIGNAL);
   const [spo2, pulse] = [1, 3].map((offset) => (isValid ? shortFloat(view, offset) : NaN));
   return { spo2, pulse };
 }

@@ -4,6 +4,7 @@
 import { SleepNetError } from "../../errors.js";
 import { framer, oximetry } from "./frames.js";
 
+const MAKE = "Wellue or Viatom oximeter";
 const HEADER = 7;
 const IF_SILENT = "Close its own app and try again, or score its file instead.";
 
@@ -12,7 +13,11 @@ const SUCCESS = 0;
 const READING_LENGTH = 13;
 
 export const wellue = {
-  names: ["O2", "Checkme O2", "Checkme_O2", "SleepU", "SleepO2", "Oxylink", "WearO2"],
+  make: MAKE,
+  names: [
+    ...["O2", "Checkme O2", "Checkme_O2", "SleepU", "SleepO2", "WearO2", "KidsO2", "BabyO2"],
+    ...["Oxylink", "OxyRing", "OxyU", "Oxyfit"],
+  ],
   service: "14839ac4-7d7e-415c-9a42-167340cf2339",
   notifies: "0734594a-a8e7-4b1a-a6b1-cd5243059a57",
   writes: "8b00ace7-eb0b-49b0-bbe9-9aee0a26e1a3",
@@ -51,6 +56,7 @@ const KEY_REPLY_LENGTH = 20;
 const LONGEST_WEAR_S = 7 * 24 * 3600;
 
 export const wellueS = {
+  make: MAKE,
   names: ["O2", "S8-AW", "T8520", "SHQO2Pro"],
   service: "e8fb0001-a14b-98f9-831b-4e2941d01248",
   notifies: "e8fb0003-a14b-98f9-831b-4e2941d01248",

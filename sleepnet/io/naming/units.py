@@ -30,7 +30,7 @@ def _swing(values: Floats) -> float:
     return float(np.percentile(np.abs(values - np.median(values)), 99.5))
 
 
-_SCALES = {
+SCALES = {
     # Oximeters write 127 or 255 for "no reading".
     "spo2": _Scale({"%": 1, "fraction": 100}, partial(_level, percentile=95), (50, 260)),
     "rr": _Scale({"ms": 1, "s": 1000}, _level, (240, 3000)),
@@ -40,7 +40,7 @@ _SCALES = {
     # Judged by the length of the vector, which at rest is gravity's. Empatica counts 64 to 1 g.
     "acc": _Scale({"g": 1, "m/s2": 1 / 9.80665, "mg": 1e-3, "g/64": 1 / 64}, _level, (0.6, 1.6)),
 }
-_PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
+PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _SPELLINGS = {
     **dict.fromkeys(("percent", "pct"), "%"),
     **dict.fromkeys(("sec", "secs", "seconds"), "s"),
@@ -52,7 +52,7 @@ _SPELLINGS = {
     "torr": "mmhg",
     "vol%": "%",
 }
-_KNOWN = {
+KNOWN_UNITS = {
     "%",
     "fraction",
     "bpm",
@@ -77,12 +77,12 @@ def plain_unit(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return plain_unit(text) in _KNOWN
+    return plain_unit(text) in KNOWN_UNITS
 
 
 def units_of(sensor: str, spelt: str | None = None) -> dict[str, float]:
     """The factor to a stock sensor's unit from each that it is read in, or the one `spelt`."""
-    factors = _SCALES[sensor].factors if sensor in _SCALES else {}
+    factors = SCALES[sensor].factors if sensor in SCALES else {}
     return {u: one for u, one in factors.items() if plain_unit(spelt or u) == plain_unit(u)}
 
 
@@ -94,12 +94,12 @@ def as_sensor(
     Of a sensor with several channels, all are given as `beside`.
     """
     unit = signal.unit or sensor.file_unit
-    if sensor.name in _SCALES:
+    if sensor.name in SCALES:
         axes = [excerpts(one.samples) for one in beside]
         shortest = min(map(len, axes), default=0)
         lengths = np.sqrt(sum(one[:shortest] ** 2 for one in axes))
         values = np.asarray(lengths) if axes else excerpts(signal.samples)
-        factor, doubt = _factor(_SCALES[sensor.name], unit, values)
+        factor, doubt = _factor(SCALES[sensor.name], unit, values)
     else:
         factor, doubt = (1.0, None) if sensor.name in SENSORS else _by_prefix(unit, sensor.unit)
     samples = signal.samples
@@ -114,7 +114,7 @@ def _by_prefix(stated: str, wanted: str) -> tuple[float, str | None]:
     mine, theirs = plain_unit(stated), plain_unit(wanted)
     if mine in ("", theirs) or theirs == "a.u.":
         return 1.0, None
-    for (one, size), (other, other_size) in product(_PREFIXES.items(), repeat=2):
+    for (one, size), (other, other_size) in product(PREFIXES.items(), repeat=2):
         base = mine.removeprefix(one)
         if base and (mine, theirs) == (one + base, other + base):
             return size / other_size, None
@@ -123,7 +123,7 @@ def _by_prefix(stated: str, wanted: str) -> tuple[float, str | None]:
 
 def milliseconds_per_unit(intervals: Floats, unit: str) -> tuple[float, str | None]:
     """The factor that brings beat intervals to ms, and any doubt about it."""
-    return _factor(_SCALES["rr"], unit, intervals)
+    return _factor(SCALES["rr"], unit, intervals)
 
 
 def _factor(scale: _Scale, declared: str, values: Floats) -> tuple[float, str | None]:

@@ -1,13 +1,30 @@
 // Times, sensors and results as they are shown.
 
-import settings from "../settings.js";
+import { takenOf } from "./model/description.js";
+import settings from "./settings.js";
 
 export const DISCLAIMER = "Research software, not a diagnostic device.";
+export const IN_ANOTHER_TAB =
+  "A night is in progress in another tab or window. Go there to see it, or to finish it.";
 
-const SENSOR_NAMES = { spo2: "oxygen", rr: "heartbeats", audio: "breathing sounds", etco2: "CO2" };
+const SENSOR_NAMES = { spo2: "oxygen", rr: "heartbeats", audio: "breathing sounds", co2: "CO2" };
 
 export function sensorList(names) {
   return new Intl.ListFormat("en").format(names.map((name) => SENSOR_NAMES[name] ?? name));
+}
+
+/** A ready-made model's own name. Any other is told by its sensors and the start of its id. */
+export function modelName(spec) {
+  const { ready_made: names } = settings;
+  const id = String(spec.model_id);
+  const name = Object.hasOwn(names, id)
+    ? names[id]
+    : `${takenOf(spec).join("+")} ${id.slice(0, 6)}`;
+  return spec.precision === "int8" ? `${name}, int8` : name;
+}
+
+export function textsOf(entries) {
+  return entries.map(({ text }) => text);
 }
 
 export function capitalised(text) {
@@ -17,7 +34,11 @@ export function capitalised(text) {
 export function duration(seconds) {
   const minutes = Math.floor(seconds / 60);
   if (!minutes) return `${Math.floor(seconds)} s`;
-  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  const parts = [
+    minutes >= 60 && `${Math.floor(minutes / 60)} h`,
+    minutes % 60 && `${minutes % 60} min`,
+  ];
+  return parts.filter(Boolean).join(" ");
 }
 
 export function hoursInWords(hours) {
@@ -43,9 +64,21 @@ export function timeOfDay(time) {
   return new Date(time).toLocaleTimeString([], { hour: "numeric", minute: "2-digit" });
 }
 
-export function titleOf(night) {
-  const day = { weekday: "short", day: "numeric", month: "long" };
-  return night.file ?? new Date(night.start).toLocaleDateString([], day);
+export function titleOf({ start, isDated }) {
+  const day = { weekday: "short", day: "numeric", month: "long", year: "numeric" };
+  return isDated ? new Date(start).toLocaleDateString([], day) : "A night without a date";
+}
+
+export function shortDate({ start, isDated }) {
+  return isDated
+    ? new Date(start).toLocaleDateString([], { day: "numeric", month: "short" })
+    : "No date";
+}
+
+export function whenOf({ start, seconds }) {
+  const span =
+    start === null ? "" : `${timeOfDay(start)} to ${timeOfDay(start + 1000 * seconds)}, `;
+  return span + duration(seconds);
 }
 
 /** A device's present values, from `levelsOf`. */
@@ -61,7 +94,7 @@ export function reading({ spo2, pulse, loudness }) {
 /** What a person should know about a model before believing it on these sensors. */
 export function cautions(spec, sensors) {
   const spared = [...sensors, ...(spec.standby ?? [])];
-  const taken = spec.sensors.map(({ name }) => name);
+  const taken = takenOf(spec);
   const missing = taken.filter((name) => !spared.includes(name));
   return [
     spec.trained_on.simulated && settings.unlike.simulated,
