@@ -86,7 +86,7 @@ export async function readCsv(file, sensors) {
 
 function decode(bytes) {
   const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8";
-  return new TextDecoder(encoding).decode(bytes);
+  return new TextDecoder(encoding).decode(bytes).normalize("NFKC");
 }
 
 /** The columns with their cells, and each row's line number. A title above them is passed over. */
@@ -95,7 +95,7 @@ function readTable(text, sensors, refuse) {
   const separatorOf = (line) => /[;\t|]/.exec(line)?.[0] ?? ",";
   const cellsOf = (line, separator) =>
     line
-      .replace(/([A-Za-z]{3} \d\d?),(?= ?\d{4})/, "$1") // in "Mar 06, 2025", quoted or not
+      .replace(/([A-Za-z]{3} \d\d?),(?= ?\d{4}\b)/, "$1") // in "Mar 06, 2025", quoted or not
       .split(separator)
       .map((cell) => cell.replaceAll('"', "").replace(",", ".").trim());
   const columnsOf = (line) => cellsOf(line, separatorOf(line)).map(columnOf);

@@ -107,12 +107,12 @@ function offsetS(cell) {
 }
 
 function dayOf(text, dayFirst) {
-  const named = /^([a-z]{3}) (\d\d?) (\d{4})$/i.exec(text);
+  const named = /^(?=.*\b([a-z]{3})[a-z]*\b)\D*(\d\d?)\D+(\d{4})$/i.exec(text);
   const iso = /^(\d{4})[/.-](\d\d?)[/.-](\d\d?)t?$/i.exec(text);
-  const local = /^(\d\d?)[/.-](\d\d?)[/.-](\d{4})$/.exec(text);
+  const local = /^(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)$/.exec(text);
   let [year, month, day] = iso?.slice(1) ?? [];
   if (named) [year, month, day] = [named[3], MONTHS.indexOf(named[1].toLowerCase()) + 1, named[2]];
-  if (local) [month, day, year] = local.slice(1);
+  if (local) [month, day, year] = [local[1], local[2], local[3].padStart(4, "20")];
   if (local && (dayFirst || text.includes("."))) [month, day] = [day, month];
   return month >= 1 && month <= 12 ? Date.UTC(year, month - 1, day) / (1000 * DAY_S) : NaN;
 }

@@ -75,6 +75,8 @@ FORMS = {
     "O2 Insight Pro unquoted": device_file(INSIGHT, "{:%I:%M:%S%p %b %d, %Y},{},{},0"),
     "EMAY": device_file(EMAY, "{0:%m/%d/%Y},{0:%I:%M:%S %p},{1},{2}"),
     "EMAY day first": device_file(EMAY, "{0:%d/%m/%Y},{0:%H:%M:%S},{1},{2}"),
+    "a month's name": device_file("Time,SpO2,Pulse", "{:%d-%B-%Y %H:%M:%S},{},{}"),
+    "a short year": device_file("Time,SpO2,Pulse", "{:%m/%d/%y %I:%M:%S %p},{},{}"),
     "in UTC": device_file("timestamp,spo2,pulse", "{:%Y-%m-%dT%H:%M:%SZ},{},{}"),
     "a zone that changes": b"Time,SpO2\n2025-11-02 01:59:00 -0400,0.95\n"
     b"2025-11-02 01:00:00 -0500,0.96\n2025-11-02 01:01:00 -0500,0.91",
