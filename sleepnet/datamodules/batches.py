@@ -67,6 +67,7 @@ class Batches(Dataset[Batch]):
         seed: Sequence[int],
         augmented: bool,
         balance: float = 0.0,
+        model_weight: float = 1.0,
     ) -> None:
         self.nights, self.cut, self.seed, self.augmented = nights, cut, seed, augmented
         self.counts = np.array([night.counts for night in nights], float)
@@ -76,7 +77,14 @@ class Batches(Dataset[Batch]):
         # Nights are drawn by these counts. A database's share goes as its size to `1 - balance`.
         homes = np.unique([one.night.database for one in nights], return_inverse=True)[1]
         sizes = np.bincount(homes, self.counts.sum(axis=1))
-        self.counts *= ((sizes.max() / sizes[homes]) ** balance)[:, None]
+        chances = (sizes.max() / sizes[homes]) ** balance
+        by_scorers = np.array([one.by_scorers or not one.counts.any() for one in nights])
+        if model_weight < 1 and 0 < by_scorers.sum() < len(nights):
+            # The two kinds' shares do not depend on whether they lie in one folder.
+            for kind, weight in ((by_scorers, 1), (~by_scorers, model_weight)):
+                seconds = self.counts[kind].sum(axis=1)
+                chances[kind] *= weight / np.average(chances[kind], weights=seconds)
+        self.counts *= chances[:, None]
         self.scored = np.arange(0, cut.crop_s, cut.stride_s)
         self.tempo_range = augmented * min(part.tempo_range for part in cut.front_ends.parts)
         self.length = cut.past_s + int(self.scored[-1]) + 1 + cut.delay_s

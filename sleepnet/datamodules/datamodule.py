@@ -21,6 +21,7 @@ from sleepnet.datamodules.cohort import (
     load_cohort,
     report_left_out,
 )
+from sleepnet.datamodules.fewer_scored import with_few_scored
 from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.datamodules.labelled_night import (
     LabelledNight,
@@ -40,7 +41,15 @@ from sleepnet.datamodules.splitters import (
 from sleepnet.errors import SleepNetError
 from sleepnet.fingerprint import Fingerprints
 from sleepnet.io.cohorts.layout import Cohorts
-from sleepnet.labels.labeller import Labeller, can_label, nights_seen_by, reference_of, rule_of
+from sleepnet.labels.labeller import (
+    Labeller,
+    can_label,
+    is_unscored,
+    labels_unscored,
+    nights_seen_by,
+    reference_of,
+    rule_of,
+)
 from sleepnet.recording import Recording
 from sleepnet.signals.front_ends import FrontEnds
 from sleepnet.signals.prepared_night import Night
@@ -92,6 +101,7 @@ class SleepDataModule(LightningDataModule):
         place_events: Whether labels by the minute are learned as events, placed within those
             minutes by SpO2 or the heart rate. None does so if other nights have events.
         validate_staged: Whether nights with only a further target's labels also validate.
+        scored_people: Hide the scoring of all but so many of the people outside the test.
 
     Example:
         >>> data = SleepDataModule("nights", sensors=["spo2", "pulse"], labels="expert")
@@ -123,6 +133,7 @@ class SleepDataModule(LightningDataModule):
         balance: Share = 0.75,
         place_events: bool | None = None,
         validate_staged: bool = True,
+        scored_people: Count | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "__class__")}
         check_arguments(SleepDataModule, given)
@@ -134,7 +145,7 @@ class SleepDataModule(LightningDataModule):
         self.validation, self.fold, self._never_test = validation, fold, frozenset(never_test)
         self.num_workers, self.batches_per_epoch = num_workers, batches_per_epoch
         self.balance, self.place_events = balance, place_events
-        self.validate_staged = validate_staged
+        self.validate_staged, self.scored_people = validate_staged, scored_people
         self.fold_count = 1  # of those being run, on the copies that `folds` gives
         self.tables = self.source.tables(getattr(self.splitter, "test_path", None))
         self.asked_sensors = None if sensors is None else self.tables.sensors_named(sensors)
@@ -144,7 +155,8 @@ class SleepDataModule(LightningDataModule):
     @cached_property
     def cohort(self) -> Cohort:
         """Every night that could be read."""
-        only_those = reference_of(self.labeller) == "scorers"  # pseudo-labellers read every sensor
+        # Pseudo-labellers read every sensor.
+        only_those = reference_of(self.labeller) == "scorers" and not labels_unscored(self.labeller)
         test_path = getattr(self.splitter, "test_path", None)
         cohort = load_cohort(
             self.source,
@@ -268,6 +280,7 @@ class SleepDataModule(LightningDataModule):
     ) -> Batches:
         """Endless batches of some nights. Each `stream` of numbers has its own random draws."""
         how = {"augmented": augmented, "balance": self.balance}
+        how["model_weight"] = self.partition.model_weight if self._partitions else 1.0
         return Batches(nights, self._cut(), seed=(self.seed, *stream), **how)  # type: ignore[arg-type]
 
     def test_dataloader(self) -> DataLoader[int]:
@@ -320,7 +333,11 @@ class SleepDataModule(LightningDataModule):
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
         how |= {"needs": needs, "by_database": self.balance > 0}
         how |= {"place_events": self.place_events, "validate_staged": self.validate_staged}
-        return Partition(division, number, **how)
+        others, test = division
+        if self.scored_people:
+            others = with_few_scored(others, self.scored_people, self.seed)
+            others = [one for one in others if can_label(self.labeller, one)]
+        return Partition((others, test), number, **how)
 
     def _divisions(self, needs: Needs, is_trained: bool) -> tuple[list[Division], dict[str, str]]:
         """Each fold's nights, and why each of the nights in none of them is left out."""
@@ -330,6 +347,12 @@ class SleepDataModule(LightningDataModule):
             has_events = EVENTS in needs.targets and can_label(self.labeller, night)
             return has_events or is_marked_for(night, needs.targets)
 
+        if isinstance(splitter, WithinPeople) and (
+            self.scored_people or labels_unscored(self.labeller)
+        ):
+            raise SleepNetError(
+                "labels=mixed and data.scored_people need a split by person. Choose another split."
+            )
         if needs.further and isinstance(splitter, WithinPeople):
             raise SleepNetError(
                 f"split={name_of('split', splitter)} divides only the labels of events. Remove "
@@ -359,6 +382,8 @@ class SleepDataModule(LightningDataModule):
         is_enough = fewest(found, 1) and fewest(found, 0) > 1
         if len(usable) < len(self.cohort.nights) and not is_enough:
             found = divisions(splitter, nights, seen)
+        if labels_unscored(self.labeller) and not self._tested_database:
+            found = [_testing_only_scored(one, needs) for one in found]
         share = getattr(splitter, "test", None)
         needed = 0 if share == 1 else 1 if self.validation == 0 else 2
         if fewest(found, 0) < needed or (not fewest(found, 1) and share != 0):
@@ -388,3 +413,15 @@ class SleepDataModule(LightningDataModule):
         report_left_out(reasons, remaining=len(everyone) - len(reasons))
         left_out = {night.id: reasons[night.person] for night in nights if night.person in reasons}
         return [night for night in nights if night.id not in left_out], left_out
+
+
+def _testing_only_scored(division: Division, needs: Needs) -> Division:
+    """People with nothing to be tested against are trained on, if anyone has something."""
+    others, test = division
+    scored = {
+        night.person
+        for night in (*others, *test)
+        if not is_unscored(night) or is_marked_for(night, needs.targets)
+    }
+    moved = [night for night in test if scored and night.person not in scored]
+    return others + moved, [night for night in test if night not in moved]

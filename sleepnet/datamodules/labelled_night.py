@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.kind_rule import named_kinds
 from sleepnet.labels.labeller import Labeller, checked_labels, is_by_scorers
-from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.recording import UNSCORED, Epochs, Event
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, locate_events
 from sleepnet.scoring.minutes import event_labels, is_by_minute, lead_of, minute_labels
@@ -17,7 +17,7 @@ from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_events, touching
 from sleepnet.scoring.target_scores import scored_codes
 from sleepnet.signals.prepared_night import Night
-from sleepnet.targets import KIND_CLASSES, KINDS, Target
+from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, Target
 
 Seconds = NDArray[np.integer]
 
@@ -56,15 +56,15 @@ class LabelledNight(Runs):
         super().__init__(labels.per_second(night.seconds), max(classes, 2))
         self.night, self.by_scorers = night, by_scorers
         self.epoch_s, self.start_s = labels.epoch_s, labels.start_s
-        self._by_target: dict[str, Runs] = {}
+        self.by_target: dict[str, Runs] = {}
 
     def target_labels(self, target: str) -> Runs:
         """The labels of a target other than events."""
-        if target not in self._by_target:
+        if target not in self.by_target:
             source, night = LABEL_SOURCES.get(target), self.night
             codes = source(self) if source else scored_codes(night.scoring, target, night.seconds)
-            self._by_target[target] = Runs(codes)
-        return self._by_target[target]
+            self.by_target[target] = Runs(codes)
+        return self.by_target[target]
 
     @property
     def labels(self) -> Epochs:
@@ -99,10 +99,17 @@ def with_placed_events(labelled: LabelledNight) -> LabelledNight:
 
 def _kinds(labelled: LabelledNight) -> Seconds:
     night = labelled.night
-    codes, events = np.full(night.seconds, UNSCORED), night.scoring.respiratory_events
+    if labelled.by_scorers:
+        return _kind_codes(labelled, night.scoring.respiratory_events)
     apnea = labelled.at(np.arange(night.seconds)) == 1
-    if not labelled.by_scorers:  # minutes do not say where the events in them are
-        events = named_kinds(night, events_of_spans(runs(apnea)) if labelled.epoch_s == 1 else ())
+    # Minutes do not say where the events in them are.
+    events = events_of_spans(runs(apnea)) if labelled.epoch_s == 1 else ()
+    return _kind_codes(labelled, named_kinds(night, events))
+
+
+def _kind_codes(labelled: LabelledNight, events: Sequence[Event]) -> Seconds:
+    apnea = labelled.at(np.arange(labelled.night.seconds)) == 1
+    codes = np.full(len(apnea), UNSCORED)
     for code, kind in enumerate(KIND_CLASSES):
         own = spans_of_events(event for event in events if event.kind is kind)
         codes[covered(own, len(codes)) & apnea] = code
@@ -157,13 +164,25 @@ def label_nights(
 
 
 def decided_by(night: Night, score: NightScore) -> LabelledNight:
-    """A model's decisions as labels, for the next round of self-training."""
-    if score.rules.learned_from == "minutes":
-        return LabelledNight(night, Epochs(score.minutes, 60))
-    # The pauses that cut a long run are not the model's decisions.
-    apnea = replace(score.rules, longest_event_s=None).decide_seconds(score.probability)
-    decided = np.where(np.isfinite(score.probability), apnea, UNSCORED)
-    return LabelledNight(night, Epochs(decided.astype(np.int8), 1))
+    """A model's decisions as labels, for the next round of self-training.
+
+    They also stand for each further target that scorers did not mark in this night.
+    """
+    labels = Epochs(score.minutes, 60)
+    if score.rules.learned_from == "events":
+        # The pauses that cut a long run are not the model's decisions.
+        apnea = replace(score.rules, longest_event_s=None).decide_seconds(score.probability)
+        labels = Epochs(
+            np.where(np.isfinite(score.probability), apnea, UNSCORED).astype(np.int8), 1
+        )
+    labelled = LabelledNight(night, labels)
+    decided = {name: one.decided for name, one in score.targets.items()}
+    for target, own in (decided | ({SLEEP: score.sleep.decided} if score.sleep else {})).items():
+        if not is_marked_for(night, [target]):
+            labelled.by_target[target] = Runs(own.per_second(night.seconds))
+    if score.has_kinds:
+        labelled.by_target[KINDS] = Runs(_kind_codes(labelled, score.events))
+    return labelled
 
 
 def require_both_classes(nights: Sequence[LabelledNight], labels: str) -> None:

@@ -40,6 +40,8 @@ from sleepnet.labels.expert import Expert
 from sleepnet.labels.labeller import (
     Labeller,
     fitted,
+    is_unscored,
+    labels_unscored,
     nights_seen_by,
     places_events,
     reference_of,
@@ -54,6 +56,7 @@ from sleepnet.targets import EVENTS, TARGETS, Target
 log = logging.getLogger(__name__)
 
 _USUAL_VALIDATION = 0.15
+_NOT_SCORED = "is not scored. Add its scoring file, or use labels=isolation_forest."
 
 
 @dataclass(frozen=True)
@@ -93,11 +96,16 @@ class Needs:
                 why = f"has no valid {' or '.join(missing)}. Change sensors or data.channels."
                 left_out[night.id] = f"{night.id}: {why}"
             elif not wanted(night):
-                why = "is not scored. Add its scoring file, or use labels=isolation_forest."
-                why = why if EVENTS in self.targets else why_unmarked(self.further[0])
+                why = _NOT_SCORED if EVENTS in self.targets else why_unmarked(self.further[0])
                 left_out[night.id] = f"{night.id}: {why}"
         usable = [night for night in nights if night.id not in left_out]
-        report_left_out(left_out, remaining=len(usable))
+        others = {name: why for name, why in left_out.items() if not why.endswith(_NOT_SCORED)}
+        report_left_out(others if usable else left_out, remaining=len(usable))
+        if unscored := len(left_out) - len(others):
+            log.warning(
+                f"{unscored} of {len(nights)} nights are not scored, and are left out. To learn "
+                "from them too, use labels=mixed."
+            )
         for sensor in self.sensors:
             if lacking := sum(sensor not in night.sensors for night in usable):
                 log.warning(
@@ -113,7 +121,8 @@ class Partition:
     `examples` is what the network learns from: `train`, until self-training labels it anew, and the
     `staged` nights, which have only a further target's labels. If `validate_staged`, some of those
     are `staged_validation` instead. A model without events takes its first target's in their place.
-    `placed` are the nights whose scorers gave only a figure, so that their labels are a model's.
+    `placed` are the nights whose scorers gave only a figure or nothing, so that their labels are a
+    model's. They are drawn by `model_weight`. The `unscored` among them set no threshold.
     If it `places_events`, any minutes in `train` and `validation` have become events.
     `cross_fitted` pairs training nights with a model like this fold's that never saw them.
     """
@@ -145,6 +154,11 @@ class Partition:
         )
         self.fits_thresholds = not self.within_people or splitter.keeps_class_shares
         self.placed = {one for one in (*others, *self.test) if places_events(labeller, one)}
+        unscored = {one for one in self.placed if is_unscored(one)}
+        self.unscored = set() if unscored >= {*others} else unscored
+        self.model_weight: float = (
+            getattr(labeller, "weight", 1.0) if labels_unscored(labeller) else 1.0
+        )
         is_pseudo = reference_of(labeller) == PSEUDO or (others and self.placed >= {*others})
         self.reference = PSEUDO if is_pseudo else scorers_of(others)
         labelled, self.left_out = label(others)
@@ -175,7 +189,8 @@ class Partition:
             self.train, tested = splitter.deal(labelled, fold)
             self.test = [one.night for one in tested]
         else:
-            validators = people_to_validate(labelled, share, by_database=by_database)
+            known = [one for one in labelled if one.night not in self.unscored]
+            validators = people_to_validate(known, share, by_database=by_database)
             self.labelled = {one.night: one for one in labelled if one.night.person in validators}
             labelled = list(map(with_placed_events, labelled)) if self.places_events else labelled
             self.train = [one for one in labelled if one.night.person not in validators]

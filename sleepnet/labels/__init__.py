@@ -8,6 +8,7 @@ _MODULES = {
     "DesaturationRule": "desaturation_rule",
     "Expert": "expert",
     "ExportedModel": "model",
+    "Mixed": "mixed",
     "RawForest": "isolation_forest_raw",
     "SharedForests": "isolation_forest",
 }

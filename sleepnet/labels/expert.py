@@ -50,7 +50,6 @@ class Expert:
             return self._forests.label(night)
         if (labels := labels_of(night.scoring, night.seconds)) is None:
             raise SleepNetError(
-                f"{night.id}: no apneas are scored. Add its scoring file, or use "
-                "labels=isolation_forest."
+                f"{night.id}: no apneas are scored. Add its scoring file, or use labels=mixed."
             )
         return labels

@@ -21,24 +21,30 @@ untested on children and on an oximeter's smoothed pulse.
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from sleepnet.config.arguments import Seed
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.metrics import confusion_of, decision_metrics
+from sleepnet.evaluation.thresholds import middle_of_best
 from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import drop_cases, minute_cases
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import kept_apart, locate_events
-from sleepnet.scoring.minutes import event_labels
+from sleepnet.scoring.minutes import event_labels, labels_of, lead_of, minute_labels
 from sleepnet.scoring.spans import Spans
 from sleepnet.signals.prepared_night import Night
 
 # A forest sees a few thousand cases, so more nights would cost time and add nothing.
 _MOST_NIGHTS = 200
+_MOST_SCORED = 20
+_PRIOR_NIGHTS = 8  # how many scored nights the rules of thumb are worth
+_MARGINS = np.linspace(-0.15, 0.15, 31).round(2).tolist()
 
 
 class SharedForests:
@@ -52,6 +58,7 @@ class SharedForests:
     def __init__(self, *, seed: Seed = 0, calibrate: bool = False) -> None:
         self.seed = seed
         self.calibrate = calibrate
+        self.margin = 0.0  # by which a case must be odder than the rules of thumb ask
         self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
         self._minute_margins: dict[Night, Floats] = {}  # of the nights that it was fitted on
 
@@ -64,7 +71,28 @@ class SharedForests:
             zip(chosen, self.minute_forest.margins_of(minutes), strict=True)
         )
 
+    def agree_with(self, scored: Sequence[Night]) -> None:
+        """Move the margin towards where the minutes of these nights agree best with their scorers."""
+        confusions = np.zeros((len(_MARGINS), 2, 2))
+        for night in scored[:: 1 + len(scored) // _MOST_SCORED]:
+            with suppress(SleepNetError):  # it has no sensor that the forests take
+                above, lead_s = self._labels_above(night), lead_of(night.scoring.minutes)
+                marks = labels_of(night.scoring, night.seconds)
+                assert marks is not None
+                theirs = minute_labels(marks, night.seconds, lead_s)
+                for row, margin in enumerate(_MARGINS):
+                    ours = minute_labels(above(margin), night.seconds, lead_s)
+                    known = (ours >= 0) & (theirs >= 0)
+                    confusions[row] += confusion_of(theirs[known], ours[known])
+        kappas = np.nan_to_num(decision_metrics(confusions)["kappa"])
+        trust = len(scored) / (len(scored) + _PRIOR_NIGHTS)
+        self.margin = trust * middle_of_best(_MARGINS, kappas) if kappas.max() > 0 else 0.0
+
     def label(self, night: Night) -> Epochs:
+        return self._labels_above(night)(self.margin)
+
+    def _labels_above(self, night: Night) -> Callable[[float], Epochs]:
+        """A night's labels for any margin."""
         if (minute_margins := self._minute_margins.get(night)) is None:
             minute_margins = self.minute_forest.margins(minute_cases(night))
         drops, spans, breathing = drop_cases(night)
@@ -83,15 +111,17 @@ class SharedForests:
             located = locate_events(apnea, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
             return kept_apart(np.vstack([spans[drop_margins > margin], located]), shortest_s)
 
-        margin = 0.0
-        if self.calibrate:
-            count = doctors_count(night, int(valid.sum()), len(events_above(margin)))
-            margin = _margin_for(count, events_above, np.append(minute_margins, drop_margins))
-            warn_if_missed(night, count, len(events_above(margin)))
-        if breathing.any():
-            return event_labels(events_above(margin), valid)
-        minutes = np.where(np.isfinite(minute_margins), minute_margins > margin, UNSCORED)
-        return Epochs(minutes.astype(np.int8), 60)
+        def labels_above(margin: float) -> Epochs:
+            if self.calibrate:
+                count = doctors_count(night, int(valid.sum()), len(events_above(margin)))
+                margin = _margin_for(count, events_above, np.append(minute_margins, drop_margins))
+                warn_if_missed(night, count, len(events_above(margin)))
+            if breathing.any():
+                return event_labels(events_above(margin), valid)
+            minutes = np.where(np.isfinite(minute_margins), minute_margins > margin, UNSCORED)
+            return Epochs(minutes.astype(np.int8), 60)
+
+        return labels_above
 
 
 def _margin_for(count: int, events_above: Callable[[float], Spans], margins: Floats) -> float:

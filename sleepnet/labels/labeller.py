@@ -38,10 +38,21 @@ def reference_of(labeller: Labeller) -> str:
     return "scorers" if getattr(labeller, "reference", None) == "scorers" else PSEUDO
 
 
+def is_unscored(night: Night) -> bool:
+    """Whether scorers gave it neither marks of apnea nor a figure."""
+    return not (night.scoring.has_apnea_labels or night.facts.scores_the_night)
+
+
+def labels_unscored(labeller: Labeller) -> bool:
+    """Whether it stands in for the scorers on the nights that they never saw."""
+    return getattr(labeller, "labels_unscored", False)
+
+
 def places_events(labeller: Labeller, night: Night) -> bool:
-    """Whether a labeller of the scorers' marks has only their figure for this night to go by."""
-    is_told = night.facts.scores_the_night and not night.scoring.has_apnea_labels
-    return is_told and reference_of(labeller) == "scorers" and getattr(labeller, "by_night", False)
+    """Whether a labeller of the scorers' marks has none for this night, and so uses a model."""
+    if night.scoring.has_apnea_labels or reference_of(labeller) != "scorers":
+        return False
+    return labels_unscored(labeller) if is_unscored(night) else getattr(labeller, "by_night", False)
 
 
 def is_by_scorers(labeller: Labeller, night: Night) -> bool:

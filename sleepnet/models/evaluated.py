@@ -135,7 +135,8 @@ class EvaluatedModule(LightningModule):
         self, partition: Partition, held_out: list[tuple[LabelledNight, Any]]
     ) -> PostProcessing:
         """Training nights stand in for any kind of label that the held-out ones lack."""
-        train = [(one, self) for one in partition.train]
+        train = [(one, self) for one in partition.train if one.night not in partition.unscored]
+        held_out = [(one, by) for one, by in held_out if one.night not in partition.unscored]
         marked = [(one, by) for one, by in held_out if one.night not in partition.placed]
         calibration = marked or held_out or train
         if not self.needs.decides_minutes and all(one.epoch_s > 1 for one, _ in calibration):

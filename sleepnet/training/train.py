@@ -79,8 +79,14 @@ def _train_auxiliary(
     partition = data.partition
     for done in range(experiment.self_training):
         teacher = _fit(experiment, data, folder / f"round-{done}", test=False)
-        nights = partition.nights("train")
-        partition.examples = [decided_by(one, teacher.score(one, data)) for one in nights]
+        examples = [*partition.train, *partition.staged]
+        # Scorers' labels stay, unless there are no others to improve on.
+        kept = [one for one in examples if one.by_scorers]
+        kept = kept if len(kept) < len(examples) else []
+        partition.examples = [
+            one if one in kept else decided_by(one.night, teacher.score(one.night, data))
+            for one in examples
+        ]
     for done, inner in enumerate(data.calibration_folds(like, experiment.calibration_folds)):
         model = _fit(experiment, inner, folder / f"calibration-{done}", test=False)
         partition.cross_fitted += [
