@@ -27,6 +27,7 @@ seed: 0
 smoothing: false  # decode the probability by Viterbi
 self_training: 0  # rounds of training again, with the network's own labels for unscored nights
 calibration_folds: 0  # so many further models let the training people, too, calibrate this one
-fine_tune: null  # a finished run to start from
+fine_tune: null  # a finished run, an export or a ready-made model to start from
+freeze: null  # its layers that do not learn, such as [branches,trunk]
 out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false

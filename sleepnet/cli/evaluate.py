@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from sleepnet.cli.figure_tables import print_figures
-from sleepnet.cli.reading_options import add_reading_options
+from sleepnet.cli.reading_options import REFERENCE_OPTIONS, add_reference_options
 from sleepnet.cli.usage import new_parser
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments.choice import is_run
 from sleepnet.experiments.evaluating import PAGE, run_evaluation
-from sleepnet.recording import HYPOPNEA_RULES
 from sleepnet.report.evaluation_tables import REPORT, first_level
 from sleepnet.report.night_tables import UNCALIBRATED
-
-_READING = ("cohort", "manifest", "channels", "event_names", "hypopneas", "wake")
 
 
 def main(argv: list[str]) -> int:
@@ -34,7 +31,7 @@ def main(argv: list[str]) -> int:
         out=options.out,
         report=options.report,
         with_stages=not options.without_stages,
-        **{key: getattr(options, key) for key in _READING},
+        **{key: getattr(options, key) for key in REFERENCE_OPTIONS},
     )
     if report["nights"]:
         _print(report["model"]["name"], report, first_level(report))
@@ -79,9 +76,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", help="an export, a run's folder or a ready-made model's name")
     add("--out", type=Path, metavar="DIR", help=f"write {REPORT}, tables and plots here")
     add("--report", action="store_true", help=f"also write {PAGE}, with each night's errors")
-    add("--manifest", type=Path, metavar="CSV", help="people, ages, AHI (default: manifest.csv)")
     add("--without-stages", action="store_true", help="hide the sleep stages from the model")
-    add("--hypopneas", choices=HYPOPNEA_RULES, help="which count (default: as learned)")
-    add("--wake", action=argparse.BooleanOptionalAction, help="whether wake counts (likewise)")
-    add_reading_options(parser)
+    add_reference_options(parser)
     return parser

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepnet.cli.console import print_table, show_warnings
@@ -34,6 +35,8 @@ def run_sweep(request: Request) -> int:
     if any(outcome.out.glob("*/metrics.json")):
         if outcome.is_search:
             print(f"The best settings are in {outcome.out / 'optimization_results.yaml'}.")
+        if outcome.curve:
+            _print_curve(outcome.out, outcome.curve)
         print(f"Rank the runs with: sleepnet compare {out} --out {out}")
     if outcome.failures:
         name, cause = next(iter(outcome.failures.items()))
@@ -42,6 +45,17 @@ def run_sweep(request: Request) -> int:
             f"the same command with out={out} tries them again. {name}: {cause}"
         )
     return 0
+
+
+def _print_curve(out: Path, measure: str) -> None:
+    from sleepnet.experiments.learning_curve import NAME, write_learning_curve
+
+    if points := write_learning_curve(out, measure):
+        rows = [
+            (*one[:3], f"{one.value:.2f}", f"{one.low:.2f} to {one.high:.2f}") for one in points
+        ]
+        print_table("", ("way", "scored people", "parameters", measure, "95% over people"), rows)
+        print(f"The curves are in {out / NAME}.png.")
 
 
 def _print_grid(outcome: "Outcome", grid: Mapping[str, Any]) -> int:

@@ -1,11 +1,24 @@
 """The options by which a user says what a file's channels and marks mean."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from sleepnet.errors import SleepNetError
 from sleepnet.io.cohorts.preset import BUILT_IN, load_preset
 from sleepnet.io.naming.event_choice import MEANINGS, chosen_meanings
+from sleepnet.recording import HYPOPNEA_RULES
+
+REFERENCE_OPTIONS = ("cohort", "manifest", "channels", "event_names", "hypopneas", "wake")
+
+
+def add_reference_options(parser: argparse.ArgumentParser) -> None:
+    """For a command that compares a model with scorers. They gather `REFERENCE_OPTIONS`."""
+    add = parser.add_argument
+    add("--manifest", type=Path, metavar="CSV", help="people, ages, AHI (default: manifest.csv)")
+    add("--hypopneas", choices=HYPOPNEA_RULES, help="which count (default: as learned)")
+    add("--wake", action=argparse.BooleanOptionalAction, help="whether wake counts (likewise)")
+    add_reading_options(parser)
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

@@ -30,6 +30,10 @@ COMMANDS = {
         "measure a model against scorers, and show its errors",
         "nights --model oximetry --out checked",
     ),
+    "calibrate": Command(
+        "fit a model's index to a lab's own nights",
+        "ward --manifest children/manifest.csv --model oximetry --out exports/ward",
+    ),
     "sensors": Command(
         "show what each sensor is worth to a run",
         "runs/sweep --out worth",

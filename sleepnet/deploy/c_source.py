@@ -11,9 +11,9 @@ import jinja2
 import onnx
 
 from sleepnet.deploy.folder import C_FILES
-from sleepnet.deploy.parity import TOLERANCE
 from sleepnet.deploy.score.night_rules import NightRules, least_rounding_to
 from sleepnet.deploy.stages import lines_of, shape_of, stages_of
+from sleepnet.deploy.vectors import TOLERANCE
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError, gist
 from sleepnet.files import json_ready, write_text
 from sleepnet.runtime.spec import Spec

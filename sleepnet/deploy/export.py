@@ -10,44 +10,40 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import onnx
 import torch
 
 from sleepnet.deploy import int8
 from sleepnet.deploy.budget import Budget
-from sleepnet.deploy.c_source import require_c_generator, why_no_night, write_c
+from sleepnet.deploy.c_source import require_c_generator
 from sleepnet.deploy.classifier import ExportedClassifier
 from sleepnet.deploy.description import describe_network, flops_per_hour
 from sleepnet.deploy.export_settings import Settings
 from sleepnet.deploy.folder import (
-    C_FOLDER,
     CHECKS_FILE,
     FORMAT_VERSION,
     INT8_FILE,
     LATENCY_FILE,
-    SCORE_FILE,
     STEP_FILE,
     VECTORS_FILE,
-    copy_export,
     staged,
     write_ort_form,
 )
+from sleepnet.deploy.for_apps import export_again, write_for_apps
 from sleepnet.deploy.graphs import graphs_of
 from sleepnet.deploy.inputs import Stretch, blocks_of, simulated_rows, stretches_of, with_faults
 from sleepnet.deploy.latency import NIGHT_S, Latency, log_latency, time_network, time_webassembly
 from sleepnet.deploy.mobile import mobile_verdicts
-from sleepnet.deploy.parity import TOLERANCE, check_parity
-from sleepnet.deploy.score.night_vectors import check_score, night_vectors
-from sleepnet.deploy.score.score_graph import score_graph
+from sleepnet.deploy.parity import check_parity
 from sleepnet.deploy.steps import step_of
 from sleepnet.deploy.timing import is_busy, machine
-from sleepnet.deploy.vectors import network_vectors, write_vectors
+from sleepnet.deploy.vectors import TOLERANCE, network_vectors, write_vectors
 from sleepnet.errors import SleepNetError, UnsupportedNetworkError
 from sleepnet.files import json_ready, read_json, write_json
 from sleepnet.models.network import WholeNight
+from sleepnet.models.weights_file import write_weights
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import valid_seconds
-from sleepnet.runtime.graph import MODEL_FILE, Graph
+from sleepnet.runtime.graph import MODEL_FILE, WEIGHTS_FILE, Graph
 from sleepnet.runtime.spec import Spec
 from sleepnet.runtime.stamping import write_graph
 from sleepnet.runtime.training_nights import write_training_nights
@@ -173,6 +169,7 @@ def _network(
 
     night_model, step_model = graphs_of(night, step)
     write_graph(folder / MODEL_FILE, night_model, spec)
+    write_weights(folder / WEIGHTS_FILE, night.network)
     step_spec = replace(spec, graph="step", step_delay_s=step.delay_s)
     write_graph(folder / STEP_FILE, step_model, step_spec)
     graphs = step_file, night_file = Graph(folder / STEP_FILE), Graph(folder / MODEL_FILE)
@@ -196,7 +193,7 @@ def _network(
             f"There is no {INT8_FILE} to hold to the budget. Choose another budget.file."
         )
     vectors = network_vectors(night_file, step_file, int8_file)
-    notes += _for_apps(night_file, step_file, vectors, settings)
+    notes += write_for_apps(night_file, step_file, vectors, c=settings.target == "c")
 
     timed = [*graphs, int8_file] if int8_file else list(graphs)
     results = time_network(night, step, timed, flops_per_hour=flops)
@@ -216,27 +213,8 @@ def _network(
     )
 
 
-def _for_apps(night: Graph, step: Graph, vectors: dict[str, Any], settings: Settings) -> list[str]:
-    """Write beside two graphs all that follows from them: scoring, test vectors and C."""
-    folder, notes = night.path.parent, list[str]()
-    if night.spec.has_events:
-        score = folder / SCORE_FILE
-        write_graph(score, score_graph(night.spec), replace(night.spec, graph="score"))
-        nights, cases = night_vectors(night, np.array(vectors["samples"], np.float32))
-        vectors |= nights
-        for path in (score, write_ort_form(score)):
-            check_score(path, cases)
-    write_vectors(folder, step.spec, vectors)
-    if settings.target == "c":
-        with _skipping("C", notes):
-            write_c(folder / C_FOLDER, onnx.load(step.path), step.spec, vectors)
-            if step.spec.has_events and (reason := why_no_night(step.spec)):
-                notes.append(f"The C gives probabilities only: {reason} {SCORE_FILE} has the rest.")
-    return notes
-
-
 def _from_export(settings: Settings) -> Export:
-    """An export's graphs and measurements stay as they are, and `_for_apps` is done again."""
+    """An export's graphs and measurements stay as they are, and what follows is written again."""
     source, night = settings.run, Graph(settings.run / MODEL_FILE)
     if night.spec.graph == "classifier":
         raise SleepNetError(f"{source}: a baseline's export has nothing to add. Give a network's.")
@@ -245,18 +223,12 @@ def _from_export(settings: Settings) -> Export:
             f"{source}: an export keeps its graphs and its times. "
             "Leave out int8, webassembly and budget, or give its run."
         )
-    if settings.target == "c":
-        require_c_generator()
-    vectors, latency, checks = (
+    latency, checks = (
         read_json(source / name, newest_version=FORMAT_VERSION)
-        for name in (VECTORS_FILE, LATENCY_FILE, CHECKS_FILE)
+        for name in (LATENCY_FILE, CHECKS_FILE)
     )
-    if {Graph(source / STEP_FILE).spec.model_id, vectors.get("model_id")} != {night.spec.model_id}:
-        raise SleepNetError(f"{source}: its files are of different models. Export its run again.")
-    vectors.pop("description", None)  # which may name a private dataset
     with staged(settings.out, overwrite=settings.overwrite) as folder:
-        copy_export(source, folder)
-        notes = _for_apps(Graph(folder / MODEL_FILE), Graph(folder / STEP_FILE), vectors, settings)
+        notes = export_again(source, folder, c=settings.target == "c")
     notes.insert(0, "The times and checks are those of the earlier export.")
     return Export(settings.out, latency | {"notes": notes, "broken_budgets": []}, checks)
 

@@ -3,15 +3,19 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import onnx
 import onnxruntime
 
 from sleepnet.errors import SleepNetError
+from sleepnet.files import read_json, write_json
 from sleepnet.outputs import Output
 from sleepnet.runtime.checksum import seal
-from sleepnet.runtime.graph import MODEL_FILE, Graph
-from sleepnet.runtime.stamping import copy_graph
+from sleepnet.runtime.graph import MODEL_FILE, WEIGHTS_FILE, Graph
+from sleepnet.runtime.spec import Spec
+from sleepnet.runtime.stamping import copy_graph, write_graph
 from sleepnet.runtime.training_nights import NIGHTS_FILE
 
 FORMAT_VERSION = 1  # of the JSON files
@@ -23,7 +27,7 @@ _GRAPHS, _TABLES = (MODEL_FILE, STEP_FILE, INT8_FILE), (LATENCY_FILE, CHECKS_FIL
 
 
 @contextmanager
-def staged(out: Path, *, overwrite: bool) -> Iterator[Path]:
+def staged(out: Path, *, overwrite: bool, flag: str = "overwrite=true") -> Iterator[Path]:
     """Yield an empty folder, whose files replace any export in `out` if the block succeeds.
 
     Files that no export wrote, such as a model card, stay as they are.
@@ -33,7 +37,7 @@ def staged(out: Path, *, overwrite: bool) -> Iterator[Path]:
     def require_free() -> None:
         if output.files(edited=True) and not overwrite:
             raise SleepNetError(
-                f"{out}: already holds an export. Choose another out, or add overwrite=true."
+                f"{out}: already holds an export. Choose another out, or add {flag}."
             )
         output.require_free([MODEL_FILE, VECTORS_FILE, *_TABLES], overwrite=overwrite)
 
@@ -43,13 +47,19 @@ def staged(out: Path, *, overwrite: bool) -> Iterator[Path]:
         require_free()
 
 
-def copy_export(source: Path, folder: Path) -> None:
-    """All but the scoring, the vectors and the C, which are written anew."""
-    for name in (name for name in _TABLES if (source / name).is_file()):
+def copy_export(source: Path, folder: Path, spec: Spec | None = None) -> None:
+    """All but the scoring, the vectors and the C. The copy has the rules and id of any `spec`."""
+    for name in (name for name in (*_TABLES, WEIGHTS_FILE) if (source / name).is_file()):
         shutil.copyfile(source / name, folder / name)
+        if spec and name in _TABLES:
+            table = read_json(folder / name, newest_version=FORMAT_VERSION)
+            write_json(folder / name, table | {"model_id": spec.model_id})
     for path in (source / name for name in _GRAPHS if (source / name).is_file()):
-        form, copy = path.with_suffix(".ort"), folder / path.name
-        if copy_graph(Graph(path), copy) or not form.is_file() or path.name == STEP_FILE:
+        form, copy, graph = path.with_suffix(".ort"), folder / path.name, Graph(path)
+        if spec:
+            own = {key: getattr(graph.spec, key) for key in ("graph", "precision", "step_delay_s")}
+            write_graph(copy, onnx.load_model_from_string(path.read_bytes()), replace(spec, **own))
+        if spec or copy_graph(graph, copy) or not form.is_file() or path.name == STEP_FILE:
             write_ort_form(copy)
         else:
             shutil.copyfile(form, folder / form.name)

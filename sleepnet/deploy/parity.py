@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from sleepnet.deploy.vectors import TOLERANCE, stepped
 from sleepnet.errors import SleepNetError
 from sleepnet.models.network import WholeNight
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import side_by_side
 from sleepnet.runtime.graph import Graph
-
-TOLERANCE = 1e-4
 
 
 @torch.no_grad()
@@ -46,16 +45,6 @@ def check_parity(night: WholeNight, graph: Graph, rows: Floats) -> list[dict[str
         case = {"file": graph.path.name, "batch": batch, "seconds": seconds}
         cases.append(case | {"largest_difference": worst})
     return cases
-
-
-def stepped(graph: Graph, rows: Floats) -> Floats:
-    """A step graph's probabilities for each row, [seconds, logits], from a state of zeros."""
-    state: Floats = np.zeros(graph.shape_of("state"), np.float32)
-    outputs = []
-    for row in rows[:, None]:
-        probability, state, *further = graph.run(samples=row, state=state)
-        outputs.append(np.hstack([probability, *further]))
-    return np.vstack(outputs)
 
 
 def _answers(graph: Graph, samples: Floats) -> Floats:

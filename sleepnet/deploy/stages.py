@@ -8,12 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, takewhile
+from typing import TYPE_CHECKING
 
 import numpy as np
 import onnx
 
 from sleepnet.deploy.onnx_builder import Builder, Shape, Value, floats, model_of
-from sleepnet.deploy.steps.hopping import HoppingStep
+
+if TYPE_CHECKING:  # reading a graph's stages needs no torch
+    from sleepnet.deploy.steps.hopping import HoppingStep
 
 CLOCK = "clock"
 
@@ -29,7 +32,7 @@ class StoredLine:
     at_s: int
 
 
-def scheduled(side_by_side: onnx.ModelProto, step: HoppingStep) -> onnx.ModelProto:
+def scheduled(side_by_side: onnx.ModelProto, step: "HoppingStep") -> onnx.ModelProto:
     """The step graph, from that of `SideBySide`."""
     graph, op = side_by_side.graph, Builder()
     op.constants |= {tensor.name: tensor for tensor in graph.initializer}

@@ -9,13 +9,13 @@ import numpy as np
 
 from sleepnet.deploy.folder import FORMAT_VERSION, VECTORS_FILE
 from sleepnet.deploy.inputs import simulated_rows, with_faults
-from sleepnet.deploy.parity import TOLERANCE, stepped
 from sleepnet.files import json_ready, write_text
 from sleepnet.recording import Floats
 from sleepnet.runtime.engines import by_target
 from sleepnet.runtime.graph import Graph
 from sleepnet.runtime.spec import Spec
 
+TOLERANCE = 1e-4
 _MOST_SAMPLES = 100_000
 _FEWEST_S = 30
 _DIGITS = 5
@@ -39,6 +39,16 @@ def network_vectors(night: Graph, step: Graph, int8: Graph | None) -> dict[str, 
         outputs[f"int8_{spec.outputs[0]}"] = int8.run(samples=rows[None])[0][0]
     inputs = {"state_shape": step.shape_of("state"), "samples": written}
     return inputs | {name: _shortened(values, 7) for name, values in outputs.items()}
+
+
+def stepped(graph: Graph, rows: Floats) -> Floats:
+    """A step graph's probabilities for each row, [seconds, logits], from a state of zeros."""
+    state: Floats = np.zeros(graph.shape_of("state"), np.float32)
+    outputs = []
+    for row in rows[:, None]:
+        probability, state, *further = graph.run(samples=row, state=state)
+        outputs.append(np.hstack([probability, *further]))
+    return np.vstack(outputs)
 
 
 def write_vectors(folder: Path, spec: Spec, vectors: dict[str, Any]) -> None:

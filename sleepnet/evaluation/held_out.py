@@ -8,6 +8,7 @@ import numpy as np
 from sleepnet.evaluation.index_fit import FEWEST_NIGHTS, ScoredRates, fit_estimator
 from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.night_counts import scorers_index
+from sleepnet.recording import Recording
 from sleepnet.scoring.index import IndexEstimator
 from sleepnet.scoring.night import NightScore
 from sleepnet.scoring.post_processing import PostProcessing
@@ -93,14 +94,14 @@ def _evidence(
             continue
         least, most = bounds
         nights.append(ScoredRates(person=night.person, rates=score.rates, least=least, most=most))
-        shares += filter(None, [_sleep_share(score, night, most)])
+        shares += filter(None, [sleep_share_of(score, night, most)])
     if not nights:
         return None
     share = float(np.clip(np.median(shares), 0.5, 1)) if shares else 1.0
     return Evidence(sensors, nights, share)
 
 
-def _sleep_share(score: NightScore, night: Night, index: float) -> float | None:
+def sleep_share_of(score: NightScore, night: Night | Recording, index: float) -> float | None:
     """The model's rate over the whole night by that over sleep or, without stages, the scorers'."""
     if (asleep := not_awake_seconds(night.scoring.stages, night.seconds)) is not None:
         rates = rates_of(score.probability, spans_of_events(score.events), asleep)

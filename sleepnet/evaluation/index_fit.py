@@ -36,7 +36,7 @@ class ScoredRates:
     most: float
 
 
-def _errors(index: ArrayLike, least: ArrayLike, most: ArrayLike) -> Floats:
+def root_errors(index: ArrayLike, least: ArrayLike, most: ArrayLike) -> Floats:
     """How far each index lies outside the scorers' range, on the scale of the interval."""
     nearest = np.clip(index, least, most)
     return np.abs(np.sqrt(np.add(index, OFFSET)) - np.sqrt(nearest + OFFSET))
@@ -55,7 +55,7 @@ def fit_estimator(
     choices = choices[np.abs(choices - np.eye(len(names))[0]).sum(axis=1).argsort(kind="stable")]
     rates = np.array([[one.rates[name] for one in nights] for name in names])
     indices = bounded(choices @ rates, rates[0])
-    errors = _errors(indices, *zip(*((one.least, one.most) for one in nights), strict=True))
+    errors = root_errors(indices, *zip(*((one.least, one.most) for one in nights), strict=True))
 
     people = np.unique([one.person for one in nights], return_inverse=True)[1]
     by_person = np.array([errors[:, people == one].mean(axis=1) for one in range(people.max() + 1)])

@@ -14,6 +14,7 @@ from sleepnet.config.targets import factory
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.splitters import WithinPeople
 from sleepnet.errors import SleepNetError, unknown_setting
+from sleepnet.experiments.fine_tuning import open_start
 from sleepnet.experiments.module_factories import baseline_factory, detector_factory
 from sleepnet.experiments.resolve import TrainSettings, instantiate_part, resolve_config
 from sleepnet.experiments.trainers import hardware_of, loggers_for, trainer_for
@@ -21,7 +22,7 @@ from sleepnet.models.module import require_full_precision_inputs
 from sleepnet.scratch import scratch_folder
 from sleepnet.training.distributed import across_processes, run_in_script
 from sleepnet.training.hardware import processes_launched
-from sleepnet.training.run import open_run, read
+from sleepnet.training.run import read
 from sleepnet.training.train import Experiment, quiet_lightning, train
 
 
@@ -91,7 +92,7 @@ def experiment_from(config: Config) -> Experiment:
     hardware.check_tasks()
     with quiet_lightning():
         require_full_precision_inputs(trainer_for(settings, hardware, out).precision)
-    start = None if settings.fine_tune is None else open_run(Path(str(settings.fine_tune)))
+    start = None if settings.fine_tune is None else open_start(str(settings.fine_tune))
     is_network = "training" in settings.model
     return Experiment(
         data=_data(settings, never_test=start.people_seen | start.nights_seen if start else ()),

@@ -1,6 +1,7 @@
 """From the settings of the model, loss, optimiser and scheduler to a LightningModule."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,6 +11,7 @@ from sleepnet.config.arguments import accepted, parameters_of
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.fine_tuning import Start, freeze
 from sleepnet.experiments.resolve import (
     Node,
     TrainerSettings,
@@ -23,7 +25,6 @@ from sleepnet.models.evaluated import EvaluatedModule
 from sleepnet.models.module import SCHEDULE_LENGTHS, DetectorModule
 from sleepnet.models.network import Network
 from sleepnet.targets import EVENTS
-from sleepnet.training.run import Run
 
 NewModule = Callable[[SleepDataModule], EvaluatedModule]
 
@@ -31,7 +32,7 @@ FINE_TUNING_RATE = 0.2  # of the learning rate
 _GRADIENT_GROUPS = {"loss": "bce", "optimizer": "adamw", "scheduler": "cosine"}
 
 
-def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
+def detector_factory(settings: TrainSettings, start: Start | None) -> NewModule:
     """What makes each fold's untrained network, or a copy of the one to fine-tune."""
     options = {key: value for key, value in settings.model["training"].items() if key != "steps"}
     options["learning_rate"] *= FINE_TUNING_RATE if start else 1
@@ -42,16 +43,6 @@ def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
     }
     _loss(settings.loss)
 
-    def fine_tuned(run: Run) -> DetectorModule:
-        earlier = run.module()
-        torch.manual_seed(settings.seed)  # for the outputs of any new targets
-        module = DetectorModule(earlier.network.train(), loss=_loss(settings.loss), **options)
-        module.restore(earlier.record() | {"rules": None, "nights_seen": run.nights_seen}, None)
-        module.is_trained = True
-        return module
-
-    if start:
-        return lambda data: fine_tuned(start)
     node = network_of(vars(settings))
 
     def built(sensors: Sequence[str]) -> Network:
@@ -61,6 +52,20 @@ def detector_factory(settings: TrainSettings, start: Run | None) -> NewModule:
             )
         return build_network(node, sensors)
 
+    def fine_tuned(start: Start, data: SleepDataModule) -> DetectorModule:
+        network = earlier = start.network()
+        torch.manual_seed(settings.seed)  # for any new sensors and targets
+        if data.sensors[len(earlier.front_ends.sensors) :]:
+            network = built(data.sensors)
+            network.take_over(earlier)
+        module = DetectorModule(network.train(), loss=_loss(settings.loss), **options)
+        module.restore(start.record(), None)
+        module.is_trained = network is earlier  # or the new sensors' scalers are still to be fitted
+        freeze(network, settings.freeze or ())
+        return module
+
+    if start:
+        return partial(fine_tuned, start)
     if names := settings.sensors or _trial_sensors(node):
         built(declared_in(settings.data, settings.split).sensors_named(names))
 

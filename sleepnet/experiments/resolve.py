@@ -24,10 +24,10 @@ from sleepnet.config.arguments import (
     takes_anything,
 )
 from sleepnet.config.composition import NAMED_GROUPS
-from sleepnet.config.differences import differences
 from sleepnet.config.targets import TARGET, factory, locate, preset_of, presets, refusals
 from sleepnet.datamodules.cohort import data_paths
 from sleepnet.errors import SleepNetError
+from sleepnet.experiments.fine_tuning import resolve_fine_tuning
 from sleepnet.files import check_version
 from sleepnet.io.cohorts.layout import Cohorts, tables_of
 from sleepnet.io.cohorts.preset import BUILT_IN
@@ -37,7 +37,6 @@ from sleepnet.models.network import Network
 from sleepnet.models.training_config import TrainingConfig
 from sleepnet.tables import Tables
 from sleepnet.targets import EVENTS
-from sleepnet.training import run
 
 Node = Mapping[str, Any]
 # Keys of a group that its class never gets.
@@ -72,6 +71,7 @@ class TrainSettings:
     self_training: Whole = 0
     calibration_folds: Literal[0] | Annotated[int, Range(2)] = 0
     fine_tune: Location | None = None
+    freeze: Sequence[str] | None = None
     out: Location
     overwrite: bool = False
 
@@ -105,7 +105,9 @@ def resolve_config(config: Config) -> Config:
     _resolve_paths(config)
     _resolve_names(config)
     if config["fine_tune"] is not None:
-        _resolve_fine_tuning(config)
+        resolve_fine_tuning(config)
+    elif config["freeze"]:
+        raise SleepNetError("freeze keeps a trained network's layers. Add fine_tune, or remove it.")
     config["callbacks"] = _by_name(config["callbacks"], "callbacks")
     stopper = config["callbacks"].get("early_stopping")
     if (
@@ -226,43 +228,6 @@ def _absolute_cohort(cohort: Any) -> Any:
         return [*map(_absolute_cohort, cohort)]
     is_file = cohort is not None and str(cohort).lower() not in BUILT_IN
     return str(path) if is_file and (path := data_paths(cohort)[0]).is_file() else cohort
-
-
-def _resolve_fine_tuning(config: Config) -> None:
-    config["fine_tune"] = str(data_paths(config["fine_tune"])[0])
-    start = run.open_run(Path(config["fine_tune"]))
-    kept, asked = start.config["model"], config["model"]
-    if not start.is_network:
-        raise SleepNetError(
-            f"{start.folder}: {kept['name']} cannot be fine-tuned. Give a network's run."
-        )
-    if start.folder.resolve() == Path(config["out"]).resolve():
-        raise SleepNetError(f"{start.folder}: is the run to start from. Choose another out.")
-    classes = [(one[TARGET], one.get("module", {}).get(TARGET)) for one in (kept, asked)]
-    if classes[0] != classes[1] or config["sensors"] not in (None, list(start.sensors)):
-        choice = preset_of("model", kept[TARGET])
-        model = f"model={choice}" if choice else f"model.{TARGET}={kept[TARGET]}"
-        module = f" model.module.{TARGET}={classes[0][1]}" if classes[0][1] else ""
-        raise SleepNetError(
-            f"{start.folder}: fine-tuning keeps the network and its sensors. "
-            f"Use {model}{module} 'sensors=[{','.join(start.sensors)}]'."
-        )
-    usual = presets("model").get(preset_of("model", kept[TARGET]) or "", {})
-    # What the command leaves at its default, or does not name, comes from the run.
-    changed = differences(asked, usual)
-    for key, value in differences(asked, kept).items():
-        if key in changed and value is not None and key.split(".")[0] not in ("name", "training"):
-            raise SleepNetError(
-                f"{start.folder}: fine-tuning keeps its network, so model.{key} cannot change. "
-                "Remove that setting, or the experiment that sets it."
-            )
-    if config["front_ends"] not in ({}, start.config["front_ends"]):
-        raise SleepNetError(f"{start.folder}: fine-tuning keeps its front ends. Remove front_ends.")
-    config["model"] = kept | {"training": asked["training"]}
-    config["front_ends"] = start.config["front_ends"]
-    config["sensors"] = list(start.sensors)
-    if config["targets"] == [EVENTS]:
-        config["targets"] = start.config["targets"]
 
 
 def _resolve_training(config: Config) -> None:

@@ -48,6 +48,7 @@ class Outcome:
     failures: dict[str, str]
     is_search: bool
     grid: Mapping[str, Sequence[Mapping[str, Any]]] | None
+    curve: str | None  # the measure to draw, if it varied the number of scored people
 
 
 def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> Outcome:
@@ -108,7 +109,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         with logging_only(logging.ERROR, "sleepnet.experiments.results"):  # failures are reported
             results = find_results([out])
         log_costs(results)
-    return Outcome(out, failures(out), is_search, grid)
+    curve = settings.objective if "data.scored_people" in varied else None
+    return Outcome(out, failures(out), is_search, grid, curve)
 
 
 def _varied(loader: ConfigLoader, settings: DictConfig) -> dict[str, Override]:

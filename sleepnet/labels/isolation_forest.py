@@ -72,7 +72,7 @@ class SharedForests:
         )
 
     def agree_with(self, scored: Sequence[Night]) -> None:
-        """Move the margin towards where the minutes of these nights agree best with their scorers."""
+        """Move the margin towards where these nights' minutes agree best with their scorers."""
         confusions = np.zeros((len(_MARGINS), 2, 2))
         for night in scored[:: 1 + len(scored) // _MOST_SCORED]:
             with suppress(SleepNetError):  # it has no sensor that the forests take

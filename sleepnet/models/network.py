@@ -64,6 +64,13 @@ class Network(nn.Module):
         """Fit whatever is not learned by gradient, on a sample of training people's levels."""
         raise NotImplementedError
 
+    def take_over(self, earlier: "Network") -> None:
+        """Start from a trained network like this one, which has only the first of its sensors."""
+        raise SleepNetError(
+            f"model={self.name} cannot take a further sensor once it is trained. "
+            f"Use 'sensors=[{','.join(earlier.front_ends.sensors)}]'."
+        )
+
     @property
     def targets(self) -> tuple[str, ...]:
         return tuple(target.name for target in self.target_table)

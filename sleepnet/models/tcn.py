@@ -19,6 +19,7 @@ from sleepnet.signals.normalisation import EXAMPLES_AT_ONCE, NormalisedFeatures
 KERNEL = 3
 FUSION_NOISE, WEIGHT_COST = 0.2, 0.006
 NEGLIGIBLE_WEIGHT = 0.02
+NEW_SENSOR_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class MultichannelTCN(Network):
         self.delay_s, self.hop_s = delay_s + (hop_s > 1), hop_s
         self.block_s -= self.block_s % hop_s
         self.dilations = tuple(dilations)
+        self._inherited: Mapping[str, Tensor] = {}
         are_several = len(sensors) > 1
         self.fusion_noise = FUSION_NOISE * are_several if fusion_noise is None else fusion_noise
         self.weight_cost = WEIGHT_COST * are_several if weight_cost is None else weight_cost
@@ -138,6 +140,29 @@ class MultichannelTCN(Network):
             windows.T @ windows * (self.owns @ self.owns.T) / (self.owns @ present.to(windows))
         )
         self.moments.copy_(moments + 1e-3 * torch.eye(len(moments)).to(moments))
+        self._inherit()
+
+    def take_over(self, earlier: Network) -> None:
+        """A new sensor begins with a small weight, so that the answers hardly change at first."""
+        if earlier.trends:
+            super().take_over(earlier)
+        self.add_targets(earlier.targets)
+        self._inherited = earlier.state_dict()
+        self.weights.free.data.fill_(math.log(NEW_SENSOR_WEIGHT))
+        self._inherit()
+
+    def _inherit(self) -> None:
+        """Put the earlier network's values in their places among the levels, tracks and taps."""
+        own, taps = self.state_dict(), self.branches.kernel_size[1]
+        for name, values in self._inherited.items():
+            levels = torch.arange(len(self._inherited["tracks.mean"]))
+            tracks = (len(self.front_ends.levels) * torch.arange(3)[:, None] + levels).flatten()
+            inputs = (taps * tracks[:, None] + torch.arange(taps)).flatten()
+            places = {
+                "branches.weight": (slice(None), tracks),
+                "moments": (inputs[:, None], inputs),
+            }
+            own[name][places.get(name, tuple(map(slice, values.shape)))] = values.to(own[name])
 
     def sensor_weights(self) -> dict[str, float]:
         return self.weights.by_sensor()

@@ -12,6 +12,7 @@ from sleepnet.runtime.checksum import is_intact
 from sleepnet.runtime.spec import METADATA_KEY, Spec
 
 MODEL_FILE = "model.onnx"
+WEIGHTS_FILE = "weights.npz"  # beside it, for fine-tuning
 _INPUTS = {"night": {"samples"}, "step": {"samples", "state"}, "classifier": {"features"}}
 
 

@@ -20,7 +20,7 @@ from sleepnet.scoring.post_processing import PostProcessing
 from sleepnet.scoring.sleep import Sleep, epoch_probability
 from sleepnet.scoring.spans import Spans, events_of_spans, spans_of_events
 from sleepnet.scoring.target_scores import TargetScore
-from sleepnet.targets import KINDS, SLEEP, Target
+from sleepnet.targets import EVENTS, KINDS, SLEEP, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class NightScore:
         rates: What the index is estimated from. None on a night that gets no index.
         sleep: From a model that learned sleep, its `probability` each 30 s. Otherwise None.
         targets: By name, the spans or classes of each declared target.
+        probabilities: By target, what the model gave each second, to score again by other rules.
     """
 
     probability: Floats
@@ -48,6 +49,7 @@ class NightScore:
     rates: dict[str, float] | None = None
     sleep: Sleep | None = None
     targets: Mapping[str, TargetScore] = field(default_factory=dict)
+    probabilities: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def spans(self) -> Spans:
@@ -161,8 +163,9 @@ def score_night(
     indexed = (one for one in events if not (is_obstructive and one.kind is EventKind.CENTRAL))
     figures["position"] = by_position(supine, spans_of_events(indexed), counted, figures["index"])
     minutes = np.where(scored, apnea, UNSCORED).astype(np.int8)
+    given = {EVENTS: probability, **targets}
     return NightScore(
-        probability, minute_probability, minutes, events, figures, for_age, rates, sleep, own
+        probability, minute_probability, minutes, events, figures, for_age, rates, sleep, own, given
     )
 
 

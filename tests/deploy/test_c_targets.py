@@ -9,8 +9,8 @@ import torch
 
 from sleepnet.deploy.c_source import write_c
 from sleepnet.deploy.graphs import step_graph
-from sleepnet.deploy.parity import stepped
 from sleepnet.deploy.steps import step_of
+from sleepnet.deploy.vectors import stepped
 from tests.deploy.host import c_steps, compiled
 from tests.deploy.networks import SMALL_TCN, opened, untrained
 

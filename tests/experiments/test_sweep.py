@@ -243,3 +243,16 @@ def test_a_sweep_is_refused_where_srun_has_started_several_copies(tmp_path, monk
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     assert main(["train", "-m", "seed=0,1", f"out={tmp_path}"]) == 1
     assert "would run the whole sweep" in capsys.readouterr().err
+
+
+def test_a_learning_curve_has_a_point_for_each_run(tmp_path):
+    fewer = ["labels=expert,mixed", "data.scored_people=2,3", "model.channels=2", IN_PROCESS]
+    settings = [one for one in QUICK if not one.startswith("labels")]
+    assert main(["train", "sweep=learning_curve", *settings, *fewer, f"out={tmp_path}"]) == 0
+    rows = [line.split(",") for line in (tmp_path / "learning_curve.csv").read_text().split()[1:]]
+    assert [row[:2] for row in rows] == [
+        [f"labels={x}", n] for x in ("expert", "mixed") for n in "23"
+    ]
+    last = metrics_of(next(one for one in tmp_path.glob("*people=3*") if "mixed" in one.name))
+    assert float(rows[-1][3]) == pytest.approx(last["kappa"], abs=1e-4)
+    assert (tmp_path / "learning_curve.png").stat().st_size

@@ -230,3 +230,10 @@ def test_a_size_that_fits_two_layouts_is_read_with_a_warning(path):
     night = read(edf(path, [channel("Flow", RAMP)], records=80))
     assert values(night, "airflow").tolist() == RAMP.tolist()
     assert warned(night, "another layout")
+
+
+@pytest.mark.parametrize("marks", [[], [(5, 0, "Lights off")], [(0, 30, "Sleep stage 2")]])
+def test_an_annotation_signal_without_apneas_is_no_scoring(path, marks):
+    edf(path, [channel("SpO2", 90 + RAMP % 5)], annotations=marks)
+    assert b"EDF Annotations" in path.read_bytes()
+    assert not read(path).scoring.has_apnea_labels
