@@ -1,8 +1,8 @@
 """What a few scored people are worth, used in each way: `python -m benchmarks.few_scored`.
 
-Each seed tests another 40% of a database's people, and hides the scoring of all but a few of the
-others. Fine-tuning starts from a model of other databases. Simulated children follow. Runs are kept, so that several
-processes can share the work with `--train`.
+Each seed tests another share of a database's people, and hides the scoring of all but a few of the
+others. Fine-tuning starts from a model of other databases. Simulated children follow. Runs are
+kept, so that several processes can share the work with `--train`.
 """
 
 import argparse
@@ -16,16 +16,16 @@ from sleepnet.config import literal
 from sleepnet.simulate.example_files import write_nights
 
 SEEDS, PEOPLE = (0, 1, 2), (4, 2, 16)
-# Each database's sensor, and those from which the model to fine-tune learns.
+# Each database's sensor, its share of test people, and what the model to fine-tune learns from.
 DATABASES = {
-    "hugcdn2014-oxi": ("spo2", ("shenzhen", "apnea-ecg-breathing")),
-    "apnea-ecg": ("rr", ("hugcdn2014-oxi", "ucddb-beats")),
+    "hugcdn2014-oxi": ("spo2", 0.4, ("shenzhen", "apnea-ecg-breathing")),
+    "apnea-ecg": ("rr", 0.33, ("hugcdn2014-oxi", "ucddb-beats")),
 }
 
 
 def main() -> None:
     options, rows = parse_options(__doc__), []
-    for name, (sensor, others) in DATABASES.items():
+    for name, (sensor, tested, others) in DATABASES.items():
         sensors, start = f"sensors=[{sensor}]", f"few-{name}-start"
         paths = literal([str(dataset(one)) for one in others])
         kept_metrics(options, start, [sensors, f"data.path={paths}", "split.test=0"])
@@ -40,13 +40,13 @@ def main() -> None:
             for way, own in ways.items()
         }
         variants = {
-            "mixed, at equal weight": [*ways["mixed"], "labels.weight=1"],
+            "mixed, weight 0.1": [*ways["mixed"], "labels.weight=0.1"],
             "mixed, self-trained": [*ways["mixed"], "self_training=1"],
             "mixed, fine-tuned": [*ways["mixed"], *ways["fine-tuned"]],
             "fine-tuned, trunk frozen": [*ways["fine-tuned"], "freeze=[trunk]"],
         }
         settings |= {(way, 4): [*own, "data.scored_people=4"] for way, own in variants.items()}
-        common = [sensors, f"data.path={literal(dataset(name))}", "split.test=0.4"]
+        common = [sensors, f"data.path={literal(dataset(name))}", f"split.test={tested}"]
         for (way, count), own in settings.items():
             runs = [
                 kept_metrics(
@@ -58,13 +58,18 @@ def main() -> None:
             ]
             if kappas := [one["kappa"] for one in runs if one]:
                 rows.append((name, count, way, f"{fmean(kappas):.3f}", spread(kappas), len(kappas)))
+        plain = [one["test"]["baselines"].get("dips") for one in runs if one]
+        if kappas := [one["minutes"]["kappa"] for one in plain if one]:
+            rows.append(
+                (name, 0, "(the dips)", f"{fmean(kappas):.3f}", spread(kappas), len(kappas))
+            )
     header = ("data", "scored people", "way", "kappa", "range", "seeds")
     print_table("Against the scorers' minutes, on unseen people", header, sorted(rows))
     _children(options)
 
 
 def _children(options: argparse.Namespace) -> None:
-    """The same 24 simulated children with no scoring, an AHI each, or marks; tested on 24 others."""
+    """24 simulated children with no scoring, an AHI each, or marks; tested on 24 others."""
     folders = {name: options.runs / f"children-{name}" for name in ("marked", "bare", "other")}
     for name, folder in folders.items():
         if not folder.exists():

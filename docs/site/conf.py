@@ -36,8 +36,8 @@ html_css_files = ["style.css"]
 
 contents = {
     "Start": "tutorial glossary",
-    "Guides": "guides/dataset guides/device guides/open-data guides/network guides/trainer "
-    "guides/cluster guides/app guides/board",
+    "Guides": "guides/dataset guides/device guides/open-data guides/few-nights guides/network "
+    "guides/trainer guides/cluster guides/app guides/board",
     "Reference": (
         "formats data declaring labels training sweeps evaluation predict signal-quality "
         "deployment phone files api site/reference site/commands site/settings site/readers "

@@ -43,7 +43,7 @@ from sleepnet.signals.prepared_night import Night
 # A forest sees a few thousand cases, so more nights would cost time and add nothing.
 _MOST_NIGHTS = 200
 _MOST_SCORED = 20
-_PRIOR_NIGHTS = 8  # how many scored nights the rules of thumb are worth
+_PRIOR_PEOPLE = 20  # how many scored people the rules of thumb are worth
 _MARGINS = np.linspace(-0.15, 0.15, 31).round(2).tolist()
 
 
@@ -85,7 +85,8 @@ class SharedForests:
                     known = (ours >= 0) & (theirs >= 0)
                     confusions[row] += confusion_of(theirs[known], ours[known])
         kappas = np.nan_to_num(decision_metrics(confusions)["kappa"])
-        trust = len(scored) / (len(scored) + _PRIOR_NIGHTS)
+        people = len({night.person for night in scored})
+        trust = people / (people + _PRIOR_PEOPLE)
         self.margin = trust * middle_of_best(_MARGINS, kappas) if kappas.max() > 0 else 0.0
 
     def label(self, night: Night) -> Epochs:

@@ -29,7 +29,7 @@ class Mixed(Expert):
     def __init__(
         self,
         *,
-        weight: Annotated[float, Range(0.001, 1)] = 0.1,
+        weight: Annotated[float, Range(0.001, 1)] = 0.5,
         hypopneas: str | int = "dataset",
         wake: bool = True,
         seed: Seed = 0,

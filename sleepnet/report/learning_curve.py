@@ -1,7 +1,7 @@
 """The test figure against the number of scored people, and against the network's size."""
 
 from collections.abc import Sequence
-from statistics import median_low
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ def draw_learning_curve(points: Sequence[CurvePoint], measure: str) -> Figure:
     by_people, *by_size = figure.subplots(1, 1 + len(ends), sharey=True, squeeze=False)[0]
     for place, way in enumerate(ways):
         own = [one for one in points if one.way == way]
-        size = median_low({one.parameters for one in own})
+        size = median_high({one.parameters for one in own})
         middle = [one for one in own if one.parameters == size]
         _draw_curve(by_people, middle, "scored_people", place, label=f"{way} ({size:,} parameters)")
         for axes, count in zip(by_size, ends, strict=True):
@@ -41,6 +41,9 @@ def draw_learning_curve(points: Sequence[CurvePoint], measure: str) -> Figure:
             axes.set(xlabel=f"parameters, with {count} scored people")
     by_people.set(xlabel="scored people", ylabel=f"test {measure}, 95% over people")
     by_people.set_xticks(counts, map(str, counts))
+    sizes = sorted({one.parameters for one in points})
+    for axes in by_size:
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
     figure.legend(loc="outside lower center", ncols=min(len(ways), 1 + len(ends)))
     return figure
 

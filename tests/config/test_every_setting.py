@@ -149,7 +149,7 @@ CASES = [
     (f"{TINY} split.test=0", "fine_tune=earlier", lambda m: m.optimizer.defaults["lr"], 0.2 * 0.006),
     (f"{TINY} split.test=0 fine_tune=earlier", "freeze=[head]", lambda m: m.network.head.bias.requires_grad, False),
     ("", "data.scored_people=2", lambda m: len(m.fold.train) + len(m.fold.validation), 2),
-    ("labels=mixed", "labels.weight=0.5", lambda m: m.fold.model_weight, 0.5),
+    ("labels=mixed", "labels.weight=0.2", lambda m: m.fold.model_weight, 0.2),
     (TINY, "out=elsewhere", lambda m: m.run.folder.name, "elsewhere"),
     (TINY, "overwrite=true", overwrites, True),
     ("", "data._target_=tests.config.own.Data", kind(lambda m: m.data), "Data"),
