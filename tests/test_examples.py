@@ -135,9 +135,8 @@ def test_the_transformer_has_int8_and_c(folder, tmp_path):
 @pytest.mark.skipif(not (shutil.which("chromium") and shutil.which("npm")), reason="no browser")
 def test_the_phone_page_gives_what_torch_does(folder, tmp_path):
     answers = """(async () => {
-        const { openGraph } = await import("./model/graph.js");
-        const bytes = new Uint8Array(await (await fetch(given[0])).arrayBuffer());
-        const engine = new it.Engine(await openGraph(bytes, given[0]));
+        const { fetchGraph, openModel } = await import("./model/graph.js");
+        const engine = new it.Engine((await openModel([await fetchGraph(given[0])])).night);
         const [rows, all] = [Float32Array.from(given[1]), []];
         for (let at = 0; at < rows.length; at += 154) {
             all.push(...(await engine.push(rows.slice(at, at + 154))));

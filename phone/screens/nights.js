@@ -82,8 +82,7 @@ function entry(app, night, judged) {
     rate,
   );
   const made = element("a.card", words);
-  // Scored only once it scrolls into view.
-  new IntersectionObserver(async (changes, observer) => {
+  async function fill(changes, observer) {
     if (night.isLive || !changes.some((change) => change.isIntersecting)) return;
     observer.disconnect();
     const { summary, label, grade } = await judged(night);
@@ -97,6 +96,8 @@ function entry(app, night, judged) {
     words.append(...lines.map((text) => element("p.fine", text)));
     rate.textContent = hasClass ? `${label}: ${rateInWords(summary.index)} an hour` : label;
     if (grade) rate.classList.add(grade);
-  }).observe(made);
+  }
+  // Scored only once it is near the screen.
+  new IntersectionObserver(fill, { rootMargin: "200%" }).observe(made);
   return Object.assign(made, { href: "#result", onclick: () => void (app.shownNight = night) });
 }

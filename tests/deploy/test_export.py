@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from benchmarks.replay_vectors import replay
 from sleepnet.baselines.stored import load_baseline
 from sleepnet.cli import main
-from sleepnet.deploy import export, latency
+from sleepnet.deploy import export, for_apps, latency
 from sleepnet.deploy.cost import cost_of
 from sleepnet.errors import SleepNetError
 from sleepnet.io import discover
@@ -107,10 +107,10 @@ def test_an_app_gets_the_vectors_night_from_the_files_alone(exported):
 def test_a_scoring_graph_that_differs_from_python_stops_the_export(
     exported, monkeypatch, tmp_path, capsys
 ):
-    def of_other_rules(spec, build=export.score_graph):
+    def of_other_rules(spec, build=for_apps.score_graph):
         return build(replace(spec, rules=PostProcessing(second_threshold=0)))
 
-    monkeypatch.setattr(export, "score_graph", of_other_rules)
+    monkeypatch.setattr(for_apps, "score_graph", of_other_rules)
     assert main(["export", f"run={exported.out}", f"out={tmp_path}"]) == 1
     assert "score.onnx differs from Python" in capsys.readouterr().err
     assert not contents(tmp_path)
@@ -190,7 +190,7 @@ def test_an_export_is_replaced_only_when_asked(exported, export_again, tmp_path,
 
     assert export_again(out, "overwrite=true", "int8=false") == 0
     assert {path.name for path in out.iterdir()} == {
-        *(".sleepnet-export.json", "training_nights.json"),
+        *(".sleepnet-export.json", "training_nights.json", "weights.npz"),
         *GRAPHS[:4],
         *("score.onnx", "score.ort"),
         *("README.md", "latency.json", "checks.json", "test_vectors.json"),

@@ -229,7 +229,7 @@ def test_presets_give_their_jobs(tmp_path, monkeypatch, preset, count, name):
         ("sweep=search objective=index_error hydra.sweeper.direction=maximize", "must minimize"),
         ("seed=interval(0,9)", "only a search takes an interval"),
         ("cost=size_bytes", "Only a search"),
-        ("sweep=nope", "Choose from: labellers, networks"),
+        ("sweep=nope", "Choose from: labellers, learning_curve"),
         ("model=cnn,nope", "Unknown model 'nope'"),
     ],
 )

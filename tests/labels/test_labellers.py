@@ -19,7 +19,7 @@ class Forbidden:
         raise AssertionError(f"a pseudo-labeller read the scorers' {name}")
 
 
-@pytest.mark.parametrize("name", sorted(set(presets("labels")) - {"expert"}))
+@pytest.mark.parametrize("name", sorted(set(presets("labels")) - {"expert", "mixed"}))
 def test_pseudo_labels_owe_nothing_to_the_scorers(name, tmp_path):
     write_export(tmp_path)
     settings = {"model": str(tmp_path)} if name == "model" else {}

@@ -242,7 +242,7 @@ def test_a_bad_night_is_reported_and_the_rest_go_on(tmp_path, capsys):
         (["labels=desaturation_rule", "labels.drop=15"], "one class"),
         (["data.path="], "data.path is empty"),
         (["labels=null"], "Check the settings"),
-        (["fine_tune=nowhere"], "no such folder"),
+        (["fine_tune=nowhere"], "no such model"),
     ],
 )
 def test_bad_input_gets_a_short_error_and_leaves_nothing(
