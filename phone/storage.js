@@ -5,6 +5,7 @@
 // `heardAt`, the time of its last reading, and a strap's `beats`, as time and interval in turn.
 
 import { SleepNetError } from "./errors.js";
+import { mapValues } from "./signals/arrays.js";
 
 const FORMAT_VERSION = 2; // in which a night may come from `files`, and have no `start`
 const unsaved = new Map(); // by key: { night, cause }
@@ -81,8 +82,7 @@ function upgraded(night) {
 }
 
 function packed(arrays) {
-  const entries = Object.entries(arrays).map(([name, all]) => [name, Float32Array.from(all)]);
-  return Object.fromEntries(entries);
+  return mapValues(arrays, (all) => Float32Array.from(all));
 }
 
 function isReadable(stored) {

@@ -2,7 +2,7 @@
 
 import { Engine, rowsOf } from "../model/engines.js";
 import settings from "../settings.js";
-import { mean } from "../signals/arrays.js";
+import { mapValues, mean } from "../signals/arrays.js";
 import { now } from "./clock.js";
 
 const SILENCE_DB = -100;
@@ -137,8 +137,4 @@ function fitted(values, length) {
   const before = values.length;
   values.length = length;
   return values.fill(NaN, before);
-}
-
-function mapValues(object, change) {
-  return Object.fromEntries(Object.entries(object).map(([key, all]) => [key, change(all, key)]));
 }

@@ -23,8 +23,8 @@ export async function nightsOfFiles(model, files) {
       );
     }
     const rows = rowsOf(model.night, await samplesForModel(night, samples), night.seconds);
-    const sums = Object.values(night.tracks).map(({ buffer }) => crc32(new Uint8Array(buffer)));
-    const key = `file ${night.start} ${sums[0]}`;
+    const [track] = Object.values(night.tracks);
+    const key = `file ${night.start} ${crc32(new Uint8Array(track.buffer))}`;
     const { probability, further } = await answersFor(model.night, rows);
     const heard = withReadings(probability, night);
     nights.push({ ...night, key, addedAt: Date.now(), probability: heard, further });

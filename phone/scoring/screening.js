@@ -5,7 +5,7 @@ import { ageGroup, CANNOT_SAY, isChild, SEVERITIES, SEVERITY_LIMITS } from "./cl
 
 /** In `answers`, a question or `epworth` that is absent or null is unanswered. */
 export function screen(given, severity = null, age = null, summary = null) {
-  const answers = { ...given, age: isOlder(age) ?? given.age };
+  const answers = atAge(given, age);
   const night = { severity, ...summary };
   const keys = Object.keys(settings.questions);
   const yes = keys.filter((key) => answers[key]);
@@ -38,6 +38,11 @@ export function screen(given, severity = null, age = null, summary = null) {
     reasons,
     lacking,
   };
+}
+
+/** With the answer that an age in years settles. */
+export function atAge(answers, age = null) {
+  return { ...answers, age: isOlder(age) ?? answers.age };
 }
 
 /** What an age in years answers to the question of age, or null if it leaves that open. */

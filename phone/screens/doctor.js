@@ -3,7 +3,7 @@
 import { trainedOn } from "../model/description.js";
 import { CANNOT_SAY } from "../scoring/clinical.js";
 import { sensorsUsed } from "../scoring/files.js";
-import { isOlder } from "../scoring/screening.js";
+import { atAge } from "../scoring/screening.js";
 import settings from "../settings.js";
 import {
   capitalised,
@@ -100,8 +100,8 @@ function repliesOf(answers, { stop_bang: { unanswered }, questionnaires_apply: a
   const age = [["Age", Number.isFinite(answers.years) && `${answers.years} years`]];
   if (!apply) return age;
   const asked = Object.keys(TOPICS).filter((key) => !unanswered.includes(key));
-  const isYes = (key) =>
-    key === "age" ? (isOlder(answers.years ?? null) ?? answers.age) : answers[key];
+  const replies = atAge(answers, answers.years);
+  const isYes = (key) => replies[key];
   const listed = (keys) =>
     keys.length > 0 && capitalised(keys.map((key) => TOPICS[key]).join(", "));
   return [

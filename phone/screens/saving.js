@@ -4,11 +4,14 @@ import { readingFiles, stemOf } from "../scoring/files.js";
 import { isPersistent, whyUnsaved } from "../storage.js";
 import { button, element, saveFile } from "./controls.js";
 
+function saveCopy(night, [name, text]) {
+  saveFile(`${stemOf(night)}_${name}`, text());
+}
+
 export function fileButtons(night, files) {
-  const save = ([name, text]) => saveFile(`${stemOf(night)}_${name}`, text());
   return element(
     "div.pair",
-    files.map((file) => button(file[0], () => save(file), { look: "small" })),
+    files.map((file) => button(file[0], () => saveCopy(night, file), { look: "small" })),
   );
 }
 
@@ -17,8 +20,7 @@ export function unsavedWarning(current, results = []) {
   const cause = whyUnsaved(current());
   if (!cause) return null;
   const files = () => [...readingFiles(current()), ...results];
-  const save = () =>
-    files().forEach(([name, text]) => saveFile(`${stemOf(current())}_${name}`, text()));
+  const save = () => files().forEach((file) => saveCopy(current(), file));
   const warning = element(
     "section.card.finding",
     element("p", `The night is not being kept: save it before the page closes. ${cause}`),

@@ -23,6 +23,11 @@ export function finite(values) {
   return Array.from(values).filter(Number.isFinite);
 }
 
+/** Arrays by name, each changed. */
+export function mapValues(arrays, change) {
+  return Object.fromEntries(Object.entries(arrays).map(([name, all]) => [name, change(all, name)]));
+}
+
 export function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }

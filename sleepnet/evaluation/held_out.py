@@ -3,9 +3,12 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from sleepnet.evaluation.index_fit import FEWEST_NIGHTS, ScoredRates, fit_estimator
+from sleepnet.evaluation.index_fit import (
+    FEWEST_NIGHTS,
+    ScoredRates,
+    fit_estimator,
+    usual_sleep_share,
+)
 from sleepnet.evaluation.inference import Inference
 from sleepnet.evaluation.night_counts import scorers_index
 from sleepnet.recording import Recording
@@ -97,8 +100,7 @@ def _evidence(
         shares += filter(None, [sleep_share_of(score, night, most)])
     if not nights:
         return None
-    share = float(np.clip(np.median(shares), 0.5, 1)) if shares else 1.0
-    return Evidence(sensors, nights, share)
+    return Evidence(sensors, nights, usual_sleep_share(shares))
 
 
 def sleep_share_of(score: NightScore, night: Night | Recording, index: float) -> float | None:

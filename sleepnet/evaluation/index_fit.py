@@ -42,6 +42,11 @@ def root_errors(index: ArrayLike, least: ArrayLike, most: ArrayLike) -> Floats:
     return np.abs(np.sqrt(np.add(index, OFFSET)) - np.sqrt(nearest + OFFSET))
 
 
+def usual_sleep_share(shares: Sequence[float]) -> float:
+    """Of some nights' ratios of a rate over the whole night to that over sleep."""
+    return float(np.clip(np.median(shares), 0.5, 1)) if shares else 1.0
+
+
 def fit_estimator(
     nights: Sequence[ScoredRates], *, sensors: Sequence[str], sleep_share: float = 1.0
 ) -> IndexEstimator | None:

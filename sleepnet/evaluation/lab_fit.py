@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sleepnet.errors import SleepNetError
-from sleepnet.evaluation.index_fit import FEWEST_PEOPLE, OFFSET, root_errors
+from sleepnet.evaluation.index_fit import FEWEST_PEOPLE, OFFSET, root_errors, usual_sleep_share
 from sleepnet.evaluation.metrics import decision_metrics, event_metrics
 from sleepnet.recording import Floats
 from sleepnet.scoring.index import COVERAGE, IndexEstimator, bounded
@@ -124,13 +124,13 @@ def fit_to_lab(nights: Sequence[LabNight]) -> LabFit:
     before, after = (index - index.clip(least, most) for index in indices)
     gains = [(abs(before) - abs(after))[people == person].mean() for person in np.unique(people)]
     spread = np.quantile(root_errors(held_out, least, most)[is_exact], COVERAGE, method="weibull")
-    shares = [one.sleep_share for one in nights if one.sleep_share] or [1.0]
+    shares = [one.sleep_share for one in nights if one.sleep_share]
     at, weight = fitted(np.ones(len(nights), bool))
     return LabFit(
         shift=SHIFTS[at],
         weight=weight,
         spread=round(float(spread), 4),
-        sleep_share=round(float(np.clip(np.median(shares), 0.5, 1)), 4),
+        sleep_share=round(usual_sleep_share(shares), 4),
         exact_nights=int(is_exact.sum()),
         people=len(gains),
         before=before,

@@ -153,15 +153,14 @@ class MultichannelTCN(Network):
 
     def _inherit(self) -> None:
         """Put the earlier network's values in their places among the levels, tracks and taps."""
+        if not self._inherited:
+            return
         own, taps = self.state_dict(), self.branches.kernel_size[1]
+        levels = torch.arange(len(self._inherited["tracks.mean"]))
+        tracks = (len(self.front_ends.levels) * torch.arange(3)[:, None] + levels).flatten()
+        inputs = (taps * tracks[:, None] + torch.arange(taps)).flatten()
+        places = {"branches.weight": (slice(None), tracks), "moments": (inputs[:, None], inputs)}
         for name, values in self._inherited.items():
-            levels = torch.arange(len(self._inherited["tracks.mean"]))
-            tracks = (len(self.front_ends.levels) * torch.arange(3)[:, None] + levels).flatten()
-            inputs = (taps * tracks[:, None] + torch.arange(taps)).flatten()
-            places = {
-                "branches.weight": (slice(None), tracks),
-                "moments": (inputs[:, None], inputs),
-            }
             own[name][places.get(name, tuple(map(slice, values.shape)))] = values.to(own[name])
 
     def sensor_weights(self) -> dict[str, float]:
