@@ -82,6 +82,7 @@ class Phone:
 
     def download(self, label):
         """The name and the text of the file that a button saves."""
+        self.page.locator("button", has_text=label).wait_for(state="attached")
         self.unfold()
         with self.page.expect_download() as download:
             self.press(label)
