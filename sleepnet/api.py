@@ -232,6 +232,8 @@ def evaluate(
     manifest: str | Path | None = None,
     channels: Mapping[str, str] | None = None,
     event_names: Mapping[str, str | Sequence[str]] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
 ) -> "Evaluation":
     """Measure a model against scorers, as `sleepnet evaluate` does.
 
@@ -244,6 +246,8 @@ def evaluate(
         manifest: A CSV of people, ages and traits. None takes those found with the nights.
         channels: As for `read`.
         event_names: As for `read`.
+        workers: The most processes to use on this machine. None is one a core.
+        cluster: The address of a Dask scheduler whose workers score the nights instead.
 
     Returns:
         The content of evaluation.json, with the rows of each table in `.tables`. A notebook shows
@@ -253,6 +257,7 @@ def evaluate(
         >>> sleepnet.evaluate("nights", model="oximetry")["index"]["mean_absolute_error"]
     """
     from sleepnet.experiments.evaluating import run_evaluation
+    from sleepnet.workers import Workers
 
     paths = [path] if isinstance(path, str | PathLike) else path or ()
     return run_evaluation(
@@ -260,6 +265,7 @@ def evaluate(
         [*map(Path, paths)],
         out=Path(out) if out else None,
         report=report,
+        workers=Workers(workers, cluster),
         cohort=cohort,
         manifest=Path(manifest) if manifest else None,
         channels=channels,

@@ -47,6 +47,12 @@ def unknown_setting(prefix: str, key: str, valid: Iterable[str]) -> UnknownSetti
     return UnknownSettingError(f"There is no setting {prefix}{key}. {remedy}")
 
 
+def not_installed(error: ModuleNotFoundError) -> str:
+    """The cause and the remedy, for what the light install leaves out."""
+    module = (error.name or "a module").partition(".")[0]
+    return f"{module} is not installed. For the full install, in SleepNet's folder: pip install ."
+
+
 def is_from_users_code(error: BaseException) -> bool:
     """Whether it passed through code that is not installed, or that a `_target_` named."""
     for frame, _ in traceback.walk_tb(error.__traceback__):

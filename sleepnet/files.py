@@ -10,6 +10,7 @@ import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,22 @@ def cache_mode(folder: Path) -> int:
     return 0o700 | shared if mode & shared == shared else 0o700
 
 
+def cache_entry(folder: Path) -> int:
+    """Make a folder in a cache, if it is new, and return the permissions of a file in it."""
+    mode = cache_mode(folder.parent)
+    if not folder.is_dir():
+        folder.mkdir(mode, exist_ok=True)
+        folder.chmod(mode)  # whatever the umask
+    return mode & 0o666
+
+
+def write_cached(path: Path, content: bytes) -> None:
+    mode = cache_entry(path.parent)
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+        scratch.chmod(mode)
+
+
 def identity_of(path: Path) -> tuple[object, ...]:
     """Changes when the file does."""
     try:
@@ -46,6 +63,15 @@ def identity_of(path: Path) -> tuple[object, ...]:
     except OSError:
         return (str(path),)  # reading it reports the fault
     return str(path.resolve()), status.st_size, status.st_mtime_ns
+
+
+@cache
+def code_digest(*parts: str) -> str:
+    """Changes with the source of these modules and folders of the package, or else of all."""
+    package = Path(__file__).parent
+    paths = sorted(package.rglob("*.py"))
+    own = (path for path in paths if not parts or path.relative_to(package).parts[0] in parts)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in own)).hexdigest()
 
 
 def sha256(path: Path) -> str:

@@ -6,7 +6,8 @@ channels: null  # sensor to channel label, such as {airflow:Thermistor}
 event_names: null  # kind of mark to the files' own names, such as {hypopnea:[H3,H4]}
 patient_codes: true  # nights with one patient code or BIDS label are one person's
 cache: null  # null: under SLEEPNET_CACHE, else in the user's cache folder
-workers: null  # processes that prepare nights; null: one a core
+workers: null  # the most processes that prepare and label nights; null: one a core
+cluster: null  # or a Dask scheduler whose workers do, as tcp://HOST:PORT
 simulated:
   nights: 16
   hours: 4

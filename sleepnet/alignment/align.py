@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sleepnet import files
 from sleepnet.alignment import dataset
@@ -20,7 +21,9 @@ from sleepnet.io.cohorts.preset import OWN_FILES, keys_in, own_file_of
 from sleepnet.io.naming.channel_choice import TIME_CHANNEL, named_channels
 from sleepnet.outputs import Output
 from sleepnet.recording import Facts, Floats, Recording
+from sleepnet.scratch import scratch_folder
 from sleepnet.tables import Tables
+from sleepnet.workers import Workers
 
 TABLE = "alignment.csv"
 _COLUMNS = (
@@ -49,6 +52,7 @@ def align(
     channels: Mapping[str, str] | None = None,
     event_names: Mapping[str, Sequence[str]] | None = None,
     draw: Callable[[Aligned, Path], None] = lambda night, path: None,
+    workers: Workers = Workers(),  # noqa: B008 (frozen)
 ) -> list[Aligned]:
     """`channels` are the device's; `cohort` and `event_names` are the reference's."""
     for given in (device, reference):
@@ -60,25 +64,61 @@ def align(
     targets = Tables(declared_targets=tables_of([device], None).declared_targets)
     references = find_nights([reference], cohort, tables=targets)
     persons = persons_of([Sleeper(one, one.id, reference) for one in references])
-    paired, results, written = candidates(devices, references), [], {}
+    paired, results = candidates(devices, references), dict[int, list[Aligned]]()
+    written: dict[str, tuple[Facts, float]] = {}
+    pairs = [(one, {x: persons.get(x) for x in paired[one.id]}) for one in devices]
+    work = partial(_aligned, channels=channels, event_names=event_names, draw=draw)
     with output.replacing() as folder:
-        for source in devices:
-            for one, ours, theirs in _tried(source, paired[source.id], channels, event_names):
-                results.append(replace(one, traces=({}, {})))
-                if one.match.traces:
-                    draw(one, folder / f"{one.night}.png")
-                if one.reference and ours and theirs and not one.match.fault:
-                    dataset.write_night(
-                        folder / one.night, source, theirs, one.match, ours.duration_s
-                    )
-                    facts = Facts(persons.get(one.reference)).updated(theirs.facts)
-                    first_s = one.match.to_device((theirs.scoring.span_s or (0, 0))[0])
-                    written[one.night] = ours.facts.updated(facts), max(first_s, 0)
+        for at, outcome in workers.completed(work, pairs, "Aligning"):
+            if isinstance(outcome, SleepNetError):
+                results[at] = [Aligned(devices[at].id, Match(fault=str(outcome)))]
+                continue
+            results[at], written = outcome.nights, written | outcome.facts
+            for name, content in outcome.files.items():
+                (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+                if isinstance(content, Path):
+                    path.symlink_to(content)  # the output copies it
+                else:
+                    path.write_bytes(content)
+        nights = [one for at in sorted(results) for one in results[at]]
         if written:
             keys = _keys(device, devices[0].tables, references[0], channels)
             dataset.write_description(folder, keys, written)
-        files.write_csv(folder / TABLE, _COLUMNS, map(_row, results))
-    return results
+        files.write_csv(folder / TABLE, _COLUMNS, map(_row, nights))
+    return nights
+
+
+class _Made(NamedTuple):
+    """What one of the device's recordings adds to the dataset."""
+
+    nights: list[Aligned]
+    facts: dict[str, tuple[Facts, float]]  # of each that matches, with its first scored second
+    files: dict[Path, bytes | Path]  # each one's content, or the file of which it is a copy
+
+
+def _aligned(
+    pair: tuple[Source, Mapping[Source, str | None]],
+    *,
+    channels: Mapping[str, str] | None,
+    event_names: Mapping[str, Sequence[str]] | None,
+    draw: Callable[[Aligned, Path], None],
+) -> _Made:
+    """From a recording, and the references that it may match with their people."""
+    (source, persons), made = pair, _Made([], {}, {})
+    with scratch_folder() as folder:
+        for one, ours, theirs in _tried(source, [*persons], channels, event_names):
+            made.nights.append(replace(one, traces=({}, {})))
+            if one.match.traces:
+                draw(one, folder / f"{one.night}.png")
+            if one.reference and ours and theirs and not one.match.fault:
+                dataset.write_night(folder / one.night, source, theirs, one.match, ours.duration_s)
+                facts = Facts(persons[one.reference]).updated(theirs.facts)
+                first_s = one.match.to_device((theirs.scoring.span_s or (0, 0))[0])
+                made.facts[one.night] = ours.facts.updated(facts), max(first_s, 0)
+        for path in filter(Path.is_file, folder.rglob("*")):
+            content = path.readlink() if path.is_symlink() else path.read_bytes()
+            made.files[path.relative_to(folder)] = content
+    return made
 
 
 def _tried(
@@ -89,15 +129,11 @@ def _tried(
 ) -> Iterator[tuple[Aligned, Recording | None, Recording | None]]:
     """Each reference that matches, as several may in a week's recording, or else the nearest."""
     if not references:
-        fault = "No night of the reference has its name or its date. Name the two alike."
-        yield Aligned(source.id, Match(fault=fault)), None, None
-        return
+        raise SleepNetError(
+            "No night of the reference has its name or its date. Name the two alike."
+        )
     tried: list[tuple[Aligned, Recording | None]] = []
-    try:
-        own = traces_of(ours := source.read(channels=channels))
-    except SleepNetError as error:
-        yield Aligned(source.id, Match(fault=str(error))), None, None
-        return
+    own = traces_of(ours := source.read(channels=channels))
     for reference in references:
         try:
             theirs = _scored(reference.read(event_names=event_names))

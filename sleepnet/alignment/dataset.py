@@ -29,7 +29,7 @@ def write_night(
     home = Path(os.path.commonpath([path.parent for path in paths]))
     for path in paths:
         (link := folder / path.relative_to(home)).parent.mkdir(parents=True, exist_ok=True)
-        link.symlink_to(path)  # the output copies it
+        link.symlink_to(path)
     rows = []
     for onset_s, length_s, name in _marks(reference):
         first_s, last_s = match.to_device(onset_s), match.to_device(onset_s + length_s)

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sleepnet.cli.usage import COMMANDS, not_installed, overview
-from sleepnet.errors import SleepNetError, is_from_users_code, unknown_choice
+from sleepnet.cli.usage import COMMANDS, overview
+from sleepnet.errors import SleepNetError, is_from_users_code, not_installed, unknown_choice
 
-_WITH_TORCH = {"train", "export", "sensors", "compare"}
+_WITH_TORCH = {"train", "prepare", "export", "sensors", "compare"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

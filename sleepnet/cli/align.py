@@ -6,8 +6,9 @@ from pathlib import Path
 from sleepnet.alignment.align import TABLE, Aligned, align
 from sleepnet.cli.console import print_table, warn
 from sleepnet.cli.reading_options import add_reading_options
-from sleepnet.cli.usage import new_parser, not_installed
-from sleepnet.errors import SleepNetError
+from sleepnet.cli.usage import new_parser
+from sleepnet.cli.worker_options import add_worker_options, workers_of
+from sleepnet.errors import SleepNetError, not_installed
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +23,11 @@ def main(argv: list[str]) -> int:
     parser.add_argument("reference", type=Path, metavar="REFERENCE", help="the lab's, scored")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the new dataset")
     add_reading_options(parser)
+    add_worker_options(parser)
     options = parser.parse_args(argv)
     reading = {key: getattr(options, key) for key in ("cohort", "channels", "event_names")}
-    nights = align(options.device, options.reference, options.out, draw=_draw, **reading)
+    reading |= {"draw": _draw, "workers": workers_of(options)}
+    nights = align(options.device, options.reference, options.out, **reading)
     rows = (
         (one.night, "no", None, None, f"{match.strength:.1f}")
         if (match := one.match).fault

@@ -6,6 +6,7 @@ from pathlib import Path
 from sleepnet.cli.console import print_table, warn
 from sleepnet.cli.reading_options import REFERENCE_OPTIONS, add_reference_options
 from sleepnet.cli.usage import new_parser
+from sleepnet.cli.worker_options import add_worker_options, workers_of
 from sleepnet.deploy.folder import C_FOLDER, VECTORS_FILE, staged
 from sleepnet.deploy.for_apps import export_again
 from sleepnet.errors import SleepNetError
@@ -23,7 +24,7 @@ def main(argv: list[str]) -> int:
         raise SleepNetError(f"{options.out}: holds the model to calibrate. Choose another --out.")
     reading = {key: getattr(options, key) for key in REFERENCE_OPTIONS}
     with staged(options.out, overwrite=options.overwrite, flag="--overwrite") as folder:
-        found = calibrate(Graph(source / MODEL_FILE), options.paths, **reading)
+        found = calibrate(Graph(source / MODEL_FILE), options.paths, workers_of(options), **reading)
         notes = export_again(source, folder, c=(source / C_FOLDER).is_dir(), spec=found.spec)
         write_training_nights(folder, found.spec.model_id, found.nights_seen)
     fit = found.fit
@@ -61,4 +62,5 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, required=True, metavar="DIR", help="the new export's folder")
     add("--overwrite", action="store_true", help="replace an export there")
     add_reference_options(parser)
+    add_worker_options(parser)
     return parser

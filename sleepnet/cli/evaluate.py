@@ -9,6 +9,7 @@ from typing import Any
 from sleepnet.cli.figure_tables import print_figures
 from sleepnet.cli.reading_options import REFERENCE_OPTIONS, add_reference_options
 from sleepnet.cli.usage import new_parser
+from sleepnet.cli.worker_options import add_worker_options, workers_of
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments.choice import is_run
 from sleepnet.experiments.evaluating import PAGE, run_evaluation
@@ -30,6 +31,7 @@ def main(argv: list[str]) -> int:
         paths,
         out=options.out,
         report=options.report,
+        workers=workers_of(options),
         with_stages=not options.without_stages,
         **{key: getattr(options, key) for key in REFERENCE_OPTIONS},
     )
@@ -43,6 +45,8 @@ def main(argv: list[str]) -> int:
         print(f"Left out of the test: {seen['nights']} night(s) of people in the training set.")
     if seen and not report["nights"]:
         _print("These figures say nothing of new people. The model", seen, first_level(report))
+    if report.earlier:
+        print(f"{report.earlier:,} recording(s) had not changed since they were evaluated.")
     if options.report:
         print(f"The report is {options.out / PAGE}, with its tables beside it.")
     elif options.out:
@@ -78,4 +82,5 @@ def _parser() -> argparse.ArgumentParser:
     add("--report", action="store_true", help=f"also write {PAGE}, with each night's errors")
     add("--without-stages", action="store_true", help="hide the sleep stages from the model")
     add_reference_options(parser)
+    add_worker_options(parser)
     return parser

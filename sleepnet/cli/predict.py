@@ -1,23 +1,22 @@
 """`sleepnet predict`: score nights with an exported model."""
 
 import argparse
-import logging
-from collections.abc import Callable
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sleepnet import io
-from sleepnet.cli.console import warn
+from sleepnet.cli.console import print_table, warn
 from sleepnet.cli.night_table import print_nights
 from sleepnet.cli.reading_options import add_reading_options
-from sleepnet.cli.usage import new_parser, not_installed
+from sleepnet.cli.usage import new_parser
+from sleepnet.cli.worker_options import add_worker_options, workers_of
 from sleepnet.errors import OccupiedError, SleepNetError
 from sleepnet.experiments.choice import detector_for
-from sleepnet.features.spectral_screen import SpectralScreen
+from sleepnet.experiments.predicting import LEFT_OUT, PAGE, TABLE, Predictor
 from sleepnet.io.assembly.people import Sleeper, persons_of
 from sleepnet.io.cohorts.layout import find_nights
-from sleepnet.recording import Recording
 from sleepnet.report.night_tables import (
     UNCALIBRATED,
     Table,
@@ -28,24 +27,19 @@ from sleepnet.report.night_tables import (
     why_no_class,
 )
 from sleepnet.report.target_words import rule_in_words, target_tables
-from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.prediction import Prediction, predict_night
 from sleepnet.scoring.clinical import CANNOT_SAY
 from sleepnet.scoring.screening import read_answers
-from sleepnet.signals.nights import nights_in
 from sleepnet.tables import Tables
 
-log = logging.getLogger(__name__)
-
 _OLDEST = 125
-_PAGE, _SPECTRUM = "report.html", "spectrum.png"
+_MOST_SHOWN = 100  # nights, one by one
 
 
 def main(argv: list[str]) -> int:
     options = _parser().parse_intermixed_args(argv)
     if options.age is not None and not 0 <= options.age <= _OLDEST:
         raise SleepNetError(f"--age {options.age:g}: give years, from 0 to {_OLDEST}.")
-    detector = detector_for(options.model)
+    workers, detector = workers_of(options), detector_for(options.model)
     first = detector.spec.target_table[0]
     if options.explain and first.epoch_s:
         raise SleepNetError(f"{options.model}: finds no events or spans. Leave out --explain.")
@@ -56,34 +50,28 @@ def main(argv: list[str]) -> int:
     if answers is not None:
         _require_one_person(sources, options.answers)
 
-    summaries, failures = [], {}
-    for source in sources:
-        try:
-            recording = source.read(channels=options.channels, event_names=options.event_names)
-            for start_s, night in nights_in(recording, detector.spec.sensors):
-                prediction = predict_night(
-                    detector,
-                    night,
-                    options.out / night.id,
-                    stream=options.stream,
-                    explain=options.explain,
-                    age=options.age,
-                    answers=answers,
-                    start_s=start_s,
-                    draw=partial(_draw, detector, night, report=options.report),
-                )
-                for warning in prediction.context["warnings"]:
-                    warn(f"{night.id}: {warning}")
-                summaries.append(prediction.context | prediction.score.summary)
-        except SleepNetError as error:
-            if len(sources) == 1:
-                raise
-            warn(f"left out {source.id}: {error}")
-            failures[source] = error
+    how = ("channels", "event_names", "stream", "explain", "report", "age")
+    predictor = Predictor(
+        detector=detector,
+        out=options.out.absolute(),
+        answers=answers,
+        **{key: getattr(options, key) for key in how},
+    )
+    summaries, failures, earlier = predictor.predict(sources, workers)
+    if failures and len(sources) == 1:
+        raise failures[sources[0]]
+    for summary in summaries:
+        for warning in summary["warnings"]:
+            warn(f"{summary['id']}: {warning}")
+    for source, error in failures.items():
+        warn(f"left out {source.id}: {error}")
     if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
-    print_nights(f"Scored by {detector.spec.model}", summaries)
+    if is_cohort := len(summaries) > _MOST_SHOWN:
+        _print_cohort(f"Scored by {detector.spec.model}", summaries)
+    else:
+        print_nights(f"Scored by {detector.spec.model}", summaries)
     if not detector.spec.has_events:
         print("This model does not detect apneas, so it gives no index.")
     elif not detector.spec.rules.estimators:
@@ -92,9 +80,16 @@ def main(argv: list[str]) -> int:
         print(words)
     if detector.spec.has_events and (rule := rule_in_words(detector.spec.trained_on)):
         print(rule)
-    for summary in summaries:
+    for summary in () if is_cohort else summaries:
         _print_further(summary)
-    print(f"Wrote {options.out}. Research software, not a diagnostic device.")
+    if earlier:
+        print(f"{earlier:,} of {len(sources):,} recordings had not changed since they were scored.")
+    if failures:
+        print(f"{len(failures):,} recording(s) were left out; {options.out / LEFT_OUT} says why.")
+    print(
+        f"Wrote {options.out}, with a row a night in {TABLE}. Research software, not a diagnostic "
+        "device."
+    )
     named = {path.resolve() for path in paths}
     named_one_failed = any(file.resolve() in named for source in failures for file in source.files)
     # What lies in such a night's folder is not its result.
@@ -109,14 +104,23 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", required=True, help="an export, a run's folder or a ready-made model's name")
     add("--out", required=True, type=Path, help="the folder for the results")
     add("--stream", action="store_true", help="replay each night as if it were live")
-    add("--report", action="store_true", help=f"also write {_PAGE}, with the night drawn")
+    add("--report", action="store_true", help=f"also write {PAGE}, with the night drawn")
     add("--explain", action="store_true", help="also write each sensor's share in each event")
     add_reading_options(parser)
+    add_worker_options(parser)
     add("--answers", type=Path, metavar="JSON", help="answers to the screening questions")
     ages = parser.add_mutually_exclusive_group().add_argument
     ages("--age", type=float, metavar="YEARS", help="under 18, children's rules apply")
     ages("--manifest", type=Path, metavar="CSV", help="each night's age (default: manifest.csv)")
     return parser
+
+
+def _print_cohort(title: str, summaries: list[dict[str, Any]]) -> None:
+    classes = Counter(one["severity"] for one in summaries)
+    print_table(title, ("severity", "nights"), classes.most_common())
+    findings = Counter(name for one in summaries for name in {x["name"] for x in one["findings"]})
+    for name, count in findings.most_common():
+        print(f"{count:,} night(s) have the finding {name}, which their summary.json explains.")
 
 
 def _in_a_line(title: str, rows: Table) -> str:
@@ -167,50 +171,3 @@ def _discover(options: argparse.Namespace, tables: Tables) -> tuple[list[io.Sour
     if not usable:
         raise SleepNetError(f"None of the {len(paths)} paths holds a night; see above.")
     return find(usable, options.cohort, options.manifest), usable
-
-
-def _draw(
-    detector: Detector, recording: Recording, prediction: Prediction, folder: Path, *, report: bool
-) -> None:
-    """Write the page if it is asked for, and a spectral screen's plot. Both need matplotlib."""
-    writers: dict[str, Callable[[Path], None]] = {}
-    if report:
-        writers[_PAGE] = partial(_write_page, detector, recording, prediction)
-    if detector.pipeline and isinstance(screen := detector.pipeline.extractor, SpectralScreen):
-        writers[_SPECTRUM] = partial(_write_spectrum, screen, recording)
-    try:
-        for name, write in writers.items():
-            write(folder / name)
-    except ModuleNotFoundError as error:
-        log.warning(f"left out {' and '.join(writers)}: {not_installed(error)}")
-
-
-def _write_page(
-    detector: Detector, recording: Recording, prediction: Prediction, path: Path
-) -> None:
-    from sleepnet.report.night_page import write_night_page
-
-    spec, context = detector.spec, prediction.context
-    write_night_page(
-        path,
-        recording,
-        prediction.score,
-        sensors=context["sensors"],
-        model={
-            "Model": f"{spec.model}, {spec.precision}",
-            "Sensors used": ", ".join(context["sensors"]),
-            "Trained on": ", ".join(spec.trained_on.databases),
-            "Labels": spec.trained_on.reference,
-        },
-        warnings=context["warnings"],
-        extra=context,
-        shares=prediction.shares,
-        rule=rule_in_words(spec.trained_on) * spec.has_events,
-    )
-
-
-def _write_spectrum(screen: SpectralScreen, recording: Recording, path: Path) -> None:
-    from sleepnet.report import spectrum_plot, style
-
-    if figure := spectrum_plot.draw_spectrum(recording, screen):
-        style.save(figure, path)

@@ -16,6 +16,7 @@ COMMANDS = {
         "nights/simulated-0000.edf --plot plots",
     ),
     "align": Command("put a lab's scoring on a device's clock", "device lab --out aligned"),
+    "prepare": Command("read nights into the cache, ahead of a sweep", "data.path=nights"),
     "label": Command("mark apneas in nights that nobody scored", "data.path=nights out=labelled"),
     "train": Command(
         "train a detector and test it on unseen people",
@@ -70,12 +71,6 @@ def introduction(name: str, description: str = "") -> str:
     purpose, example = COMMANDS[name]
     sentence = textwrap.fill(description or f"{purpose[0].upper()}{purpose[1:]}.", 79)
     return f"{sentence}\n\nexample:\n  sleepnet {name} {example}"
-
-
-def not_installed(error: ModuleNotFoundError) -> str:
-    """The cause and the remedy, for what the light install leaves out."""
-    module = (error.name or "a module").partition(".")[0]
-    return f"{module} is not installed. For the full install, in SleepNet's folder: pip install ."
 
 
 def new_parser(name: str, description: str) -> argparse.ArgumentParser:

@@ -8,7 +8,7 @@ from sleepnet.config import Config
 # These change how a run is carried out, but not what it computes.
 _INCIDENTAL = (
     *("out", "overwrite", "logger", "data.cache", "data.workers", "data.num_workers"),
-    *("trainer.progress", "trainer.threads"),
+    *("data.cluster", "trainer.progress", "trainer.threads"),
 )
 
 

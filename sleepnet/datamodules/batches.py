@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.utils.data import Dataset, DistributedSampler
 
 from sleepnet.datamodules.augment import augment
+from sleepnet.datamodules.cache import ARRAYS_IN_MEMORY
 from sleepnet.datamodules.labelled_night import LabelledNight, Seconds
 from sleepnet.recording import UNSCORED, Floats
 from sleepnet.signals.front_ends import FrontEnds
@@ -55,7 +56,10 @@ class Batch(NamedTuple):
 
 
 class Batches(Dataset[Batch]):
-    """Any number gives a batch. The first `count` are those that Lightning can overfit on."""
+    """Any number gives a batch. The first `count` are those that Lightning can overfit on.
+
+    A few nights are read whole, once. Of more, each example reads its own seconds alone.
+    """
 
     count = 1
 
@@ -89,6 +93,8 @@ class Batches(Dataset[Batch]):
         self.tempo_range = augmented * min(part.tempo_range for part in cut.front_ends.parts)
         self.length = cut.past_s + int(self.scored[-1]) + 1 + cut.delay_s
         self.offsets = np.arange(self.length) - cut.past_s
+        arrays = len(nights) * len(cut.front_ends.parts)
+        self.fits_in_memory = arrays <= ARRAYS_IN_MEMORY and not cut.front_ends.learned
 
     def __len__(self) -> int:
         return self.count
@@ -129,18 +135,21 @@ class Batches(Dataset[Batch]):
 
     def _fill(self, examples: Floats, night: Night, starts: list[int], tempo: float) -> None:
         """Copy the levels that each start is scored from, with NaN beyond the night's ends."""
-        parts = [part.stored(night) for part in self.cut.front_ends.parts]
-        offsets = _at_tempo(self.offsets, tempo)
+        parts, offsets = self.cut.front_ends.parts, _at_tempo(self.offsets, tempo)
+        whole = [part.stored(night) for part in parts] if self.fits_in_memory else None
         for example, start in zip(examples, starts, strict=True):
             first, last = offsets.searchsorted((-start, night.seconds - start)).tolist()
             if last - first < self.length:
                 example.fill(np.nan)
             if first < last:
-                lead = start - self.cut.past_s
-                span = (
-                    slice(lead + first, lead + last) if tempo == 1 else start + offsets[first:last]
-                )
-                np.concatenate([part[span] for part in parts], axis=1, out=example[first:last])
+                span = slice(start + int(offsets[first]), start + int(offsets[last - 1]) + 1)
+                if whole:
+                    own = [one[span] for one in whole]
+                else:
+                    stretch = night.during(span)
+                    own = [part.stored(stretch) for part in parts]
+                own = own if tempo == 1 else [x[offsets[first:last] - offsets[first]] for x in own]
+                np.concatenate(own, axis=1, out=example[first:last])
 
     def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         weights = self.counts.sum(axis=1)

@@ -1,15 +1,15 @@
 """Prepared nights on disk: a folder a night, with its description and a file a front end.
 
 An entry is keyed by the input files, the settings, and the code that reads them. Files are written
-atomically and end in a checksum, so a damaged one is rebuilt and processes can share the cache.
+atomically and carry checksums, so a damaged one is rebuilt and processes can share the cache.
 Only their owner can read them, unless the cache's folder was shared with `chmod g+rwxs`.
 """
 
 import hashlib
-import io
 import json
 import zlib
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from functools import cache, lru_cache, partial
@@ -20,6 +20,7 @@ import numpy as np
 from filelock import FileLock
 
 from sleepnet import files
+from sleepnet.datamodules.rows import packed, read_rows
 from sleepnet.errors import unknown_choice
 from sleepnet.fingerprint import fingerprint
 from sleepnet.io import Source
@@ -41,7 +42,8 @@ from sleepnet.signals.sampling import sample, sensors_measured, sensors_offered
 from sleepnet.simulate import simulate_night
 from sleepnet.tables import Tables
 
-ARRAYS_IN_MEMORY, _LARGEST_IN_MEMORY = 256, 2**21
+ARRAYS_IN_MEMORY = 256
+_READERS = ("recording.py", "fingerprint.py", "io", "simulate", "signals", "datamodules")
 _PREPARED = ("levels", "mean")  # a front end that learns has its "samples" stored when it asks
 
 # The sensors to compute while a night's files are open; None is all. Others wait until first used.
@@ -57,7 +59,7 @@ class _Track:
     of: Callable[[Recording], Floats] = field(compare=False)
 
 
-_RAW_BEATS = _Track("rr.raw", 1, raw_beats)
+_RAW_BEATS = _Track("rr.raw", 1, lambda recording: raw_beats(recording)[:, None])
 
 
 @dataclass(frozen=True)
@@ -86,18 +88,9 @@ class CachedNight:
     folder: Path = field(init=False)
 
     def __post_init__(self) -> None:
-        inputs: object = self.source
-        if isinstance(self.source, Source):
-            # An archive holds many nights, which only their paths inside it tell apart.
-            members = [str(entry.path) for entry in self.source.entries if entry.packed]
-            inputs = [*map(files.identity_of, self.source.files), *members]
-            if preset := self.source.preset:
-                inputs = inputs, replace(preset, ages=(), assumed_age=None)
-            inputs = inputs, self.source.tables
+        inputs = self.source.stamp() if isinstance(self.source, Source) else self.source
         meanings = sorted(chosen_meanings(self.event_names).items())
-        key = repr(
-            (self.source.id, inputs, sorted(self.channels.items()), meanings, _code_digest())
-        )
+        key = repr((inputs, sorted(self.channels.items()), meanings, files.code_digest(*_READERS)))
         object.__setattr__(
             self, "folder", self.root / hashlib.sha256(key.encode()).hexdigest()[:32]
         )
@@ -116,33 +109,37 @@ class CachedNight:
         return simulate_night(**settings)
 
     def description(self) -> dict[str, Any] | None:
-        stored = _read(self.folder / "night")
-        return None if stored is None else json.loads(stored)
+        with suppress(FileNotFoundError, zlib.error):
+            return json.loads(zlib.decompress((self.folder / "night").read_bytes()))
+        return None
 
     def is_prepared(self, wanted: Wanted) -> bool:
         description = self.description()
         return description is not None and not self._missing(description, wanted)
 
     def prepare(self, wanted: Wanted) -> None:
-        with FileLock(self._made() / "lock", mode=self._file_mode):
+        with FileLock(self.folder / "lock", mode=files.cache_entry(self.folder)):
             if self.is_prepared(wanted):
                 return
             recording = self.recording()
             description = _describe(recording)
             for track in self._missing(description, wanted):
                 self._store(recording, track)
-            self._write(self.folder / "night", json.dumps(description).encode())
+            files.write_cached(
+                self.folder / "night", zlib.compress(json.dumps(description).encode())
+            )
+
+    def array(self, track: _Track, seconds: int, span: slice | None) -> Floats:
+        """[seconds, width]. Only a `span` is read if one is given; the whole stays in memory."""
+        return self._whole(track, seconds) if span is None else self._read(track, seconds, span)
 
     @lru_cache(ARRAYS_IN_MEMORY)  # noqa: B019 (one bound for all nights is the point)
-    def array(self, track: _Track) -> Floats:
-        stored = _read(path := self.folder / track.name)
-        if stored is None:
-            stored = self._store(self.recording(), track)
-        if len(stored) > _LARGEST_IN_MEMORY:  # such as a night's samples
-            return np.load(path, mmap_mode="r", allow_pickle=False)
-        array = np.load(io.BytesIO(stored), allow_pickle=False)
-        array.flags.writeable = False
-        return array
+    def _whole(self, track: _Track, seconds: int) -> Floats:
+        return self._read(track, seconds, slice(None))
+
+    def _read(self, track: _Track, seconds: int, span: slice) -> Floats:
+        rows = read_rows(self.folder / track.name, (seconds, track.width), span)
+        return self._store(self.recording(), track)[span] if rows is None else rows
 
     def _missing(self, description: Mapping[str, Any], wanted: Wanted) -> list[_Track]:
         sensors = [one for one in description["offered"] if wanted is None or one in wanted]
@@ -150,31 +147,17 @@ class CachedNight:
         tracks |= {_RAW_BEATS} if "rr" in sensors else set()
         return [track for track in tracks if not (self.folder / track.name).exists()]
 
-    def _store(self, recording: Recording, track: _Track) -> bytes:
-        content = io.BytesIO()
-        np.save(content, track.of(recording))
-        self._write(self.folder / track.name, content.getvalue())
-        return content.getvalue()
-
-    @property
-    def _file_mode(self) -> int:
-        return files.cache_mode(self.root) & 0o666
-
-    def _made(self) -> Path:
-        if not self.folder.is_dir():
-            mode = files.cache_mode(self.root)
-            self.folder.mkdir(mode, exist_ok=True)
-            self.folder.chmod(mode)  # whatever the umask
-        return self.folder
-
-    def _write(self, path: Path, content: bytes) -> None:
-        with files.atomic(self._made() / path.name) as scratch:
-            scratch.write_bytes(content + _checksum(content))
-            scratch.chmod(self._file_mode)
+    def _store(self, recording: Recording, track: _Track) -> Floats:
+        rows = track.of(recording)
+        files.write_cached(self.folder / track.name, packed(rows))
+        rows.flags.writeable = False
+        return rows
 
 
 class HeldNight:
     """A recording that the caller holds in memory. Nothing of it is written to the cache."""
+
+    folder = None
 
     def __init__(self, held: Recording, tables: Tables) -> None:
         self.held, self.tables = replace(held, declared=tables.declared_sensors), tables
@@ -186,10 +169,10 @@ class HeldNight:
     def description(self) -> dict[str, Any]:
         return _describe(self.held)
 
-    def array(self, track: _Track) -> Floats:
+    def array(self, track: _Track, seconds: int, span: slice | None) -> Floats:
         if track.name not in self.arrays:
             self.arrays[track.name] = track.of(self.held)
-        return self.arrays[track.name]
+        return self.arrays[track.name][span or slice(None)]
 
 
 def prepared_night(
@@ -209,26 +192,38 @@ def prepared_night(
         read_samples=partial(array, "samples"),
         tables=store.tables,
         recording=store.recording,
-        raw_beats=partial(store.array, _RAW_BEATS),
+        raw_beats=partial(_raw_beats, store, stored["seconds"]),
+        folder=store.folder,
         start=stored["start"] and datetime.fromisoformat(stored["start"]),
         **identity,
     )
 
 
 def _array(
-    store: CachedNight | HeldNight, offered: list[str], seconds: int, kind: str, sensor: str
+    store: CachedNight | HeldNight,
+    offered: list[str],
+    seconds: int,
+    kind: str,
+    sensor: str,
+    span: slice | None = None,
 ) -> Floats:
     if sensor not in store.tables.sensors:
         raise unknown_choice("sensor", sensor, store.tables.sensors)
     track = _track(store.tables.sensors[sensor], kind)
     if sensor in offered:
-        return store.array(track)
-    return np.broadcast_to(np.float32("nan"), (seconds, track.width))
+        return store.array(track, seconds, span)
+    return np.broadcast_to(np.float32("nan"), (seconds, track.width))[span or slice(None)]
 
 
-def _means(array: Callable[[str, str], Floats], tables: Tables, sensor: str) -> Floats:
-    means = array("mean", sensor)
+def _means(
+    array: Callable[..., Floats], tables: Tables, sensor: str, span: slice | None = None
+) -> Floats:
+    means = array("mean", sensor, span)
     return means if tables.sensors[sensor].channels else means[:, 0]
+
+
+def _raw_beats(store: CachedNight | HeldNight, seconds: int) -> Floats:
+    return store.array(_RAW_BEATS, seconds, None)[:, 0]
 
 
 @cache
@@ -242,28 +237,6 @@ def _track(sensor: Sensor, kind: str) -> _Track:
     is_mean = any(isinstance(one, Mean) for one in part.modules())
     name = f"{sensor.name}.{'mean' if is_mean else 'levels'}"
     return _Track(name, len(part.levels), part.whole_night)
-
-
-@cache
-def _code_digest() -> str:
-    package = Path(files.__file__).parent
-    sources = [package / "recording.py", package / "fingerprint.py"]
-    for folder in ("io", "simulate", "signals"):
-        sources += sorted((package / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-def _read(path: Path) -> bytes | None:
-    try:
-        stored = path.read_bytes()
-    except FileNotFoundError:
-        return None
-    content = stored[:-4]
-    return content if content and stored[-4:] == _checksum(content) else None
-
-
-def _checksum(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(4)
 
 
 def _describe(recording: Recording) -> dict[str, Any]:

@@ -1,19 +1,15 @@
 """Find, prepare and describe all the nights of a run."""
 
 import logging
-import time
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain, repeat
 from pathlib import Path
 from random import Random
 from typing import Annotated, Any, NamedTuple
-
-from joblib import Parallel, cpu_count, delayed
-from tqdm import tqdm
 
 from sleepnet import io
 from sleepnet.config.arguments import Checked, Count, Location, Range, Seed, Share, Whole
@@ -37,13 +33,11 @@ from sleepnet.scoring.pipeline import READ_BESIDE_A_MODEL
 from sleepnet.signals.prepared_night import Night
 from sleepnet.simulate.sleeper import age_of_child
 from sleepnet.tables import ChosenSensors, Tables
+from sleepnet.workers import Workers
 
 log = logging.getLogger(__name__)
 
 SIMULATED, IN_MEMORY = "simulated", "memory"
-# Starting workers costs seconds, so they join only if this much work is left.
-WORTH_WORKERS_S = 20
-MOST_WORKERS = 16
 _MOST_REPORTS = 10
 EVIDENCE = {
     "manifest": "The manifest says who slept in {}.",
@@ -137,6 +131,7 @@ class DataSource(Checked):
     patient_codes: bool = True
     cohort: Cohorts = None
     name: str | Sequence[str | None] | None = None
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -147,6 +142,8 @@ class DataSource(Checked):
         if self.cohort and not (data_paths(self.path) or (self.path and self.tables() != Tables())):
             raise SleepNetError(f"The preset {self.cohort} reads files. Add data.path=FOLDER.")
         chosen_meanings(self.event_names or {})
+        if self.pool.cluster != self.cluster:
+            raise SleepNetError("A cluster cannot reach recordings in memory. Give their files.")
         if self.path is not None and self.simulated not in (None, Simulation()):
             raise SleepNetError(
                 "data.simulated has no effect beside data.path. Remove one of them."
@@ -163,6 +160,16 @@ class DataSource(Checked):
         own = (Tables(declared) for declared in dict.fromkeys(one.declared for one in held))
         paths = [*data_paths(self.path), *data_paths(test_path)]
         return reduce(Tables.read_with, own, tables_of(paths, self.cohort))
+
+    @property
+    def pool(self) -> Workers:
+        """Where its nights are worked on. Those in memory stay in this process."""
+        return Workers(1) if self.recordings else Workers(self.workers, self.cluster)
+
+    @property
+    def root(self) -> Path:
+        """The folder of its prepared nights."""
+        return (data_paths(self.cache) or [cache_folder().absolute() / "nights"])[0]
 
     @property
     def recordings(self) -> list[Recording]:
@@ -208,7 +215,7 @@ def load_cohort(
     found = found or [
         Found(SIMULATED, one, dataset_name=given) for one in simulation.sources(sensors)
     ]
-    root = data_paths(data.cache)[0] if data.cache else cache_folder() / "nights"
+    root = data.root
     stores = [
         HeldNight(one.source, tables)
         if isinstance(one.source, Recording)
@@ -222,7 +229,7 @@ def load_cohort(
     cached = [store for store, *_ in asked if isinstance(store, CachedNight)]
     if cached and not data.cache:
         _keep_private(root)
-    failures = _prepare(cached, wanted, data.workers)
+    failures = _prepare(cached, wanted, data.pool)
 
     sleepers = [
         Sleeper(one.source, name, one.home)
@@ -234,7 +241,10 @@ def load_cohort(
     read = []
     for store, one, name in asked:
         if store in failures or (stored := store.description()) is None:
-            vanished = f"{root}: was deleted while in use. Repeat the command."
+            vanished = (
+                f"{root}: was deleted while in use, or is not shared with the workers. Repeat the "
+                "command, with a data.cache that they all reach."
+            )
             cohort.left_out[name] = failures.get(store, vanished)
             continue
         facts = Facts(**stored["facts"])
@@ -359,40 +369,12 @@ def report_left_out(reasons: Mapping[str, str], *, remaining: int) -> None:
         log.warning(f"{name} is left out. {reason}")
 
 
-def _prepare(
-    entries: Sequence[CachedNight], wanted: Wanted, workers: int | None
-) -> dict[object, str]:
+def _prepare(entries: Sequence[CachedNight], wanted: Wanted, workers: Workers) -> dict[object, str]:
     pending = [entry for entry in entries if not entry.is_prepared(wanted)]
     # Parallel jobs then share the work, instead of queueing for the same night.
     Random().shuffle(pending)
-    outcomes = tqdm(
-        _outcomes(pending, wanted, workers or min(cpu_count(), MOST_WORKERS)),
-        "Preparing",
-        total=len(pending),
-        unit="night",
-        disable=None if pending else True,
-    )
-    return {entry: why for entry, why in zip(pending, outcomes, strict=True) if why is not None}
-
-
-def _outcomes(pending: Sequence[CachedNight], wanted: Wanted, workers: int) -> Iterator[str | None]:
-    for index, entry in enumerate(pending):
-        started = time.monotonic()
-        yield _try(entry, wanted)
-        rest = pending[index + 1 :]
-        # The first night also pays for imports, so it is no guide.
-        if index and workers > 1 and (time.monotonic() - started) * len(rest) > WORTH_WORKERS_S:
-            pool = Parallel(min(workers, len(rest)), return_as="generator")
-            yield from pool(delayed(_try)(entry, wanted) for entry in rest)
-            return
-
-
-def _try(entry: CachedNight, wanted: Wanted) -> str | None:
-    try:
-        entry.prepare(wanted)
-    except SleepNetError as error:
-        return str(error)
-    return None
+    outcomes = workers.map(partial(CachedNight.prepare, wanted=wanted), pending, "Preparing")
+    return {entry: str(why) for entry, why in zip(pending, outcomes, strict=True) if why}
 
 
 def _some(names: Sequence[str]) -> str:

@@ -26,6 +26,7 @@ from sleepnet.datamodules.hypopnea_criteria import nights_under
 from sleepnet.datamodules.labelled_night import (
     LabelledNight,
     is_marked_for,
+    prepare_labels,
     require_both_classes,
     require_labels_for,
 )
@@ -47,7 +48,7 @@ from sleepnet.labels.labeller import (
     is_unscored,
     labels_unscored,
     nights_seen_by,
-    reference_of,
+    reads_every_sensor,
     rule_of,
 )
 from sleepnet.recording import Recording
@@ -92,7 +93,8 @@ class SleepDataModule(LightningDataModule):
         event_names: The files' own names for a kind of mark, such as `{"hypopnea": ["H3", "H4"]}`.
         patient_codes: Whether nights with one patient code, or one BIDS label, are one person's.
         cache: The folder of prepared nights. None takes the user's cache folder.
-        workers: Processes that prepare nights. None is one a core.
+        workers: The most processes that prepare and label nights. None is one a core.
+        cluster: The address of a Dask scheduler whose workers do that instead.
         simulated: Any of `nights`, `hours`, `seed`, `sensors` and `noise`, for simulated nights.
         num_workers: Processes that make batches. With 0, this one does. The batches are the same.
         batches_per_epoch: How many batches lie between validations.
@@ -127,6 +129,7 @@ class SleepDataModule(LightningDataModule):
         patient_codes: bool = True,
         cache: Location | None = None,
         workers: Count | None = None,
+        cluster: str | None = None,
         simulated: Simulation | Mapping[str, Any] | None = None,
         num_workers: Whole = 0,
         batches_per_epoch: Count = 100,
@@ -155,17 +158,21 @@ class SleepDataModule(LightningDataModule):
     @cached_property
     def cohort(self) -> Cohort:
         """Every night that could be read."""
-        # Pseudo-labellers read every sensor.
-        only_those = reference_of(self.labeller) == "scorers" and not labels_unscored(self.labeller)
         test_path = getattr(self.splitter, "test_path", None)
         cohort = load_cohort(
             self.source,
             sensors=self.asked_sensors,
-            only_those=only_those,
+            only_those=not reads_every_sensor(self.labeller),
             test_path=test_path,
             tables=self.tables,
         )
         return replace(cohort, nights=nights_under(rule_of(self.labeller), cohort.nights))
+
+    @cached_property
+    def _prepared_labels(self) -> None:
+        """So that a labeller's `fit`, which runs in this process, finds its work done."""
+        if hasattr(self.labeller, "fit"):
+            prepare_labels(self.cohort.nights, self.labeller, self.source.pool)
 
     @cached_property
     def never_test(self) -> frozenset[str]:
@@ -213,6 +220,8 @@ class SleepDataModule(LightningDataModule):
             raise SleepNetError(
                 f"split.fold is {self.fold}. Give a number from 0 to {len(found) - 1}."
             )
+        if EVENTS in needs.targets:
+            _ = self._prepared_labels
         numbers = range(len(found)) if self.fold is None else [self.fold]
         for number in numbers:
             own = copy.copy(self)
@@ -333,6 +342,7 @@ class SleepDataModule(LightningDataModule):
         how = {"labeller": self.labeller, "splitter": self.splitter, "validation": self.validation}
         how |= {"needs": needs, "by_database": self.balance > 0}
         how |= {"place_events": self.place_events, "validate_staged": self.validate_staged}
+        how["workers"] = self.source.pool
         others, test = division
         if self.scored_people:
             others = with_few_scored(others, self.scored_people, self.seed)

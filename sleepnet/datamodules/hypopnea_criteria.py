@@ -8,6 +8,7 @@ from sleepnet.recording import HypopneaCriteria
 from sleepnet.scoring.hypopnea_criteria import (
     rule_for,
     shortfalls,
+    shortfalls_of,
     under_rule,
     without_other_counts,
 )
@@ -25,8 +26,7 @@ def nights_under(rule: HypopneaCriteria, nights: Sequence[Night]) -> list[Night]
         filtered.append(
             replace(night, scoring=scoring, facts=without_other_counts(night.facts, scoring))
         )
-    for warning in shortfalls(
-        rule, [(a.scoring, b.scoring) for a, b in zip(nights, filtered, strict=True)]
-    ):
+    pairs = zip(nights, filtered, strict=True)
+    for warning in shortfalls(shortfalls_of(rule, a.scoring, b.scoring) for a, b in pairs):
         log.warning(warning)
     return filtered

@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.kind_rule import named_kinds
-from sleepnet.labels.labeller import Labeller, checked_labels, is_by_scorers
+from sleepnet.labels.labeller import (
+    Labeller,
+    checked_labels,
+    is_by_model,
+    is_by_scorers,
+    prepare_night,
+    ready_for,
+)
 from sleepnet.recording import UNSCORED, Epochs, Event
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import before_desaturations, locate_events
@@ -18,6 +26,7 @@ from sleepnet.scoring.spans import covered, events_of_spans, runs, spans_of_even
 from sleepnet.scoring.target_scores import scored_codes
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import KIND_CLASSES, KINDS, SLEEP, Target
+from sleepnet.workers import Workers
 
 Seconds = NDArray[np.integer]
 
@@ -144,17 +153,32 @@ def why_unmarked(target: Target) -> str:
     return f"has no labels for {target.name}, which takes {target.needs}. Add its scoring file."
 
 
+def prepare_labels(nights: Sequence[Night], labeller: Labeller, workers: Workers) -> None:
+    """Cache the part of a labeller's work that is each night's own. Nothing is fitted."""
+    if hasattr(labeller, "prepare"):
+        own = [one for one in nights if one.folder and is_by_model(labeller, one)]
+        workers.map(partial(prepare_night, labeller), own, "Preparing labels")
+
+
 def label_nights(
-    nights: Sequence[Night], labeller: Labeller
+    nights: Sequence[Night], labeller: Labeller, workers: Workers
 ) -> tuple[list[LabelledNight], dict[str, str]]:
     """The nights that could be labelled, and why each of the others could not."""
-    labelled, failures = [], {}
+    by_model = [night for night in nights if not is_by_scorers(labeller, night)]
+    by_scorers = [night for night in nights if is_by_scorers(labeller, night)]
+    work, found = partial(checked_labels, ready_for(labeller, by_model)), {}
+    # The scorers' marks are already here, so sending them away would only cost time.
+    for own, pool in ((by_model, workers), (by_scorers, Workers(1))):
+        for at, labels in pool.completed(work, own, "Labelling"):
+            found[own[at]] = (
+                labels
+                if isinstance(labels, SleepNetError)
+                else LabelledNight(own[at], labels, by_scorers=own is by_scorers)
+            )
+    labelled, failures = list[LabelledNight](), {}
     for night in nights:
-        try:
-            labels = checked_labels(labeller, night)
-            one = LabelledNight(night, labels, by_scorers=is_by_scorers(labeller, night))
-        except SleepNetError as error:
-            failures[night.id] = str(error)
+        if isinstance(one := found[night], SleepNetError):
+            failures[night.id] = str(one)
             continue
         if one.counts.sum():
             labelled.append(one)

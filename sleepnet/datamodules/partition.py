@@ -52,6 +52,7 @@ from sleepnet.scoring.hypopnea_criteria import rule_for
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.prepared_night import Night
 from sleepnet.targets import EVENTS, TARGETS, Target
+from sleepnet.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -139,13 +140,14 @@ class Partition:
         by_database: bool = False,
         validate_staged: bool = True,
         place_events: bool | None = None,
+        workers: Workers = Workers(),  # noqa: B008 (frozen)
     ) -> None:
         others, self.test = division
         by_minute, self.first = needs.decides_minutes, needs.target_table[0]
         label: Callable[[Sequence[Night]], tuple[list[LabelledNight], dict[str, str]]]
         if self.first.name == EVENTS:
             labeller = fitted(labeller, others)
-            label = partial(label_nights, labeller=labeller)
+            label = partial(label_nights, labeller=labeller, workers=workers)
         else:
             labeller, label = Expert(by_night=False), partial(marked_nights, target=self.first)
         self.labels, self.within_people = (

@@ -1,13 +1,21 @@
-"""From the settings of conf/label.yaml and conf/explore.yaml to those commands' work."""
+"""From the settings of `prepare`, `label` and `explore` to those commands' work."""
 
 from pathlib import Path
 from typing import Any
 
 from sleepnet.config import Config
 from sleepnet.config.arguments import check_arguments
-from sleepnet.datamodules.cohort import DataSource
+from sleepnet.datamodules.cohort import Cohort, DataSource
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments.resolve import instantiate_part, resolve_class
+
+
+def run_preparing(config: Config) -> tuple[Cohort, Path]:
+    """Returns the nights, and the folder that holds them."""
+    from sleepnet.experiments.preparing import Preparation
+
+    preparation = Preparation(**_arguments(Preparation, config))
+    return preparation.fill(), preparation.data.root
 
 
 def run_labelling(config: Config) -> dict[str, dict[str, Any]]:
@@ -27,8 +35,12 @@ def _arguments(command: type, config: Config) -> dict[str, Any]:
     if not isinstance(config["labels"], dict):
         raise SleepNetError(f"labels is {config['labels']}. Choose one with labels=NAME.")
     resolve_class(config["labels"], "labels")
-    return config | {
-        "data": DataSource(**config["data"]),
-        "labels": instantiate_part(config["labels"], "labels", seed=config["seed"]),
-        "out": Path(str(config["out"])).expanduser(),
-    }
+    out = {"out": Path(str(config["out"])).expanduser()} if "out" in config else {}
+    return (
+        config
+        | out
+        | {
+            "data": DataSource(**config["data"]),
+            "labels": instantiate_part(config["labels"], "labels", seed=config["seed"]),
+        }
+    )

@@ -4,20 +4,30 @@ import html
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sleepnet import files
 from sleepnet.errors import SleepNetError
+from sleepnet.evaluation.cases import Case, Judged
 from sleepnet.evaluation.night_counts import NightCounts
 from sleepnet.experiments.choice import is_run
+from sleepnet.memo import Memo, key_of
 from sleepnet.outputs import Output
-from sleepnet.recording import Recording
 from sleepnet.report.evaluation_tables import REPORT, Table, tables_of, write_tables
-from sleepnet.report.review import Review, review_night
+from sleepnet.report.review import Lane, Review, review_night
 from sleepnet.runtime.detector import Detector
-from sleepnet.runtime.evaluate import Candidate, Tester, evaluate_model, evaluate_nights
-from sleepnet.scoring.night import NightScore
+from sleepnet.runtime.evaluate import (
+    KEPT_TYPES,
+    Candidate,
+    Tested,
+    Tester,
+    evaluate_model,
+    evaluate_nights,
+)
+from sleepnet.signals.prepared_night import Night
+from sleepnet.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +40,12 @@ class Evaluation(dict[str, Any]):
 
     Attributes:
         tables: The rows of each CSV file, by its stem, such as "nights", "groups" and "errors".
+        earlier: How many recordings were not scored again, since `out` held their results.
     """
 
-    def __init__(self, report: dict[str, Any], tester: Tester, reviews: dict[str, Review]) -> None:
+    def __init__(self, report: dict[str, Any], tester: Tester) -> None:
         super().__init__(report)
+        self.earlier, reviews = tester.earlier, tester.reviews
 
         def shown(own: dict[str, Any], nights: Sequence[NightCounts]) -> _Shown:
             reviewed = [reviews[one.night] for one in nights if one.night in reviews]
@@ -62,25 +74,26 @@ def run_evaluation(
     *,
     out: Path | None,
     report: bool,
+    workers: Workers,
     with_stages: bool = True,
     **reading: Any,
 ) -> Evaluation:
     """Without `paths`, on a run's test people. `reading` goes to `evaluate_nights`."""
     if output := out and Output(out, "evaluation"):
         output.require_free(["nights.csv", REPORT, *[PAGE] * report])
-    reviews: dict[str, Review] = {}
-
-    def review(detector: Detector, night: Recording, score: NightScore) -> None:
-        reviews[night.id] = review_night(detector, night, score)
-
-    tester = Tester(with_stages=with_stages, on_night=review if report else None)
+    tester = Tester(
+        with_stages=with_stages,
+        review=review_night if report else None,
+        workers=workers,
+        memo=Memo(out, "evaluate", (*KEPT_TYPES, Review, Judged, Case, Lane)) if out else None,
+    )
     if is_run(model):
         found = _of_run(Path(model).expanduser(), paths, tester, reading)
     elif paths:
         found = evaluate_model(model, paths, tester, **reading)
     else:
         raise SleepNetError(f"{model}: is no run, so it has no test people. Give scored nights.")
-    evaluation = Evaluation(found, tester, reviews)
+    evaluation = Evaluation(found, tester)
     if output:
         from sleepnet.report.agreement_plots import write_evaluation_plots
 
@@ -110,26 +123,31 @@ def _of_run(
         raise SleepNetError(f"A run's own nights are read as it read them. Leave out {given[0]}.")
     if folds[0].within_people or not any(fold.metrics["test"] for fold in folds):
         raise SleepNetError(f"{folder}: has no unseen test people. Give scored nights as well.")
-    left_out, references = dict[str, str](), set()
+    detectors, left_out = [*map(detector_of, folds)], dict[str, str]()
+    models = [key_of(one.spec.to_json()) for one in detectors]
+    nights = [(at, night) for at, fold in enumerate(folds) for night in fold.nights("test")]
+    # Repeated splits test a night in several folds.
+    keys = {f"{at} {x.id}": key_of(models[at], x.folder, x.facts, x.person) for at, x in nights}
     for fold in folds:
-        detector, left_out = detector_of(fold), left_out | fold.metrics.get("left_out", {})
-        for night in fold.nights("test"):
-            recording = night.recording()
-            traits = {"dataset": night.database, **recording.traits}
-            facts = replace(night.facts, person=night.person)
-            try:
-                tester.test(
-                    detector,
-                    replace(
-                        recording, id=night.id, scoring=night.scoring, facts=facts, traits=traits
-                    ),
-                )
-                references.add(night.simulated)
-            except SleepNetError as error:
-                left_out[night.id] = str(error)
+        left_out |= fold.metrics.get("left_out", {})
+    outcomes = tester.each(partial(_test, tester, detectors), nights, keys)
+    for (_, night), outcome in zip(nights, outcomes, strict=True):
+        if isinstance(outcome, SleepNetError):
+            left_out[night.id] = str(outcome)
+        else:
+            tester.keep(outcome)
     if not tester.tested:
         raise SleepNetError(f"{folder}: none of its test nights is scored. Give scored nights.")
     warnings = [f"{night} is left out. {why}" for night, why in left_out.items()]
+    is_simulated = any(night.simulated for _, night in nights if night.id in tester.traits)
     return tester.report(
-        detector, "simulator" if any(references) else "scorers", left_out, warnings
+        detectors[-1], "simulator" if is_simulated else "scorers", left_out, warnings
     )
+
+
+def _test(tester: Tester, detectors: Sequence[Detector], pair: tuple[int, Night]) -> Tested:
+    fold, night = pair
+    recording, facts = night.recording(), replace(night.facts, person=night.person)
+    traits = {"dataset": night.database, **recording.traits}
+    recording = replace(recording, id=night.id, scoring=night.scoring, facts=facts, traits=traits)
+    return tester.test(detectors[fold], recording)

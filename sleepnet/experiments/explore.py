@@ -60,7 +60,8 @@ class Exploration:
             )
         asked = list(dict.fromkeys(sensor for sensors in chosen for sensor in sensors))
         cohort, name = load_cohort(self.data, sensors=asked or None), name_of("labels", self.labels)
-        nights, failures = label_nights(cohort.nights, fitted(self.labels, cohort.nights))
+        labeller = fitted(self.labels, cohort.nights)
+        nights, failures = label_nights(cohort.nights, labeller, self.data.pool)
         report_left_out(failures, remaining=len(nights))
         require_both_classes(nights, name)
         source = f"labels={name}{', simulated nights' * any(one.night.simulated for one in nights)}"

@@ -124,7 +124,8 @@ class Job:
         if self.has_networks and "training" not in resolve_config(config)["model"]:
             config["trainer"]["max_steps"] = None
         if self.cores:
-            config["data"]["workers"] = config["data"]["workers"] or self.cores
+            if config["data"]["cluster"] is None:
+                config["data"]["workers"] = config["data"]["workers"] or self.cores
             config["trainer"]["threads"] = config["trainer"]["threads"] or self.cores
         return config
 

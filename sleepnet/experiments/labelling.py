@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,19 @@ from sleepnet import io
 from sleepnet.config.arguments import Location, Seed
 from sleepnet.datamodules.cohort import DataSource, load_cohort, report_left_out
 from sleepnet.datamodules.hypopnea_criteria import nights_under
+from sleepnet.datamodules.labelled_night import prepare_labels
 from sleepnet.errors import SleepNetError
 from sleepnet.evaluation import references
 from sleepnet.files import sha256
 from sleepnet.labels.kind_rule import named_kinds
-from sleepnet.labels.labeller import Labeller, checked_labels, fitted, is_by_scorers, rule_of
+from sleepnet.labels.labeller import (
+    Labeller,
+    checked_labels,
+    fitted,
+    is_by_scorers,
+    ready_for,
+    rule_of,
+)
 from sleepnet.recording import Epochs, Recording
 from sleepnet.runtime.night_output import night_output
 from sleepnet.scoring.agreement import described
@@ -47,12 +56,15 @@ class Labelling:
     def write(self) -> dict[str, dict[str, Any]]:
         """Returns each labelled night's summary by its id."""
         nights = nights_under(rule_of(self.labels), load_cohort(self.data).nights)
-        labeller, summaries, failures = fitted(self.labels, nights), {}, {}
-        for night in nights:
-            try:
-                summaries[night.id] = _write(night, labeller, Path(str(self.out), night.id), self)
-            except SleepNetError as error:
-                failures[night.id] = str(error)
+        prepare_labels(nights, self.labels, workers := self.data.pool)
+        labeller = ready_for(fitted(self.labels, nights), nights)
+        work = partial(_write, labeller, Path(str(self.out)).absolute(), self)
+        summaries, failures = dict[str, dict[str, Any]](), {}
+        for night, outcome in zip(nights, workers.map(work, nights, "Labelling"), strict=True):
+            if isinstance(outcome, SleepNetError):
+                failures[night.id] = str(outcome)
+            else:
+                summaries[night.id] = outcome
         report_left_out(failures, remaining=len(summaries))
         return summaries
 
@@ -81,10 +93,12 @@ def score_labels(night: Night, labeller: Labeller) -> NightScore:
     return replace(score, events=events, summary=by_kinds(summary, events, counted))
 
 
-def _write(night: Night, labeller: Labeller, folder: Path, asked: Labelling) -> dict[str, Any]:
+def _write(labeller: Labeller, out: Path, asked: Labelling, night: Night) -> dict[str, Any]:
     score, recording = score_labels(night, labeller), night.recording()
     is_scorers, name = is_by_scorers(labeller, night), asked.record["name"]
-    with night_output(folder, recording, score.summary, overwrite=asked.overwrite) as scratch:
+    with night_output(
+        out / night.id, recording, score.summary, overwrite=asked.overwrite
+    ) as scratch:
         if asked.draw:
             _draw(night, recording, score, scratch, name)
         io.write_annotations(

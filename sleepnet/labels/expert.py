@@ -1,11 +1,13 @@
 """The scorers' own labels."""
 
+import copy
 from collections.abc import Sequence
+from typing import Self
 
 from sleepnet.config.arguments import Seed
 from sleepnet.errors import SleepNetError
 from sleepnet.labels.isolation_forest import SharedForests
-from sleepnet.labels.labeller import places_events
+from sleepnet.labels.labeller import is_unscored, places_events
 from sleepnet.recording import Epochs, HypopneaCriteria
 from sleepnet.scoring.minutes import labels_of
 from sleepnet.signals.prepared_night import Night
@@ -40,14 +42,31 @@ class Expert:
     def fit(self, nights: Sequence[Night]) -> None:
         """The forests are grown only when a night needs them."""
         self._nights = list(nights)
-        self._forests: SharedForests | None = None
+        self._forests: dict[bool, SharedForests] = {}  # by whether they are for unscored nights
+
+    def prepare(self, night: Night) -> None:
+        SharedForests().prepare(night)
+
+    def ready_for(self, nights: Sequence[Night]) -> Self:
+        """A copy with the forests that these nights need, and without the training nights."""
+        for night in (one for one in nights if places_events(self, one)):
+            self._forests_for(night)
+        own = copy.copy(self)
+        own._nights = []
+        return own
+
+    def _forests_for(self, night: Night) -> SharedForests:
+        if (unscored := is_unscored(night)) not in self._forests:
+            forests = SharedForests(seed=self.seed, calibrate=not unscored)
+            forests.fit(self._nights or [night])
+            if unscored:
+                forests.agree_with([one for one in self._nights if one.scoring.has_apnea_labels])
+            self._forests[unscored] = forests
+        return self._forests[unscored]
 
     def label(self, night: Night) -> Epochs:
         if places_events(self, night):
-            if self._forests is None:
-                self._forests = SharedForests(seed=self.seed, calibrate=True)
-                self._forests.fit(self._nights or [night])
-            return self._forests.label(night)
+            return self._forests_for(night).label(night)
         if (labels := labels_of(night.scoring, night.seconds)) is None:
             raise SleepNetError(
                 f"{night.id}: no apneas are scored. Add its scoring file, or use labels=mixed."

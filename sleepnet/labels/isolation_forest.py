@@ -32,7 +32,7 @@ from sleepnet.evaluation.metrics import confusion_of, decision_metrics
 from sleepnet.evaluation.thresholds import middle_of_best
 from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.one_sided import OneSidedForest
-from sleepnet.labels.signs import drop_cases, minute_cases
+from sleepnet.labels.signs import cases_of
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.clinical import shortest_event_s
 from sleepnet.scoring.locating import kept_apart, locate_events
@@ -60,16 +60,15 @@ class SharedForests:
         self.calibrate = calibrate
         self.margin = 0.0  # by which a case must be odder than the rules of thumb ask
         self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
-        self._minute_margins: dict[Night, Floats] = {}  # of the nights that it was fitted on
+
+    def prepare(self, night: Night) -> None:
+        cases_of(night)
 
     def fit(self, nights: Sequence[Night]) -> None:
         order = np.random.default_rng(self.seed).permutation(len(nights))
-        chosen = [nights[index] for index in order[:_MOST_NIGHTS]]
-        self.minute_forest.fit(minutes := list(map(minute_cases, chosen)))
-        self.drop_forest.fit([drop_cases(night)[0] for night in chosen])
-        self._minute_margins = dict(
-            zip(chosen, self.minute_forest.margins_of(minutes), strict=True)
-        )
+        chosen = [cases_of(nights[index]) for index in order[:_MOST_NIGHTS]]
+        self.minute_forest.fit([minutes for minutes, *_ in chosen])
+        self.drop_forest.fit([drops for _, drops, *_ in chosen])
 
     def agree_with(self, scored: Sequence[Night]) -> None:
         """Move the margin towards where these nights' minutes agree best with their scorers."""
@@ -94,9 +93,8 @@ class SharedForests:
 
     def _labels_above(self, night: Night) -> Callable[[float], Epochs]:
         """A night's labels for any margin."""
-        if (minute_margins := self._minute_margins.get(night)) is None:
-            minute_margins = self.minute_forest.margins(minute_cases(night))
-        drops, spans, breathing = drop_cases(night)
+        minutes, drops, spans, breathing = cases_of(night)
+        minute_margins = self.minute_forest.margins(minutes)
         drop_margins = self.drop_forest.margins(drops)
         spo2, pulse = night.means("spo2"), night.means("pulse")
         valid = breathing | np.isfinite(spo2) | np.isfinite(pulse)

@@ -9,12 +9,13 @@ searches that range and counts each unbroken run of marked seconds as one event.
 from typing import Annotated
 
 import numpy as np
+import sklearn
 from sklearn.ensemble import IsolationForest
 
 from sleepnet.config.arguments import Range, Seed
 from sleepnet.labels.calibration import doctors_count, warn_if_missed
 from sleepnet.labels.labeller import required_spo2
-from sleepnet.recording import UNSCORED, Epochs
+from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.spans import Flags, runs
 from sleepnet.signals.prepared_night import Night
 
@@ -41,14 +42,26 @@ class RawForest:
         self.contamination = contamination
         self.calibrate = calibrate
 
+    def prepare(self, night: Night) -> None:
+        self._normality(night)
+
+    def _normality(self, night: Night) -> Floats:
+        """The forest's score for each second, infinite where SpO2 is invalid."""
+
+        def scored() -> Floats:
+            spo2 = required_spo2(night, "isolation_forest_raw")
+            valid = np.isfinite(spo2)
+            forest = IsolationForest(random_state=self.seed).fit(spo2[valid, None])
+            # A night has few distinct values, and scoring only those is many times quicker.
+            distinct, position = np.unique(spo2[valid], return_inverse=True)
+            normality = np.full(night.seconds, np.inf)
+            normality[valid] = forest.score_samples(distinct[:, None])[position]
+            return normality
+
+        return night.remembered("normality", scored, self.seed, sklearn.__version__)
+
     def label(self, night: Night) -> Epochs:
-        spo2 = required_spo2(night, "isolation_forest_raw")
-        valid = np.isfinite(spo2)
-        forest = IsolationForest(random_state=self.seed).fit(spo2[valid, None])
-        # A night has few distinct values, and scoring only those is many times quicker.
-        distinct, position = np.unique(spo2[valid], return_inverse=True)
-        normality = np.full(night.seconds, np.inf)
-        normality[valid] = forest.score_samples(distinct[:, None])[position]
+        valid = np.isfinite(normality := self._normality(night))
 
         def marked(contamination: float) -> Flags:
             return normality < np.quantile(normality[valid], contamination)

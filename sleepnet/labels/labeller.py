@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sleepnet.errors import SleepNetError
 from sleepnet.evaluation.references import PSEUDO
 from sleepnet.recording import UNSCORED, Epochs, Floats, HypopneaCriteria
 from sleepnet.scoring.signal_quality import SignalQuality
+from sleepnet.scoring.spans import Flags
 from sleepnet.signals.prepared_night import Night
 
 
@@ -20,6 +21,9 @@ class Labeller(Protocol):
     One that learns across nights also has `fit(nights)`, which is called on a fresh copy for each
     fold and never sees that fold's test people. Its labels count as pseudo-labels, unless it has
     the attribute `reference = "scorers"`; then nights without scoring are left out.
+
+    Where there are many nights, copies of it label them in other processes. So what `label` changes
+    in the object is not kept.
     """
 
     def label(self, night: Night) -> Epochs:
@@ -48,6 +52,11 @@ def labels_unscored(labeller: Labeller) -> bool:
     return getattr(labeller, "labels_unscored", False)
 
 
+def reads_every_sensor(labeller: Labeller) -> bool:
+    """Whether a model may label any night, and not only those with a figure from scorers."""
+    return reference_of(labeller) != "scorers" or labels_unscored(labeller)
+
+
 def places_events(labeller: Labeller, night: Night) -> bool:
     """Whether a labeller of the scorers' marks has none for this night, and so uses a model."""
     if night.scoring.has_apnea_labels or reference_of(labeller) != "scorers":
@@ -57,6 +66,11 @@ def places_events(labeller: Labeller, night: Night) -> bool:
 
 def is_by_scorers(labeller: Labeller, night: Night) -> bool:
     return reference_of(labeller) == "scorers" and not places_events(labeller, night)
+
+
+def is_by_model(labeller: Labeller, night: Night) -> bool:
+    """Whether a model may look at a night: to label it, or to learn how to label the others."""
+    return reads_every_sensor(labeller) or places_events(labeller, night)
 
 
 def rule_of(labeller: Labeller) -> HypopneaCriteria:
@@ -83,22 +97,41 @@ def fitted(labeller: Labeller, nights: Sequence[Night]) -> Labeller:
     return own
 
 
+def ready_for(labeller: Labeller, nights: Sequence[Night]) -> Labeller:
+    """The labeller with any fitting done that it put off, so that no worker repeats that."""
+    return labeller.ready_for(nights) if hasattr(labeller, "ready_for") else labeller
+
+
+def prepare_night(labeller: Any, night: Night) -> None:
+    labeller.prepare(night.without(_vetted(night)[0]))
+
+
 def checked_labels(labeller: Labeller, night: Night) -> Epochs:
     """A night's labels. Like a model, a pseudo-labeller runs without any coarse readings."""
     if is_by_scorers(labeller, night):
         return _labels_by(labeller, night)
-    sensors = [night.tables.sensors[name] for name in night.sensors]
-    quality = SignalQuality(night.readings, sensors, tolerates_missing=True)
-    if not quality.set_aside:
-        return _labels_by(labeller, night)
-    usable = np.any([night.readings.valid(one, quality.set_aside) for one in night.sensors], axis=0)
-    if not (usable & ~quality.blind).any():
-        reason = quality.described()[0]["text"]
-        raise SleepNetError(f"{night.id}: {reason} Export the night at the device's own rate.")
-    labels = _labels_by(labeller, night.without(quality.set_aside))
+    set_aside, blind = _vetted(night)
+    labels = _labels_by(labeller, night.without(set_aside))
+    if not set_aside:
+        return labels
     middles = labels.start_s + (np.arange(len(labels.values)) + 0.5) * labels.epoch_s
-    is_blind = quality.blind[middles.astype(int).clip(0, night.seconds - 1)]
+    is_blind = blind[middles.astype(int).clip(0, night.seconds - 1)]
     return replace(labels, values=np.where(is_blind, np.int8(UNSCORED), labels.values))
+
+
+def _vetted(night: Night) -> tuple[dict[str, Flags], Flags]:
+    """By sensor the seconds to run without, and the seconds that then cannot be judged."""
+
+    def judged() -> tuple[dict[str, Flags], Flags]:
+        sensors = [night.tables.sensors[name] for name in night.sensors]
+        quality = SignalQuality(night.readings, sensors, tolerates_missing=True)
+        valid = (night.readings.valid(one, quality.set_aside) for one in night.sensors)
+        if quality.set_aside and not any((one & ~quality.blind).any() for one in valid):
+            reason = quality.described()[0]["text"]
+            raise SleepNetError(f"{night.id}: {reason} Export the night at the device's own rate.")
+        return quality.set_aside, quality.blind
+
+    return night.remembered("quality", judged)
 
 
 def _labels_by(labeller: Labeller, night: Night) -> Epochs:

@@ -1,14 +1,9 @@
 """The scorers' labels where there are any, and a model's elsewhere."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 from sleepnet.config.arguments import Range, Seed
 from sleepnet.labels.expert import Expert
-from sleepnet.labels.isolation_forest import SharedForests
-from sleepnet.labels.labeller import is_unscored
-from sleepnet.recording import Epochs
-from sleepnet.signals.prepared_night import Night
 
 
 class Mixed(Expert):
@@ -36,16 +31,3 @@ class Mixed(Expert):
     ) -> None:
         self.weight = weight
         super().__init__(hypopneas=hypopneas, wake=wake, seed=seed)
-
-    def fit(self, nights: Sequence[Night]) -> None:
-        super().fit(nights)
-        self._agreeing: SharedForests | None = None
-
-    def label(self, night: Night) -> Epochs:
-        if not is_unscored(night):
-            return super().label(night)
-        if self._agreeing is None:
-            self._agreeing = SharedForests(seed=self.seed)
-            self._agreeing.fit(self._nights or [night])
-            self._agreeing.agree_with([one for one in self._nights if one.scoring.has_apnea_labels])
-        return self._agreeing.label(night)

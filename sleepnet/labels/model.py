@@ -1,7 +1,6 @@
 """Labels from an exported model, so that a good detector can teach a smaller or different one."""
 
 import logging
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -30,11 +29,13 @@ class ExportedModel:
         if not self.nights_seen:
             log.warning(f"{self.model}: {UNLISTED}")
 
-    def __reduce__(self) -> tuple[Callable[[], "ExportedModel"], tuple[()]]:
-        """An onnxruntime session can be neither copied nor sent to another process."""
-        return partial(type(self), model=self.model), ()
-
     def label(self, night: Night) -> Epochs:
+        model = self.detector.spec.to_json()
+        return night.remembered("labels", partial(self._decided, night), model, types=[Epochs])
+
+    prepare = label
+
+    def _decided(self, night: Night) -> Epochs:
         score = self.detector.score(night.recording(), age=night.facts.age)
         if score.rules.learned_from == "minutes":
             return Epochs(score.minutes, 60)

@@ -15,6 +15,7 @@ import numpy as np
 from sklearn.ensemble import IsolationForest
 
 from sleepnet.evaluation.metrics import ratio
+from sleepnet.labels.isolation import AnomalyScore
 from sleepnet.labels.signs import Cases
 from sleepnet.recording import Floats
 from sleepnet.scoring.spans import Flags
@@ -32,7 +33,7 @@ class OneSidedForest:
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
-        self.forest: IsolationForest | None = None
+        self.forest: AnomalyScore | None = None
 
     def fit(self, nights: Sequence[Cases]) -> None:
         self.forest = None
@@ -52,38 +53,32 @@ class OneSidedForest:
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         self.floor = np.median(mixed[~suspect], axis=0)
-        self.forest = IsolationForest(
+        forest = IsolationForest(
             max_samples=min(_CASES_A_TREE, int((~suspect).sum())),
             random_state=int(random.integers(2**31)),
         ).fit(np.maximum(mixed[~suspect], self.floor))
+        self.forest = AnomalyScore(forest)
         self.threshold = np.quantile(self._oddness(self.forest, mixed), 1 - suspect.mean())
 
     def margins(self, cases: Cases) -> Floats:
         """Above zero for apnea, larger the surer; NaN for a case that cannot be judged."""
-        return self.margins_of([cases])[0]
-
-    def margins_of(self, nights: Sequence[Cases]) -> list[Floats]:
-        """The same for several nights at once, since a forest is slow to start."""
-        if not nights:
-            return []
-        signs = np.concatenate(list(map(_table, nights)))
-        suspect = np.concatenate([night.suspect for night in nights])
+        signs = _table(cases)
         # The rules' own verdict, with the signs only to put its cases in order.
-        margins = suspect - 0.5 + 0.1 * np.tanh(np.nansum(signs, axis=1) / signs.shape[1])
+        margins = cases.suspect - 0.5 + 0.1 * np.tanh(np.nansum(signs, axis=1) / signs.shape[1])
         if self.forest is not None:
             mixed = self._mixed(signs)
             if (known := np.isfinite(mixed).all(axis=1)).any():
                 margins[known] = self._oddness(self.forest, mixed[known]) - self.threshold
-        margins[~np.concatenate([night.judged for night in nights])] = np.nan
-        return np.split(margins, np.cumsum([len(night.judged) for night in nights])[:-1])
+        margins[~cases.judged] = np.nan
+        return margins
 
     def _mixed(self, signs: Floats) -> Floats:
         standard = (signs - self.levels) / self.spreads
         return ratio(np.nan_to_num(standard) @ self.mixtures, np.isfinite(standard) @ self.mixtures)
 
-    def _oddness(self, forest: IsolationForest, mixed: Floats) -> Floats:
+    def _oddness(self, forest: AnomalyScore, mixed: Floats) -> Floats:
         # A forest scores alike all that lies beyond its sample; the mean keeps those in order.
-        return 0.001 * mixed.mean(axis=1) - forest.score_samples(np.maximum(mixed, self.floor))
+        return 0.001 * mixed.mean(axis=1) + forest(np.maximum(mixed, self.floor))
 
 
 def _table(cases: Cases) -> Floats:

@@ -46,6 +46,13 @@ class Cases:
     suspect: Flags
 
 
+def cases_of(night: Night) -> tuple[Cases, Cases, Spans, Flags]:
+    """Its `minute_cases` and `drop_cases`. They depend on no other night, and so are cached."""
+    return night.remembered(
+        "cases", lambda: (minute_cases(night), *drop_cases(night)), types=[Cases]
+    )
+
+
 def minute_cases(night: Night) -> Cases:
     """Every minute, from the sensors that show an event's aftermath but not its bounds."""
     dip, steep = (

@@ -115,6 +115,10 @@ RECOGNISED: dict[str, Callable[[Path], Record]] = {
         {"evaluation.json": _JSON + b'"model"', "nights.csv": rb"^night,person,index,reference_"}
         | {f"{name}.png": _PLOT for name in _PLOTS},
     ),
+    "prediction": partial(
+        _by_signs,
+        {"nights.csv": rb"^night,index,index_low,index_high,", "left_out.csv": rb"^night,reason\n"},
+    ),
     "comparison": partial(
         _by_signs,
         {"runs.csv": rb"^rank,run,model,", "report.html": b">SleepNet comparison<"},

@@ -21,6 +21,7 @@ from sleepnet.runtime.spec import Spec
 from sleepnet.runtime.training_nights import training_nights
 from sleepnet.scoring.night import NightScore
 from sleepnet.signals.readings import readings_of
+from sleepnet.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -33,20 +34,14 @@ class Calibration:
     trained_on: int  # nights that were left out, since their people trained the model
 
 
-def calibrate(graph: Graph, paths: Sequence[Path], **reading: Any) -> Calibration:
+def calibrate(graph: Graph, paths: Sequence[Path], workers: Workers, **reading: Any) -> Calibration:
     """`reading` goes to `evaluate_nights`, which also tells people and copies apart."""
     spec, seen = graph.spec, training_nights(graph)
     if not spec.has_events:
         raise SleepNetError(f"{graph.path}: detects no apneas, so it has no index to calibrate.")
-    found: dict[str, tuple[LabNight, str, set[str]]] = {}
-
-    def measure(detector: Detector, night: Recording, score: NightScore) -> None:
-        if own := lab_night(detector, night, score):
-            missing = {*detector.missing_sensors(night), *spec.standby}
-            found[night.id] = own, fingerprint(night), missing
-
-    tester = Tester(with_stages=False, on_night=measure)
+    tester = Tester(with_stages=False, review=_measured, workers=workers)
     evaluate_nights([Candidate(Detector(graph), seen)], paths, tester, **reading)
+    found: dict[str, tuple[LabNight, str, set[str]]] = tester.reviews
     used = [(one.person, *found[one.night]) for one in tester.tested if one.night in found]
     fit = fit_to_lab([replace(night, person=person) for person, night, *_ in used])
     if fit.is_better:
@@ -62,6 +57,15 @@ def calibrate(graph: Graph, paths: Sequence[Path], **reading: Any) -> Calibratio
         spec = replace(spec, model_id=hashlib.sha256(spec.to_json().encode()).hexdigest()[:16])
         seen |= {mark for _, _, mark, _ in used}
     return Calibration(fit, spec, seen, len(tester.seen))
+
+
+def _measured(
+    detector: Detector, night: Recording, score: NightScore
+) -> tuple[LabNight, str, set[str]] | None:
+    """With the night's fingerprint, and the sensors that the model did without."""
+    if (own := lab_night(detector, night, score)) is None:
+        return None
+    return own, fingerprint(night), {*detector.missing_sensors(night), *detector.spec.standby}
 
 
 def lab_night(detector: Detector, night: Recording, score: NightScore) -> LabNight | None:

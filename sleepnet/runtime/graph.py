@@ -1,6 +1,7 @@
 """Find an exported file, open it in onnxruntime, and refuse one that is not what it should be."""
 
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import onnxruntime
@@ -46,9 +47,8 @@ class Graph:
             content = path.read_bytes()
         except OSError as error:
             raise SleepNetError(f"{path}: {error.strerror}. Check the path.") from None
+        self._content = content
         try:
-            # Loaded from bytes, a file cannot point at other files for its weights.
-            self.session = open_session(content)
             metadata = self.session.get_modelmeta().custom_metadata_map
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise _unloadable(path, content, error) from None
@@ -66,6 +66,15 @@ class Graph:
         first, *further = self.spec.outputs
         self.outputs = [first, *["next_state"] * (self.spec.graph == "step"), *further]
         self._check_interface()
+
+    def __getstate__(self) -> dict[str, object]:
+        """A session cannot be sent to another process, and its file may be gone."""
+        return {key: value for key, value in vars(self).items() if key != "session"}
+
+    @cached_property
+    def session(self) -> onnxruntime.InferenceSession:
+        # Loaded from bytes, a file cannot point at other files for its weights.
+        return open_session(self._content)
 
     def run(self, **inputs: Floats) -> list[Floats]:
         """The first target's probabilities, from a step graph the next state, and the others'."""

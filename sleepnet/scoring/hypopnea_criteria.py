@@ -7,8 +7,8 @@ or unscored time if over a tenth of that SpO2 is invalid. Under a rule for hypop
 AHI is not used for a night with events, since it was counted some other way.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,9 @@ _ROUNDING = 0.05  # an EDF's digital steps make 3 into 2.998
 # The finger's SpO2 trails the lungs' by 10 to 25 s.
 _PEAK_AFTER_END_S, _LOW_AFTER_END_S, _LOW_AFTER_NEXT_ONSET_S = 10, 45, 20
 _AROUSAL_AFTER_END_S = 5
+
+
+Shortfalls = dict[tuple[str, str], int]  # by the rule, and by what is counted
 
 
 def rule_for(scoring: Scoring, rule: HypopneaCriteria) -> HypopneaCriteria:
@@ -56,31 +59,33 @@ def without_other_counts(facts: Facts, scoring: Scoring) -> Facts:
     return replace(facts, events=None, ahi=None, severity=None) if is_filtered else facts
 
 
-def shortfalls(asked: HypopneaCriteria, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
-    """Where the rule could not be applied, from each night's scoring before and after."""
-    by_rule = defaultdict(list)
-    for before, after in nights:
-        by_rule[rule_for(before, asked)].append((before, after))
-    by_rule.pop(HypopneaCriteria(), None)
-    return [text for rule, own in by_rule.items() for text in _shortfalls(rule, own)]
-
-
-def _shortfalls(rule: HypopneaCriteria, nights: Sequence[tuple[Scoring, Scoring]]) -> list[str]:
-    marked = [before for before, _ in nights if before.events is not None]
+def shortfalls_of(asked: HypopneaCriteria, before: Scoring, after: Scoring) -> Shortfalls:
+    """Where the rule could not be applied to a night, from its scoring before and after."""
+    if (rule := rule_for(before, asked)) == HypopneaCriteria():
+        return {}
+    is_marked = before.events is not None
+    has_arousals = any(one.kind is EventKind.AROUSAL for one in before.events or ())
     counts = {
-        "night(s) have no scored events, and are taken as they are": len(nights) - len(marked),
-        "night(s) have no stages, so their wake is not known": (not rule.wake)
-        * sum(one.stages is None for one in marked),
+        "night(s) have no scored events, and are taken as they are": not is_marked,
+        "night(s) have no stages, so their wake is not known": (
+            is_marked and not rule.wake and before.stages is None
+        ),
         "night(s) have no arousal marked, so only desaturations count": (
-            rule.hypopneas == "3_or_arousal"
-        )
-        * sum(all(e.kind is not EventKind.AROUSAL for e in one.events or ()) for one in marked),
-        "hypopnea(s) have no valid SpO2, so their time is unscored": sum(
-            max(len(after.doubtful_events) - len(before.doubtful_events), 0)
-            for before, after in nights
+            is_marked and rule.hypopneas == "3_or_arousal" and not has_arousals
+        ),
+        "hypopnea(s) have no valid SpO2, so their time is unscored": max(
+            len(after.doubtful_events) - len(before.doubtful_events), 0
         ),
     }
-    return [f"Counting {rule}: {count} {text}." for text, count in counts.items() if count]
+    return {(str(rule), text): int(count) for text, count in counts.items()}
+
+
+def shortfalls(nights: Iterable[Shortfalls]) -> list[str]:
+    """Those of all the nights, in sentences."""
+    total = Counter[tuple[str, str]]()
+    for own in nights:
+        total.update(own)
+    return [f"Counting {rule}: {count} {text}." for (rule, text), count in total.items() if count]
 
 
 def _judged(

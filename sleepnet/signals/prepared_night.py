@@ -1,18 +1,26 @@
 """A night as labellers and models see it: a few numbers a second from each sensor."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
+from sleepnet.files import write_cached
+from sleepnet.memo import decoded, encoded, key_of
 from sleepnet.recording import Facts, Floats, Recording, Scoring
 from sleepnet.scoring.readings import Readings
 from sleepnet.scoring.spans import Flags
 from sleepnet.signals.readings import without_seconds
 from sleepnet.signals.sampling import sample
 from sleepnet.tables import Tables
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Night:
         start: The clock time of its first second, if known.
         tables: The sensors and targets that its run knows, with any that were declared.
         read_samples: Gives `samples`.
+        folder: Its own in the cache, if it has one.
+        set_aside: By sensor, the seconds that `without` has made invalid.
     """
 
     id: str
@@ -50,8 +60,8 @@ class Night:
     scoring: Scoring
     facts: Facts
     simulated: bool
-    levels: Callable[[str], Floats]
-    means: Callable[[str], Floats]
+    levels: Callable[..., Floats]
+    means: Callable[..., Floats]
     recording: Callable[[], Recording]
     fingerprint: str = ""
     dataset_name: str | None = None
@@ -59,13 +69,47 @@ class Night:
     raw_beats: Callable[[], Floats] | None = None
     start: datetime | None = None
     tables: Tables = field(default_factory=Tables)
-    read_samples: Callable[[str], Floats] | None = None
+    read_samples: Callable[..., Floats] | None = None
+    folder: Path | None = None
+    set_aside: Mapping[str, Flags] = field(default_factory=dict)
 
-    def samples(self, sensor: str) -> Floats:
+    def samples(self, sensor: str, span: slice | None = None) -> Floats:
         """A sensor's samples at its entry's rate, [seconds, width], NaN where invalid."""
         if self.read_samples is None:
-            return sample(self.recording(), self.tables.sensors[sensor])
-        return self.read_samples(sensor)
+            return sample(self.recording(), self.tables.sensors[sensor])[span or slice(None)]
+        return self.read_samples(sensor, span)
+
+    def during(self, span: slice) -> "Night":
+        """For its `levels`, `means` and `samples` in these seconds, which alone are then read."""
+        return replace(
+            self,
+            seconds=span.stop - span.start,
+            levels=lambda sensor: self.levels(sensor, span),
+            means=lambda sensor: self.means(sensor, span),
+            read_samples=lambda sensor, _: self.samples(sensor, span),
+            folder=None,
+        )
+
+    @cached_property
+    def variant(self) -> str:
+        """Tells it from the same night with other seconds set aside."""
+        return key_of(*chain.from_iterable(sorted(self.set_aside.items())))
+
+    def remembered(
+        self, name: str, work: Callable[[], Kept], *inputs: object, types: Collection[type] = ()
+    ) -> Kept:
+        """The result of `work`, from the cache if it is there.
+
+        It may depend on this night's signals and age and on the `inputs`, and on nothing else.
+        """
+        if self.folder is None:
+            return work()
+        path = self.folder / f"{name}.{key_of(self.variant, self.facts.age, *inputs)}"
+        if (kept := decoded(path, types)) is None:
+            kept = work()
+            with suppress(PermissionError):  # a cache that is only lent to read
+                write_cached(path, encoded(kept))
+        return kept
 
     @cached_property
     def readings(self) -> Readings:
@@ -96,12 +140,16 @@ class Night:
             return self
 
         def kept(sensor: str, values: Floats) -> Floats:
-            return np.where(set_aside.get(sensor, False), np.nan, values.T).T
+            return (
+                np.where(set_aside[sensor], np.nan, values.T).T if sensor in set_aside else values
+            )
 
+        both = {name: own | self.set_aside.get(name, False) for name, own in set_aside.items()}
         return replace(
             self,
             levels=lambda sensor: kept(sensor, self.levels(sensor)),
             means=lambda sensor: kept(sensor, self.means(sensor)),
-            read_samples=lambda sensor: kept(sensor, self.samples(sensor)),
+            read_samples=lambda sensor, _: kept(sensor, self.samples(sensor)),
+            set_aside={**self.set_aside, **both},
             recording=lambda: without_seconds(self.recording(), set_aside),
         )

@@ -264,6 +264,7 @@ class Run:
     @cached_property
     def _cohort(self) -> list[Night]:
         data = accepted(DataSource, self.config["data"])
+        data.pop("cluster", None)  # which may be long gone
         test_path = self.config["split"].get("test_path")
         where = {"sensors": self.config["sensors"], "test_path": test_path}
         # Reading a night that the run could not use would only repeat its warning.

@@ -72,6 +72,7 @@ def log_results(
     groups = {key: value for key, value in config.items() if key not in hidden}
     settings = dict(flattened(_without_paths(groups) | {"sensors": "+".join(metrics["sensors"])}))
     settings |= chosen
+    settings.pop("data.cluster", None)
     for logger in loggers:
         if isinstance(logger, TensorBoardLogger):
             for part in ("validation", "test"):

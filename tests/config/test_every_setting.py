@@ -21,6 +21,7 @@ from sleepnet.experiments.instantiate import experiment_from
 from sleepnet.files import packaged
 from sleepnet.training.run import open_run
 from sleepnet.training.train import quiet_lightning, train
+from sleepnet.workers import Workers
 from tests.datamodules.nights import write_oximeter_night
 from tests.io.builders import oximetry_edf
 from tests.pictures import no_pictures
@@ -123,7 +124,7 @@ def asked_workers(made):
     with pytest.MonkeyPatch.context() as patch:
         asked = []
         patch.setattr(
-            "sleepnet.datamodules.cohort._prepare", lambda _, __, count: asked.append(count) or {}
+            "sleepnet.datamodules.cohort._prepare", lambda _, __, pool: asked.append(pool) or {}
         )
         made.outcome("nights")
     return asked[0]
@@ -165,7 +166,8 @@ CASES = [
     ("data.path=coded", "data.patient_codes=false", lambda m: len({night.person for night in m.nights}), 2),
     ("data.path=visits", "data.cohort=shhs", lambda m: len({night.person for night in m.nights}), 1),
     (OWN, "data.cache=kept", lambda m: m.nights and Path("kept").is_dir(), True),
-    ("", "data.workers=3", asked_workers, 3),
+    ("", "data.workers=3", asked_workers, Workers(3)),
+    ("", "data.cluster=tcp://here:1", asked_workers, Workers(cluster="tcp://here:1")),
     ("", "data.simulated.nights=2", lambda m: len(m.nights), 2),
     ("", "data.simulated.hours=0.1", lambda m: m.nights[0].seconds, 360),
     ("", "data.simulated.seed=1", lambda m: m.nights[0].id, "simulated-0001"),

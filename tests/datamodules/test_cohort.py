@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pytest
 
-from sleepnet.datamodules import cohort
 from sleepnet.datamodules.cohort import DataSource, load_cohort
 from sleepnet.errors import SleepNetError
 from sleepnet.io import Source
+from sleepnet.workers import WORTH_WORKERS_S
 from tests.datamodules.nights import write_oximeter_night
 
 
@@ -39,7 +39,7 @@ def test_a_changed_file_is_read_again(tmp_path, data):
 
 @pytest.mark.parametrize("name", ["night", "spo2.mean"])
 @pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-9] + b"!" + b[-8:]]
+    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:50] + b"!" + b[51:]]
 )
 def test_a_damaged_entry_is_rebuilt(tmp_path, data, name, damage):
     spo2 = write_oximeter_night(tmp_path / "nights/a.csv")
@@ -63,7 +63,7 @@ def test_two_processes_fill_one_cache_at_once(tmp_path, data, monkeypatch):
 def test_workers_prepare_the_nights_and_pass_on_a_bad_one(tmp_path, data, monkeypatch):
     planted = [write_oximeter_night(tmp_path / f"nights/n{n}.csv", seed=n) for n in range(4)]
     (tmp_path / "nights/n9.edf").write_bytes(b"")
-    monkeypatch.setattr(cohort, "WORTH_WORKERS_S", 0)
+    monkeypatch.setitem(WORTH_WORKERS_S, "with torch", 0)
     found = loaded(data | {"workers": 2})
     np.testing.assert_array_equal([night.means("spo2") for night in found.nights], planted)
     assert "n9.edf" in found.left_out["n9"]

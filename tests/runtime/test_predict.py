@@ -83,7 +83,9 @@ def test_one_bad_night_in_a_folder_is_reported_and_the_rest_go_on(predict, night
     write_csv(night.with_name("0 probe off.csv"), np.full((50, 2), np.nan))
     assert predict(night.parent) == 0
     assert "left out 0 probe off" in capsys.readouterr().err
-    assert [folder.name for folder in (tmp_path / "out").iterdir()] == [night.stem]
+    assert [one.parent.name for one in (tmp_path / "out").glob("*/summary.json")] == [night.stem]
+    assert not (tmp_path / "out/0 probe off").exists()
+    assert (tmp_path / "out/left_out.csv").read_text().startswith("night,reason\n0 probe off,")
 
 
 @pytest.mark.parametrize("content", [None, "", "time_s,co2\n0,40\n1,41\n"])

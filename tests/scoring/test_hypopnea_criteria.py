@@ -5,7 +5,12 @@ import pytest
 
 from sleepnet.errors import SleepNetError
 from sleepnet.recording import Epochs, Event, EventKind, Facts, HypopneaCriteria, Scoring, Stage
-from sleepnet.scoring.hypopnea_criteria import shortfalls, under_rule, without_other_counts
+from sleepnet.scoring.hypopnea_criteria import (
+    shortfalls,
+    shortfalls_of,
+    under_rule,
+    without_other_counts,
+)
 
 HYPOPNEA = Event(100, 20, EventKind.HYPOPNEA)
 
@@ -62,7 +67,7 @@ def test_a_hypopnea_without_spo2_is_neither_event_nor_normal():
     before = Scoring(events=(HYPOPNEA,))
     after = under_rule(before, HypopneaCriteria("4"), spo2_with((110, 170, np.nan)))
     assert not after.respiratory_events and after.doubtful_events[0].onset_s == 100
-    assert shortfalls(HypopneaCriteria("4"), [(before, after)]) == [
+    assert shortfalls([shortfalls_of(HypopneaCriteria("4"), before, after)]) == [
         "Counting hypopneas with a 4% desaturation: 1 hypopnea(s) have no valid SpO2, so their "
         "time is unscored."
     ]
@@ -79,9 +84,8 @@ def test_without_wake_an_event_must_touch_sleep():
 
 def test_a_rule_says_where_it_could_not_be_applied():
     bare = Scoring(events=(HYPOPNEA,))
-    said = shortfalls(
-        HypopneaCriteria("3_or_arousal", wake=False), [(bare, bare), (Scoring(), Scoring())]
-    )
+    rule = HypopneaCriteria("3_or_arousal", wake=False)
+    said = shortfalls(shortfalls_of(rule, one, one) for one in (bare, Scoring()))
     assert [one.partition("1 night(s) have no ")[2].split(",")[0] for one in said] == [
         "scored events",
         "stages",

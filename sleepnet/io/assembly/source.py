@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from sleepnet.files import identity_of
 from sleepnet.io.assembly.joining import join
 from sleepnet.io.assembly.survey import read_part
 from sleepnet.io.assembly.timing import signals_of
@@ -51,6 +52,18 @@ class Source:
         """As far as tables and headers give it."""
         told = (self.listed, *(entry.facts for entry in self.entries))
         return next((facts.age for facts in told if facts.age is not None), None)
+
+    def stamp(self) -> tuple[object, ...]:
+        """Changes with its files, and with how its dataset says to read them."""
+        # An archive holds many nights, which only their paths inside it tell apart.
+        members = [str(entry.path) for entry in self.entries if entry.packed]
+        preset = self.preset and replace(self.preset, ages=(), assumed_age=None)
+        return self.id, *map(identity_of, self.files), *members, preset, self.tables
+
+    def told(self) -> tuple[object, ...]:
+        """What `stamp` leaves out: all that manifests and other tables say of it."""
+        facts = [entry.facts for entry in self.entries]
+        return self.listed, facts, self.traits, self.assumed_age, self.notes, self.unread
 
     def facts(self, in_files: Facts) -> Facts:
         """All that is known of the night, given what its own files say."""
