@@ -8,17 +8,10 @@ import torch
 from torch import Tensor
 
 from sleepnet.recording import Sensor
-from sleepnet.signals.levels import LARGEST, Bands, FrontEnd, Level, absolute
+from sleepnet.signals.levels import LARGEST, Bands, FrontEnd, Level, absolute, principal_axes
 from sleepnet.signals.ppg import PulseSpectrum
 
 _BREATH_S = 6
-
-
-def _power_in_last_second(windows: Tensor, rate_hz: int) -> Tensor:
-    """About the mean of the whole window. An offset is first taken off exactly."""
-    centred = windows - windows[..., :1]
-    last = centred[..., -rate_hz:] - centred.mean(-1, keepdim=True)
-    return (last * last).mean(-1, keepdim=True)
 
 
 class Counts(FrontEnd):
@@ -61,33 +54,63 @@ class Waveform(FrontEnd):
         self.bands, self.amplitudes = torch.nn.ModuleList(bands), 1 + len(sized)
         self.spans = [one.frames * one.frame for one in bands]
 
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        return self.in_range(samples)
+
     def of_windows(self, windows: Tensor) -> Tensor:
-        windows = self.in_range(windows)
-        amplitude = _power_in_last_second(windows, self.rate_hz).sqrt().sqrt()
+        centred = windows - windows[..., :1]  # which takes an offset off exactly
+        last = centred[..., -self.rate_hz :] - centred.mean(-1, keepdim=True)
+        amplitude = (last * last).mean(-1, keepdim=True).sqrt().sqrt()
         levels = [*[amplitude] * self.amplitudes, windows[..., -self.rate_hz :].mean(-1, True)]
         for bands, span in zip(self.bands, self.spans, strict=True):
-            levels.append(bands.of_windows(windows[..., -span:]))  # type: ignore[operator]
+            levels.append(bands.powers(windows[..., -span:]).sqrt().sqrt())  # type: ignore[operator]
         return torch.cat(levels, dim=-1)
 
 
 class Acceleration(FrontEnd):
-    """Breathing motion and movement, whichever way the sensor lies, and gravity along each axis."""
+    """Breathing motion and movement, whichever way the sensor lies, and gravity along each axis.
+
+    Of each axis's second it keeps the mean, the power, and the slow shapes that breathing needs.
+    """
 
     has_mean = takes_channels = True
+    shapes: Tensor
+    basis: Tensor
+    is_mean: Tensor
 
     def __init__(self, sensor: Sensor) -> None:
         axes = [absolute(axis, sensor) for axis in sensor.channels]
         levels = [Level("breathing"), Level("movement", relative=False), *axes]
         super().__init__(sensor, levels, sensor.rate_hz, _BREATH_S - 1)
         band = {"breathing": (0.1, 0.7)}
-        self.breathing = Bands(sensor, bands_hz=band, frame_s=_BREATH_S, window_s=_BREATH_S)
+        waves = Bands(sensor, bands_hz=band, frame_s=_BREATH_S, window_s=_BREATH_S).basis.numpy()
+        seconds = waves.astype(float).reshape(_BREATH_S, sensor.rate_hz, -1) / waves.shape[1] ** 0.5
+        shapes = principal_axes(np.hstack(seconds - seconds.mean(1, keepdims=True)), lost=1e-10)
+        shapes /= np.linalg.norm(shapes, axis=0)
+        of_mean = seconds.sum(axis=1, keepdims=True)
+        basis = np.concatenate([of_mean, 0 * of_mean, shapes.T @ seconds], axis=1)
+        is_mean = np.tile(np.arange(basis.shape[1]) == 0, _BREATH_S)
+        self.keep_tables(shapes=shapes, basis=np.vstack(basis), is_mean=is_mean)
+
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        count = len(self.sensor.channels)
+        # Flattened, or onnxruntime would undo the transposition and run three times as long.
+        axes = self.in_range(samples).unflatten(-1, (-1, count)).mT.flatten(-3, -2)
+        centred = axes - axes[..., :1]  # which takes an offset off exactly
+        mean = centred.mean(-1, keepdim=True)
+        centred = centred - mean
+        power = (centred * centred).mean(-1, keepdim=True)
+        kept = torch.cat([axes[..., :1] + mean, power, centred @ self.shapes], dim=-1)
+        return kept.unflatten(-2, (-1, count)).mT.flatten(-2)
 
     def of_windows(self, windows: Tensor) -> Tensor:
-        axes = self.in_range(windows).unflatten(-1, (-1, len(self.sensor.channels))).mT
-        last = axes[..., -self.rate_hz :]
-        breathing = self.breathing.of_windows(axes) ** 4
-        powers = torch.cat([breathing, _power_in_last_second(last, self.rate_hz)], -1).sum(-2)
-        return torch.cat([powers.sqrt().sqrt(), last.mean(-1)], dim=-1)
+        count = len(self.sensor.channels)
+        axes = windows.unflatten(-1, (-1, count)).mT
+        spectrum = ((axes - axes[..., :1] * self.is_mean) @ self.basis).flatten(-2)
+        last = windows[..., -windows.shape[-1] // _BREATH_S :]
+        means, movement = last[..., :count], last[..., count : 2 * count]
+        powers = [one.sum(-1, keepdim=True) for one in (spectrum * spectrum, movement)]
+        return torch.cat([torch.cat(powers, dim=-1).sqrt().sqrt(), means], dim=-1)
 
 
 class PulseWave(FrontEnd):
@@ -96,7 +119,8 @@ class PulseWave(FrontEnd):
     All are invalid where no pulse repeats, as in movement.
     """
 
-    basis: Tensor
+    even: Tensor
+    odd: Tensor
     margins: Tensor
     moments: Tensor
 
@@ -108,18 +132,23 @@ class PulseWave(FrontEnd):
         self.breathing = Bands(sensor, bands_hz=band, frame_s=seconds, window_s=seconds)
         is_rate = spectrum.bins_hz < 3.4
         moments = np.column_stack([60 * spectrum.bins_hz * is_rate, is_rate])
-        tables = {"basis": spectrum.basis, "margins": spectrum.margins, "moments": moments}
-        for name, table in tables.items():
-            self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
+        # Cosines are even about the middle and sines odd, which halves the tables and the work.
+        even, odd = np.hsplit(spectrum.basis[: len(spectrum.basis) // 2], 2)
+        margins = spectrum.margins[: len(moments)]
+        self.keep_tables(even=even, odd=odd, margins=margins, moments=moments)
+
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        return self.in_range(samples)
 
     def of_windows(self, windows: Tensor) -> Tensor:
-        windows = self.in_range(windows)
-        spectrum = (windows - windows[..., :1]) @ self.basis
-        squares = spectrum * spectrum
-        total = squares.sum(-1, keepdim=True)
-        cosines, sines = (squares / total).chunk(2, dim=-1)
+        early, late = (windows - windows[..., :1]).chunk(2, dim=-1)
+        late = late.flip(-1)
+        cosines, sines = (early + late) @ self.even, (early - late) @ self.odd
+        power = cosines * cosines + sines * sines
+        total = power.sum(-1, keepdim=True)
+        share = power / total
         # Cubed, the fundamental outweighs its harmonics.
-        moments = (cosines + sines) ** 3 @ self.moments
-        rate = moments[..., :1] / moments[..., 1:]
-        levels = torch.cat([total.sqrt().sqrt(), self.breathing.of_windows(windows), rate], dim=-1)
-        return torch.where((squares @ self.margins).amax(-1, keepdim=True) > 0, levels, torch.nan)
+        moments = (share * share * share) @ self.moments
+        amplitudes = torch.cat([total, self.breathing.powers(windows)], dim=-1).sqrt().sqrt()
+        levels = torch.cat([amplitudes, moments[..., :1] / moments[..., 1:]], dim=-1)
+        return torch.where((power @ self.margins).amax(-1, keepdim=True) > 0, levels, torch.nan)

@@ -115,9 +115,15 @@ class EachChannel(FrontEnd):
     def cached(self, night: Night) -> Floats:
         return self.part.cached(night)
 
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        channels = samples.unflatten(-1, (-1, len(self.sensor.channels))).unbind(-1)
+        return torch.cat([self.part.of_seconds(one) for one in channels], dim=-1)
+
     def of_windows(self, windows: Tensor) -> Tensor:
-        channels = windows.unflatten(-1, (-1, len(self.sensor.channels))).unbind(-1)
-        return torch.cat([self.part.of_windows(one) for one in channels], dim=-1)
+        channels = windows.unflatten(-1, (self.past_s + 1, len(self.sensor.channels), -1)).unbind(
+            -2
+        )
+        return torch.cat([self.part.of_windows(one.flatten(-2)) for one in channels], dim=-1)
 
 
 # By the name that a sensor's entry gives as its `front_end`.

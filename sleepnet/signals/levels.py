@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import torch
@@ -30,7 +31,10 @@ class Level:
 
 
 class FrontEnd(nn.Module):
-    """Maps [batch, seconds, width] to [batch, seconds - past_s, levels]."""
+    """Maps [batch, seconds, width] to [batch, seconds - past_s, levels].
+
+    It does so in two stages, `of_seconds` and `of_windows`, which a step graph shares.
+    """
 
     has_mean = False  # if so, a second's mean means something, though the sensor is `zero_mean`
     takes_channels = False  # if not, each of a sensor's channels gets it in turn
@@ -76,14 +80,28 @@ class FrontEnd(nn.Module):
         return levels
 
     def forward(self, samples: Tensor) -> Tensor:
+        seconds = self.of_seconds(samples)
         if not self.past_s:
-            return self.of_windows(samples)
-        shifts = [samples[:, lag : lag - self.past_s or None] for lag in range(self.past_s + 1)]
+            return self.of_windows(seconds)
+        shifts = [seconds[:, lag : lag - self.past_s or None] for lag in range(self.past_s + 1)]
         return self.of_windows(torch.cat(shifts, dim=-1))
 
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        """What is kept of each second, so that its work is not repeated for each window."""
+        return samples
+
+    @property
+    def kept_width(self) -> int:
+        return self.of_seconds(torch.zeros(1, self.width)).shape[1]
+
     def of_windows(self, windows: Tensor) -> Tensor:
-        """Levels from a second's samples, preceded on the last axis by those of `past_s` more."""
+        """Levels from what is kept of a second, preceded on the last axis by `past_s` more."""
         raise NotImplementedError
+
+    def keep_tables(self, **tables: np.ndarray) -> None:
+        """As attributes that follow it to a device, and stay out of checkpoints."""
+        for name, table in tables.items():
+            self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
 
     def in_range(self, samples: Tensor) -> Tensor:
         """With NaN for each one outside the sensor's range, if it has one."""
@@ -121,7 +139,8 @@ class Bands(FrontEnd):
         super().__init__(sensor, [Level(name) for name in names], sensor.rate_hz, window_s - 1)
         self.loudness = loudness
         self.frame = round(frame_s * sensor.rate_hz)
-        self.frames = window_s * sensor.rate_hz // self.frame
+        self.spans_seconds = self.frame > sensor.rate_hz
+        self.frames = max(sensor.rate_hz // self.frame, 1)  # in a second, or else in a window
 
         bins_hz = np.fft.rfftfreq(self.frame, 1 / sensor.rate_hz)
         inside = np.array([(bins_hz >= low) & (bins_hz < high) for low, high in bands_hz.values()])
@@ -130,19 +149,31 @@ class Bands(FrontEnd):
         phase = 2 * np.pi * np.outer(np.arange(self.frame) / sensor.rate_hz, bins_hz[used])
         waves = taper * np.hstack([np.cos(phase), np.sin(phase)])
         waves -= taper * waves.sum(axis=0) / taper.sum()
-        # It takes the powers of all a window's frames side by side, and so also averages them.
+        # It takes the powers of all those frames side by side, and so also averages them.
         membership = np.tile(inside[:, used].T, (2 * self.frames, 1))
         membership = membership * 2 / (self.frames * self.frame * (taper**2).sum())
         self.is_one_band = len(bands_hz) == 1
         if self.is_one_band:  # a mean takes a third of the time of a product with one column
             waves *= np.sqrt(membership.sum())
-        for name, table in {"basis": waves, "membership": membership}.items():
-            self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
+            fewer = principal_axes(waves, lost=3e-5)
+            waves = fewer * np.sqrt(fewer.shape[1] / waves.shape[1])
+        self.keep_tables(basis=waves, membership=membership)
+
+    def of_seconds(self, samples: Tensor) -> Tensor:
+        samples = self.in_range(samples)
+        return samples if self.spans_seconds else self.powers(samples)
 
     def of_windows(self, windows: Tensor) -> Tensor:
-        windows = self.in_range(windows)
+        if self.spans_seconds:
+            windows = self.powers(windows)
+        elif self.past_s:
+            windows = reduce(torch.add, windows.chunk(self.past_s + 1, -1)) / (self.past_s + 1)
+        return windows.sqrt().sqrt()
+
+    def powers(self, samples: Tensor) -> Tensor:
+        """From [..., frames × frame] to the mean square in each band, [..., levels]."""
         # The basis ignores an offset only up to rounding, so that is first taken off exactly.
-        centred = windows - windows[..., :1]
+        centred = samples - samples[..., :1]
         if self.frames == 1:
             spectrum = centred @ self.basis
         else:
@@ -150,8 +181,15 @@ class Bands(FrontEnd):
         power = spectrum * spectrum
         power = power.mean(-1, keepdim=True) if self.is_one_band else power @ self.membership
         if self.loudness:
-            power = torch.cat([(windows * windows).mean(-1, keepdim=True), power], dim=-1)
-        return power.sqrt().sqrt()
+            power = torch.cat([(samples * samples).mean(-1, keepdim=True), power], dim=-1)
+        return power
+
+
+def principal_axes(waves: Floats, *, lost: float) -> Floats:
+    """The fewest orthogonal columns that give the power of these, but for a share `lost`."""
+    axes, sizes, _ = np.linalg.svd(waves, full_matrices=False)
+    rest = np.cumsum(sizes[::-1] ** 2)[::-1]
+    return (axes * sizes)[:, rest > lost * rest[0]]
 
 
 def nan_padded(values: Tensor, before_s: int, after_s: int) -> Tensor:

@@ -104,7 +104,8 @@ class PulseSpectrum:
     def __init__(self, rate_hz: int) -> None:
         self.bins_hz = np.arange(0.6, 6, 0.1)
         taper = np.hanning(self.WINDOW_S * rate_hz + 2)[1:-1]
-        phase = 2 * np.pi * np.outer(np.arange(len(taper)) / rate_hz, self.bins_hz)
+        from_middle_s = (np.arange(len(taper)) - (len(taper) - 1) / 2) / rate_hz
+        phase = 2 * np.pi * np.outer(from_middle_s, self.bins_hz)
         waves = taper[:, None] * np.hstack([np.cos(phase), np.sin(phase)])
         self.basis = (waves - taper[:, None] * waves.sum(axis=0) / taper.sum()) / taper.sum()
         # The autocorrelation at 35 to 180 beats a minute, less the taper's own and the least.

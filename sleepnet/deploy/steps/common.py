@@ -23,7 +23,9 @@ class Step(nn.Module):
         self.delay_s = delay_s
         self.trends = network.trends and TrendStep(network.trends, delay_s=delay_s)
         self.groups = self.front_ends.groups()
-        pasts = {part: history(width, part.past_s) for part, width in self.groups if part.past_s}
+        pasts = {
+            part: history(part.kept_width, part.past_s) for part, _ in self.groups if part.past_s
+        }
         last_lines = self.trends.own_lines if self.trends else []
         self.lines = DelayLines([*pasts.values(), *own_lines, *last_lines])
         if self.trends:
@@ -37,7 +39,8 @@ class Step(nn.Module):
     def forward(self, samples: Tensor, state: Tensor) -> tuple[Tensor, ...]:
         levels, entries = [], []
         pieces = columns(samples, [width for _, width in self.groups])
-        for (part, _), window in zip(self.groups, pieces, strict=True):
+        for (part, _), own in zip(self.groups, pieces, strict=True):
+            window = part.of_seconds(own)
             if part in self.recent:
                 window, entry = self.recent[part](window, state)
                 entries += entry

@@ -48,9 +48,9 @@ class HoppingStep(nn.Module):
         self.stages: list[Stage] = []
 
         self.groups, self.histories = self.front_ends.groups(), dict[int, int]()
-        for at, (part, width) in enumerate(self.groups):
+        for at, (part, _) in enumerate(self.groups):
             if part.past_s:
-                line = Line(width + 1, part.past_s + 1)
+                line = Line(part.kept_width + 1, part.past_s + 1)
                 self.histories[at] = self._add(line, partial(self._marked, at))
         self.levels_at = self._add(Line(len(self.front_ends.levels), 1), self._levels)
         self.trends = network.trends and TrendStep(network.trends, delay_s=self.delay_s)
@@ -120,15 +120,19 @@ class HoppingStep(nn.Module):
         return columns(samples, [width for _, width in self.groups])
 
     def _marked(self, group: int, samples: Tensor, _: Lines) -> Tensor:
-        return torch.cat([self._pieces(samples)[group], torch.ones(1, 1)], dim=1)
+        kept = self.groups[group][0].of_seconds(self._pieces(samples)[group])
+        return torch.cat([kept, torch.ones(1, 1)], dim=1)
 
     def _levels(self, samples: Tensor, lines: Lines) -> Tensor:
         levels = []
-        for at, window in enumerate(self._pieces(samples)):
-            part, width = self.groups[at]
+        for at, own in enumerate(self._pieces(samples)):
+            part = self.groups[at][0]
             if at in self.histories:
-                stored, written = columns(lines[self.histories[at]], [width, 1])
+                past = lines[self.histories[at]]
+                stored, written = columns(past, [past.shape[1] - 1, 1])
                 window = (stored / written).view(1, -1)  # 0 / 0 is NaN, as before the start
+            else:
+                window = part.of_seconds(own)
             levels.append(part.of_windows(window))
         return torch.cat(levels, dim=1)
 
