@@ -16,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None and _WITH_TORCH & {*arguments[:1]}:
         import_module("sleepnet.cli.tuning").tune_for_torch()
-    if argv is None and arguments[:1] != ["train"]:  # there, Lightning ends after the next batch
+    if argv is None:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         return _dispatch(*arguments)
@@ -37,6 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as end:
         print("\nInterrupted.", *getattr(end, "__notes__", ()), file=sys.stderr)
         return 128 + signal.SIGINT
+    except SystemExit as end:
+        if notes := getattr(end, "__notes__", ()):
+            print("\nStopped.", *notes, file=sys.stderr)
+        raise
     return 1
 
 

@@ -22,10 +22,26 @@ def _export(config: Config) -> None:
     done = export(with_best_run(config))
     _print_latency(done.latency)
     _print_checks(done.checks)
-    has_c = (done.folder / C_FOLDER).is_dir()
-    print(f"The export is in {done.folder}{f', with the C source in {C_FOLDER}/' * has_c}.")
+    print(f"The export is in {done.folder}.")
+    if (done.folder / C_FOLDER).is_dir():
+        print(f"Ship the C source in {C_FOLDER}/.")
+    else:
+        print(_what_to_ship(done.latency["ship"], done.checks["int8"]))
     if broken := done.latency["broken_budgets"]:
         raise SleepNetError(f"{' '.join(broken)} Train a smaller model, or raise the budget.")
+
+
+def _what_to_ship(file: str, int8: dict[str, Any] | None) -> str:
+    from sleepnet.deploy.folder import INT8_FILE, STEP_FILE
+    from sleepnet.runtime.graph import MODEL_FILE
+
+    if file != STEP_FILE:
+        return f"The file to ship is {file}."
+    whole = INT8_FILE if int8 and int8.get("pays") else MODEL_FILE
+    return (
+        f"Only an app that scores whole nights at once needs {whole}.\n"
+        f"The file to ship is {file}, which scores live, a second at a time."
+    )
 
 
 def _print_latency(latency: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""`sleepnet train -m`"""
+"""`sleepnet train` through Hydra's launchers: a sweep, or one run on a cluster."""
 
 import shlex
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepnet.cli.console import print_table, show_warnings
+from sleepnet.config import Config
 from sleepnet.config.composition import Request
 from sleepnet.errors import SleepNetError
 from sleepnet.experiments import FAILURES
@@ -45,6 +46,17 @@ def run_sweep(request: Request) -> int:
             f"the same command with out={out} tries them again. {name}: {cause}"
         )
     return 0
+
+
+def launch_one(request: Request) -> tuple[Config, dict[str, Any]]:
+    """Wait for the run, and return its settings and its metrics."""
+    from sleepnet.experiments.sweep import sweep
+    from sleepnet.migrations.runs import read_config, read_json
+
+    outcome = sweep(request, on_start=partial(show_warnings, anew=False), is_alone=True)
+    if outcome.failures:
+        raise SleepNetError(*outcome.failures.values())
+    return read_config(outcome.out) | {"out": outcome.out}, read_json(outcome.out, "metrics")
 
 
 def _print_curve(out: Path, measure: str) -> None:

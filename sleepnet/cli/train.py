@@ -21,11 +21,14 @@ def main(argv: list[str]) -> int:
         if flags.help:
             print(f"\n{multirun.usage()}")
         return 0
-    if is_sweep or (config := request.single_run()) is None:
+    if is_sweep or ((config := request.single_run()) is None and request.is_many()):
         return multirun.run_sweep(request)
     from sleepnet.experiments.instantiate import is_dev_run, run_training
 
-    metrics = run_training(config)  # under DDP, only the first process has any
+    if config is None:
+        config, metrics = multirun.launch_one(request)
+    else:
+        metrics = run_training(config)  # under DDP, only the first process has any
     if metrics and is_dev_run(config):
         print("The fast_dev_run went through. It trains no model, so nothing is kept.")
     elif metrics:

@@ -125,14 +125,16 @@ class Request:
         return replace(self, overrides=single)
 
     def single_run(self) -> Config | None:
-        """The resolved settings as plain values, or None if a config file asks for a sweep."""
+        """The resolved settings as plain values, or None if they ask for a sweep or a launcher."""
         with self.loader() as loader:
             unvaried = self.unvaried(loader)
             settings, _ = unvaried.compose(loader)
-            if settings.hydra.mode == RunMode.MULTIRUN or "grid" in settings:
+            if _is_many(settings):
                 return None
             if len(unvaried.overrides) < len(self.overrides):
                 self.compose(loader)  # which refuses several values outside a sweep
+            if settings.hydra.runtime.choices["hydra/launcher"] != "basic":
+                return None
             for key in (
                 one.lstrip("+").partition("=")[0] for one in settings.hydra.overrides.hydra
             ):
@@ -143,11 +145,22 @@ class Request:
                     )
             return resolved(settings)
 
+    def is_many(self) -> bool:
+        """Whether a config file asks for a sweep."""
+        with self.loader() as loader:
+            return _is_many(self.unvaried(loader).compose(loader)[0])
+
     def config(self) -> Config:
         """The same, where no sweep can be run."""
         if (config := self.single_run()) is None:
-            raise SleepNetError("These settings are many runs. Start them with `sleepnet train`.")
+            raise SleepNetError(
+                "These settings are many runs, or need a launcher. Give them to `sleepnet train`."
+            )
         return config
+
+
+def _is_many(settings: DictConfig) -> bool:
+    return settings.hydra.mode == RunMode.MULTIRUN or "grid" in settings
 
 
 def compose_config(name: str, overrides: Sequence[str] = ()) -> Config:

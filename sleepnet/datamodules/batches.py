@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -185,6 +186,23 @@ class Batches(Dataset[Batch]):
                 )
                 windows.append((night, starts))
         return windows
+
+
+class OneAhead(Dataset[Batch]):
+    """Batches that are asked for in turn. A thread makes the next while this one is trained on."""
+
+    def __init__(self, batches: Batches) -> None:
+        self.batches, self._thread = batches, ThreadPoolExecutor(1)
+        self._coming: dict[int, Future[Batch]] = {}
+
+    def __len__(self) -> int:
+        return len(self.batches)
+
+    def __getitem__(self, number: int) -> Batch:
+        coming = self._coming.get(number)
+        batch = coming.result() if coming else self.batches[number]
+        self._coming = {number + 1: self._thread.submit(self.batches.__getitem__, number + 1)}
+        return batch
 
 
 def _at_tempo(seconds: Seconds, tempo: float) -> Seconds:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +95,7 @@ class CachedNight:
             self, "folder", self.root / hashlib.sha256(key.encode()).hexdigest()[:32]
         )
 
-    @property
+    @cached_property
     def tables(self) -> Tables:
         return self.source.tables if isinstance(self.source, Source) else Tables()
 

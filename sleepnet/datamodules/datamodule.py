@@ -12,7 +12,7 @@ from torch.utils.data import DataLoader
 
 from sleepnet.config.arguments import Count, Location, Seed, Share, Whole, accepted, check_arguments
 from sleepnet.config.targets import name_of, part_from
-from sleepnet.datamodules.batches import Batch, Batches, CropConfig, NextBatches
+from sleepnet.datamodules.batches import Batch, Batches, CropConfig, NextBatches, OneAhead
 from sleepnet.datamodules.cohort import (
     Cohort,
     DataSource,
@@ -319,7 +319,9 @@ class SleepDataModule(LightningDataModule):
     def _loader(self, batches: Batches, numbers: Any) -> DataLoader[Batch]:
         batches.count, workers = len(numbers), self.num_workers
         options: dict[str, Any] = {"num_workers": workers, "persistent_workers": workers > 0}
-        return DataLoader(batches, None, sampler=numbers, **options)
+        return DataLoader(
+            batches if workers else OneAhead(batches), None, sampler=numbers, **options
+        )
 
     def _cut(self) -> CropConfig:
         if cut := getattr(self._module, "cut", None):

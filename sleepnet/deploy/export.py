@@ -230,7 +230,9 @@ def _from_export(settings: Settings) -> Export:
     with staged(settings.out, overwrite=settings.overwrite) as folder:
         notes = export_again(source, folder, c=settings.target == "c")
     notes.insert(0, "The times and checks are those of the earlier export.")
-    return Export(settings.out, latency | {"notes": notes, "broken_budgets": []}, checks)
+    return Export(
+        settings.out, {"ship": STEP_FILE} | latency | {"notes": notes, "broken_budgets": []}, checks
+    )
 
 
 @contextmanager
@@ -284,5 +286,6 @@ def _latency(found: _Findings, settings: Settings) -> dict[str, Any]:
         "night_s": NIGHT_S,
         "results": results,
         "notes": [*found.notes, _BUSY] if is_busy() else found.notes,
+        "ship": budget.file,
         "broken_budgets": budget.broken_by(shipped, delay_s=delay_s),
     }

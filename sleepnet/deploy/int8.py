@@ -84,7 +84,23 @@ def report(
         "size_ratio": int8.path.stat().st_size / fp32.path.stat().st_size,
     }
     comparison = compare(fp32, int8, held_out)
-    return {"verdict": verdict(comparison, **ratios), **ratios, "held_out": comparison}
+    found = {"verdict": verdict(comparison, **ratios), "pays": pays(comparison, ratios["speed_up"])}
+    return found | ratios | {"held_out": comparison}
+
+
+def pays(comparison: dict[str, Any] | None, speed_up: float) -> bool:
+    """Whether int8 is faster, and is known to be about as good."""
+    return comparison is not None and speed_up >= SPEED_MARGIN and not _is_worse(comparison)
+
+
+def _is_worse(comparison: dict[str, Any]) -> bool:
+    if comparison["reference"] is None:
+        return comparison["same_decisions"] < SAME_DECISIONS
+    exact, rounded = comparison["fp32"], comparison["int8"]
+    return (
+        exact["accuracy"] - rounded["accuracy"] > ACCURACY_MARGIN
+        or exact["kappa"] - rounded["kappa"] > KAPPA_MARGIN
+    )
 
 
 def compare(fp32: Graph, int8: Graph, held_out: Sequence[Stretch]) -> dict[str, Any] | None:
@@ -126,16 +142,12 @@ def verdict(comparison: dict[str, Any] | None, *, speed_up: float, size_ratio: f
 def _accuracy_in_words(comparison: dict[str, Any] | None) -> str:
     if comparison is None:
         return "Its accuracy is unknown, since the run has no held-out minutes."
-    same = comparison["same_decisions"]
+    same, is_worse = comparison["same_decisions"], _is_worse(comparison)
     alike = f"{same:.1%} of {comparison['minutes']:,} held-out minutes"
     if comparison["reference"] is None:
-        judged = "decides as fp32 does" if same >= SAME_DECISIONS else "DIFFERS: it matches fp32"
+        judged = "DIFFERS: it matches fp32" if is_worse else "decides as fp32 does"
         return f"It {judged} in {alike}, which nobody scored."
     exact, rounded = comparison["fp32"], comparison["int8"]
-    is_worse = (
-        exact["accuracy"] - rounded["accuracy"] > ACCURACY_MARGIN
-        or exact["kappa"] - rounded["kappa"] > KAPPA_MARGIN
-    )
     return (
         f"It is {'WORSE' if is_worse else 'about as good'} against the {comparison['reference']}: "
         f"accuracy {rounded['accuracy']:.1%} against {exact['accuracy']:.1%}, kappa "

@@ -57,10 +57,10 @@ def is_dev_run(config: Config) -> bool:
 
 @contextmanager
 def saying_how_to_resume(out: object) -> Iterator[None]:
-    """Add that to a Ctrl-C, since the default `out` is new each time."""
+    """Add that to a Ctrl-C or a SIGTERM, since the default `out` is new each time."""
     try:
         yield
-    except KeyboardInterrupt as end:
+    except (KeyboardInterrupt, SystemExit) as end:
         if Path(str(out)).expanduser().exists():
             setting = shlex.quote(f"out={out}")
             end.__notes__ = [f"To go on, repeat the command with {setting} and no overwrite=true."]

@@ -34,7 +34,11 @@ log = logging.getLogger(__name__)
 SWEEP_KEYS = ("objective", "cost", "grid")
 ROW = "grid_row"  # the config group of which each row of a `grid` is a choice
 _LONGEST_NAME = 150
-_DIED = "Its process, or one beside it, was killed. Check the memory, and repeat the command.\n"
+_DIED = (
+    "Its process, or one beside it, was killed, by a scheduler or for lack of memory. Repeat the "
+    "command to resume.\n"
+)
+_STOPPED = "It was told to stop. Unless Slurm queues it again, repeat the command to resume.\n"
 _NO_INDEX = (
     f"No validation person has an exact index, so there is no {INDEX_ERROR} to search by. That "
     f"takes {LEAST_HOURS:g} valid hours with scored events, or with an AHI in the manifest; a "
@@ -83,6 +87,7 @@ class Job:
     varied: tuple[str, ...]
     is_search: bool
     is_grid: bool = False  # then the command reports the jobs, in its tables
+    is_alone: bool = False  # then it is the command's one run, in `out` itself
     has_networks: bool  # then `trainer.max_steps` is theirs, and not for the baselines beside them
     cores: int | None  # this job's share of a machine that others use too
     parent: int | None  # the sweep's process, if the job is not to outlive it
@@ -106,6 +111,9 @@ class Job:
             note_failure(self.out, name, _DIED)
             try:
                 values = self._train(settings, name)
+            except SystemExit:
+                note_failure(self.out, name, _STOPPED)
+                raise
             except SleepNetError as error:
                 cause, details = str(error), ""
             except Exception as error:
@@ -117,10 +125,13 @@ class Job:
         log.warning(f"{name} {'was not run' if self.is_grid else 'failed'}. {cause}")
         return None
 
+    def _folder(self, name: str) -> Path:
+        return self.out if self.is_alone else self.out / name
+
     def _config(self, settings: DictConfig, name: str) -> Config:
         config = job_config(settings)
-        config["out"] = str(self.out / name)
-        config["trainer"]["progress"] &= self.is_grid
+        config["out"] = str(self._folder(name))
+        config["trainer"]["progress"] &= self.is_grid or self.is_alone
         if self.has_networks and "training" not in resolve_config(config)["model"]:
             config["trainer"]["max_steps"] = None
         if self.cores:
@@ -131,12 +142,12 @@ class Job:
 
     def _join_ddp(self, settings: DictConfig, name: str) -> None:
         """Be one of the further processes that Slurm starts for a job under DDP."""
-        if settings.overwrite or not run.is_finished(self.out / name):
+        if settings.overwrite or not run.is_finished(self._folder(name)):
             with suppress(SleepNetError):  # the first process reports it
                 run_training(self._config(settings, name), sweep=self.launch)
 
     def _train(self, settings: DictConfig, name: str) -> float | list[float] | None:
-        config, folder = self._config(settings, name), self.out / name
+        config, folder = self._config(settings, name), self._folder(name)
         no_index = self.out / NO_INDEX
         if metrics := run.finished_metrics(folder, resolve_config(config)):
             outcome = "already finished"

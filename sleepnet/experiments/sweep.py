@@ -29,11 +29,13 @@ from sleepnet.experiments.failures import failures, forget_failures
 from sleepnet.experiments.hparams import COLUMNS_FILE, write_columns
 from sleepnet.experiments.instantiate import experiment_from, is_dev_run, saying_how_to_resume
 from sleepnet.experiments.job import ROW, Job, job_config, row_name
+from sleepnet.experiments.resolve import resolve_config
 from sleepnet.experiments.results import find_results
 from sleepnet.experiments.trainers import hardware_of
 from sleepnet.outputs import Output
 from sleepnet.quiet import logging_only
 from sleepnet.report.standing import INDEX_ERROR
+from sleepnet.training import run
 
 COSTS = ("parameters", "size_bytes", "decision_ms")
 _DIRECTION = "hydra.sweeper.direction"
@@ -51,10 +53,13 @@ class Outcome:
     curve: str | None  # the measure to draw, if it varied the number of scored people
 
 
-def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> Outcome:
+def sweep(
+    request: Request, *, on_start: Callable[[], None] = lambda: None, is_alone: bool = False
+) -> Outcome:
     """Train once for each combination, or each row of a `grid`. Finished runs are skipped.
 
-    `on_start` is called in each job's process, to set up its logging.
+    `on_start` is called in each job's process, to set up its logging. If the request `is_alone`, it
+    is one run, which the launcher carries out in `out` itself.
     """
     if any(map(_SUBMITIT.match, request.overrides)) and not find_spec("submitit"):
         raise SleepNetError("Slurm needs an extra. In SleepNet's folder: pip install '.[slurm]'")
@@ -77,7 +82,9 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         trainers = [*map(hardware_of, configs)]
         at_once = len(rows) if rows and settings.hydra.launcher.get("n_jobs", -1) > 0 else ready
         plan = launchers.plan(settings.hydra.launcher, trainers, ready=at_once)
-        if (out / "config.yaml").exists():
+        if is_alone:
+            run.check_free(out, resolve_config(configs[0]))  # before it waits in a queue
+        elif (out / "config.yaml").exists():
             raise SleepNetError(f"{out}: holds a single run. Give the sweep another out.")
         job = Job(
             out=out,
@@ -85,6 +92,7 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             varied=tuple(varied),
             is_search=is_search,
             is_grid=bool(grid),
+            is_alone=is_alone,
             has_networks=any("training" in config["model"] for config in configs),
             cores=plan.cores,
             parent=os.getpid() if plan.is_pool else None,
@@ -92,7 +100,8 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
         )
         Output(out, "sweep").claim([COLUMNS_FILE, "multirun.yaml", "optimization_results.yaml"])
         forget_failures(out)
-        write_columns(out, varied, settings.objective)
+        if not is_alone:
+            write_columns(out, varied, settings.objective)
         fixed = [*request.overrides, *plan.overrides, f"out={literal(out)}"]
         if rows:
             fixed.append(f"+{ROW}={','.join(rows)}")
@@ -101,9 +110,11 @@ def sweep(request: Request, *, on_start: Callable[[], None] = lambda: None) -> O
             import_module("optuna")  # which sets its logger's level
         # Jobs report their own results and failures.
         quiet = logging_only(logging.CRITICAL, "optuna", "hydra_plugins.hydra_optuna_sweeper")
+        if is_alone:
+            print(f"Handing the run to the launcher, and waiting. It goes to {out}.", flush=True)
         with quiet, saying_how_to_resume(out):
             _launch(job, replace(request, overrides=fixed))
-    if any(out.glob("*/metrics.json")) and any(out.glob("*/tensorboard")):
+    if not is_alone and any(out.glob("*/metrics.json")) and any(out.glob("*/tensorboard")):
         from sleepnet.experiments.costs import log_costs
 
         with logging_only(logging.ERROR, "sleepnet.experiments.results"):  # failures are reported

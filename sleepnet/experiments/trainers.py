@@ -15,6 +15,7 @@ from sleepnet.experiments.resolve import Node, TrainerSettings, TrainSettings, t
 from sleepnet.training.callbacks import Progress, RunCheckpoint
 from sleepnet.training.distributed import lightning_options
 from sleepnet.training.hardware import Hardware
+from sleepnet.training.preemption import SaveOnSignal
 from sleepnet.training.tensorboard import Pictures
 
 
@@ -48,8 +49,9 @@ def trainer_for(settings: TrainSettings, hardware: Hardware, folder: Path) -> Tr
     own_bar = any(isinstance(callback, ProgressBar) for callback in callbacks)
     if own.progress and not own_bar and "enable_progress_bar" not in given:
         callbacks.append(Progress(folder))
-    if given.get("enable_checkpointing", True):
-        callbacks += [RunCheckpoint(folder, "best"), RunCheckpoint(folder, "last")]
+    last = RunCheckpoint(folder, "last") if given.get("enable_checkpointing", True) else None
+    callbacks += [RunCheckpoint(folder, "best"), last] if last else []
+    callbacks.append(SaveOnSignal(last.path if last else None))
 
     steps = settings.model.get("training", {}).get("steps", -1)
     defaults = {

@@ -4,16 +4,17 @@ scikit-learn's `score_samples` gives the same, negated, but spends 15 ms on each
 looks at a case. That would be most of the time to label a night.
 """
 
+from typing import Any
+
 import numpy as np
-from sklearn.ensemble import IsolationForest
 
 from sleepnet.recording import Floats
 
 
 class AnomalyScore:
-    """Maps [cases, features] to [cases]: towards 1 for those that the trees isolate early."""
+    """Of an `IsolationForest`: [cases, features] to [cases], near 1 if they are isolated early."""
 
-    def __init__(self, forest: IsolationForest) -> None:
+    def __init__(self, forest: Any) -> None:
         self.trees = [one.tree_ for one in forest.estimators_]
         self.lengths = [
             tree.compute_node_depths() + _mean_path(tree.n_node_samples) - 1.0

@@ -12,7 +12,6 @@ It departs from the forest of Liu, Ting and Zhou in four ways:
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.ensemble import IsolationForest
 
 from sleepnet.evaluation.metrics import ratio
 from sleepnet.labels.isolation import AnomalyScore
@@ -53,6 +52,10 @@ class OneSidedForest:
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         self.floor = np.median(mixed[~suspect], axis=0)
+        from sklearn.ensemble import (
+            IsolationForest,
+        )  # slow to import, and scorers' labels need none
+
         forest = IsolationForest(
             max_samples=min(_CASES_A_TREE, int((~suspect).sum())),
             random_state=int(random.integers(2**31)),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from pytorch_lightning import LightningModule
-from torch import distributed
+from torch import compiler, distributed
 
 from sleepnet.datamodules.datamodule import SleepDataModule
 from sleepnet.datamodules.labelled_night import LabelledNight
@@ -232,7 +232,8 @@ class EvaluatedModule(LightningModule):
                 f"its figures. {_TEST_OTHERS}"
             )
 
-    def test_step(self, batch: int) -> Any:
+    @compiler.disable
+    def test_step(self, batch: int, batch_idx: int = 0) -> Any:
         night = self.data.partition.test[batch]
         score = self.score(night, self.data)
         if night.person not in self._untested:
@@ -252,7 +253,8 @@ class EvaluatedModule(LightningModule):
             report = evaluate(rows, reference=partition.references["test"], resamples=0)
             self.log_dict(references.figures(report, "test", partition.level), sync_dist=True)
 
-    def predict_step(self, batch: int) -> dict[str, Any]:
+    @compiler.disable
+    def predict_step(self, batch: int, batch_idx: int = 0) -> dict[str, Any]:
         night = self.data.cohort.nights[batch]
         score = self.score(night, self.data)
         events = np.reshape([(one.onset_s, one.duration_s) for one in score.events], (-1, 2))

@@ -34,6 +34,7 @@ from sleepnet.tables import Tables
 from sleepnet.targets import EVENTS
 
 SCALER_BATCHES = 16
+ANSWERS_KEPT = 256  # nights' probabilities, of 0.1 MB a target
 PRIOR_NIGHTS = 20  # how many nights a threshold of 0.5 is worth
 # Shares must be able to travel from equal to nearly nothing within a short run.
 SHARE_LEARNING_RATE = 15
@@ -61,7 +62,8 @@ class DetectorModule(EvaluatedModule):
     Thresholds and tests use full precision, as the export does, even if training is mixed. A run
     that is resumed from the end of an epoch ends with the same weights, since the module seeds
     torch at the start of each. The default network's sensor weights are a second parameter group,
-    at 15 times the learning rate.
+    at 15 times the learning rate. `torch.compile` on it compiles the network's part of a training
+    step, and nothing else.
 
     Args:
         network: A built-in network, or a `CustomNetwork` around any `nn.Module`.
@@ -129,6 +131,7 @@ class DetectorModule(EvaluatedModule):
         self.ranking = BinaryAUROC(thresholds=200, validate_args=False)
         self.total_steps = math.inf
         self._sleep_gradient = 1.0
+        self._answers: dict[object, dict[str, Floats]] = {}
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -190,7 +193,16 @@ class DetectorModule(EvaluatedModule):
         )
 
     def probabilities(self, night: Night) -> dict[str, Floats]:
-        return self.network.probabilities(night)
+        """Thresholds, the index, the test and the pictures ask for the same nights, so the latest
+        answers are kept.
+        """
+        if night.folder is None:
+            return self.network.probabilities(night)
+        key = night.folder, night.variant, self.fingerprint()
+        self._answers[key] = self._answers.pop(key, {}) or self.network.probabilities(night)
+        if len(self._answers) > ANSWERS_KEPT:
+            del self._answers[next(iter(self._answers))]
+        return {target: values.copy() for target, values in self._answers[key].items()}
 
     def sensor_sets(self) -> list[tuple[str, ...]]:
         return sensor_sets(self.sensors) if self.needs.tolerates_missing else [self.sensors]
@@ -266,11 +278,18 @@ class DetectorModule(EvaluatedModule):
         self.is_trained = True
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        step = self.global_step
+        self._seed(batch_idx)
+        return self._training_loss(self._logits(batch), batch)
+
+    @torch.compiler.disable
+    def _seed(self, batch_idx: int) -> None:
         if batch_idx == 0:
             # A resumed run then draws the same noise as one that was never stopped.
-            torch.manual_seed(hash((self.data.seed, step, self.global_rank)))
-        loss = self._total_loss(self._logits(batch), batch)
+            torch.manual_seed(hash((self.data.seed, self.global_step, self.global_rank)))
+
+    @torch.compiler.disable
+    def _training_loss(self, logits: Mapping[str, Tensor], batch: Batch) -> Tensor:
+        step, loss = self.global_step, self._total_loss(logits, batch)
         if (step + 1) % LOG_EVERY == 0 or self.total_steps < LOG_EVERY:
             self.log("loss/train", loss, prog_bar=True)
             # Each call of `self.log` walks through all that was logged before, which is slow.
@@ -281,7 +300,8 @@ class DetectorModule(EvaluatedModule):
         penalty = sum(member.penalty() for member in self.network.members)
         return loss + min(1.0, step / (PENALTY_RAMP * steps)) * penalty
 
-    def validation_step(self, batch: Batch) -> None:
+    @torch.compiler.disable
+    def validation_step(self, batch: Batch, batch_idx: int = 0) -> None:
         every, first = self._logits(batch), self.network.target_table[0]
         size, loss = max(int((batch.labels >= 0).sum()), 1), self._total_loss(every, batch)
         self.log("loss/validation", loss, prog_bar=True, batch_size=size, sync_dist=True)

@@ -90,7 +90,7 @@ class Acceleration(FrontEnd):
         of_mean = seconds.sum(axis=1, keepdims=True)
         basis = np.concatenate([of_mean, 0 * of_mean, shapes.T @ seconds], axis=1)
         is_mean = np.tile(np.arange(basis.shape[1]) == 0, _BREATH_S)
-        self.keep_tables(shapes=shapes, basis=np.vstack(basis), is_mean=is_mean)
+        self.keep_tables(shapes=shapes, basis=np.concatenate(basis), is_mean=is_mean)
 
     def of_seconds(self, samples: Tensor) -> Tensor:
         count = len(self.sensor.channels)
