@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def encoded(value: object) -> bytes:
 
 def decoded(path: Path, types: Collection[type]) -> Any:
     """What was `encoded` into a file, building only those `types`. None if absent or damaged."""
-    builders: dict[str, Callable[..., Any]] = {one.__name__: one for one in types}
+    builders: dict[str, Callable[..., Any]] = {x.__name__: partial(_built, x) for x in types}
     builders |= {"tuple": lambda *items: items, "dict": lambda *pairs: dict(pairs)}
     builders["array"] = lambda kind, shape, text: (
         np.frombuffer(base64.b64decode(text), kind).reshape(shape).copy()
@@ -47,6 +48,11 @@ def decoded(path: Path, types: Collection[type]) -> Any:
     with suppress(FileNotFoundError, zlib.error, KeyError, TypeError, ValueError):
         return json.loads(zlib.decompress(path.read_bytes()), object_hook=built)
     return None
+
+
+def _built(kind: Any, *values: object) -> object:
+    names = [one.name for one in fields(kind)] if is_dataclass(kind) else kind._fields
+    return kind(**dict(zip(names, values, strict=True)))
 
 
 def _plain(value: Any) -> Any:

@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -146,25 +146,38 @@ def _in_processes(work: _Work, pending: dict[int, Any], count: int | None) -> _O
                 yield at, SleepNetError(_KILLED)
 
 
-def _on_cluster(work: _Work, pending: dict[int, Any], address: str) -> _Outcomes:
-    """Dask itself gives a killed worker's nights to another, up to three more times."""
+def _connected(address: str) -> Any:
+    import asyncio
+
     try:
-        from distributed import Client, KilledWorker, as_completed
-        from distributed.client import FutureCancelledError
+        from distributed import Client, Security, connect
     except ModuleNotFoundError:
         raise SleepNetError(
             "A cluster needs an extra. In SleepNet's folder: pip install '.[dask]'"
         ) from None
-    packed_work = _packed(work)
+
+    async def greet() -> None:
+        """A Client would wait for ever on a port that is open but silent."""
+        link = connect(address, **Security().get_connection_args("client"))
+        await (await asyncio.wait_for(link, CONNECT_S)).close()
+
     try:
-        # Given no address at all, Dask would start a cluster of its own and open its ports.
-        client = Client(address or "nowhere", timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own has a loop running
+            thread.submit(asyncio.run, greet()).result()
+        return Client(address, set_as_default=False)
+    except Exception as error:  # Dask's errors share no narrower base
         raise SleepNetError(
             f"{address}: no Dask scheduler answers there ({gist(error)}). Start one, and give its "
             "address as tcp://HOST:PORT."
         ) from None
-    with client:
+
+
+def _on_cluster(work: _Work, pending: dict[int, Any], address: str) -> _Outcomes:
+    """Dask itself gives a killed worker's nights to another, up to three more times."""
+    packed_work = _packed(work)
+    with _connected(address) as client:
+        from distributed import KilledWorker, as_completed
+
         if not (threads := client.nthreads()):
             log.warning(f"{address}: has no workers yet. The nights wait for them.")
         elif max(threads.values()) > 1:
@@ -178,7 +191,7 @@ def _on_cluster(work: _Work, pending: dict[int, Any], address: str) -> _Outcomes
                 yield _received(future.result())
             except KilledWorker:
                 yield places[future.key], SleepNetError(_KILLED)
-            except FutureCancelledError:
+            except CancelledError:
                 raise SleepNetError(
                     f"{address}: the scheduler was lost. Start it again, and repeat the command."
                 ) from None

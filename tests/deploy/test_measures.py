@@ -45,6 +45,9 @@ def test_int8_is_compared_with_the_scorers_minute_by_minute():
     unscored = int8.verdict(found | {"reference": None}, speed_up=2, size_ratio=0.3)
     assert "DIFFERS" in unscored
     assert "accuracy" not in unscored
+    as_good = found | {"int8": found["fp32"]}
+    assert int8.pays(as_good, 2)
+    assert not any([int8.pays(as_good, 1.05), int8.pays(found, 2), int8.pays(None, 2)])
 
 
 @pytest.mark.parametrize(

@@ -128,12 +128,16 @@ def test_jobs_share_the_cores_and_outlast_one_whose_process_is_killed(tmp_path, 
     assert set(done.values()) - {""} == {"4 4"}
 
 
-def test_submitit_runs_a_job_in_its_local_mode(tmp_path):
+def test_submitit_takes_a_single_run_in_its_local_mode(tmp_path, capsys):
     pytest.importorskip("submitit")
     settings = [*QUICK, "model=feedforward", "sensors=[spo2]", "hydra/launcher=submitit_local"]
-    assert main(["train", "-m", *settings, f"out={tmp_path}"]) == 0
-    assert metrics_of(tmp_path / "run")["sensors"] == ["spo2"]
-    assert "run: finished" in next(tmp_path.glob(".submitit/*/*_log.out")).read_text()
+    assert main(["train", *settings, f"out={tmp_path}"]) == 0
+    assert metrics_of(tmp_path)["sensors"] == ["spo2"]
+    assert f"The run is in {tmp_path}" in capsys.readouterr().out
+    assert main(["train", *settings, f"out={tmp_path}"]) == 1
+    assert "holds a finished run" in capsys.readouterr().err
+    [log] = tmp_path.glob(".submitit/*/*_log.out")
+    assert "run: finished" in log.read_text()
 
 
 SEARCH = [*QUICK, IN_PROCESS, "model.training.batch_size=4", "hydra.sweeper.n_jobs=2"]

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sklearn.ensemble import IsolationForest
 
 from sleepnet.experiments.labelling import score_labels
 from sleepnet.labels import SharedForests
+from sleepnet.labels.isolation import AnomalyScore
 from sleepnet.labels.one_sided import OneSidedForest
-from sleepnet.labels.signs import Cases
+from sleepnet.labels.signs import Cases, cases_of, drop_cases
 from sleepnet.recording import UNSCORED, Facts
 from sleepnet.scoring.spans import runs
 from tests.labels.nights import event_f1, night_of, planted_spo2, simulated
@@ -124,3 +126,17 @@ def test_agreeing_signs_correct_a_noisy_rule_and_noise_has_no_say(share):
 def test_very_short_nights_are_labelled(forest, seconds):
     tracks = {sensor: np.full(seconds, 90.0) for sensor in (*BREATHING, "snore")}
     assert forest.label(night_of(tracks)).values.tolist() == [0] * seconds
+
+
+def test_the_anomaly_score_is_scikit_learns():
+    cases = np.random.default_rng(0).normal(size=(400, 5)).round(1)
+    forest = IsolationForest(random_state=0).fit(cases[:300])
+    np.testing.assert_allclose(AnomalyScore(forest)(cases), -forest.score_samples(cases), 1e-12)
+
+
+def test_cached_signs_are_not_taken_for_another_age_or_with_seconds_set_aside(tmp_path):
+    night = replace(simulated(0, ("spo2", "airflow")), folder=tmp_path / "night")
+    child = replace(night, facts=Facts(age=6))
+    others = [night, child, night.without({"airflow": np.arange(night.seconds) > 3600})]
+    found = [len(cases_of(one)[2]) for one in others]
+    assert found == [len(drop_cases(one)[1]) for one in others] and len({*found}) == 3

@@ -375,3 +375,29 @@ def test_a_sensor_that_the_data_leaves_out_is_not_used_in_silence():
     module.load_state_dict(module.state_dict())
     with pytest.raises(SleepNetError, match="takes pulse, which the data's sensors lack"):
         trainer().test(module, data)
+
+
+def test_a_compiled_module_trains_in_one_graph_to_the_same_weights():
+    graphs, modules = [], [small(), small()]
+    compiled = torch.compile(modules[0], backend=lambda graph, _: graphs.append(graph) or graph)
+    for module in (compiled, modules[1]):
+        trainer(max_steps=12).fit(module, data := data_module())
+        assert trainer().test(module, data, verbose=False)[0]["test/accuracy"] > 0
+    assert len(graphs) == 1
+    torch.testing.assert_close(*(module.state_dict() for module in modules))
+
+
+def test_a_held_out_night_passes_through_the_network_once(monkeypatch):
+    module, passes = small(), []
+    data = SleepDataModule(sensors=["spo2"], labels="expert", simulated={"nights": 6, "hours": 0.3})
+    through = module.network.probabilities
+    monkeypatch.setattr(
+        module.network, "probabilities", lambda x: passes.append(x.id) or through(x)
+    )
+    trainer(max_steps=2).fit(module, data)
+    assert [*module.validation_scores(data)] and len(passes) == len({*passes})
+    night = data.partition.validation[0].night
+    module.probability(night)[:] = 2
+    before = module.probability(night)
+    module.network.head.bias.data += 1
+    assert np.nanmin(module.probability(night) - before) > 0

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
 from sleepnet.recording import SENSORS
 from sleepnet.signals.front_ends import FrontEnds, front_end
+from sleepnet.signals.levels import Bands
 from sleepnet.signals.normalisation import NormalisedFeatures
 
 
@@ -37,6 +40,23 @@ def test_a_breath_level_is_the_root_of_its_rms_whatever_the_offset():
 
 def test_a_flat_belt_has_exactly_no_breath():
     assert not front_end("thorax")(rows(np.full(240, 123.456), "thorax")).any()
+
+
+@pytest.mark.parametrize(("sensor", "hz", "column"), [("snore", 72, 1), ("ecg", 20, 0)])
+def test_a_tone_in_a_band_gives_the_root_of_its_rms(sensor, hz, column):
+    levels = front_end(sensor)(rows(100 + 4 * tone(hz, sensor), sensor))[0, :, column]
+    np.testing.assert_allclose(levels, (4 / 2**0.5) ** 0.5, rtol=0.002)
+
+
+def test_acceleration_breathes_as_its_axes_do_at_their_full_rate():
+    part, axes = front_end("acc"), 0.01 * torch.randn(3, 20, 25) + torch.rand(3, 1, 1)
+    one_axis = replace(part.sensor, channels=())
+    plain = Bands(one_axis, bands_hz={"breath": (0.1, 0.7)}, frame_s=6, window_s=6)
+    found = part(axes.permute(1, 2, 0).reshape(1, 20, 75))[0]
+    np.testing.assert_allclose(found[:, 0], (plain(axes) ** 4).sum(0)[:, 0] ** 0.25, rtol=1e-4)
+    np.testing.assert_allclose(found[:, 1], axes.var(-1, correction=0).sum(0)[5:] ** 0.25, 1e-4)
+    np.testing.assert_allclose(found[:, 2:], axes.mean(-1).T[5:], atol=1e-6)
+    assert not part(torch.full((1, 9, 75), 0.577))[..., :2].any()
 
 
 def test_a_tone_shows_in_its_own_audio_band():
