@@ -3,7 +3,8 @@
 `python -m benchmarks.microcontroller [MODEL]` needs Debian's gcc-arm-none-eabi,
 libnewlib-arm-none-eabi and qemu-system-arm. Flash is the whole firmware but its test vectors. RAM
 is its data and the deepest that its stack went. All figures include the night's scoring, over the
-test vectors' night. QEMU counts instructions, not cycles.
+test vectors' night. QEMU counts instructions, not cycles. With `--sensors ppg acc`, a network of
+`wearable`'s shape is first trained on simulated nights of those.
 """
 
 import argparse
@@ -14,8 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+import sleepnet
 from benchmarks.predict import DATA, largest_difference, real_nights
 from sleepnet.cli.console import print_table
+from sleepnet.config import compose_config, literal
 from sleepnet.deploy.folder import LATENCY_FILE, STEP_FILE
 from sleepnet.deploy.inputs import rows_of
 from sleepnet.runtime.detector import Detector
@@ -36,23 +39,34 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", nargs="?", default="wearable", help="a name or an export's folder")
     parser.add_argument("--nights", type=int, default=5, help="real nights for the host's C")
+    parser.add_argument("--sensors", nargs="+", help="in place of a model")
     options = parser.parse_args()
-    detector = Detector(options.model)
-    export = detector.graph.path.parent
-    spec = Graph(export / STEP_FILE).spec
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
+        model = _trained_on(options.sensors, scratch) if options.sensors else options.model
+        export = (detector := Detector(model)).graph.path.parent
+        spec = Graph(export / STEP_FILE).spec
         rows = _on_cortex_m4(written_c(export, scratch))
         flops = json.loads((export / LATENCY_FILE).read_text())["flops_per_hour"]
         rows.append(("MFLOP an hour", f"{flops / 1e6:.1f}", "5"))
-        if options.nights:
+        if options.nights and not options.sensors:
             data = options.model if options.model in DATA else "wearable"
             worst = _on_host(
                 scratch, detector, spec.step_delay_s, real_nights(data, options.nights)
             )
             label = f"host C against Python, {options.nights} nights of {DATA[data]}"
             rows.append((label, f"{worst:.1e}", "1e-4"))
-    print_table(f"{options.model} as C", ("measure", "value", "limit"), rows)
+    title = f"{' and '.join(options.sensors or [options.model])} as C"
+    print_table(title, ("measure", "value", "limit for wearable"), rows)
+
+
+def _trained_on(sensors: list[str], scratch: Path) -> Path:
+    shape = compose_config("train", ["experiment=wearable"])["model"]
+    keys = ("channels", "branch_s", "dilations", "delay_s", "hop_s", "baseline_s")
+    settings = ["labels=expert", *(f"model.{key}={literal(shape[key])}" for key in keys)]
+    sleepnet.train(out=scratch / "run", sensors=sensors, overrides=settings)
+    sleepnet.export(scratch / "run", out=scratch / "export", overrides=["target=c", "int8=false"])
+    return scratch / "export"
 
 
 def _on_cortex_m4(folder: Path) -> list[tuple[str, str, str]]:

@@ -3,10 +3,13 @@
 Both take the thesis's five sensors, on one thread, and take turns within one run. They are not
 trained, since their speed does not depend on their weights. The CNN is timed as it is exported and
 as bare layers on windows that are ready-made. All run in onnxruntime, each at its best block size.
+The floor is the time to read the same samples once. `--profile` adds a night's costliest nodes.
 """
 
 import argparse
+import json
 import tempfile
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -26,21 +29,28 @@ from tests.deploy.networks import THESIS, opened, untrained
 
 CNN, TCN, AVERAGED = "multichannel_cnn", "multichannel_tcn", "multichannel_tcn, averaged"
 BARE = "multichannel_cnn, bare layers"
+WORN, FLOOR = "multichannel_tcn, on ppg and acc", "reading the five sensors once"
 BATCHES = (64, 256, 1024)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="such as channels=32")
-    pairs = (text.split("=") for text in parser.parse_args().settings)
+    parser.add_argument("--profile", action="store_true")
+    options = parser.parse_args()
+    pairs = (text.split("=") for text in options.settings)
     settings = {key: yaml.safe_load(value) for key, value in pairs}
     networks = {
         CNN: untrained(CNN, THESIS),
         TCN: untrained(TCN, THESIS, **settings),
         AVERAGED: untrained(TCN, THESIS, **settings, averaged=True),
+        WORN: untrained(TCN, ("ppg", "acc"), **settings),
     }
     with tempfile.TemporaryDirectory() as scratch:
         decisions, nights = _calls(networks, Path(scratch))
+        if options.profile:
+            for name in (TCN, WORN):
+                print_table(name, ("node", "input", "share"), _costliest(*networks[name], scratch))
     with one_torch_thread():
         decision_ms = {key: np.median(ms) for key, ms in time_calls(decisions, seconds=1).items()}
         times = time_calls({key: call for key, (call, _) in nights.items()}, seconds=0.5)
@@ -65,6 +75,9 @@ def _calls(networks, scratch):
                 inputs = {"samples": np.resize(rows, (1, seconds, spec.width))}
                 nights[name, precision, seconds] = partial(session.run, None, inputs), seconds
 
+    _, spec, rows = networks[TCN]
+    nights[FLOOR, "fp32", NIGHT_S] = np.resize(rows, (NIGHT_S, spec.width)).view("i4").max, NIGHT_S
+
     layers = torch.nn.Sequential(networks[CNN][0].network.layers, torch.nn.Sigmoid()).eval()
     windows = torch.randn(max(BATCHES), len(THESIS), 11)
     run = partial(_bare_session(layers, windows).run, ["probability"])
@@ -72,6 +85,21 @@ def _calls(networks, scratch):
     for batch in BATCHES:
         nights[BARE, "fp32", batch] = partial(run, {"windows": windows[:batch].numpy()}), batch
     return decisions, nights
+
+
+def _costliest(night, spec, rows, scratch):
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.enable_profiling = 1, True
+    options.profile_file_prefix = f"{scratch}/profile"
+    session = onnxruntime.InferenceSession(graphs_of(night)[0].SerializeToString(), options)
+    for _ in range(50):
+        session.run(None, {"samples": np.resize(rows, (1, block_seconds(spec), spec.width))})
+    times = Counter()
+    for event in json.loads(Path(session.end_profiling()).read_text()):
+        if event["name"].endswith("kernel_time"):
+            [shape] = event["args"]["input_type_shape"][0].values()
+            times[event["name"], event["args"]["op_name"], str(shape)] += event["dur"]
+    return [(*node[1:], f"{time / times.total():.0%}") for node, time in times.most_common(5)]
 
 
 def _bare_session(layers, windows):
@@ -86,10 +114,10 @@ def _print(decision_ms, night_ms):
     rows = [
         (
             name,
-            f"{1000 * decision_ms[name]:.0f}",
+            f"{1000 * decision_ms[name]:.0f}" if name in decision_ms else "",
             *(f"{ms:,.1f}" if (ms := night_ms.get((name, p))) else "" for p in ("fp32", "int8")),
         )
-        for name in (BARE, CNN, TCN, AVERAGED)
+        for name in (BARE, CNN, TCN, AVERAGED, WORN, FLOOR)
     ]
     header = ("network", "step µs", "8 h ms", "8 h ms, int8")
     print_table(f"One thread of {machine()['cpu']}", header, rows)

@@ -3,6 +3,7 @@
 The bare loop does the same arithmetic (network, loss, clipping, fused AdamW) on batches that are
 already tensors in memory. Training also cuts and augments its batches, validates, logs, saves,
 and fits its scalers and thresholds. Both have the process settings of `sleepnet train`.
+With `--compile`, the bare loop stays eager, and the first round pays for compiling.
 """
 
 import argparse
@@ -34,6 +35,7 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=list(NETWORKS), choices=NETWORKS)
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--compile", action="store_true", help="train under torch.compile")
     options = parser.parse_args()
     tune_for_torch()
     rows = []
@@ -41,7 +43,10 @@ def main() -> None:
         settings = [f"model={model}", f"sensors=[{','.join(SENSORS)}]", "labels=expert"]
         steady = [f"trainer.max_steps={options.steps}", "trainer.patience=1000"]
         config = compose_config("train", [*settings, *steady, "trainer.progress=false"])
-        rounds = [_seconds(experiment_from(config), options.steps) for _ in range(options.rounds)]
+        rounds = [
+            _seconds(experiment_from(config), options.steps, options.compile)
+            for _ in range(options.rounds)
+        ]
         windows = options.steps * config["model"]["training"]["batch_size"]
         rates = (f"{windows / fmean(seconds):,.0f}" for seconds in zip(*rounds, strict=True))
         # A machine's speed drifts, so each ratio is of two loops that followed one another.
@@ -50,13 +55,15 @@ def main() -> None:
     print_table(title, ("model", "training", "bare loop", "ratio (least to most)"), rows)
 
 
-def _seconds(experiment: Experiment, steps: int) -> tuple[float, float]:
+def _seconds(experiment: Experiment, steps: int, compiled: bool) -> tuple[float, float]:
     torch.set_num_threads(1)
     data, module = experiment.data, experiment.new_module(experiment.data)
     data.partition_for(module)
     with tempfile.TemporaryDirectory() as scratch, quiet_lightning():
         began = time.perf_counter()
-        experiment.new_trainer(Path(scratch)).fit(module, data)
+        experiment.new_trainer(Path(scratch)).fit(
+            torch.compile(module) if compiled else module, data
+        )
         ours = time.perf_counter() - began
     return ours, _bare_seconds(module, data, steps)
 

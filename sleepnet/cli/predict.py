@@ -33,6 +33,7 @@ from sleepnet.tables import Tables
 
 _OLDEST = 125
 _MOST_SHOWN = 100  # nights, one by one
+_MOST_WARNINGS = 10  # of more nights than that
 
 
 def main(argv: list[str]) -> int:
@@ -60,7 +61,8 @@ def main(argv: list[str]) -> int:
     summaries, failures, earlier = predictor.predict(sources, workers)
     if failures and len(sources) == 1:
         raise failures[sources[0]]
-    for summary in summaries:
+    is_cohort = len(summaries) > _MOST_SHOWN
+    for summary in () if is_cohort else summaries:
         for warning in summary["warnings"]:
             warn(f"{summary['id']}: {warning}")
     for source, error in failures.items():
@@ -68,7 +70,7 @@ def main(argv: list[str]) -> int:
     if not summaries:
         raise SleepNetError(f"None of the {len(sources)} nights could be scored; see above.")
 
-    if is_cohort := len(summaries) > _MOST_SHOWN:
+    if is_cohort:
         _print_cohort(f"Scored by {detector.spec.model}", summaries)
     else:
         print_nights(f"Scored by {detector.spec.model}", summaries)
@@ -117,7 +119,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def _print_cohort(title: str, summaries: list[dict[str, Any]]) -> None:
     classes = Counter(one["severity"] for one in summaries)
-    print_table(title, ("severity", "nights"), classes.most_common())
+    print(title)
+    print_table("", ("severity", "nights"), classes.most_common())
+    warnings = Counter(text for one in summaries for text in one["warnings"]).most_common()
+    for text, count in warnings[:_MOST_WARNINGS]:
+        warn(f"{count:,} night(s): {text}")
+    if warnings:
+        warn(f"{TABLE} has each night's warnings; there are {len(warnings):,} different ones.")
     findings = Counter(name for one in summaries for name in {x["name"] for x in one["findings"]})
     for name, count in findings.most_common():
         print(f"{count:,} night(s) have the finding {name}, which their summary.json explains.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import onnx
 
 from sleepnet.deploy.folder import C_FILES
@@ -127,11 +128,29 @@ def _without_kept_rows(
 def _generated(name: str, model: onnx.ModelProto) -> str:
     """A function of this name, whose weights and helpers clash with no other's."""
     try:
-        source = _compiler().compile(model)
+        source = _compiler().compile(_without_flips(model))
     except Exception as error:  # its errors share no narrower base
         cause = re.sub(r"\bb'", "'", gist(error).partition(" (while")[0])  # it quotes bytes
         raise UnsupportedNetworkError(f"the C generator cannot translate it ({cause}).") from None
     return _OWN_NAMES.sub(f"{name}_", source.replace(_GRAPH, name))
+
+
+def _without_flips(model: onnx.ModelProto) -> onnx.ModelProto:
+    """The generator has no slice that runs backwards, so a flip of one axis becomes a Gather."""
+    graph = (inferred := onnx.shape_inference.infer_shapes(model)).graph
+    constants = {one.name: onnx.numpy_helper.to_array(one).tolist() for one in graph.initializer}
+    shapes = {value.name: shape_of(value) for value in (*graph.input, *graph.value_info)}
+    stepped = (node for node in graph.node if node.op_type == "Slice" and len(node.input) == 5)
+    for node in (flips := [one for one in stepped if constants.get(one.input[4]) == [-1]]):
+        [start], [stop], [axis] = (constants[name] for name in node.input[1:4])
+        order = np.arange(shapes[node.input[0]][axis])[start:stop:-1]
+        graph.initializer.append(
+            onnx.numpy_helper.from_array(order, name := f"{node.output[0]}_order")
+        )
+        node.CopyFrom(
+            onnx.helper.make_node("Gather", [node.input[0], name], node.output, axis=axis)
+        )
+    return inferred if flips else model
 
 
 @cache

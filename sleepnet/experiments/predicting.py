@@ -134,7 +134,9 @@ def _row(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
     figures = dict(_figures({key: one for key, one in summary.items() if key not in hidden}))
     first = {"night": summary["id"], "index_low": low, "index_high": high}
-    return first | figures | named | {"sensors": " ".join(summary["sensors"])}
+    return (
+        first | figures | named | {key: " ".join(summary[key]) for key in ("sensors", "warnings")}
+    )
 
 
 def _figures(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -21,7 +21,7 @@ from tests.deploy.networks import HOPPING_TCN, SMALL_TCN, flushed, in_torch, ope
 
 CASES = {
     "multichannel_tcn": (("spo2", "rr", "co2", "airflow", "audio"), SMALL_TCN),
-    "hopping multichannel_tcn": (("co2",), HOPPING_TCN | {"dilations": [2, 12]}),
+    "hopping multichannel_tcn": (("co2", "ppg", "acc"), HOPPING_TCN | {"dilations": [2, 12]}),
     "cnn": (("spo2",), {}),
     "multichannel_cnn": (("spo2", "pulse"), {}),
 }

@@ -120,3 +120,11 @@ def test_a_kept_result_comes_back_whole_and_builds_only_the_types_asked_for(tmp_
     assert decoded(path, []) is None
     path.write_bytes(path.read_bytes()[:-1])
     assert decoded(path, [Kept]) is None
+
+
+def test_a_cohort_is_printed_as_counts(run, monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr("sleepnet.cli.predict._MOST_SHOWN", 2)
+    run("predict", "--age", "6")
+    said = capsys.readouterr()
+    assert "3 night(s): This is a child's night" in said.err and ALL[0] not in said.out + said.err
+    assert (tmp_path / "out/nights.csv").read_text().count("This is a child's night") == 3
