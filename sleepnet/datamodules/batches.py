@@ -96,6 +96,7 @@ class Batches(Dataset[Batch]):
         self.offsets = np.arange(self.length) - cut.past_s
         arrays = len(nights) * len(cut.front_ends.parts)
         self.fits_in_memory = arrays <= ARRAYS_IN_MEMORY and not cut.front_ends.learned
+        self._whole: dict[Night, list[Floats]] = {}
 
     def __len__(self) -> int:
         return self.count
@@ -137,7 +138,9 @@ class Batches(Dataset[Batch]):
     def _fill(self, examples: Floats, night: Night, starts: list[int], tempo: float) -> None:
         """Copy the levels that each start is scored from, with NaN beyond the night's ends."""
         parts, offsets = self.cut.front_ends.parts, _at_tempo(self.offsets, tempo)
-        whole = [part.stored(night) for part in parts] if self.fits_in_memory else None
+        if self.fits_in_memory and night not in self._whole:
+            self._whole[night] = [part.stored(night) for part in parts]
+        whole = self._whole.get(night)
         for example, start in zip(examples, starts, strict=True):
             first, last = offsets.searchsorted((-start, night.seconds - start)).tolist()
             if last - first < self.length:
