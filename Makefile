@@ -27,6 +27,7 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q sleepnet
 	$(BIN)/pytest -n 2 --dist loadfile
 
 quick: install

@@ -39,6 +39,7 @@ CANNOT_RUN = {
     "sleepnet train sweep=networks data.path=nights out=runs/networks hydra/launcher=slurm": (
         "it needs a Slurm cluster"
     ),
+    "from dask_jobqueue": "it needs a Slurm cluster",
     "import ai.onnxruntime": "Kotlin needs the Android SDK",
     "<provider": "it is part of an Android manifest",
     "import Foundation": "Swift needs Xcode",
