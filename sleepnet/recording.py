@@ -428,7 +428,6 @@ class Recording:
             of remarks.
         declared: The entries that its dataset adds to the sensor table.
         other_marks: The onset, length and name of each mark that is no apnea, hypopnea or stage.
-        traits: Its cell in each further column of the manifest, such as sex or device.
 
     Example:
         >>> spo2 = Signal("SpO2", "spo2", 1, "%", np.full(3600, 96, np.float32))
@@ -449,7 +448,6 @@ class Recording:
     unused: tuple[str, ...] = ()
     declared: tuple[Sensor, ...] = ()
     other_marks: tuple[tuple[float, float, str], ...] = ()
-    traits: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def seconds(self) -> int:

@@ -144,11 +144,11 @@ def test_the_light_install_writes_what_the_full_one_does_but_for_the_pictures(li
     said = [line for line in light(code, tmp_path).stderr.splitlines() if REMEDY in line]
 
     def written(name):
-        files = (tmp_path / name).glob("*/*/[!.]*")
+        files = [*(tmp_path / name).glob("*/[!.]*/[!.]*"), *(tmp_path / name).glob("*/nights.csv")]
         return {str(file.relative_to(tmp_path / name)): file.read_bytes() for file in files}
 
     full = written("full")
-    assert full.pop("5/simulated-0000/spectrum.png") and len(full) == 9 * 3
+    assert full.pop("5/simulated-0000/spectrum.png") and len(full) == 9 * 3 + len(jobs)
     assert written("light") == full
     assert [line.split(": ")[1] for line in said] == [
         *["left out report.html"] * 5,

@@ -193,10 +193,9 @@ def prepared_night(
         tables=store.tables,
         recording=store.recording,
         raw_beats=partial(_raw_beats, store, stored["seconds"]),
-        folder=store.folder,
         start=stored["start"] and datetime.fromisoformat(stored["start"]),
         **identity,
-    )
+    ).cached_in(store.folder)
 
 
 def _array(

@@ -251,7 +251,8 @@ def load_cohort(
         facts = one.source.facts(facts) if isinstance(one.source, io.Source) else facts
         person, evidence = _person(one, facts, coded)
         named = {"id": name, "database": one.database, "dataset_name": one.dataset_name}
-        night = prepared_night(store, stored, facts=facts, person=person, **named)
+        traits = dict(getattr(one.source, "traits", ()))
+        night = prepared_night(store, stored, facts=facts, person=person, traits=traits, **named)
         stored.pop("scoring")  # which the night now holds, and is the bulk of it
         read.append((night, evidence, stored))
     persons, copies = without_copies([_identity(*row) for row in read])

@@ -155,7 +155,7 @@ def why_unmarked(target: Target) -> str:
 
 def prepare_labels(nights: Sequence[Night], labeller: Labeller, workers: Workers) -> None:
     """Cache the part of a labeller's work that is each night's own. Nothing is fitted."""
-    if hasattr(labeller, "prepare"):
+    if hasattr(labeller, "cache_night"):
         own = [one for one in nights if one.folder and is_by_model(labeller, one)]
         workers.map(partial(prepare_night, labeller), own, "Preparing labels")
 

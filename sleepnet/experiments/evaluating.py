@@ -135,7 +135,7 @@ def _of_run(
         if isinstance(outcome, SleepNetError):
             left_out[night.id] = str(outcome)
         else:
-            tester.keep(outcome)
+            tester.keep(outcome, {"dataset": night.database, **night.traits})
     if not tester.tested:
         raise SleepNetError(f"{folder}: none of its test nights is scored. Give scored nights.")
     warnings = [f"{night} is left out. {why}" for night, why in left_out.items()]
@@ -147,7 +147,6 @@ def _of_run(
 
 def _test(tester: Tester, detectors: Sequence[Detector], pair: tuple[int, Night]) -> Tested:
     fold, night = pair
-    recording, facts = night.recording(), replace(night.facts, person=night.person)
-    traits = {"dataset": night.database, **recording.traits}
-    recording = replace(recording, id=night.id, scoring=night.scoring, facts=facts, traits=traits)
+    facts = replace(night.facts, person=night.person)
+    recording = replace(night.recording(), id=night.id, scoring=night.scoring, facts=facts)
     return tester.test(detectors[fold], recording)

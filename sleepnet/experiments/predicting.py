@@ -2,16 +2,18 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from filelock import FileLock
+
 from sleepnet import files, io
 from sleepnet.errors import SleepNetError, not_installed
 from sleepnet.features.spectral_screen import SpectralScreen
-from sleepnet.memo import Memo, key_of
+from sleepnet.memo import FOLDER, Memo, key_of
 from sleepnet.outputs import Output
 from sleepnet.recording import Recording
 from sleepnet.report.target_words import rule_in_words
@@ -55,7 +57,8 @@ class Predictor:
     def predict(self, sources: Sequence[io.Source], workers: Workers) -> Predictions:
         """Without a single result, nothing is written."""
         tables, spec = Output(self.out, "prediction"), self.detector.spec
-        tables.require_free([TABLE, LEFT_OUT])
+        with self._alone():
+            tables.require_free([TABLE, LEFT_OUT])
         options = (x.name for x in fields(self) if x.name not in ("detector", "out"))
         asked = key_of(spec.to_json(), *(getattr(self, name) for name in options))
         keys = {source.id: key_of(asked, source.stamp(), source.told()) for source in sources}
@@ -70,11 +73,16 @@ class Predictor:
         if summaries:
             rows = [*map(_row, summaries)]
             header = [*dict.fromkeys([*_FIRST_COLUMNS, *(key for row in rows for key in row)])]
-            with tables.replacing() as folder:
+            with self._alone(), tables.replacing() as folder:
                 files.write_csv(folder / TABLE, header, ([*map(x.get, header)] for x in rows))
                 if reasons := [(source.id, str(why)) for source, why in failures.items()]:
                     files.write_csv(folder / LEFT_OUT, ("night", "reason"), reasons)
         return Predictions(summaries, failures, earlier)
+
+    def _alone(self) -> AbstractContextManager[object]:
+        """Commands may run side by side into one `out`, each with nights of its own."""
+        folder = self.out / FOLDER
+        return FileLock(folder / "lock") if folder.is_dir() else nullcontext()
 
     def _write(self, source: io.Source) -> _Written:
         recording, written = source.read(channels=self.channels, event_names=self.event_names), {}

@@ -44,8 +44,8 @@ class Expert:
         self._nights = list(nights)
         self._forests: dict[bool, SharedForests] = {}  # by whether they are for unscored nights
 
-    def prepare(self, night: Night) -> None:
-        SharedForests().prepare(night)
+    def cache_night(self, night: Night) -> None:
+        SharedForests().cache_night(night)
 
     def ready_for(self, nights: Sequence[Night]) -> Self:
         """A copy with the forests that these nights need, and without the training nights."""

@@ -61,7 +61,7 @@ class SharedForests:
         self.margin = 0.0  # by which a case must be odder than the rules of thumb ask
         self.minute_forest, self.drop_forest = OneSidedForest(seed), OneSidedForest(seed)
 
-    def prepare(self, night: Night) -> None:
+    def cache_night(self, night: Night) -> None:
         cases_of(night)
 
     def fit(self, nights: Sequence[Night]) -> None:

@@ -42,7 +42,7 @@ class RawForest:
         self.contamination = contamination
         self.calibrate = calibrate
 
-    def prepare(self, night: Night) -> None:
+    def cache_night(self, night: Night) -> None:
         self._normality(night)
 
     def _normality(self, night: Night) -> Floats:

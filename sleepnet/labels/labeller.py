@@ -103,7 +103,7 @@ def ready_for(labeller: Labeller, nights: Sequence[Night]) -> Labeller:
 
 
 def prepare_night(labeller: Any, night: Night) -> None:
-    labeller.prepare(night.without(_vetted(night)[0]))
+    labeller.cache_night(night.without(_vetted(night)[0]))
 
 
 def checked_labels(labeller: Labeller, night: Night) -> Epochs:

@@ -33,7 +33,7 @@ class ExportedModel:
         model = self.detector.spec.to_json()
         return night.remembered("labels", partial(self._decided, night), model, types=[Epochs])
 
-    prepare = label
+    cache_night = label
 
     def _decided(self, night: Night) -> Epochs:
         score = self.detector.score(night.recording(), age=night.facts.age)

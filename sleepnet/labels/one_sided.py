@@ -52,9 +52,7 @@ class OneSidedForest:
         if min(suspect.sum(), (~suspect).sum()) < _FEWEST:
             return
         self.floor = np.median(mixed[~suspect], axis=0)
-        from sklearn.ensemble import (
-            IsolationForest,
-        )  # slow to import, and scorers' labels need none
+        from sklearn.ensemble import IsolationForest  # slow, and scorers' labels need none
 
         forest = IsolationForest(
             max_samples=min(_CASES_A_TREE, int((~suspect).sum())),

@@ -44,10 +44,10 @@ class Candidate(NamedTuple):
 
 
 class Tested(NamedTuple):
-    """One night against its scorers."""
+    """One night against its scorers. It is stored, so it has no traits, which may be names."""
 
     counts: NightCounts
-    traits: dict[str, str]
+    age: float | None
     is_simulated: bool
     review: Any
 
@@ -111,13 +111,13 @@ class Tester:
             spo2=sample(night, "spo2")[:, 0],
             median_index=detector.spec.trained_on.median_index,
         )
-        traits = {"age": "" if facts.age is None else f"{facts.age:g}", **night.traits}
         review = self.review and self.review(detector, night, score)
-        return Tested(counted, traits, night.simulated, review)
+        return Tested(counted, facts.age, night.simulated, review)
 
-    def keep(self, night: Tested) -> None:
+    def keep(self, night: Tested, traits: Mapping[str, str]) -> None:
         self.tested.append(night.counts)
-        self.traits[night.counts.night] = night.traits
+        age = "" if night.age is None else f"{night.age:g}"
+        self.traits[night.counts.night] = {"age": age, **traits}
         if night.review:
             self.reviews[night.counts.night] = night.review
 
@@ -206,9 +206,11 @@ def evaluate_nights(
     persons, copies = without_copies([one.identity for one in recorded])
     left_out |= copies
     used = [(persons[name], one) for name, one in by_source.items() if name in persons]
+    traits = {source.id: dict(source.traits) for source in sources}
     for person, one in used:
         for night in one.nights:
-            tester.keep(night._replace(counts=replace(night.counts, person=person)))
+            own = night._replace(counts=replace(night.counts, person=person))
+            tester.keep(own, traits[one.identity.id])
     saw = {(person, at) for person, one in used for at in one.seen_by}
     seen = {person for person, one in used if (person, one.chosen) in saw}
     warnings = [f"{night} is left out. {reason}" for night, reason in left_out.items()]

@@ -48,7 +48,8 @@ class Night:
         start: The clock time of its first second, if known.
         tables: The sensors and targets that its run knows, with any that were declared.
         read_samples: Gives `samples`.
-        folder: Its own in the cache, if it has one.
+        traits: Its cells in the manifests' further columns.
+        cached_as: Its folder in the cache, with the `signals` for which that stands.
         set_aside: By sensor, the seconds that `without` has made invalid.
     """
 
@@ -70,7 +71,8 @@ class Night:
     start: datetime | None = None
     tables: Tables = field(default_factory=Tables)
     read_samples: Callable[..., Floats] | None = None
-    folder: Path | None = None
+    traits: Mapping[str, str] = field(default_factory=dict)
+    cached_as: tuple[Path, tuple[object, ...]] | None = None
     set_aside: Mapping[str, Flags] = field(default_factory=dict)
 
     def samples(self, sensor: str, span: slice | None = None) -> Floats:
@@ -87,8 +89,19 @@ class Night:
             levels=lambda sensor: self.levels(sensor, span),
             means=lambda sensor: self.means(sensor, span),
             read_samples=lambda sensor, _: self.samples(sensor, span),
-            folder=None,
         )
+
+    @property
+    def signals(self) -> tuple[object, ...]:
+        return self.levels, self.means, self.read_samples, self.recording, self.sensors
+
+    @property
+    def folder(self) -> Path | None:
+        """Its own in the cache. A copy with other signals has none, so it gets no stale result."""
+        return self.cached_as[0] if self.cached_as and self.cached_as[1] == self.signals else None
+
+    def cached_in(self, folder: Path | None) -> "Night":
+        return replace(self, cached_as=(folder, self.signals) if folder else None)
 
     @cached_property
     def variant(self) -> str:
@@ -152,4 +165,4 @@ class Night:
             read_samples=lambda sensor, _: kept(sensor, self.samples(sensor)),
             set_aside={**self.set_aside, **both},
             recording=lambda: without_seconds(self.recording(), set_aside),
-        )
+        ).cached_in(self.folder)

@@ -32,7 +32,7 @@ class SaveOnSignal(Callback):
         """Lightning has not yet set its handler here, and later puts these back itself."""
         if stage == "fit" and threading.current_thread() is threading.main_thread():
             self._handlers = {signal.SIGTERM: signal.getsignal(signal.SIGTERM)}
-            if callable(requeue := signal.getsignal(signal.SIGUSR2)):
+            if hasattr(signal, "SIGUSR2") and callable(requeue := signal.getsignal(signal.SIGUSR2)):
                 self._handlers[signal.SIGUSR2] = requeue
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:

@@ -134,9 +134,11 @@ def test_the_anomaly_score_is_scikit_learns():
     np.testing.assert_allclose(AnomalyScore(forest)(cases), -forest.score_samples(cases), 1e-12)
 
 
-def test_cached_signs_are_not_taken_for_another_age_or_with_seconds_set_aside(tmp_path):
-    night = replace(simulated(0, ("spo2", "airflow")), folder=tmp_path / "night")
+def test_cached_signs_are_not_taken_for_another_age_or_other_signals(tmp_path):
+    night = simulated(0, ("spo2", "airflow")).cached_in(tmp_path / "night")
     child = replace(night, facts=Facts(age=6))
     others = [night, child, night.without({"airflow": np.arange(night.seconds) > 3600})]
+    others.append(replace(night, levels=simulated(1, ("spo2", "airflow")).levels))
     found = [len(cases_of(one)[2]) for one in others]
-    assert found == [len(drop_cases(one)[1]) for one in others] and len({*found}) == 3
+    assert found == [len(drop_cases(one)[1]) for one in others] and len({*found}) == 4
+    assert len([*(tmp_path / "night").iterdir()]) == 3

@@ -296,7 +296,7 @@ def test_a_stored_output_is_replaced_as_before(name):
     for picture in Path().glob("*/*.png"):  # the archive's stand-ins lack Matplotlib's signature
         Figure((0.1, 0.1)).savefig(picture)
     assert main([one for one in command if one != "--report"]) == 0
-    assert len([*Path().glob("*/**/.sleepnet-*.json")]) == (4 if name == "label" else 1)
+    assert len([*Path().glob("*/**/.sleepnet-*.json")]) == {"label": 4, "predict": 2}.get(name, 1)
     assert corrected.read_bytes() == before
     assert Path(f"scored/{UNTOUCHED}/report.html").exists() == (name != "predict")
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,3 +129,15 @@ def test_a_cohort_is_printed_as_counts(run, monkeypatch, tmp_path, capsys):
     said = capsys.readouterr()
     assert "3 night(s): This is a child's night" in said.err and ALL[0] not in said.out + said.err
     assert (tmp_path / "out/nights.csv").read_text().count("This is a child's night") == 3
+
+
+def test_a_manifests_further_columns_are_grouped_by_and_never_kept(run, tmp_path):
+    manifest = tmp_path / "nights/manifest.csv"
+    header, *rows = manifest.read_text().splitlines()
+    for site in ("North", "South"):
+        cells = (f"{row},{site if at else 'East'},Quenby" for at, row in enumerate(rows))
+        manifest.write_text("\n".join([f"{header},site,doctor", *cells]))
+        assert run("evaluate") == ALL * (site == "North")
+        assert f"site,{site},2," in (tmp_path / "out/groups.csv").read_text()
+    kept = [zlib.decompress(x.read_bytes()) for x in (tmp_path / "out/.sleepnet-nights").iterdir()]
+    assert len(kept) == 3 and not any(b"Quenby" in one for one in kept)

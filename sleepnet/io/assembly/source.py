@@ -61,9 +61,9 @@ class Source:
         return self.id, *map(identity_of, self.files), *members, preset, self.tables
 
     def told(self) -> tuple[object, ...]:
-        """What `stamp` leaves out: all that manifests and other tables say of it."""
+        """What `stamp` leaves out: what tables say of it, as far as that bears on a result."""
         facts = [entry.facts for entry in self.entries]
-        return self.listed, facts, self.traits, self.assumed_age, self.notes, self.unread
+        return self.listed, facts, self.assumed_age, self.notes, self.unread
 
     def facts(self, in_files: Facts) -> Facts:
         """All that is known of the night, given what its own files say."""
@@ -109,7 +109,6 @@ class Source:
         return replace(
             night,
             files=self.files,
-            traits=dict(self.traits),
             warnings=tuple(dict.fromkeys(warnings)),
         )
 
