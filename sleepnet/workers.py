@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 
 from sleepnet.errors import SleepNetError, gist, is_from_users_code
 from sleepnet.files import code_digest
+from sleepnet.quiet import logging_only
 
 log = logging.getLogger(__name__)
 
@@ -168,15 +169,17 @@ def _connected(address: str) -> Any:
     except Exception as error:  # Dask's errors share no narrower base
         raise SleepNetError(
             f"{address}: no Dask scheduler answers there ({gist(error)}). Start one, and give its "
-            "address as tcp://HOST:PORT."
+            "address as tcp://HOST:PORT or, with certificates in Dask's settings, tls://HOST:PORT."
         ) from None
 
 
 def _on_cluster(work: _Work, pending: dict[int, Any], address: str) -> _Outcomes:
     """Dask itself gives a killed worker's nights to another, up to three more times."""
-    packed_work = _packed(work)
-    with _connected(address) as client:
+    packed_work, client = _packed(work), _connected(address)
+    # Dask would log tracebacks for a scheduler that is lost.
+    with logging_only(logging.CRITICAL, "distributed", "distributed.client"), client:
         from distributed import KilledWorker, as_completed
+        from distributed.comm import CommClosedError
 
         if not (threads := client.nthreads()):
             log.warning(f"{address}: has no workers yet. The nights wait for them.")
@@ -191,7 +194,7 @@ def _on_cluster(work: _Work, pending: dict[int, Any], address: str) -> _Outcomes
                 yield _received(future.result())
             except KilledWorker:
                 yield places[future.key], SleepNetError(_KILLED)
-            except CancelledError:
+            except (CancelledError, CommClosedError):
                 raise SleepNetError(
                     f"{address}: the scheduler was lost. Start it again, and repeat the command."
                 ) from None

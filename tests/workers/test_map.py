@@ -4,7 +4,10 @@ import logging
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -93,6 +96,24 @@ def test_an_address_without_a_scheduler_is_named(address, monkeypatch):
             pool.map(abs, [1], "")
 
 
+def test_a_scheduler_that_is_killed_is_named_without_a_traceback(tmp_path):
+    pytest.importorskip("distributed")
+    private = ["--host=127.0.0.1", "--port=0", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    write_nights(tmp_path / "nights", nights=2, hours=0.1, seed=0, sensors=["spo2"])
+    start = partial(subprocess.Popen, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    with start([sys.executable, "-m", "dask", "scheduler", *private]) as scheduler:
+        try:
+            address = next(line for line in scheduler.stderr if "Scheduler at" in line).split()[-1]
+            words = f"-m sleepnet predict nights --model oximetry --out out --cluster {address}"
+            command = start([sys.executable, *words.split()])
+            assert "has no workers yet" in command.stderr.readline()
+        finally:
+            scheduler.kill()
+    said = command.communicate(timeout=60)[1]
+    assert command.returncode == 1 and "the scheduler was lost" in said
+    assert len(said.splitlines()) == 1, said
+
+
 @pytest.fixture(scope="module")
 def nights(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort") / "nights"
@@ -110,6 +131,16 @@ def test_predict_and_evaluate_write_what_they_do_in_one_process(pool, nights, tm
     serial, shared = (contents(tmp_path / name) for name in ("serial", "shared"))
     assert serial == shared
     assert len((tmp_path / "shared/predict/nights.csv").read_text().splitlines()) == 1 + 5
+
+
+def test_align_writes_what_it_does_in_one_process(cluster, tmp_path):
+    for side, sensors in (("device", ["pulse"]), ("lab", ["spo2", "pulse"])):
+        write_nights(tmp_path / side, nights=2, hours=1, seed=0, sensors=sensors)
+    for name, flags in (("serial", ["--workers", "1"]), ("shared", ["--cluster", cluster])):
+        folders = [str(tmp_path / "device"), str(tmp_path / "lab"), "--out", str(tmp_path / name)]
+        assert main(["align", *folders, *flags]) == 0
+    assert contents(tmp_path / "serial") == contents(tmp_path / "shared")
+    assert (tmp_path / "shared/alignment.csv").read_text().count(",1,") == 2
 
 
 def test_prepare_leaves_training_nothing_to_read_and_no_sign_to_work_out(
