@@ -72,7 +72,11 @@ def run_in_script(job: Mapping[str, Any]) -> None:
     with scratch_folder() as folder:
         (folder / JOB_FILE).write_text(yaml.safe_dump(job, sort_keys=False))
         command = [sys.executable, "-m", "sleepnet.cli.ddp", str(folder)]
-        status = subprocess.run(command, env=os.environ | network | imports).returncode
+        with subprocess.Popen(command, env=os.environ | network | imports) as script:
+            try:
+                status = script.wait()
+            finally:
+                script.terminate()  # if this process is stopped, the run saves and then ends
         if (error := folder / ERROR_FILE).exists():
             raise SleepNetError(os.fsdecode(error.read_bytes()))
     if status:

@@ -53,7 +53,7 @@ class SaveOnSignal(Callback):
         is_last |= trainer.global_step == trainer.max_steps
         if is_last or (batch_idx + 1) % trainer.accumulate_grad_batches:
             return
-        if trainer.strategy.reduce_boolean_decision(bool(self._received), all=False):
+        if self._is_told(trainer):
             if self.path:
                 self._noise = trainer.strategy.all_gather(
                     torch.get_rng_state().to(pl_module.device)
@@ -65,7 +65,7 @@ class SaveOnSignal(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         """The epoch before has just been saved."""
-        if trainer.strategy.reduce_boolean_decision(bool(self._received), all=False):
+        if self._is_told(trainer):
             self._pass_on()
 
     def teardown(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
@@ -76,6 +76,13 @@ class SaveOnSignal(Callback):
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._noise = state_dict["noise"]
+
+    def _is_told(self, trainer: Trainer) -> bool:
+        """If any process is, all are, or the others would wait for it."""
+        is_told = trainer.strategy.reduce_boolean_decision(bool(self._received), all=False)
+        if is_told and not self._received:
+            self._received.append(signal.SIGTERM)
+        return is_told
 
     def _pass_on(self) -> None:
         while self._received:

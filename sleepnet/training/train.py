@@ -125,6 +125,7 @@ def quiet_lightning() -> Iterator[None]:
     try:
         with logging_only(logging.WARNING, *_LIGHTNING), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="|".join(_LIGHTNING))
+            warnings.filterwarnings("ignore", "Grad strides")  # DDP's, about axes of length 1
             yield
     except SIGTERMException:
         raise SystemExit(128 + signal.SIGTERM) from None  # Lightning's own status would be 0

@@ -1,6 +1,9 @@
 """A run that is told to stop saves at that step, and resumes to the same weights."""
 
+import os
 import signal
+import sys
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -59,6 +62,21 @@ def test_submitits_handlers_act_once_the_step_is_saved(number, unbroken, tmp_pat
         assert main([*RUN, f"out={tmp_path}"]) == 0
     assert saved == [6]
     torch.testing.assert_close(stored(tmp_path, "final")["state_dict"], unbroken, rtol=0, atol=0)
+
+
+class StopsTheCommand(Callback):
+    def on_before_backward(self, trainer, *others):
+        if trainer.is_global_zero and trainer.global_step + 1 == 6:
+            os.kill(os.getppid(), signal.SIGTERM)
+            time.sleep(1)  # for the command to pass it on
+
+
+def test_under_ddp_the_command_passes_it_on_and_all_processes_end(tmp_path, capfd):
+    settings = ["trainer=ddp", "trainer.accelerator=cpu", f"out={tmp_path}"]
+    with handled(signal.SIGTERM, lambda *_: sys.exit(143)), pytest.raises(SystemExit):
+        main([*RUN[:-1], f"++callbacks.stop._target_={__name__}.StopsTheCommand", *settings])
+    assert stored(tmp_path, "last")["global_step"] in (6, 7)
+    assert "Traceback" not in capfd.readouterr().err
 
 
 def test_a_stopped_job_of_a_sweep_does_not_blame_the_memory(tmp_path):
