@@ -131,14 +131,14 @@ class MultichannelTCN(Network):
         # A sensor on standby would hardly show in the sample.
         any_on_standby, self.tracks.any_on_standby = self.tracks.any_on_standby, False
         self.tracks.fit(levels)
-        taps = self.branches.kernel_size[1]
-        pieces = map(self.tracks, levels.split(EXAMPLES_AT_ONCE))
-        windows = torch.cat([one.unfold(1, taps, taps).flatten(2).flatten(0, 1) for one in pieces])
+        taps, products = self.branches.kernel_size[1], torch.zeros_like(self.moments)
+        present = torch.zeros_like(self.owns[0])
+        for tracks in map(self.tracks, levels.split(EXAMPLES_AT_ONCE)):
+            windows = tracks.unfold(1, taps, taps).flatten(2).flatten(0, 1)
+            products += windows.T @ windows
+            present += (windows.abs() @ self.owns > 0).sum(0)
         self.tracks.any_on_standby = any_on_standby
-        present = ((windows != 0).to(windows) @ self.owns > 0).sum(0).clamp(min=1)
-        moments = (
-            windows.T @ windows * (self.owns @ self.owns.T) / (self.owns @ present.to(windows))
-        )
+        moments = products * (self.owns @ self.owns.T) / (self.owns @ present.clamp(min=1))
         self.moments.copy_(moments + 1e-3 * torch.eye(len(moments)).to(moments))
         self._inherit()
 
