@@ -35,7 +35,7 @@ from sleepnet.labels.one_sided import OneSidedForest
 from sleepnet.labels.signs import cases_of
 from sleepnet.recording import UNSCORED, Epochs, Floats
 from sleepnet.scoring.clinical import shortest_event_s
-from sleepnet.scoring.locating import kept_apart, locate_events
+from sleepnet.scoring.locating import candidate_events, events_among, kept_apart
 from sleepnet.scoring.minutes import event_labels, labels_of, lead_of, minute_labels
 from sleepnet.scoring.spans import Spans
 from sleepnet.signals.prepared_night import Night
@@ -104,10 +104,13 @@ class SharedForests:
                 "heartbeats. Use labels=expert or labels=model."
             )
         shortest_s = shortest_event_s(night.facts.age)
+        candidates = cache(
+            lambda: night.remembered("candidates", lambda: [*candidate_events(spo2, pulse)])
+        )
 
         def events_above(margin: float) -> Spans:
             apnea = np.repeat(minute_margins > margin, 60)[: night.seconds] & ~breathing
-            located = locate_events(apnea, spo2=spo2, pulse=pulse, shortest_s=shortest_s)
+            located = events_among(apnea, candidates(), shortest_s)
             return kept_apart(np.vstack([spans[drop_margins > margin], located]), shortest_s)
 
         def labels_above(margin: float) -> Epochs:

@@ -13,6 +13,8 @@ model takes that sensor:
 A model whose description has `own_sensors` false uses any SpO2 or pulse that the night has.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from sleepnet.recording import Floats
@@ -37,12 +39,22 @@ def locate_events(
     They come from desaturations; where there are none, from surges in heart rate; and where there
     are neither, one stands in the middle of each minute.
     """
-    found = []
-    remaining = apnea.copy()
+    return events_among(apnea, candidate_events(spo2, pulse), shortest_s)
+
+
+def candidate_events(spo2: Floats | None, pulse: Floats | None) -> Iterator[Spans]:
+    """Those of each sensor in turn, whatever a model says of the minutes."""
     for track, events_before in ((spo2, before_desaturations), (pulse, before_surges)):
-        if track is not None and remaining.any():
-            found.append(_mostly_within(events_before(track), remaining))
-            remaining &= ~covered(found[-1] + (-REACH_S, REACH_S), len(apnea))
+        if track is not None:
+            yield events_before(track)
+
+
+def events_among(apnea: Flags, candidates: Iterable[Spans], shortest_s: float) -> Spans:
+    """Later candidates are looked at only while some apnea has no event near it."""
+    found, remaining, offers = [], apnea.copy(), iter(candidates)
+    while remaining.any() and (spans := next(offers, None)) is not None:
+        found.append(_mostly_within(spans, remaining))
+        remaining &= ~covered(found[-1] + (-REACH_S, REACH_S), len(apnea))
     found.append(_evenly_spaced(remaining))
     return kept_apart(np.concatenate(found).clip(0, len(apnea)), shortest_s)
 

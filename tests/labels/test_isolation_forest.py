@@ -134,6 +134,19 @@ def test_the_anomaly_score_is_scikit_learns():
     np.testing.assert_allclose(AnomalyScore(forest)(cases), -forest.score_samples(cases), 1e-12)
 
 
+def test_labels_from_the_cache_are_those_without_it(tmp_path):
+    night, forests = simulated(0, ("spo2", "pulse", "airflow")), SharedForests()
+    gap = np.arange(night.seconds) > night.seconds // 2  # where events are placed by SpO2
+    forests.fit([night := night.without({"airflow": gap})])
+    expected = forests.label(night).values
+    assert (expected[gap] == 1).any()
+    for _ in range(2):
+        np.testing.assert_array_equal(
+            forests.label(night.cached_in(tmp_path / "a")).values, expected
+        )
+    assert len([*(tmp_path / "a").iterdir()]) == 2
+
+
 def test_cached_signs_are_not_taken_for_another_age_or_other_signals(tmp_path):
     night = simulated(0, ("spo2", "airflow")).cached_in(tmp_path / "night")
     child = replace(night, facts=Facts(age=6))
