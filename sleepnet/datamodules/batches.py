@@ -96,7 +96,7 @@ class Batches(Dataset[Batch]):
         self.offsets = np.arange(self.length) - cut.past_s
         arrays = len(nights) * len(cut.front_ends.parts)
         self.fits_in_memory = arrays <= ARRAYS_IN_MEMORY and not cut.front_ends.learned
-        self._whole: dict[Night, Floats] = {}
+        self._whole: dict[Night, list[Floats]] = {}
 
     def __len__(self) -> int:
         return self.count
@@ -137,9 +137,9 @@ class Batches(Dataset[Batch]):
 
     def _fill(self, examples: Floats, night: Night, starts: list[int], tempo: float) -> None:
         """Copy the levels that each start is scored from, with NaN beyond the night's ends."""
-        offsets = _at_tempo(self.offsets, tempo)
+        parts, offsets = self.cut.front_ends.parts, _at_tempo(self.offsets, tempo)
         if self.fits_in_memory and night not in self._whole:
-            self._whole[night] = np.asfortranarray(self._stored(night))  # as a batch lies
+            self._whole[night] = [part.stored(night) for part in parts]
         whole = self._whole.get(night)
         for example, start in zip(examples, starts, strict=True):
             first, last = offsets.searchsorted((-start, night.seconds - start)).tolist()
@@ -147,13 +147,13 @@ class Batches(Dataset[Batch]):
                 example.fill(np.nan)
             if first < last:
                 span = slice(start + int(offsets[first]), start + int(offsets[last - 1]) + 1)
-                own = self._stored(night.during(span)) if whole is None else whole[span]
-                example[first:last] = (
-                    own if tempo == 1 else own[offsets[first:last] - offsets[first]]
-                )
-
-    def _stored(self, night: Night) -> Floats:
-        return np.hstack([part.stored(night) for part in self.cut.front_ends.parts])
+                if whole:
+                    own = [one[span] for one in whole]
+                else:
+                    stretch = night.during(span)
+                    own = [part.stored(stretch) for part in parts]
+                own = own if tempo == 1 else [x[offsets[first:last] - offsets[first]] for x in own]
+                np.concatenate(own, axis=1, out=example[first:last])
 
     def _crops(self, random: np.random.Generator) -> list[tuple[LabelledNight, Seconds]]:
         weights = self.counts.sum(axis=1)
