@@ -49,7 +49,7 @@ class Night:
         tables: The sensors and targets that its run knows, with any that were declared.
         read_samples: Gives `samples`.
         traits: Its cells in the manifests' further columns.
-        cached_as: Its folder in the cache, with the `signals` for which that stands.
+        cached_as: Its folder in the cache, with the readers of the signals for which that stands.
         set_aside: By sensor, the seconds that `without` has made invalid.
     """
 
@@ -92,16 +92,16 @@ class Night:
         )
 
     @property
-    def signals(self) -> tuple[object, ...]:
+    def _readers(self) -> tuple[object, ...]:
         return self.levels, self.means, self.read_samples, self.recording, self.sensors
 
     @property
     def folder(self) -> Path | None:
         """Its own in the cache. A copy with other signals has none, so it gets no stale result."""
-        return self.cached_as[0] if self.cached_as and self.cached_as[1] == self.signals else None
+        return self.cached_as[0] if self.cached_as and self.cached_as[1] == self._readers else None
 
     def cached_in(self, folder: Path | None) -> "Night":
-        return replace(self, cached_as=(folder, self.signals) if folder else None)
+        return replace(self, cached_as=(folder, self._readers) if folder else None)
 
     @cached_property
     def variant(self) -> str:
